@@ -7,7 +7,7 @@ import numpy as np
 import xeddy
 from benchmarks.measure import Result, one_time
 from xeddy.estimation.assimilation import Settings, chosen_fixes, fitted_model
-from xeddy.estimation.model import MEMBERS_PER_BATCH, FloeModel
+from xeddy.estimation.floes.model import MEMBERS_PER_BATCH, FloeModel
 from xeddy.estimation.posterior import smoothed
 from xeddy.experiments.spin_up import starting_point
 

@@ -10,7 +10,7 @@ from skimage.measure import label, regionprops_table
 
 import xeddy
 from benchmarks.measure import Result, best_time, turbulence
-from xeddy.io.writing import write_zarr
+from xeddy.io.exchange.writing import write_zarr
 
 
 def usual_recipe(u: np.ndarray, v: np.ndarray, step: float) -> object:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xeddy.grid import plane_coordinate
+from xeddy.core.grid import plane_coordinate
 
 SIDE = 400e3
 

@@ -18,11 +18,11 @@ from xeddy.errors import InputError, one_of, whole_number
 if TYPE_CHECKING:
     import pandas as pd
 
-    from xeddy.blocks import Data
+    from xeddy.core.blocks import Data
+    from xeddy.core.units import Duration, Length
     from xeddy.detection.methods import Method
-    from xeddy.io.standard import Reading
+    from xeddy.io.grids.standard import Reading
     from xeddy.plot.methods import PlotMethods
-    from xeddy.units import Duration, Length
 
 
 @xr.register_dataset_accessor("eddy")
@@ -37,12 +37,12 @@ class EddyAccessor:
         self._ds = ds
 
     def _reading(self, **overrides: Any) -> Reading:
-        from xeddy.io.standard import read
+        from xeddy.io.grids.standard import read
 
         return read(self._ds, **overrides)
 
     def _result(self, result: Data) -> Data:
-        from xeddy.blocks import lazy_like
+        from xeddy.core.blocks import lazy_like
 
         return lazy_like(result, self._ds)
 
@@ -223,7 +223,7 @@ class EddyAccessor:
         >>> xeddy.tutorial.altimetry().eddy.perturb("err", members=5, seed=0).u.shape
         (5, 10, 80, 80)
         """
-        from xeddy.estimation.perturbation import perturb
+        from xeddy.estimation.altimetry.perturbation import perturb
 
         ensemble = self._reading().ensemble
         return perturb(
@@ -313,7 +313,7 @@ class EddyAccessor:
         >>> float(xeddy.tutorial.ensemble(days=20).eddy.track().lifetime.max())
         19.0
         """
-        from xeddy.catalog import is_catalog
+        from xeddy.core.catalog import is_catalog
         from xeddy.detection.identification import VERTICES, identify
         from xeddy.tracking.tracks import track
 
@@ -456,8 +456,8 @@ class EddyAccessor:
         >>> bool(around.sel(polarity=1) < 0 < around.sel(polarity=-1))
         True
         """
-        from xeddy.blocks import is_lazy
-        from xeddy.io.standard import read_field
+        from xeddy.core.blocks import is_lazy
+        from xeddy.io.grids.standard import read_field
         from xeddy.statistics.composites import composite
 
         result = composite(self._ds, read_field(field), extent=extent, size=size)
@@ -485,13 +485,13 @@ class EddyAccessor:
 
         They are Cyclonic.nc and Anticyclonic.nc, under member_0, member_1, ... where there are several members.
         """
-        from xeddy.io.atlas import to_atlas
+        from xeddy.io.exchange.atlas import to_atlas
 
         return to_atlas(self._ds, folder, overwrite=overwrite)
 
     def to_csv(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write `to_dataframe`. A label that a spreadsheet would run as a formula gets a leading apostrophe."""
-        from xeddy.io.writing import new_file, write_csv
+        from xeddy.io.exchange.writing import new_file, write_csv
 
         write_csv(self.to_dataframe(), new_file(path, overwrite=overwrite))
 
@@ -504,8 +504,8 @@ class EddyAccessor:
         >>> xeddy.tutorial.altimetry(days=1).eddy.boundaries().eddy.to_geojson()["type"]
         'FeatureCollection'
         """
-        from xeddy.io.geojson import feature_collection
-        from xeddy.io.writing import new_file
+        from xeddy.io.exchange.geojson import feature_collection
+        from xeddy.io.exchange.writing import new_file
 
         catalog = self._ds.compute()
         collection = feature_collection(catalog, EddyAccessor(catalog).to_dataframe())

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy import flow, provenance
-from xeddy.grid import EARTH_ROTATION, GRAVITY, LAT_ATTRS, LON_ATTRS, plane_coordinate
+from xeddy.core import flow, provenance
+from xeddy.core.grid import EARTH_ROTATION, GRAVITY, LAT_ATTRS, LON_ATTRS, plane_coordinate
+from xeddy.core.units import DAY
 from xeddy.models.floes import Floes
-from xeddy.units import DAY
 
 
 def _turbulence(rng: np.random.Generator, days: int, size: int, peak: float) -> np.ndarray:

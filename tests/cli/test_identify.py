@@ -8,13 +8,13 @@ import xarray as xr
 import xeddy
 from xeddy.cli import checkpoints, products
 from xeddy.cli.identify import PRODUCTS
-from xeddy.io import stack
+from xeddy.io.grids import stack
 
 
 @pytest.fixture
 def heights(tmp_path, monkeypatch):
     """Six daily files, which make many blocks."""
-    monkeypatch.setattr(xeddy.blocks, "CELLS_PER_CHUNK", 40 * 40)
+    monkeypatch.setattr(xeddy.core.blocks, "CELLS_PER_CHUNK", 40 * 40)
     ds = xeddy.tutorial.altimetry(days=6, size=40)
     (tmp_path / "in").mkdir()
     for day in range(6):

@@ -3,7 +3,7 @@
 import numpy as np
 
 import xeddy
-from xeddy.estimation.fourier import Domain, half_plane
+from xeddy.estimation.priors.fourier import Domain, half_plane
 
 DAY = 86400.0
 

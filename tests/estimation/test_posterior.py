@@ -9,8 +9,8 @@ from scipy import linalg
 import xeddy
 from tests.estimation.oceans import DAY, error, small_prior, twin
 from xeddy import InputError
-from xeddy.estimation import forcing
 from xeddy.estimation.assimilation import Settings, chosen_fixes, fitted_model
+from xeddy.estimation.floes import forcing
 
 PRIOR = small_prior()
 POSITIONS = ["floe_id", "time", "x_m", "y_m"]
@@ -128,7 +128,7 @@ def test_sampling_is_lazy_reproducible_and_survives_storage(case, tmp_path, no_c
     posterior.to_zarr(tmp_path / "posterior.zarr")
     stored = xeddy.open_posterior(tmp_path / "posterior.zarr")
     xr.testing.assert_identical(stored.std(), posterior.std())
-    monkeypatch.setattr(xeddy.blocks, "CELLS_PER_CHUNK", 4 * 32 * 32)
+    monkeypatch.setattr(xeddy.core.blocks, "CELLS_PER_CHUNK", 4 * 32 * 32)
     stored.sample(27, seed=5).to_zarr(tmp_path / "ensemble.zarr")
     written = xr.open_zarr(tmp_path / "ensemble.zarr")
     xr.testing.assert_equal(written.compute(), ensemble.isel(member=slice(27)).compute())

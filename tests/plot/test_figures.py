@@ -6,7 +6,7 @@ from matplotlib import pyplot
 import xeddy
 from tests import flows
 from tests.estimation.oceans import small_prior, twin
-from tests.io.test_native_grids import Mesh, along_grid
+from tests.io.grids.test_native_grids import Mesh, along_grid
 
 
 @pytest.fixture(autouse=True)

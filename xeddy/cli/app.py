@@ -90,8 +90,8 @@ def _xeddy(
 @with_groups(overrides=("Input", SELECTION | GRIDDED))
 def inspect(inputs: Inputs, overrides: Options) -> None:
     """Print what xeddy understands of gridded input."""
-    from xeddy.io.description import describe
-    from xeddy.io.ensembles import open_ensemble
+    from xeddy.io.grids.description import describe
+    from xeddy.io.grids.ensembles import open_ensemble
 
     print("\n".join(describe(open_ensemble(inputs, **as_overrides(overrides)))))
 

@@ -9,18 +9,18 @@ from matplotlib.figure import Figure
 
 from xeddy.cli.options import Options
 from xeddy.cli.output import OutputFolder
+from xeddy.core.grid import Grid
+from xeddy.core.provenance import resolve_seed
 from xeddy.errors import InputError, whole_number
 from xeddy.estimation import validation
 from xeddy.estimation.assimilation import assimilate
-from xeddy.estimation.prior import open_prior
-from xeddy.grid import Grid
+from xeddy.estimation.priors.prior import open_prior
 from xeddy.io import files
+from xeddy.io.exchange.writing import write_csv, write_zarr
 from xeddy.io.trajectories.reader import SUFFIXES, open_trajectories
-from xeddy.io.writing import write_csv, write_zarr
 from xeddy.plot.canvas import new_axes, projection_for
 from xeddy.plot.methods import PlotMethods
 from xeddy.plot.report import as_png
-from xeddy.provenance import resolve_seed
 
 PRODUCTS = ("posterior.zarr", "ensemble.zarr", "spread.png", "cross_validation.csv")
 

@@ -10,8 +10,8 @@ import dask
 import dask.array as da
 import numpy as np
 
-from xeddy import blocks, progress
-from xeddy.catalog import Rows
+from xeddy.core import blocks, progress
+from xeddy.core.catalog import Rows
 
 # Keeps each graph small enough for a scheduler, however long the record.
 MOST_BLOCKS_AT_ONCE = 2000

@@ -5,12 +5,12 @@ import math
 from pathlib import Path
 from typing import Any
 
-from xeddy import progress
 from xeddy.cli import products
 from xeddy.cli.output import OutputFolder
+from xeddy.core import progress
 from xeddy.experiments.figures import FIGURES
 from xeddy.experiments.results import Experiment, summary
-from xeddy.io.writing import write_csv
+from xeddy.io.exchange.writing import write_csv
 from xeddy.plot.report import as_png
 from xeddy.statistics.counts import count
 

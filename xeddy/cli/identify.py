@@ -8,21 +8,21 @@ from pathlib import Path
 
 import xarray as xr
 
-from xeddy import times
 from xeddy.cli import checkpoints, products
 from xeddy.cli.cluster import computing
 from xeddy.cli.options import Options
 from xeddy.cli.output import OutputFolder
 from xeddy.cli.products import PRODUCTS
+from xeddy.core import times
 from xeddy.detection import identification
+from xeddy.detection.criteria.okubo_weiss import OkuboWeiss, pooled_sigma
 from xeddy.detection.criterion import Criterion
 from xeddy.detection.methods import as_criterion, named_criterion
-from xeddy.detection.okubo_weiss import OkuboWeiss, pooled_sigma
 from xeddy.errors import InputError, InputWarning, whole_number
-from xeddy.estimation.perturbation import perturb
+from xeddy.estimation.altimetry.perturbation import perturb
 from xeddy.io import files
-from xeddy.io.description import describe
-from xeddy.io.ensembles import open_ensemble
+from xeddy.io.grids.description import describe
+from xeddy.io.grids.ensembles import open_ensemble
 from xeddy.statistics.consensus import consensus
 from xeddy.tracking.tracks import track
 from xeddy.version import __version__

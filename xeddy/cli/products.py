@@ -6,12 +6,12 @@ from typing import Any
 import dask
 import xarray as xr
 
-from xeddy import blocks, progress, provenance, times
 from xeddy.cli import checkpoints
 from xeddy.cli.options import Options
 from xeddy.cli.output import OutputFolder
-from xeddy.io.description import describe
-from xeddy.io.writing import write_csv, write_zarr
+from xeddy.core import blocks, progress, provenance, times
+from xeddy.io.exchange.writing import write_csv, write_zarr
+from xeddy.io.grids.description import describe
 from xeddy.plot.report import report
 from xeddy.statistics.consensus import consensus
 from xeddy.statistics.probability import probability

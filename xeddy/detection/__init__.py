@@ -1,1 +1,1 @@
-"""Eddy criteria, one to a file, and the catalogs that they yield."""
+"""Fields to catalogs: the criteria, and the machinery that they share."""

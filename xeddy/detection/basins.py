@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xeddy.compiled import kernel, leaf_kernel
 from xeddy.detection import contours
-from xeddy.polygon import area_and_centre, evenly_spaced
-from xeddy.stencil import Periodic, bilinear, value_at, wrapped
+from xeddy.kernels.compiled import kernel, leaf_kernel
+from xeddy.kernels.polygon import area_and_centre, evenly_spaced
+from xeddy.kernels.stencil import Periodic, bilinear, value_at, wrapped
 
 _SPEED_LEVELS = 12
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from xeddy.compiled import inline_kernel, kernel, leaf_kernel
-from xeddy.polygon import area_and_centre
-from xeddy.stencil import Periodic, bilinear, value_at
+from xeddy.kernels.compiled import inline_kernel, kernel, leaf_kernel
+from xeddy.kernels.polygon import area_and_centre
+from xeddy.kernels.stencil import Periodic, bilinear, value_at
 
 
 @leaf_kernel

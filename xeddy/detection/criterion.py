@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 import xarray as xr
 
-from xeddy.catalog import Column
-from xeddy.grid import Grid
+from xeddy.core.catalog import Column
+from xeddy.core.grid import Grid
 
 
 class Outlines(NamedTuple):

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xeddy.compiled import kernel
+from xeddy.core.grid import Grid, Metric
 from xeddy.detection import basins, contours, regions
 from xeddy.detection.criterion import Eddies, Outlines
-from xeddy.grid import Grid, Metric
-from xeddy.neighbors import grown
-from xeddy.stencil import Periodic
+from xeddy.kernels.compiled import kernel
+from xeddy.kernels.neighbors import grown
+from xeddy.kernels.stencil import Periodic
 
 # The columns of a frame's table, a row for each eddy. The inner contour is the one of greatest mean speed.
 ROW, COLUMN, START, STOP, AREA, AMPLITUDE, SHAPE, INNER_STOP, INNER_AREA, SPEED = range(10)

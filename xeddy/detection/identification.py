@@ -8,13 +8,13 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy import blocks, catalog, provenance
-from xeddy.catalog import COLUMNS, Column, Rows
+from xeddy.core import blocks, catalog, provenance
+from xeddy.core.catalog import COLUMNS, Column, Rows
+from xeddy.core.grid import Grid
 from xeddy.detection import polygons
 from xeddy.detection.criterion import Criterion, Eddies
 from xeddy.detection.methods import Method, as_criterion
 from xeddy.errors import InputError, whole_number
-from xeddy.grid import Grid
 
 CELLS_PER_SLOT = 16
 VERTICES = 64

@@ -7,12 +7,12 @@ from typing import Any
 
 import xarray as xr
 
+from xeddy.detection.criteria.function import FrameFunction, FunctionCriterion
+from xeddy.detection.criteria.lavd import LAVD
+from xeddy.detection.criteria.okubo_weiss import OkuboWeiss
+from xeddy.detection.criteria.ssh_contour import SSHContour
+from xeddy.detection.criteria.vector_geometry import VectorGeometry
 from xeddy.detection.criterion import Adaptable, Criterion
-from xeddy.detection.function import FrameFunction, FunctionCriterion
-from xeddy.detection.lavd import LAVD
-from xeddy.detection.okubo_weiss import OkuboWeiss
-from xeddy.detection.ssh_contour import SSHContour
-from xeddy.detection.vector_geometry import VectorGeometry
 from xeddy.errors import InputError, listing, one_of
 
 Method = str | Criterion | FrameFunction

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from xeddy.compiled import kernel
+from xeddy.core.grid import Grid
 from xeddy.detection.criterion import Eddies, Outlines
-from xeddy.grid import Grid
-from xeddy.polygon import crossings, evenly_spaced
-from xeddy.stencil import Periodic
+from xeddy.kernels.compiled import kernel
+from xeddy.kernels.polygon import crossings, evenly_spaced
+from xeddy.kernels.stencil import Periodic
 
 
 def painted(eddies: Eddies, frames: int, grid: Grid) -> np.ndarray:

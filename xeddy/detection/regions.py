@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xeddy.compiled import kernel, leaf_kernel
+from xeddy.core.grid import Grid
 from xeddy.detection import contours
 from xeddy.detection.criterion import Eddies, Outlines
-from xeddy.grid import Grid
-from xeddy.neighbors import grown
-from xeddy.stencil import Periodic, value_at, wrapped
+from xeddy.kernels.compiled import kernel, leaf_kernel
+from xeddy.kernels.neighbors import grown
+from xeddy.kernels.stencil import Periodic, value_at, wrapped
 
 # The columns of the table that `add_regions` fills, a row for each core.
 FRAME, J, I, ROW, COLUMN, DEPTH, VORTICITY, AREA, CLOSED, REGION, START, STOP = range(12)  # noqa: E741

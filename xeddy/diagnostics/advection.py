@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xeddy.compiled import inline_kernel, leaf_kernel
-from xeddy.grid import Grid
-from xeddy.stencil import Periodic, cubic_weights, wrapped
+from xeddy.core.grid import Grid
+from xeddy.kernels.compiled import inline_kernel, leaf_kernel
+from xeddy.kernels.stencil import Periodic, cubic_weights, wrapped
 
 CELLS_PER_STEP = 1.5
 _MOST_STEPS_PER_FRAME = 2000

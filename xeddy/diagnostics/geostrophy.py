@@ -2,8 +2,8 @@
 
 import xarray as xr
 
-from xeddy import blocks, flow, provenance
-from xeddy.grid import Grid
+from xeddy.core import blocks, flow, provenance
+from xeddy.core.grid import Grid
 
 
 def geostrophic_velocity(ensemble: xr.Dataset) -> xr.Dataset:

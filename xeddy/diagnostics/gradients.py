@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from xeddy import blocks, stencil
-from xeddy.compiled import inline_kernel, kernel, leaf_kernel
-from xeddy.grid import Grid, Metric
+from xeddy.core import blocks
+from xeddy.core.grid import Grid, Metric
+from xeddy.kernels import stencil
+from xeddy.kernels.compiled import inline_kernel, kernel, leaf_kernel
 
 QUANTITIES = {
     "okubo_weiss": {"long_name": "Okubo-Weiss parameter", "units": "s-2"},

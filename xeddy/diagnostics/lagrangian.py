@@ -8,12 +8,13 @@ import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from xeddy import blocks, provenance, stencil, times, units
+from xeddy.core import blocks, provenance, times, units
+from xeddy.core.grid import Grid
+from xeddy.core.steps import steps_of
 from xeddy.diagnostics.advection import released
 from xeddy.diagnostics.gradients import gradient_frames
 from xeddy.errors import InputError
-from xeddy.grid import Grid
-from xeddy.steps import steps_of
+from xeddy.kernels import stencil
 
 QUANTITIES = {
     "ftle": {"long_name": "finite-time Lyapunov exponent", "units": "s-1"},

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xeddy.compiled import inline_kernel, kernel
-from xeddy.grid import Grid
+from xeddy.core.grid import Grid
+from xeddy.kernels.compiled import inline_kernel, kernel
 
 _PASSES = 3
 

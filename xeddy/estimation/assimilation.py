@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xeddy import units
+from xeddy.core import units
+from xeddy.core.grid import UNOBSERVED
+from xeddy.core.units import DAY, Duration, Length
 from xeddy.errors import InputError, InputWarning
-from xeddy.estimation import fitting, paths, placement, screening
-from xeddy.estimation.forcing import Parameters
-from xeddy.estimation.model import FloeModel, seconds_since
-from xeddy.estimation.noise_level import with_fitted_noise
-from xeddy.estimation.paths import Clock
+from xeddy.estimation.floes import fitting, paths, placement, screening
+from xeddy.estimation.floes.forcing import Parameters
+from xeddy.estimation.floes.model import FloeModel, seconds_since
+from xeddy.estimation.floes.noise_level import with_fitted_noise
+from xeddy.estimation.floes.paths import Clock
+from xeddy.estimation.floes.system import FloeSystem
 from xeddy.estimation.posterior import Posterior, smoothed
-from xeddy.estimation.prior import Prior
-from xeddy.estimation.spectrum import Spectrum, parametric_prior, wavenumbers
-from xeddy.estimation.system import FloeSystem
-from xeddy.grid import UNOBSERVED
-from xeddy.io.overrides import Notes
+from xeddy.estimation.priors.prior import Prior
+from xeddy.estimation.priors.spectrum import Spectrum, parametric_prior, wavenumbers
+from xeddy.io.notes import Notes
 from xeddy.io.trajectories.reader import Trajectories, as_frame, open_trajectories
-from xeddy.units import DAY, Duration, Length
 
 MOST_STEPS = 5000
 FEW_FLOES = 5

@@ -11,16 +11,17 @@ import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from xeddy import blocks, progress, provenance, times
+from xeddy.core import blocks, progress, provenance, times
+from xeddy.core.grid import SPREAD_RATIO_ATTRS
 from xeddy.errors import InputError, one_of, whole_number
-from xeddy.estimation import forcing, fourier
-from xeddy.estimation.fourier import SECOND_MOMENTS, Shape
-from xeddy.estimation.model import MEMBERS_PER_BATCH, FloeModel
-from xeddy.estimation.prior import Prior, as_complex, as_parts
-from xeddy.grid import SPREAD_RATIO_ATTRS
+from xeddy.estimation.floes import forcing
+from xeddy.estimation.floes.model import MEMBERS_PER_BATCH, FloeModel
+from xeddy.estimation.priors import fourier
+from xeddy.estimation.priors.fourier import SECOND_MOMENTS, Shape
+from xeddy.estimation.priors.prior import Prior, as_complex, as_parts
+from xeddy.io.exchange.writing import store
 from xeddy.io.files import open_stored
 from xeddy.io.trajectories.reader import Trajectories, as_frame, open_trajectories
-from xeddy.io.writing import store
 
 ESTIMATES = ("smoother", "filter")
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xeddy import progress
+from xeddy.core import progress
+from xeddy.core.units import DAY
 from xeddy.errors import InputError, whole_number
 from xeddy.estimation.assimilation import Settings, chosen_fixes, fitted_model
-from xeddy.estimation.prior import Prior
-from xeddy.io.overrides import Notes
+from xeddy.estimation.priors.prior import Prior
+from xeddy.io.notes import Notes
 from xeddy.io.trajectories.reader import Trajectories
-from xeddy.units import DAY
 
 Z_90 = 1.6449  # A Gaussian's central 90%, in standard deviations
 

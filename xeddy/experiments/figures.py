@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from xeddy.estimation.calibration import amplitudes_of
+from xeddy.core.grid import Grid
+from xeddy.estimation.priors.calibration import amplitudes_of
 from xeddy.experiments.results import CASE_RULE, Experiment
 from xeddy.experiments.twin import SHAPE, Twin
-from xeddy.grid import Grid
-from xeddy.io.standard import read
+from xeddy.io.grids.standard import read
 from xeddy.plot import charts, maps
 from xeddy.plot.canvas import Canvas
 from xeddy.plot.methods import PlotMethods

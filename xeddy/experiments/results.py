@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy.catalog import positions_in
+from xeddy.core.catalog import positions_in
+from xeddy.core.grid import Grid
 from xeddy.diagnostics.gradients import gradient_field
 from xeddy.errors import whole_number
 from xeddy.experiments.twin import SHAPE, Twin
-from xeddy.grid import Grid
-from xeddy.io.standard import read
+from xeddy.io.grids.standard import read
 from xeddy.statistics.counts import count
 from xeddy.statistics.occurrence import occurrence
 from xeddy.statistics.probability import probability

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from xeddy.estimation.calibration import calibrate
-from xeddy.estimation.prior import Prior
+from xeddy.estimation.priors.calibration import calibrate
+from xeddy.estimation.priors.prior import Prior
 from xeddy.io.files import open_stored
 from xeddy.models.qg import QGOcean
 

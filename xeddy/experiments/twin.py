@@ -9,22 +9,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xeddy.core.units import DAY
+from xeddy.detection.criteria.okubo_weiss import OkuboWeiss, pooled_sigma
 from xeddy.detection.identification import identify
 from xeddy.detection.methods import Method
-from xeddy.detection.okubo_weiss import OkuboWeiss, pooled_sigma
 from xeddy.errors import InputWarning, one_of
 from xeddy.estimation.assimilation import assimilate
-from xeddy.estimation.calibration import amplitudes_of
 from xeddy.estimation.posterior import Posterior
-from xeddy.estimation.prior import Prior
+from xeddy.estimation.priors.calibration import amplitudes_of
+from xeddy.estimation.priors.prior import Prior
 from xeddy.estimation.validation import Z_90
 from xeddy.experiments.spin_up import starting_point
-from xeddy.io.standard import read
+from xeddy.io.grids.standard import read
 from xeddy.models.floes import Floes
 from xeddy.models.qg import QGOcean
 from xeddy.statistics.scores import score
 from xeddy.tracking.tracks import track
-from xeddy.units import DAY
 
 TRUTHS = ("qg", "stochastic")
 SHAPE = (128, 128)

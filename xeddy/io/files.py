@@ -12,7 +12,7 @@ from typing import Any
 import fsspec
 import xarray as xr
 
-from xeddy import provenance
+from xeddy.core import provenance
 from xeddy.errors import InputError
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]

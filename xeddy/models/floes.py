@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy import provenance, times, units
-from xeddy.compiled import inline_kernel, kernel
+from xeddy.core import provenance, times, units
+from xeddy.core.grid import Grid
+from xeddy.core.units import Duration, Length
 from xeddy.errors import InputError, one_of, whole_number
-from xeddy.grid import Grid
-from xeddy.stencil import cubic_weights, wrapped
-from xeddy.units import Duration, Length
+from xeddy.kernels.compiled import inline_kernel, kernel
+from xeddy.kernels.stencil import cubic_weights, wrapped
 
 OCEAN_DENSITY, ICE_DENSITY, DRAG_COEFFICIENT = 1000.0, 920.0, 3e-3
 

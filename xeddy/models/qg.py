@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from xeddy import flow, progress, provenance, units
+from xeddy.core import flow, progress, provenance, units
+from xeddy.core.grid import plane_coordinate
+from xeddy.core.units import Duration, Length
 from xeddy.errors import InputError, whole_number
-from xeddy.grid import plane_coordinate
-from xeddy.units import Duration, Length
 
 _SPEED, _RATE = ("m s-1", "2.58 km/day", "any"), ("s-1", "1 day-1", "non-negative")
 _UNITS = {
@@ -116,7 +116,7 @@ class QGOcean:
                 ),
             },
             {"time": time} | {name: plane_coordinate(name, axis, self._si["side"]) for name in "yx"},
-            provenance.attributes(seed=seed, **(asdict(self) | self._si)),
+            provenance.attributes({}, seed=seed, **(asdict(self) | self._si)),
         )
 
     def _initial(self, restart: xr.Dataset | None, seed: int | None) -> tuple[np.ndarray, np.ndarray]:

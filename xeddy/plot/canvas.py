@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection, PathCollection, QuadMesh
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from xeddy.grid import UNOBSERVED, Grid, earth_centred, lon_lat
+from xeddy.core.grid import UNOBSERVED, Grid, earth_centred, lon_lat
 
 LAND = "#d9d2c3"
 POLARITY_COLOURS = {1: "#1f5fbf", -1: "#c8352b"}

@@ -8,7 +8,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from xeddy import times, units
+from xeddy.core import times, units
 
 ENSEMBLE = "#1f5fbf"
 # How each variable is shown: its label and the factor from SI.

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection, QuadMesh
 from matplotlib.lines import Line2D
 
-from xeddy import catalog as schema
-from xeddy import times
-from xeddy.grid import UNOBSERVED, Grid
+from xeddy.core import catalog as schema
+from xeddy.core import times
+from xeddy.core.grid import UNOBSERVED, Grid
 from xeddy.plot.canvas import POLARITY_COLOURS, POLARITY_NAMES, Canvas
 from xeddy.statistics.table import to_dataframe
 

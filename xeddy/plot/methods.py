@@ -8,22 +8,22 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection, QuadMesh
 from matplotlib.lines import Line2D
 
-from xeddy import times, units
-from xeddy.catalog import is_catalog
+from xeddy.core import times, units
+from xeddy.core.catalog import is_catalog
+from xeddy.core.units import Duration, Length
+from xeddy.detection.criteria.lavd import LAVD
+from xeddy.detection.criteria.okubo_weiss import OkuboWeiss
 from xeddy.detection.identification import VERTICES, identify
-from xeddy.detection.lavd import LAVD
 from xeddy.detection.methods import Method, as_criterion
-from xeddy.detection.okubo_weiss import OkuboWeiss
 from xeddy.diagnostics.gradients import QUANTITIES, gradient_field
 from xeddy.errors import InputError, listing, one_of
-from xeddy.io.standard import read
+from xeddy.io.grids.standard import read
 from xeddy.plot import charts, maps
 from xeddy.plot.canvas import new_axes
 from xeddy.statistics.consensus import consensus
 from xeddy.statistics.counts import count
 from xeddy.statistics.occurrence import occurrence
 from xeddy.statistics.probability import probability
-from xeddy.units import Duration, Length
 
 
 def _at(ds: xr.Dataset, dim: str, label: Any) -> xr.Dataset:

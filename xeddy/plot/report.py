@@ -13,9 +13,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
-from xeddy import times
-from xeddy.catalog import positions_in
-from xeddy.grid import Grid
+from xeddy.core import times
+from xeddy.core.catalog import positions_in
+from xeddy.core.grid import Grid
 from xeddy.plot import charts, maps
 from xeddy.plot.canvas import POLARITY_NAMES, Canvas, new_axes, projection_for
 from xeddy.statistics.consensus import consensus

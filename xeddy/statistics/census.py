@@ -7,14 +7,14 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy import blocks, provenance, units
-from xeddy import catalog as schema
-from xeddy.catalog import Rows
+from xeddy.core import blocks, provenance, units
+from xeddy.core import catalog as schema
+from xeddy.core.catalog import Rows
+from xeddy.core.grid import LAT_ATTRS, LON_ATTRS, Grid
+from xeddy.core.steps import steps_of
 from xeddy.errors import InputError, one_of
-from xeddy.grid import LAT_ATTRS, LON_ATTRS, Grid
 from xeddy.statistics.counts import count
 from xeddy.statistics.probability import member_blocks
-from xeddy.steps import steps_of
 
 _USUAL_BIN_IN_CELLS = 4
 _USUAL_BINS = 40

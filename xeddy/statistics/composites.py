@@ -6,11 +6,12 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy import blocks, provenance, stencil, units
-from xeddy import catalog as schema
-from xeddy.catalog import POLARITIES, Rows
+from xeddy.core import blocks, provenance, units
+from xeddy.core import catalog as schema
+from xeddy.core.catalog import POLARITIES, Rows
+from xeddy.core.grid import Grid, lon_lat
 from xeddy.errors import InputError, whole_number
-from xeddy.grid import Grid, lon_lat
+from xeddy.kernels import stencil
 from xeddy.statistics.probability import member_blocks
 
 _EDDIES_AT_ONCE = 200

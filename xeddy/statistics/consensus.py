@@ -8,11 +8,11 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy import blocks, provenance, units
-from xeddy import catalog as schema
-from xeddy.catalog import COLUMNS, Column, Rows
+from xeddy.core import blocks, provenance, units
+from xeddy.core import catalog as schema
+from xeddy.core.catalog import COLUMNS, Column, Rows
+from xeddy.core.grid import SPREAD_RATIO_ATTRS, Grid, earth_centred, grid_coordinates, lon_lat
 from xeddy.errors import InputError
-from xeddy.grid import SPREAD_RATIO_ATTRS, Grid, earth_centred, grid_coordinates, lon_lat
 from xeddy.statistics.grouping import group_cores
 from xeddy.statistics.probability import member_blocks, search_radius
 

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from xeddy import catalog as schema
-from xeddy import provenance
+from xeddy.core import catalog as schema
+from xeddy.core import provenance
 
 
 def count(catalog: xr.Dataset, *, polarity: int | str | None = None) -> xr.DataArray:

@@ -4,8 +4,8 @@ import heapq
 
 import numpy as np
 
-from xeddy import neighbors
-from xeddy.compiled import kernel
+from xeddy.kernels import neighbors
+from xeddy.kernels.compiled import kernel
 
 
 @kernel

@@ -6,11 +6,11 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy import blocks, provenance, times, units
-from xeddy import catalog as schema
-from xeddy.catalog import Column, Rows
+from xeddy.core import blocks, provenance, times, units
+from xeddy.core import catalog as schema
+from xeddy.core.catalog import Column, Rows
+from xeddy.core.grid import Grid
 from xeddy.errors import InputError
-from xeddy.grid import Grid
 from xeddy.statistics.probability import PROBABILITY_ATTRS, member_blocks, search_radius
 
 _FOUND = Column("the member has a core within the radius", None, bool, False)

@@ -9,12 +9,13 @@ import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from xeddy import blocks, neighbors, provenance, units
-from xeddy import catalog as schema
-from xeddy.catalog import Rows
-from xeddy.compiled import kernel
+from xeddy.core import blocks, provenance, units
+from xeddy.core import catalog as schema
+from xeddy.core.catalog import Rows
+from xeddy.core.grid import Grid, grid_coordinates
 from xeddy.errors import InputError
-from xeddy.grid import Grid, grid_coordinates
+from xeddy.kernels import neighbors
+from xeddy.kernels.compiled import kernel
 
 SMALLEST_DEFAULT_RADIUS = 10e3
 DEFAULT_RADIUS_IN_CELLS = 1.5

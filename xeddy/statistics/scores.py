@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy import neighbors, provenance, units
-from xeddy.catalog import positions_in
+from xeddy.core import provenance, units
+from xeddy.core.catalog import positions_in
+from xeddy.core.grid import Grid
 from xeddy.errors import InputError
-from xeddy.grid import Grid
+from xeddy.kernels import neighbors
 from xeddy.statistics.counts import count
 from xeddy.statistics.probability import probability, search_radius
 from xeddy.statistics.table import to_dataframe

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy import catalog as schema
+from xeddy.core import catalog as schema
 from xeddy.errors import InputError
 
 

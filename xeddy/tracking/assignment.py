@@ -6,7 +6,7 @@ GIL for longer than finding the frame's eddies takes.
 
 import numpy as np
 
-from xeddy.compiled import kernel
+from xeddy.kernels.compiled import kernel
 
 
 @kernel

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xeddy.compiled import kernel
-from xeddy.neighbors import pairs_within
+from xeddy.kernels.compiled import kernel
+from xeddy.kernels.neighbors import pairs_within
 from xeddy.tracking.assignment import best_matching
 from xeddy.tracking.overlap import overlap
 

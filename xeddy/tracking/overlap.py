@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from xeddy.compiled import kernel
-from xeddy.neighbors import offset
-from xeddy.polygon import area_and_centre, crossings
+from xeddy.kernels.compiled import kernel
+from xeddy.kernels.neighbors import offset
+from xeddy.kernels.polygon import area_and_centre, crossings
 
 _SCAN_LINES = 32
 

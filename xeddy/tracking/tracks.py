@@ -13,12 +13,12 @@ import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from xeddy import blocks, provenance, units
-from xeddy import catalog as schema
-from xeddy.catalog import COLUMNS, Rows
+from xeddy.core import blocks, provenance, units
+from xeddy.core import catalog as schema
+from xeddy.core.catalog import COLUMNS, Rows
+from xeddy.core.grid import Grid
+from xeddy.core.steps import Steps, steps_of
 from xeddy.errors import InputError, one_of, whole_number
-from xeddy.grid import Grid
-from xeddy.steps import Steps, steps_of
 from xeddy.tracking.links import MERGE, SPLIT, Cores, link
 
 _TRACK_COLUMNS = ("track", "lifetime", "age", "censored")

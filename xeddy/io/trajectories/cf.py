@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy import times, units
+from xeddy.core import times, units
 from xeddy.errors import InputError, listing
 from xeddy.io.trajectories import columns
 from xeddy.io.trajectories.columns import Table

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from xeddy import units
+from xeddy.core import units
 from xeddy.errors import InputError, listing
-from xeddy.io.conventions import words
+from xeddy.io.grids.conventions import words
 
 MOST_ROWS = 5_000_000
 

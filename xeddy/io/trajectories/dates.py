@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from dateutil import parser
 
-from xeddy import units
+from xeddy.core import units
 from xeddy.errors import InputError, listing
-from xeddy.io.overrides import Notes
+from xeddy.io.notes import Notes
 from xeddy.io.trajectories import numerals
 from xeddy.io.trajectories.columns import Table, split_heading
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy import provenance, units
+from xeddy.core import provenance, units
+from xeddy.core.grid import LAT_ATTRS, LON_ATTRS
 from xeddy.errors import InputError, one_of
-from xeddy.grid import LAT_ATTRS, LON_ATTRS
 from xeddy.io import files
-from xeddy.io.overrides import Notes
+from xeddy.io.notes import Notes
 from xeddy.io.trajectories import cf, columns, numerals
 from xeddy.io.trajectories.columns import Table
 from xeddy.io.trajectories.dates import TimeOptions, read_times

@@ -1,0 +1,297 @@
+"""The catalog's schema, and the moves between its padded form and compact rows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xeddy.core import blocks, provenance
+from xeddy.core.grid import Grid
+from xeddy.errors import InputError
+
+DIMS = ("member", "time", "slot")
+POLARITIES = {"cyclonic": 1, "anticyclonic": -1}
+POLARITY_FLAGS = {"flag_values": [-1, 0, 1], "flag_meanings": "anticyclonic none cyclonic"}
+
+
+class Column(NamedTuple):
+    """One variable of a catalog. `fill` is what an empty slot holds."""
+
+    long_name: str
+    units: str | None = None
+    dtype: Any = np.float32
+    fill: Any = np.nan
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return {"long_name": self.long_name} | ({"units": self.units} if self.units else {})
+
+
+POSITION_UNITS = {"x": "m", "y": "m", "lon": "degrees_east", "lat": "degrees_north"}
+
+COLUMNS = {
+    "core_x": Column("x of the core", "m", np.float64),
+    "core_y": Column("y of the core", "m", np.float64),
+    "core_lon": Column("longitude of the core", "degrees_east", np.float64),
+    "core_lat": Column("latitude of the core", "degrees_north", np.float64),
+    "polarity": Column("+1 cyclonic, -1 anticyclonic, 0 empty", None, np.int8, 0),
+    "area": Column("area inside the boundary", "m2"),
+    "radius": Column("radius of the circle with that area", "m"),
+    "closed": Column("neither land nor the domain's edge cuts the boundary", None, bool, False),
+    "cores": Column("cores that share the boundary", "1", np.int32, 0),
+    "vorticity": Column("relative vorticity at the core", "s-1"),
+    "track": Column("track id within the member, -1 if empty", None, np.int32, -1),
+    # "day", because xarray may decode a variable in "days" into a timedelta.
+    "lifetime": Column("the track's last time minus its first", "day"),
+    "age": Column("this time minus the track's first", "day"),
+    "split_from": Column("the track that this one split off, or -1", None, np.int32, -1),
+    "merged_into": Column("the track that this one merges into, or -1", None, np.int32, -1),
+    "splits": Column("another track splits off this one at some time", None, bool, False),
+    "merges": Column("this track merges with another at some time", None, bool, False),
+    "censored": Column("the lifetime is a lower bound", None, bool, False),
+}
+
+
+def column_of(variable: xr.DataArray) -> Column:
+    """The schema of a variable that a catalog already has."""
+    kind = variable.dtype.kind
+    fill = np.nan if kind == "f" else COLUMNS[str(variable.name)].fill if variable.name in COLUMNS else 0
+    return Column(variable.attrs.get("long_name", variable.name), variable.attrs.get("units"), variable.dtype, fill)
+
+
+class Rows(NamedTuple):
+    """The eddies of one (member, time) block, with no padding, ordered by frame and slot.
+
+    `frame` counts through the block's members and times in C order. `frame_values` holds
+    (member, time, ...) arrays.
+    """
+
+    shape: tuple[int, int]
+    frame: np.ndarray
+    slot: np.ndarray
+    columns: dict[str, np.ndarray]
+    frame_values: dict[str, np.ndarray]
+
+    @property
+    def positions(self) -> dict[str, np.ndarray]:
+        return positions_in(self.columns)
+
+
+def positions_in(columns: Mapping[Any, Any]) -> dict[str, Any]:
+    """The cores' coordinates, under the names that `Grid` uses."""
+    return {name: columns[f"core_{name}"] for name in POSITION_UNITS if f"core_{name}" in columns}
+
+
+def position_columns(grid: Grid) -> list[str]:
+    return [f"core_{name}" for name in grid.position_names]
+
+
+def slots_in_order(frame: np.ndarray) -> np.ndarray:
+    """0, 1, 2, ... within each run of the sorted `frame`."""
+    counts = np.bincount(frame)
+    return np.arange(frame.size) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def is_catalog(ds: xr.Dataset) -> bool:
+    return "slot" in ds.dims and "polarity" in ds.data_vars
+
+
+def polarity_sign(polarity: int | str | None) -> int:
+    """+1 or -1 for a polarity option, and 0 for both."""
+    sign = POLARITIES.get(polarity) if isinstance(polarity, str) else polarity
+    if polarity is not None and sign not in (1, -1):
+        raise InputError(f'polarity must be "cyclonic" (+1), "anticyclonic" (-1) or None, but is {polarity!r}.')
+    return int(sign or 0)
+
+
+def eddy_variables(catalog: xr.Dataset) -> list[str]:
+    """The variables with one value per eddy, in an order that storage does not change."""
+    order = [*COLUMNS]
+    order[order.index("area") : order.index("area")] = ["probability", "members", "position_spread"]
+    names = [
+        str(name)
+        for name, variable in catalog.data_vars.items()
+        if "slot" in variable.dims and set(variable.dims) <= set(DIMS)
+    ]
+    stems = {name: name.partition("_q")[0] for name in names}
+    return sorted(names, key=lambda name: (order.index(stems[name]) if stems[name] in order else len(order), name))
+
+
+def spread_ratio_of(ds: xr.Dataset, steps: tuple[int, ...]) -> dict[str, xr.Variable]:
+    """The (time, y, x) coordinate that results of a posterior carry, if `ds` has it, in chunks of `steps`."""
+    if "spread_ratio" not in ds.coords:
+        return {}
+    ratio = ds["spread_ratio"].variable.set_dims(("time", "y", "x"))
+    return {"spread_ratio": xr.Variable(ratio.dims, ratio.data, ratio.attrs).chunk({"time": steps, "y": -1, "x": -1})}
+
+
+def in_blocks(catalog: xr.Dataset, *, cells_per_frame: int = 0) -> xr.Dataset:
+    """`catalog` with member and time dims, all chunked alike and whole along the other dims.
+
+    `cells_per_frame` is the size of what the caller makes of each frame, where that is a field.
+    """
+    if not is_catalog(catalog):
+        raise InputError(
+            "This needs a catalog of eddies, and the Dataset has no 'polarity' along 'slot'. "
+            "Make one first, as in ds.eddy.identify() or ds.eddy.track()."
+        )
+    provenance.check_format(catalog.attrs)
+    if 0 in (catalog.sizes.get("member"), catalog.sizes.get("time")):
+        raise InputError("The catalog has no members or no times. Check the selection that made it.")
+    shape = [catalog.sizes.get(dim, 1) for dim in DIMS[:2]]
+    cells = max(cells_per_frame, 4 * catalog.sizes["slot"], 1)
+    own = catalog["polarity"].variable.chunksizes
+    if own:
+        chunks = blocks.sensible_sizes([max(own.get(dim, (1,))) for dim in DIMS[:2]], shape, cells)
+    else:
+        chunks = blocks.chunk_sizes(shape, cells)
+
+    def rechunked(name: Any) -> xr.Variable:
+        variable = catalog.variables[name]
+        dims = ("member", "time", *(dim for dim in variable.dims if dim not in DIMS[:2]))
+        data = blocks.broadcast_frames(blocks.chunked(variable, dims, chunks), shape, chunks)
+        return xr.Variable(dims, data, variable.attrs)
+
+    coords: dict[Any, xr.Variable] = {name: catalog.variables[name].copy(deep=False) for name in catalog.coords}
+    for variable in coords.values():
+        variable.encoding = {}
+    for dim in DIMS[:2]:
+        if dim not in catalog.dims and dim in coords:
+            coords[dim] = coords[dim].set_dims([dim])
+    if "water" in coords:
+        # Where xarray filled in a frame, it is NaN, which means that the frame has no data.
+        water = rechunked("water")
+        coords["water"] = water if water.dtype == np.uint8 else water.fillna(0).astype(np.uint8)
+    variables = {name: rechunked(name) for name in catalog.data_vars}
+    if variables["polarity"].dtype.kind == "f":
+        signs = variables["polarity"].data.map_blocks(_whole_polarity, meta=np.empty((0, 0, 0), np.int8))
+        variables["polarity"] = variables["polarity"].copy(data=signs)
+    coords |= spread_ratio_of(catalog, variables["polarity"].chunksizes["time"])
+    return xr.Dataset(variables, coords, catalog.attrs)
+
+
+def _whole_polarity(polarity: np.ndarray) -> np.ndarray:
+    """After `where`, an empty slot holds NaN."""
+    polarity = np.nan_to_num(polarity)
+    if not np.isin(polarity, (-1, 0, 1)).all():
+        raise InputError(
+            "This catalog has been averaged or interpolated, which mixes unrelated eddies. Average a statistic "
+            'instead, as in catalog.eddy.count().mean("member"), or use catalog.eddy.consensus().'
+        )
+    return polarity.astype(np.int8)
+
+
+def with_dims_of(result: blocks.Data, catalog: xr.Dataset) -> blocks.Data:
+    """`result` without the member or time dim that the caller had selected away."""
+    return result.squeeze([dim for dim in DIMS[:2] if dim in result.dims and dim not in catalog.dims])
+
+
+def compact(catalog: xr.Dataset, names: Sequence[str], *, polarity: int = 0, water: bool = False) -> da.Array:
+    """One `Rows` per block of an `in_blocks` catalog, with the columns `names` and polarity.
+
+    Each has the frame value "valid" and, on request, "water": the cells that any of its members observed.
+    """
+    missing = [name for name in names if name not in catalog.data_vars]
+    if missing:
+        raise InputError(f"The catalog lacks the variable '{missing[0]}'. Keep it when you select or drop.")
+    names = ["polarity", *(name for name in names if name != "polarity")]
+    arguments = [item for name in names for item in (catalog[name].data, "mtsv"[: catalog[name].ndim])]
+    arguments += [catalog["water"].data, "mtb"] if "water" in catalog.coords else [None, None]
+    return da.blockwise(
+        _compact_block,
+        "mt",
+        *arguments,
+        meta=np.empty((0, 0), object),
+        names=tuple(names),
+        sign=polarity,
+        keep_water=water,
+    )
+
+
+def _compact_block(*nested: Any, names: Sequence[str], sign: int, keep_water: bool) -> Rows:
+    *arrays, water = (blocks.unnested(item) for item in nested)
+    polarity = arrays[0]
+    filled = np.flatnonzero(polarity == sign if sign else polarity)
+    frame, slot = np.divmod(filled, max(polarity.shape[2], 1))
+    columns = {name: array.reshape(-1, *array.shape[3:])[filled] for name, array in zip(names, arrays)}
+    columns["polarity"] = columns["polarity"].astype(np.int8)
+    shape = polarity.shape[:2]
+    frame_values = {"valid": np.ones(shape, bool) if water is None else water.any(axis=2)}
+    if keep_water and water is not None:
+        frame_values["water"] = np.bitwise_or.reduce(water, axis=0, keepdims=True)
+    return Rows(shape, frame, slot, columns, frame_values)
+
+
+def across_members(parts: Sequence[Rows]) -> Rows:
+    """The blocks of one span of time as one `Rows`."""
+    times = parts[0].shape[1]
+    firsts = np.cumsum([0, *(part.shape[0] for part in parts)])
+    return Rows(
+        (int(firsts[-1]), times),
+        np.concatenate([part.frame + first * times for part, first in zip(parts, firsts)]),
+        np.concatenate([part.slot for part in parts]),
+        {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns},
+        {name: np.concatenate([part.frame_values[name] for part in parts]) for name in parts[0].frame_values},
+    )
+
+
+def padded(rows: da.Array, name: str, column: Column, slots: int, *, vertices: int = 0) -> xr.Variable:
+    """The (member, time, slot) variable of one column of the `Rows` in each block."""
+    new_axes = {"s": slots} | ({"v": vertices} if vertices else {})
+    index = "mt" + "".join(new_axes)
+    data = da.blockwise(
+        _padded_block,
+        index,
+        rows,
+        "mtyx"[: rows.ndim],
+        new_axes=new_axes,
+        meta=np.empty((0,) * len(index), column.dtype),
+        token=name,
+        variable=name,
+        slots=slots,
+        fill=np.array(column.fill, column.dtype),
+    )
+    return xr.Variable((*DIMS, "vertex")[: len(index)], data, column.attrs)
+
+
+def _padded_block(nested: Any, *, variable: str, slots: int, fill: np.ndarray) -> np.ndarray:
+    rows: Rows = blocks.unnested(nested)
+    values = rows.columns[variable]
+    result = np.full((rows.shape[0] * rows.shape[1] * slots, *values.shape[1:]), fill)
+    result[rows.frame * slots + rows.slot] = values
+    return result.reshape(*rows.shape, slots, *values.shape[1:])
+
+
+def frame_variable(rows: da.Array, name: str, column: Column, extra: Mapping[str, int] | None = None) -> xr.Variable:
+    """The (member, time) variable of one frame value of the `Rows` in each block, with any `extra` dim."""
+    new_axes = dict(zip("e", (extra or {}).values()))
+    index = "mt" + "".join(new_axes)
+    meta = np.empty((0,) * len(index), column.dtype)
+    data = da.blockwise(
+        _frame_value, index, rows, "mtyx"[: rows.ndim], new_axes=new_axes, meta=meta, token=name, variable=name
+    )
+    return xr.Variable((*DIMS[:2], *(extra or {})), data, column.attrs)
+
+
+def _frame_value(nested: Any, *, variable: str) -> np.ndarray:
+    return blocks.unnested(nested).frame_values[variable]
+
+
+def packed_water(frames: np.ndarray) -> np.ndarray:
+    """Which cells of (member, time, y, x) frames hold data, eight to a byte."""
+    # A frame at a time, so that the unpacked flags stay in cache.
+    packed = [np.packbits(frame == frame) for member in frames for frame in member]
+    return np.reshape(packed, (*frames.shape[:2], -1))
+
+
+def unpacked_water(packed: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """The inverse of `packed_water`."""
+    cells = shape[0] * shape[1]
+    if packed.shape[-1] != -(-cells // 8):
+        raise InputError(
+            "The catalog's x or y was cut after it was made. Choose the region before identifying, "
+            "as in ds.eddy.standardize(region=...), or cut the resulting map."
+        )
+    return np.unpackbits(packed, axis=-1, count=cells).view(bool).reshape(*packed.shape[:-1], *shape)

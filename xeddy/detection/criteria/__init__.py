@@ -1,0 +1,1 @@
+"""The eddy criteria, one to a file."""

@@ -1,0 +1,199 @@
+"""The Okubo-Weiss criterion."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+from dask.graph_manipulation import bind
+
+from xeddy.core import blocks, units
+from xeddy.core.catalog import Column
+from xeddy.core.grid import Grid, Metric
+from xeddy.detection import regions
+from xeddy.detection.criterion import Eddies, rejections
+from xeddy.diagnostics.gradients import deformation, gradient_frames
+from xeddy.errors import InputError
+from xeddy.kernels.compiled import kernel, leaf_kernel, summing_kernel
+from xeddy.kernels.stencil import Periodic
+
+# Rounding alone gives a pure shear or a uniform flow minima, and a sigma small enough to admit them.
+_ROUNDING = 1e-5
+
+
+@dataclass(frozen=True)
+class OkuboWeiss:
+    """Cores are local minima of W = strain^2 - vorticity^2 below `threshold * sigma`.
+
+    The boundary is the contour of that level around the core (Okubo 1970; Weiss 1991).
+
+    Parameters
+    ----------
+    threshold
+        The level in units of `sigma`. It is negative.
+    sigma
+        "snapshot" for the area-weighted spatial standard deviation of W in that member at that time,
+        "pooled" for that of the whole Dataset (which reads it twice), a number in s^-2, or a DataArray
+        on the ensemble's coordinates.
+
+    Examples
+    --------
+    >>> import xeddy
+    >>> eddies = xeddy.tutorial.ensemble().eddy.identify(xeddy.OkuboWeiss(threshold=-0.5))
+    >>> bool(eddies.okubo_weiss.max() < 0)
+    True
+    """
+
+    threshold: float = -0.2
+    sigma: str | float | xr.DataArray = "snapshot"
+
+    name: ClassVar[str] = "okubo_weiss"
+    outlines: ClassVar[tuple[str, ...]] = ("boundary",)
+    variables: ClassVar[Mapping[str, Column]] = {"okubo_weiss": Column("Okubo-Weiss parameter at the core", "s-2")}
+    frame_variables: ClassVar[Mapping[str, Column]] = {
+        "sigma": Column("scale of the Okubo-Weiss threshold (its mean, if it varies in space)", "s-2"),
+        **rejections(weak="minima of OW above the threshold", edge="minima beside land or the domain's edge"),
+    }
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.threshold, numbers.Real) or not -np.inf < self.threshold < 0:
+            raise InputError(
+                f"threshold must be negative, since rotation makes OW negative, but is {self.threshold!r}. "
+                "The usual value is -0.2."
+            )
+        if isinstance(self.sigma, str) and self.sigma not in ("snapshot", "pooled"):
+            raise InputError(f'sigma must be "snapshot", "pooled", a number or a DataArray, but is {self.sigma!r}.')
+        if not isinstance(self.sigma, str | xr.DataArray):
+            units.quantity(self.sigma, "s-2", "sigma", example="1e-11")
+
+    def fields(self, ensemble: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        u, v = ensemble["u"], ensemble["v"]
+        if isinstance(self.sigma, xr.DataArray):
+            return {"u": u, "v": v, "sigma": _on_ensemble(self.sigma, ensemble)}
+        if self.sigma != "pooled":
+            return {"u": u, "v": v, "sigma": xr.DataArray(np.inf if self.sigma == "snapshot" else float(self.sigma))}
+        sigma = pooled_sigma(ensemble)
+        # A copy of the graph that waits for sigma. Sharing the first pass would keep every chunk in memory.
+        u_again, v_again = bind((u.data, v.data), sigma.data)
+        return {"u": u.copy(data=u_again), "v": v.copy(data=v_again), "sigma": sigma}
+
+    def find(self, fields: Mapping[str, np.ndarray], grid: Grid, *, outlines: bool) -> Eddies:
+        sigma = np.array(fields["sigma"], float)
+        if (sigma < 0).any():
+            raise InputError("sigma has negative values. It is a standard deviation; the sign belongs to threshold.")
+        table, vertices, cells, per_frame = _scan(
+            fields["u"], fields["v"], sigma, float(self.threshold), grid.metric, grid.periodic, outlines
+        )
+        frame_values = dict(zip(self.frame_variables, per_frame))
+        return regions.as_eddies(table, vertices if outlines else None, cells, grid, "okubo_weiss", frame_values)
+
+
+def pooled_sigma(ensemble: xr.Dataset) -> xr.DataArray:
+    """The lazy area-weighted standard deviation of OW over all members, times and cells."""
+    grid = blocks.shared(Grid.from_dataset(ensemble))
+    results = blocks.per_block(_block_moments, [ensemble["u"].data, ensemble["v"].data], grid)
+    weight, first, second = blocks.field_from(results, 0, float, (1, 3)).sum(axis=(0, 1, 2))
+    weight = np.maximum(weight, 1e-300)
+    return xr.DataArray(np.sqrt(np.maximum(second / weight - (first / weight) ** 2, 0)))
+
+
+def _block_moments(u: np.ndarray, v: np.ndarray, grid: Grid) -> tuple[np.ndarray]:
+    frames = gradient_frames(blocks.as_frames(u), blocks.as_frames(v), grid, "okubo_weiss")
+    moments = [_moments(frame.astype(float), grid.metric.area) for frame in frames]
+    return (np.reshape(moments, (*u.shape[:2], 1, 3)),)
+
+
+def _on_ensemble(sigma: xr.DataArray, ensemble: xr.Dataset) -> xr.DataArray:
+    """`sigma` on the standard dims, in the ensemble's order."""
+    renames = {
+        dim: axis for dim in sigma.dims for axis, stem in (("y", "lat"), ("x", "lon")) if str(dim).startswith(stem)
+    }
+    sigma = sigma.reset_coords(drop=True).rename(renames)
+    if "x" in sigma.indexes and ensemble["x"].attrs.get("units") == "degrees_east":
+        west = float(ensemble["x"][0]) - 1e-6
+        sigma = sigma.assign_coords(x=west + (sigma["x"].astype(float) - west) % 360)
+    for dim in sigma.dims:
+        try:
+            if dim in sigma.indexes:
+                near = {"method": "nearest", "tolerance": 1e-4} if dim in ("x", "y") else {}
+                sigma = sigma.sortby(dim).sel({dim: ensemble[dim].values}, **near)  # type: ignore[arg-type]
+            if dim not in blocks.DIMS or sigma.sizes[dim] != ensemble.sizes[dim]:
+                raise KeyError(dim)
+        except KeyError as error:
+            raise InputError(
+                f"sigma does not match the ensemble along '{dim}'. Build it on the coordinates of "
+                "ds.eddy.standardize()."
+            ) from error
+    return sigma
+
+
+@summing_kernel
+def _moments(field: np.ndarray, area: np.ndarray) -> tuple[float, float, float]:
+    """The area of the valid cells, and the area-weighted sums of the field and of its square."""
+    field, area = field.reshape(-1), area.reshape(-1)
+    weight = first = second = 0.0
+    for k in range(field.size):
+        valid = field[k] == field[k]
+        value, share = field[k] if valid else 0.0, area[k] if valid else 0.0
+        weight, first, second = weight + share, first + share * value, second + share * value * value
+    return weight, first, second
+
+
+@kernel
+def _scan(
+    u: np.ndarray,
+    v: np.ndarray,
+    sigma: np.ndarray,
+    threshold: float,
+    metric: Metric,
+    periodic: Periodic,
+    outlines: bool,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Derivatives, minima and contours, a frame at a time so that it stays in cache.
+
+    An infinite `sigma` stands for the frame's own.
+    """
+    frames, ny, nx = u.shape
+    okubo_weiss, vorticity, steps = np.empty((ny, nx)), np.empty((ny, nx)), np.empty((4, nx))
+    work, table = regions.workspace((ny, nx)), regions.core_table((frames, ny, nx))
+    vertices, used, cells = np.empty((0, 2)), 0 if outlines else -1, np.empty((0, 3), np.int64)
+    per_frame = np.empty((3, frames))
+    count = 0
+    for frame in range(frames):
+        u_frame, v_frame = u[frame], v[frame]
+        deformation(u_frame, v_frame, metric, periodic, False, steps, okubo_weiss, vorticity)
+        scale, excess = sigma[frame, 0, 0], okubo_weiss
+        if sigma[frame].size > 1:
+            weight, first, _ = _moments(sigma[frame] + 0 * okubo_weiss, metric.area)
+            scale, excess, level = first / weight, okubo_weiss - threshold * sigma[frame], 0.0
+        else:
+            if scale == np.inf:
+                weight, first, second = _moments(okubo_weiss, metric.area)
+                scale = np.sqrt(abs(second / weight - (first / weight) ** 2))
+            level = threshold * scale
+        start = count
+        count, weak, edge = regions.add_minima(okubo_weiss, excess, level, 0.0, frame, periodic, work, table, count)
+        regions.add_vorticity(vorticity, periodic, work, table[start:count])
+        kept = start + _drop_rounding_noise(u_frame, v_frame, metric, table[start:count])
+        weak, count = weak + count - kept, kept
+        own = table[start:count]
+        vertices, used = regions.add_regions(excess, level, metric.area, periodic, work, own, vertices, used)
+        cells = regions.add_winding_regions(excess, level, metric.area, periodic, own, start, cells)
+        per_frame[0, frame], per_frame[1, frame], per_frame[2, frame] = scale, weak, edge
+    return table[:count], vertices, cells, per_frame
+
+
+@leaf_kernel
+def _drop_rounding_noise(u: np.ndarray, v: np.ndarray, metric: Metric, table: np.ndarray) -> int:
+    kept = 0
+    for core in range(len(table)):
+        j, i = int(table[core, regions.J]), int(table[core, regions.I])
+        per_cell = (abs(u[j, i]) + abs(v[j, i])) * max(metric.per_dx[j, i], metric.per_dy[j, i])
+        spin = abs(table[core, regions.VORTICITY])
+        if -table[core, regions.DEPTH] > _ROUNDING * (spin + per_cell) * max(spin, _ROUNDING * per_cell):
+            for column in range(table.shape[1]):
+                table[kept, column] = table[core, column]
+            kept += 1
+    return kept

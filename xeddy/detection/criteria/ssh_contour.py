@@ -1,0 +1,140 @@
+"""The height-contour criterion."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+import xarray as xr
+
+from xeddy.core import flow, units
+from xeddy.core.catalog import Column
+from xeddy.core.grid import Grid
+from xeddy.detection import extrema
+from xeddy.detection.criterion import Eddies, rejections
+from xeddy.diagnostics.smoothing import high_passed
+from xeddy.errors import one_of, whole_number
+from xeddy.kernels import stencil
+
+# py-eddy-tracker asks for 4 mm, and its levels 2 mm apart lose another millimetre on average.
+_HEIGHT_AMPLITUDE = 0.005
+# A stream function has no usual size, so its least amplitude is this share of the frame's standard deviation.
+_RELATIVE_AMPLITUDE = 0.05
+
+
+@dataclass(frozen=True)
+class SSHContour:
+    """An eddy is the outermost closed contour around a single extremum of the filtered height.
+
+    After Chelton et al. (2011), Mason et al. (2014) and Pegliasco et al. (2022). The core is the extremum.
+    Beside `amplitude` and `shape_error` it gives the contour of greatest mean speed: `speed_radius`,
+    `mean_speed`, and the outline `speed_contour`.
+
+    Parameters
+    ----------
+    filter_wavelength
+        Longer waves are removed first. None keeps them.
+    min_amplitude
+        The least difference between the extremum and the boundary, and the least depth at which another
+        extremum counts as one: 5 mm of height, or 5% of a stream function's standard deviation.
+    max_shape_error
+        The area between the boundary and its fitted circle, over that circle's area.
+    min_cells, max_radius
+        The limits on size.
+    variable
+        "ssh" or "psi". The default is the height where there is one.
+
+    Examples
+    --------
+    >>> import xeddy
+    >>> eddies = xeddy.tutorial.altimetry().eddy.identify(xeddy.SSHContour(min_amplitude="2 cm"))
+    >>> bool(eddies.amplitude.min() > 0.02)
+    True
+    """
+
+    filter_wavelength: units.Length | None = "700 km"
+    min_amplitude: float | str | None = None
+    max_shape_error: float = 0.55
+    min_cells: int = 5
+    max_radius: units.Length = "400 km"
+    variable: str | None = None
+
+    name: ClassVar[str] = "ssh_contour"
+    outlines: ClassVar[tuple[str, ...]] = ("boundary", "speed_contour")
+    frame_variables: ClassVar[Mapping[str, Column]] = rejections(**extrema.RULES)
+
+    def __post_init__(self) -> None:
+        one_of(self.variable or "ssh", "variable", ("ssh", "psi"))
+        units.metres(self.filter_wavelength or 1, "filter_wavelength")
+        self._limits(1.0)
+
+    @property
+    def _units(self) -> str:
+        return flow.FIELD_ATTRIBUTES[self.variable or "ssh"]["units"]
+
+    def _limits(self, spread: float) -> extrema.Limits:
+        usual = _RELATIVE_AMPLITUDE * spread if self.variable == "psi" else _HEIGHT_AMPLITUDE
+        amplitude = usual if self.min_amplitude is None else self.min_amplitude
+        return extrema.Limits(
+            units.quantity(amplitude, self._units, "min_amplitude", example=f"0.01 {self._units}", sign="non-negative"),
+            whole_number(self.min_cells, "min_cells", minimum=1),
+            np.pi * units.metres(self.max_radius, "max_radius") ** 2,
+            units.quantity(self.max_shape_error, "1", "max_shape_error", example="0.55"),
+            convex=False,
+        )
+
+    @property
+    def variables(self) -> Mapping[str, Column]:
+        return {
+            "amplitude": Column("difference between the extremum and the boundary", self._units),
+            "shape_error": Column("area between the boundary and its circle, over the circle's", "1"),
+            "speed_radius": Column("radius of the contour of greatest mean speed", "m"),
+            "mean_speed": Column("mean speed along that contour", "m s-1"),
+        }
+
+    def adapted(self, ensemble: xr.Dataset) -> Self:
+        variable = self.variable or ("psi" if "psi" in ensemble and "ssh" not in ensemble else "ssh")
+        usual = _HEIGHT_AMPLITUDE if variable == "ssh" else None
+        return replace(
+            self, variable=variable, min_amplitude=usual if self.min_amplitude is None else self.min_amplitude
+        )
+
+    def fields(self, ensemble: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        if self.variable == "psi":
+            one_of("psi", "variable", map(str, ensemble.data_vars))
+            return {"field": ensemble["psi"]}
+        return {"field": flow.height_of(ensemble)}
+
+    def find(self, fields: Mapping[str, np.ndarray], grid: Grid, *, outlines: bool) -> Eddies:
+        frames, metric = fields["field"].astype(float), grid.metric
+        if self.filter_wavelength:
+            frames = high_passed(frames, grid, units.metres(self.filter_wavelength, "filter_wavelength"))
+        is_height = self.variable != "psi"
+        to_psi = flow.geostrophic_factor(grid) if is_height and grid.lat is not None else np.nan if is_height else 1.0
+        to_psi = np.broadcast_to(to_psi, grid.shape)
+        parts, rejected = [], np.zeros((len(extrema.RULES), len(frames)))
+        for number, (frame, original) in enumerate(zip(frames, fields["field"])):
+            known = original[np.isfinite(original)]
+            limits = self._limits(float(known.std()) if known.size else 0.0)
+            along_x, along_y = stencil.differences(frame, grid.periodic)
+            along_x *= metric.per_dx
+            along_y *= metric.per_dy
+            slope = np.sqrt(along_x**2 + along_y**2)
+            curvature = stencil.differences(along_x, grid.periodic)[0] * metric.per_dx
+            curvature += stencil.differences(along_y, grid.periodic)[1] * metric.per_dy
+            for sign in (1, -1):
+                table, vertices, counts = extrema.scan_minima(sign * frame, slope, limits, metric, grid.periodic)
+                rejected[:, number] += counts
+                factor = extrema.at_cores(to_psi, table, grid)
+                hemisphere = grid.hemisphere(table[:, extrema.ROW], table[:, extrema.COLUMN])
+                values = {
+                    # A low is a cyclone in either hemisphere, but a minimum of psi only in the north.
+                    "polarity": np.full(len(table), sign) if is_height else sign * hemisphere,
+                    "vorticity": factor * extrema.at_cores(curvature, table, grid),
+                    "amplitude": table[:, extrema.AMPLITUDE],
+                    "shape_error": table[:, extrema.SHAPE],
+                    "speed_radius": np.sqrt(table[:, extrema.INNER_AREA] / np.pi),
+                    "mean_speed": abs(factor) * table[:, extrema.SPEED],
+                }
+                parts.append(extrema.Found(number, table, vertices, values))
+        return extrema.gathered(parts, dict(zip(self.frame_variables, rejected)), self.outlines)

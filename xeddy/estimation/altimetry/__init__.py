@@ -1,0 +1,1 @@
+"""Ensembles from sea level."""

@@ -1,0 +1,83 @@
+"""Gaussian fields of unit variance, correlated in space and time, on any grid.
+
+White noise is drawn at evenly spaced knots in time, each from its own seed, and smoothed. A frame depends
+only on its member and its time, so never on the chunking.
+"""
+
+import numpy as np
+
+from xeddy.core.grid import Grid
+from xeddy.kernels.compiled import kernel
+
+_KNOTS_PER_TIME_SCALE = 1.5
+_REACH = 2.5  # in correlation scales; a weight there is 0.2% of the largest
+
+
+def correlated_noise(
+    seed: int, member: int, seconds: np.ndarray, grid: Grid, length_scale: float, time_scale: float
+) -> np.ndarray:
+    """(time, y, x) with the correlation exp(-((distance / length_scale)^2 + (lag / time_scale)^2) / 2)."""
+    widths = [
+        np.broadcast_to(np.nan_to_num(length_scale / side, nan=length_scale / grid.cell_size), grid.shape)
+        for side in grid.cell_sides
+    ]
+    widths = [np.ascontiguousarray(widths[0].T), np.ascontiguousarray(widths[1])]
+    result = np.zeros((seconds.size, *grid.shape), np.float32)
+    knots: dict[int, np.ndarray] = {}
+    for frame, position in zip(result, seconds / time_scale * _KNOTS_PER_TIME_SCALE):
+        reach = _REACH * _KNOTS_PER_TIME_SCALE
+        near = np.arange(int(np.ceil(position - reach)), int(np.floor(position + reach)) + 1)
+        weights = np.exp(-(((near - position) / _KNOTS_PER_TIME_SCALE) ** 2))
+        knots = {
+            knot: knots[knot] if knot in knots else _smooth_field((seed, member, knot % 2**64), grid, widths)
+            for knot in near.tolist()
+        }
+        for field, weight in zip(knots.values(), (weights / np.linalg.norm(weights)).astype(np.float32)):
+            frame += weight * field
+    return result
+
+
+def _smooth_field(key: tuple[int, ...], grid: Grid, widths: list[np.ndarray]) -> np.ndarray:
+    # Noise from beyond a closed edge keeps the correlation there the same as inside.
+    margin_x, margin_y = (
+        0 if periodic else int(min(_REACH * np.median(width[[0, -1]]) + 1, 2 * len(width)))
+        for width, periodic in zip(widths, grid.periodic[::-1])
+    )
+    ny, nx = grid.shape
+    white = np.random.default_rng(key).standard_normal((nx + 2 * margin_x, ny + 2 * margin_y), np.float32)
+    along_x = np.pad(widths[0], ((0, 0), (margin_y, margin_y)), "edge")
+    halfway = np.ascontiguousarray(_smoothed(white, along_x, grid.periodic[1]).T)
+    return _smoothed(halfway, widths[1], grid.periodic[0])
+
+
+@kernel
+def _smoothed(noise: np.ndarray, width: np.ndarray, periodic: bool) -> np.ndarray:
+    """Smooth independent rows of unit variance along the first axis, keeping that variance.
+
+    `width` is the correlation scale in cells at each output point. `noise` may have margins of extra rows.
+    """
+    rows, columns = width.shape
+    margin = (len(noise) - rows) // 2
+    result = np.empty(width.shape, np.float32)
+    total, squares = np.empty(columns), np.empty(columns)
+    weight, ratio, decay = np.empty(columns), np.empty(columns), np.empty(columns)
+    for j in range(rows):
+        for i in range(columns):
+            total[i], squares[i], weight[i] = noise[j + margin, i], 1.0, 1.0
+            # exp(-k^2 / width^2) by recurrence, with one exponential for each point.
+            ratio[i] = ratio[i - 1] if i and width[j, i] == width[j, i - 1] else np.exp(-1 / width[j, i] ** 2)
+            decay[i] = ratio[i] ** 2
+        taps = min(int(_REACH * width[j].max()) + 1, (rows - 1) // 2 if periodic else len(noise))
+        for k in range(1, taps + 1):
+            for i in range(columns):
+                weight[i] = weight[i] * ratio[i] if weight[i] > 1e-4 else 0.0
+                ratio[i] = ratio[i] * decay[i] if weight[i] > 0 else 0.0
+            for source in (j + margin - k, j + margin + k):
+                if periodic or 0 <= source < len(noise):
+                    row = noise[source % len(noise)]
+                    for i in range(columns):
+                        total[i] += weight[i] * row[i]
+                        squares[i] += weight[i] ** 2
+        for i in range(columns):
+            result[j, i] = total[i] / np.sqrt(squares[i])
+    return result

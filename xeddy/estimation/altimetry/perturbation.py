@@ -1,0 +1,115 @@
+"""An ensemble around one height field, from its stated error."""
+
+from typing import NamedTuple
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xeddy.core import blocks, flow, provenance, times, units
+from xeddy.core.grid import Grid
+from xeddy.errors import InputError, listing, logger, whole_number
+from xeddy.estimation.altimetry.noise import correlated_noise
+
+
+class _Draw(NamedTuple):
+    seed: int
+    length_scale: float
+    time_scale: float
+    error_scale: float
+
+
+def perturb(
+    ensemble: xr.Dataset,
+    *,
+    error: units.Length = "err",
+    members: int = 50,
+    length_scale: units.Length = "50 km",
+    time_scale: units.Duration = "10 days",
+    seed: int | None = None,
+) -> xr.Dataset:
+    """`members` heights drawn around a standard ensemble's one `ssh`, with their geostrophic velocities."""
+    members = whole_number(members, "members", minimum=1)
+    if ensemble.sizes["member"] > 1:
+        raise InputError(
+            f"perturb draws members around one field, and this has {ensemble.sizes['member']} already. "
+            "Use them as they are, or choose one, as in ds.isel(member=0)."
+        )
+    height = flow.height_of(ensemble).data
+    spread, error_scale = _error_field(ensemble, error)
+    draw = _Draw(
+        provenance.resolve_seed(seed),
+        units.metres(length_scale, "length_scale"),
+        units.seconds(time_scale, "time_scale"),
+        error_scale,
+    )
+    assumption = (
+        f"Assuming that height errors decorrelate over {draw.length_scale / 1e3:g} km and "
+        f"{draw.time_scale / units.DAY:g} days (length_scale, time_scale)."
+    )
+    logger.warning(assumption)
+
+    grid = Grid.from_dataset(ensemble)
+    steps = height.chunksize[1]
+    sizes = max(1, min(members, blocks.frames_per_chunk(grid.x.size * grid.y.size) // steps)), steps
+    labels = da.arange(members, chunks=sizes[0])[:, None, None, None]
+    clock = da.from_array(times.in_seconds(ensemble["time"])[None, :, None, None], (1, steps, 1, 1))
+    template = blocks.broadcast_frames(height, (members, height.shape[1]), sizes)
+    arrays = [template, blocks.chunked(spread, blocks.DIMS, sizes), labels, clock]
+    ssh = blocks.field_from(
+        blocks.per_block(_perturbed, arrays, blocks.shared(grid), blocks.shared(draw)), 0, height.dtype
+    )
+    u, v = flow.velocity(ssh, grid, geostrophic=True)
+
+    variables = {name: (blocks.DIMS, data, ensemble[name].attrs) for name, data in (("u", u), ("v", v), ("ssh", ssh))}
+    understood = "\n".join(
+        [
+            ensemble.attrs.get("understood", ""),
+            f"Drew {members} members around the height, with geostrophic velocities.",
+            assumption,
+        ]
+    )
+    attrs = provenance.attributes(
+        ensemble.attrs,
+        understood=understood.strip(),
+        error=error,
+        members=members,
+        length_scale=draw.length_scale,
+        time_scale=draw.time_scale,
+        seed=draw.seed,
+    )
+    return xr.Dataset(variables, {**ensemble.coords.variables, "member": np.arange(members)}, attrs)
+
+
+def _error_field(ensemble: xr.Dataset, error: units.Length) -> tuple[xr.Variable, float]:
+    """The error's standard deviation, and the factor that takes it to metres."""
+    if not isinstance(error, str) or (error not in ensemble and error.lstrip("-. ")[:1].isdigit()):
+        return xr.Variable((), units.metres(error, "error", sign="non-negative")), 1.0
+    if error not in ensemble.data_vars:
+        others = [name for name in ensemble.data_vars if name not in flow.FIELD_ATTRIBUTES]
+        raise InputError(
+            f'There is no variable for error="{error}"; beside the flow there is {listing(others)}. '
+            'Name the height\'s error, or give one value for everywhere, as in error="2 cm".'
+        )
+    stated = units.declared(ensemble[error].attrs)
+    scale = units.factor(stated, "m") if stated else None
+    if scale is None:
+        found = f"the units '{stated}'" if stated else "no units"
+        raise InputError(
+            f"'{error}' has {found}, and must be a standard deviation of height. "
+            f'State its units, as in ds.eddy.standardize(units={{"{error}": "m"}}).'
+        )
+    return ensemble[error].variable, scale
+
+
+def _perturbed(
+    height: np.ndarray, error: np.ndarray, members: np.ndarray, seconds: np.ndarray, grid: Grid, draw: _Draw
+) -> tuple[np.ndarray]:
+    if (error < 0).any():
+        raise InputError("The error has negative values, so it is no standard deviation. Check error=.")
+    result = np.empty(height.shape, height.dtype)
+    spread = (error[0] * draw.error_scale).astype(height.dtype)
+    for frames, member in zip(result, members.ravel().tolist()):
+        noise = correlated_noise(draw.seed, member, seconds.ravel(), grid, draw.length_scale, draw.time_scale)
+        np.add(height[0], spread * noise, out=frames)
+    return (result,)

@@ -1,0 +1,1 @@
+"""Floes and drifters as a linear Gaussian system."""

@@ -1,0 +1,1 @@
+"""The stochastic ocean: its modes, its spectrum and its calibration."""

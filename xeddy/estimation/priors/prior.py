@@ -1,0 +1,179 @@
+"""The stochastic ocean: one complex Ornstein-Uhlenbeck process for each Fourier mode."""
+
+import json
+import os
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from xeddy.core import blocks, provenance, units
+from xeddy.errors import InputError
+from xeddy.estimation.priors import fourier
+from xeddy.estimation.priors.fourier import Domain, Shape
+from xeddy.io.exchange.writing import store
+from xeddy.io.files import open_stored
+
+_PER_MODE = {
+    "damping": {"long_name": "damping rate", "units": "s-1"},
+    "phase": {"long_name": "rate at which the phase turns", "units": "s-1"},
+    "noise": {"long_name": "amplitude of the complex white noise", "units": "m2 s-1.5"},
+}
+
+
+def as_parts(values: np.ndarray) -> np.ndarray:
+    """Complex values with a last axis of real and imaginary parts, which NetCDF and Zarr both store."""
+    return np.stack([values.real, values.imag], axis=-1)
+
+
+def as_complex(parts: np.ndarray) -> np.ndarray:
+    return parts[..., 0] + 1j * parts[..., 1]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prior:
+    """What is known of the ocean before any floe is seen.
+
+    The stream function is the sum of a exp(i k.x) and its conjugate over the modes, and each amplitude obeys
+
+        da/dt = (-damping + i phase) a + forcing + noise dW/dt
+
+    with complex white noise of unit intensity (Covington et al., arXiv:2405.12342). `kx` and `ky` count
+    waves across the domain, and `unresolved_speed` is the rms speed known to lie in shorter waves.
+    Make one with `xeddy.calibrate`.
+
+    Examples
+    --------
+    >>> import xeddy
+    >>> prior = xeddy.calibrate(xeddy.tutorial.ensemble(days=60), max_wavenumber=4)
+    >>> prior.kx.size, prior.simulate("5 days", seed=0).psi.shape
+    (40, (6, 32, 32))
+    """
+
+    domain: Domain
+    kx: np.ndarray
+    ky: np.ndarray
+    damping: np.ndarray
+    phase: np.ndarray
+    forcing: np.ndarray
+    noise: np.ndarray
+    origin: str = "given"
+    unresolved_speed: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not ((self.damping > 0).all() and (self.noise >= 0).all() and np.isfinite(self.variance + self.mean).all()):
+            raise InputError("Every mode of a prior needs a positive damping, and a finite phase, forcing and noise.")
+
+    @property
+    def rate(self) -> np.ndarray:
+        """-damping + i phase, per second."""
+        return -self.damping + 1j * self.phase
+
+    @property
+    def mean(self) -> np.ndarray:
+        """Each amplitude's mean in equilibrium, in m2/s."""
+        return -self.forcing / self.rate
+
+    @property
+    def variance(self) -> np.ndarray:
+        """Each amplitude's variance in equilibrium, summed over its two parts."""
+        return self.noise**2 / (2 * self.damping)
+
+    @property
+    def speed(self) -> float:
+        """The rms speed of the fluctuations, in m/s."""
+        return float(np.sqrt(self._energies.sum()))
+
+    @property
+    def _energies(self) -> np.ndarray:
+        factors = fourier.derivative_factors(self.kx, self.ky, self.domain.lengths)
+        return 2 * self.variance * (abs(factors["u"]) ** 2 + abs(factors["v"]) ** 2)
+
+    @property
+    def _reach(self) -> tuple[int, int]:
+        return int(self.kx.max()), int(abs(self.ky).max())
+
+    def _coordinates(self, shape: Shape) -> dict[str, xr.Variable]:
+        return self.domain.coordinates(shape, self._reach)
+
+    def _field(self, amplitudes: np.ndarray, name: str, x: np.ndarray, y: np.ndarray, dtype: Any = float) -> np.ndarray:
+        factor = fourier.derivative_factors(self.kx, self.ky, self.domain.lengths)[name]
+        spectrum = fourier.dense_spectrum(amplitudes * factor, self.kx, self.ky)
+        return fourier.synthesized(spectrum, self.domain.lengths, x, y, dtype)
+
+    def simulate(
+        self,
+        duration: units.Duration,
+        *,
+        step: units.Duration = "1 day",
+        seed: int | None = None,
+        shape: Shape = None,
+        start: Any = "2000-01-01",
+    ) -> xr.Dataset:
+        """A (time, y, x) run from equilibrium, with `psi`, `u` and `v`. It is exact for any `step`."""
+        seconds, seed = units.seconds(step, "step"), provenance.resolve_seed(seed)
+        count = int(units.seconds(duration, "duration", sign="non-negative") / seconds + 1e-9) + 1
+        white = as_complex(np.random.default_rng(seed).standard_normal((count, self.kx.size, 2))) / np.sqrt(2)
+        decay = np.exp(self.rate * seconds)
+        anomaly = white * np.sqrt(self.variance * (1 - abs(decay) ** 2))
+        anomaly[0] = white[0] * np.sqrt(self.variance)
+        for number in range(1, count):
+            anomaly[number] += decay * anomaly[number - 1]
+        time = np.datetime64(start, "ns") + (np.arange(count) * seconds * 1e9).astype("timedelta64[ns]")
+        return self.fields(anomaly + self.mean, shape).assign_coords(time=time).assign_attrs(seed=seed)
+
+    def fields(self, amplitudes: np.ndarray, shape: Shape = None, dtype: Any = float) -> xr.Dataset:
+        """`u`, `v` and `psi` for (time, mode) or (member, time, mode) amplitudes."""
+        coords, dims = self._coordinates(shape), blocks.DIMS[-1 - amplitudes.ndim :]
+        x, y = coords["x"].values, coords["y"].values
+        variables = {
+            name: (dims, self._field(amplitudes, name, x, y, dtype), self.domain.field_attributes(name))
+            for name in ("u", "v", "psi")
+        }
+        return xr.Dataset(variables, coords, provenance.attributes())
+
+    def __repr__(self) -> str:
+        lengths, weights = np.array(self.domain.lengths) / 1e3, self._energies + 1e-300
+        return (
+            f"<xeddy.Prior: {self.kx.size} modes, {self.origin}>\n"
+            f"  box: {lengths[0]:.4g} x {lengths[1]:.4g} km, shortest wavelength {min(lengths / self._reach):.3g} km\n"
+            f"  rms speed: {self.speed * 86.4:.3g} km/day\n"
+            f"  decorrelation time: {1 / np.average(self.damping, weights=weights) / units.DAY:.3g} days"
+        )
+
+    def to_dataset(self) -> xr.Dataset:
+        """The parameters along the dim `mode`, in the form that is stored."""
+        variables: dict[str, Any] = {name: ("mode", getattr(self, name), attrs) for name, attrs in _PER_MODE.items()}
+        variables["forcing"] = (("mode", "part"), as_parts(self.forcing), {"units": "m2 s-2"})
+        attrs = provenance.attributes(
+            xeddy_kind="prior",
+            prior_origin=self.origin,
+            unresolved_speed=self.unresolved_speed,
+            domain=json.dumps(vars(self.domain)),
+        )
+        return xr.Dataset(variables, {"kx": ("mode", self.kx), "ky": ("mode", self.ky)}, attrs)
+
+    @classmethod
+    def from_dataset(cls, ds: xr.Dataset) -> Self:
+        """The inverse of `to_dataset`."""
+        stored = json.loads(ds.attrs["domain"])
+        stored |= {key: tuple(value) for key, value in stored.items() if isinstance(value, list)}
+        domain = Domain(**stored)
+        arrays = {name: ds[name].values for name in ("kx", "ky", *_PER_MODE)}
+        return cls(
+            domain,
+            forcing=as_complex(ds["forcing"].values),
+            origin=ds.attrs["prior_origin"],
+            unresolved_speed=ds.attrs["unresolved_speed"],
+            **arrays,
+        )
+
+    def to_zarr(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Store the prior, for `xeddy.open_prior`."""
+        store(self.to_dataset(), path, overwrite=overwrite)
+
+
+def open_prior(path: str | os.PathLike[str]) -> Prior:
+    """Open what `Prior.to_zarr` stored, or the prior of a stored posterior."""
+    return Prior.from_dataset(open_stored(str(path), ("prior", "posterior")))

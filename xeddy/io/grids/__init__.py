@@ -1,0 +1,1 @@
+"""Reads gridded fields as a standard ensemble."""

@@ -1,0 +1,89 @@
+"""`open_ensemble`: files to a standard ensemble."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xeddy.core import times
+from xeddy.errors import InputError
+from xeddy.io import files
+from xeddy.io.grids import layouts
+from xeddy.io.grids.assembly import as_indexer
+from xeddy.io.grids.fields import flow_names
+from xeddy.io.grids.grid_file import is_grid_file
+from xeddy.io.grids.overrides import Overrides
+from xeddy.io.grids.standard import interpret
+from xeddy.io.notes import Notes
+
+
+def open_ensemble(paths: files.Paths, *, member_pattern: str | None = None, **overrides: Any) -> xr.Dataset:
+    """Open NetCDF files or Zarr stores as one lazy (member, time, y, x) ensemble.
+
+    Parameters
+    ----------
+    paths
+        A file, store, folder, glob or fsspec URL, or a list of them. Files may be split by member, time
+        and variable.
+    member_pattern
+        A regular expression whose first group names the member in each path. It is needed only where
+        the paths do not make that plain.
+    **overrides
+        Those of `EddyAccessor.standardize`. Selections apply before any field is read.
+
+    Examples
+    --------
+    >>> import tempfile, xeddy
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     xeddy.tutorial.ensemble(members=2, days=3).to_netcdf(f"{folder}/flow.nc")
+    ...     dict(xeddy.open_ensemble(f"{folder}/*.nc").u.sizes)
+    {'member': 2, 'time': 3, 'y': 64, 'x': 64}
+    """
+    options, notes = Overrides(**overrides), Notes()
+    opened, options = _flow_files({path: files.open_file(path) for path in files.expand(paths)}, options, notes)
+    if len(opened) == 1:
+        return interpret(opened.popitem()[1], options, notes).ensemble
+    parts = [layouts.as_part(path, ds, options) for path, ds in opened.items()]
+    notes.append(f"Joined {len(parts)} files.")
+    ds = layouts.joined(_in_span(parts, options), member_pattern, options, notes)
+    # The files' own names for time and member are gone now.
+    member = None if isinstance(options.member, str) else options.member
+    return interpret(ds, replace(options, time=None, member=member), notes).ensemble
+
+
+def _flow_files(
+    opened: dict[str, xr.Dataset], options: Overrides, notes: Notes
+) -> tuple[dict[str, xr.Dataset], Overrides]:
+    """The files on the flow's grid. A folder may also hold its grid file, which is used, and unrelated files."""
+    flows = {path: flow_names(ds, options) for path, ds in opened.items()}
+    dims = {dim for path, names in flows.items() for name in names for dim in opened[path].variables[name].dims}
+    kept = {}
+    for path, ds in opened.items():
+        if dims and not flows[path] and is_grid_file(ds):
+            if options.grid is None:
+                options = replace(options, grid=ds)
+                notes.tell(f"Taking '{path}' as the grid file.")
+        elif dims and len(dims & set(ds.dims)) < 2:
+            notes.tell(f"Left out '{path}', which holds nothing on the flow's grid.")
+        else:
+            kept[path] = ds
+    return kept, options
+
+
+def _in_span(parts: list[layouts.Part], options: Overrides) -> list[layouts.Part]:
+    """The parts cut to start= and end=, so that coverage is compared only where it matters."""
+    clocks = [part.time for part in parts if part.time is not None]
+    if (options.start is None and options.end is None) or len({clock.dtype.kind for clock in clocks}) != 1:
+        return parts
+    record = xr.Variable("time", np.unique(np.concatenate([clock.values for clock in clocks])), clocks[0].attrs)
+    first, last = record.values[times.between(record, options.start, options.end)][[0, -1]]
+    kept = []
+    for part in parts:
+        if part.time is None:
+            raise InputError(f"'{part.path}' has no time. If it is the grid file, give it as grid=.")
+        inside = np.flatnonzero((part.time.values >= first) & (part.time.values <= last))
+        if inside.size:
+            ds = part.ds.isel(time=as_indexer(inside), missing_dims="ignore")
+            kept.append(replace(part, ds=ds, time=part.time[inside]))
+    return kept

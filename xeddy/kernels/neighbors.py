@@ -1,0 +1,143 @@
+"""Which points lie near which, on a plane, a torus or the sphere.
+
+Points are (n, 3) arrays in metres: (x, y, 0) on a plane, and Earth-centred on the sphere, where no
+seam or pole is special. `periods` holds each axis's period, or 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xeddy.kernels.compiled import inline_kernel, kernel
+
+
+class Bins(NamedTuple):
+    """Points sorted into a lattice over the two axes along which they spread most."""
+
+    axes: np.ndarray
+    origin: np.ndarray
+    width: np.ndarray
+    counts: np.ndarray
+    starts: np.ndarray
+    order: np.ndarray
+
+
+@inline_kernel
+def offset(a: float, b: float, period: float) -> float:
+    """The shortest way from `a` to `b` along one axis."""
+    step = b - a
+    return step - period * np.rint(step / period) if period > 0 and abs(step) > period / 2 else step
+
+
+@inline_kernel
+def squared_distance(a: np.ndarray, i: int, b: np.ndarray, j: int, periods: np.ndarray) -> float:
+    """Between point i of `a` and point j of `b`."""
+    total = 0.0
+    for axis in range(3):
+        total += offset(a[i, axis], b[j, axis], periods[axis]) ** 2
+    return total
+
+
+@inline_kernel
+def _bin_index(value: float, origin: float, width: float, count: int, period: float) -> int:
+    index = int(np.floor((value - origin) / width))
+    return index % count if period > 0 else min(max(index, 0), count - 1)
+
+
+@kernel
+def sort_into_bins(points: np.ndarray, reach: float, periods: np.ndarray) -> Bins:
+    """Bins no narrower than `reach`, so that a search visits nine at most. Points must be finite."""
+    low, high = np.full(3, np.inf), np.full(3, -np.inf)
+    for k in range(len(points)):
+        for axis in range(3):
+            low[axis], high[axis] = min(low[axis], points[k, axis]), max(high[axis], points[k, axis])
+    extent = np.where(periods > 0, periods, np.maximum(high - low, 0.0))
+    thinnest = np.argmin(extent)
+    axes = np.array([(thinnest + 1) % 3, (thinnest + 2) % 3])
+    origin, width, count = np.zeros(2), np.empty(2), np.empty(2, np.int64)
+    for side in range(2):
+        axis = axes[side]
+        count[side] = max(1, int(min(extent[axis] / reach, 2 * np.sqrt(len(points)))))
+        width[side] = max(extent[axis] / count[side], reach)
+        origin[side] = low[axis] if len(points) else 0.0
+    home = np.empty(len(points), np.int64)
+    starts = np.zeros(count[0] * count[1] + 1, np.int64)
+    for k in range(len(points)):
+        a = _bin_index(points[k, axes[0]], origin[0], width[0], count[0], periods[axes[0]])
+        b = _bin_index(points[k, axes[1]], origin[1], width[1], count[1], periods[axes[1]])
+        home[k] = a * count[1] + b
+        starts[home[k]] += 1
+    for cell in range(1, starts.size):
+        starts[cell] += starts[cell - 1]
+    order = np.empty(len(points), np.int64)
+    for k in range(len(points) - 1, -1, -1):
+        starts[home[k]] -= 1
+        order[starts[home[k]]] = k
+    return Bins(axes, origin, width, count, starts, order)
+
+
+@inline_kernel
+def _bin_range(index: int, count: int, period: float) -> tuple[int, int]:
+    if period > 0 and count >= 3:
+        return index - 1, index + 2
+    return (0, count) if period > 0 else (max(index - 1, 0), min(index + 2, count))
+
+
+@inline_kernel
+def search(
+    queries: np.ndarray,
+    query: int,
+    points: np.ndarray,
+    bins: Bins,
+    reach: float,
+    periods: np.ndarray,
+    found: np.ndarray,
+    distances: np.ndarray,
+) -> int:
+    """Put the points within `reach` of one query into `found` and `distances`, and return how many."""
+    axes, origin, width, count, starts, order = bins
+    a = _bin_index(queries[query, axes[0]], origin[0], width[0], count[0], periods[axes[0]])
+    b = _bin_index(queries[query, axes[1]], origin[1], width[1], count[1], periods[axes[1]])
+    a_first, a_stop = _bin_range(a, count[0], periods[axes[0]])
+    b_first, b_stop = _bin_range(b, count[1], periods[axes[1]])
+    total = 0
+    for a in range(a_first, a_stop):
+        line = (a + count[0] if a < 0 else a - count[0] if a >= count[0] else a) * count[1]
+        for b in range(b_first, b_stop):
+            cell = line + (b + count[1] if b < 0 else b - count[1] if b >= count[1] else b)
+            for position in range(starts[cell], starts[cell + 1]):
+                squared = squared_distance(queries, query, points, order[position], periods)
+                if squared <= reach * reach:
+                    found[total], distances[total] = order[position], np.sqrt(squared)
+                    total += 1
+    return total
+
+
+@kernel
+def grown(array: np.ndarray, needed: int) -> np.ndarray:
+    """`array`, or a longer copy where it has fewer than `needed` rows."""
+    if needed <= len(array):
+        return array
+    longer = np.empty((2 * needed, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
+
+
+@kernel
+def pairs_within(
+    queries: np.ndarray, points: np.ndarray, reach: float, periods: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each query q, the points `index[starts[q]:starts[q + 1]]` within `reach`, and their distances."""
+    bins = sort_into_bins(points, reach, periods)
+    found, distances = np.empty(len(points), np.int64), np.empty(len(points))
+    starts = np.zeros(len(queries) + 1, np.int64)
+    index, distance = np.empty(2 * len(queries), np.int64), np.empty(2 * len(queries))
+    for query in range(len(queries)):
+        total = search(queries, query, points, bins, reach, periods, found, distances)
+        start = starts[query]
+        if start + total > index.size:
+            index, distance = grown(index, start + total), grown(distance, start + total)
+        for k in range(total):
+            index[start + k], distance[start + k] = found[k], distances[k]
+        starts[query + 1] = start + total
+    return starts, index[: starts[-1]], distance[: starts[-1]]

@@ -1,0 +1,54 @@
+"""Polygons as (vertex, 2) arrays."""
+
+import numpy as np
+
+from xeddy.kernels.compiled import kernel, leaf_kernel
+
+
+@leaf_kernel
+def area_and_centre(path: np.ndarray, count: int) -> tuple[float, float, float]:
+    """A polygon's signed area in cells, positive if anticlockwise, and its centroid's row and column."""
+    area = row = column = 0.0
+    for k in range(1, count - 1):
+        j1, i1 = path[k, 0] - path[0, 0], path[k, 1] - path[0, 1]
+        j2, i2 = path[k + 1, 0] - path[0, 0], path[k + 1, 1] - path[0, 1]
+        twice = i1 * j2 - i2 * j1
+        area, row, column = area + twice, row + twice * (j1 + j2), column + twice * (i1 + i2)
+    if area == 0:
+        return 0.0, path[0, 0], path[0, 1]
+    return area / 2, path[0, 0] + row / (3 * area), path[0, 1] + column / (3 * area)
+
+
+@kernel
+def crossings(polygon: np.ndarray, row: float, found: np.ndarray) -> np.ndarray:
+    """The sorted columns at which a polygon crosses a row. Consecutive pairs bound its inside."""
+    count = 0
+    for k in range(len(polygon)):
+        j1, i1, j2, i2 = polygon[k - 1, 0], polygon[k - 1, 1], polygon[k, 0], polygon[k, 1]
+        if (j1 <= row) != (j2 <= row):
+            column, at = i1 + (row - j1) / (j2 - j1) * (i2 - i1), count
+            while at and found[at - 1] > column:
+                found[at], at = found[at - 1], at - 1
+            found[at], count = column, count + 1
+    return found[:count]
+
+
+@kernel
+def evenly_spaced(polygon: np.ndarray, result: np.ndarray) -> None:
+    """Fill `result` with points at equal steps along a polygon. The last repeats the first."""
+    count = len(polygon)
+    along = np.zeros(count + 1)
+    for k in range(count):
+        following = k + 1 if k + 1 < count else 0
+        step = np.sqrt((polygon[following, 0] - polygon[k, 0]) ** 2 + (polygon[following, 1] - polygon[k, 1]) ** 2)
+        along[k + 1] = along[k] + step
+    side = 0
+    for k in range(len(result) - 1):
+        target = along[-1] * k / (len(result) - 1)
+        while side < count - 1 and along[side + 1] <= target:
+            side += 1
+        share = (target - along[side]) / max(along[side + 1] - along[side], 1e-300)
+        following = side + 1 if side + 1 < count else 0
+        for axis in range(2):
+            result[k, axis] = polygon[side, axis] + share * (polygon[following, axis] - polygon[side, axis])
+    result[-1, 0], result[-1, 1] = result[0, 0], result[0, 1]
