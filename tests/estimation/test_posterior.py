@@ -63,7 +63,7 @@ def test_the_floe_system_converges_to_its_continuous_equations():
             gain = covariance[:, n : n + 2] @ np.linalg.inv(spread)
             likelihood -= (residual @ np.linalg.solve(spread, residual) + np.linalg.slogdet(2 * np.pi * spread)[1]) / 2
             mean, covariance = mean + gain @ residual, covariance - gain @ spread @ gain.T
-    finals = [with_substeps(count).chain().filter_means[-1][:eddies] for count in (2, 8, 96)]
+    finals = [with_substeps(count).chain().means[-1][:eddies] for count in (2, 8, 96)]
     errors = [np.linalg.norm(final - mean[:eddies]) / np.linalg.norm(mean[:eddies]) for final in finals]
     assert errors[0] > 4 * errors[1] > 8 * errors[2]
     assert errors[2] < 1e-3

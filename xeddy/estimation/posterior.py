@@ -16,6 +16,7 @@ from xeddy.core.grid import SPREAD_RATIO_ATTRS
 from xeddy.errors import InputError, one_of, whole_number
 from xeddy.estimation.floes import forcing
 from xeddy.estimation.floes.model import MEMBERS_PER_BATCH, FloeModel
+from xeddy.estimation.gaussian.smoother import smooth_covariances, smooth_means
 from xeddy.estimation.priors import fourier
 from xeddy.estimation.priors.fourier import SECOND_MOMENTS, Shape
 from xeddy.estimation.priors.prior import Prior, as_complex, as_parts
@@ -213,12 +214,12 @@ def smoothed(model: FloeModel) -> Posterior:
     """Run the filter and the smoother."""
     system, chain = model.system, model.chain(for_smoothing=True)
     prior, size = system.prior, 2 * system.prior.kx.size
-    states = (chain.smoother_means(), chain.filter_means)
+    states = (smooth_means(chain), chain.means)
     means = np.array([[state[: 2 * system.modes.size] for state in own] for own in states]).view(complex)
     means += system.modes.mean
     spreads = np.empty((*means.shape[:2], size))
     spectra: list[Any] = [None] * means.shape[1]
-    backward = chain.covariances(lambda _: slice(size))
+    backward = smooth_covariances(chain, lambda _: slice(size))
     for _, (number, *covariances) in zip(progress.shown(spectra, "Smoothing"), backward, strict=True):
         covariances.reverse()
         spreads[:, number] = [np.sqrt(np.maximum(np.diag(covariance), 0)) for covariance in covariances]

@@ -2,42 +2,59 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse, stats
 
-from xeddy.estimation import gaussian
-from xeddy.estimation.gaussian import GaussianChain, Step, dense_step
+from xeddy.estimation.gaussian import filter as filter_module
+from xeddy.estimation.gaussian.block_diagonal import BlockDiagonal
+from xeddy.estimation.gaussian.filter import Filter
+from xeddy.estimation.gaussian.sampler import Sampler
+from xeddy.estimation.gaussian.smoother import smooth_covariances, smooth_means
+from xeddy.estimation.gaussian.step import Step, dense_step
+
+# The sizes of the free noise's blocks: none, independent numbers, and modes with several states.
+BLOCKS = [(), (1, 1, 1), (2, 1, 3)]
 
 
-def random_system(free, seed=0):
+def random_blocks(sizes, rng):
+    """The first block has no noise, and the larger ones have fewer sources of it than rows."""
+    roots = [rng.standard_normal((size, max(size - 1, 1))) for size in sizes]
+    return BlockDiagonal(*((root @ root.T)[None] * (number > 0) for number, root in enumerate(roots)))
+
+
+def random_system(blocks, seed=0):
     """A state whose length changes, with a step that observes nothing and noise that is singular."""
+    free = sum(blocks)
     rng, size, steps = np.random.default_rng(seed), free + 2, []
     root = rng.standard_normal((size, size))
     start = rng.standard_normal(size), root @ root.T
     for carried, observed in ((3, 2), (0, 0), (2, 3), (4, 1), (1, 2)):
-        rows, variance = carried + observed, rng.random(free) * (np.arange(free) > 0)
+        rows, state_cov = carried + observed, random_blocks(blocks, rng)
         loading, own = rng.standard_normal((rows, free)), rng.standard_normal((rows, max(observed, 1)))
-        transition, coupled = (
-            sparse.csr_array(rng.standard_normal((free, free)) / 2),
-            rng.standard_normal((rows, size)) / 2,
+        cross_cov = loading @ state_cov.matrix.toarray()
+        step = Step(
+            transition=sparse.csr_array(rng.standard_normal((free, free)) / 2),
+            state_cov=state_cov,
+            coupling=rng.standard_normal((rows, size)) / 2,
+            cross_cov=cross_cov,
+            coupled_cov=cross_cov @ loading.T + own @ own.T,
+            intercept=rng.standard_normal(free + rows),
+            observed=rng.standard_normal(observed),
         )
-        noise = loading * variance, loading * variance @ loading.T + own @ own.T
-        steps.append(
-            Step(transition, variance, coupled, *noise, rng.standard_normal(free + rows), rng.standard_normal(observed))
-        )
+        steps.append(step)
         size = free + carried
     return *start, steps
 
 
 def conditioned(mean, covariance, steps, seen):
     """All states' joint mean and covariance given the first `seen` steps' observations, by dense algebra."""
-    noises = [np.block([[np.diag(s.free_variance), s.cross.T], [s.cross, s.covariance]]) for s in steps]
+    noises = [np.block([[s.state_cov.matrix.toarray(), s.cross_cov.T], [s.cross_cov, s.coupled_cov]]) for s in steps]
     sources, used = linalg.block_diag(covariance, *noises), mean.size
     pick = np.eye(len(sources))
     states, observations = [(mean, pick[:used])], []
     for step in steps:
-        centre = step.forward(states[-1][0]) + step.offset
-        weights = step.forward(states[-1][1]) + pick[used : used + centre.size]
+        centre = step.apply(states[-1][0]) + step.intercept
+        weights = step.apply(states[-1][1]) + pick[used : used + centre.size]
         used += centre.size
-        states.append((centre[: step.size], weights[: step.size]))
-        observations.append((step.observed - centre[step.size :], weights[step.size :]))
+        states.append((centre[: step.next_size], weights[: step.next_size]))
+        observations.append((step.observed - centre[step.next_size :], weights[step.next_size :]))
     (centre, a), (residual, b) = (
         [np.concatenate(part) for part in zip(*items)] for items in (states, observations[:seen])
     )
@@ -46,31 +63,31 @@ def conditioned(mean, covariance, steps, seen):
     return centre + gain @ residual, a @ sources @ a.T - gain @ b @ sources @ a.T, likelihood
 
 
-@pytest.mark.parametrize("free", [0, 3])
-@pytest.mark.parametrize(("kept_bytes", "for_smoothing"), [(2**30, True), (2**30, False), (0, True), (0, False)])
-def test_filter_and_smoother_equal_dense_conditioning(free, kept_bytes, for_smoothing, monkeypatch):
-    monkeypatch.setattr(gaussian, "KEPT_COVARIANCE_BYTES", kept_bytes)
-    system = random_system(free)
-    chain = GaussianChain(*system, for_smoothing=for_smoothing)
+@pytest.mark.parametrize("blocks", BLOCKS)
+@pytest.mark.parametrize(("kept_bytes", "keep_covariances"), [(2**30, True), (2**30, False), (0, True), (0, False)])
+def test_filter_and_smoother_equal_dense_conditioning(blocks, kept_bytes, keep_covariances, monkeypatch):
+    monkeypatch.setattr(filter_module, "KEPT_COVARIANCE_BYTES", kept_bytes)
+    system = random_system(blocks)
+    chain = Filter(*system, keep_covariances=keep_covariances)
     mean, covariance, likelihood = conditioned(*system, 5)
-    np.testing.assert_allclose(np.concatenate(chain.smoother_means()), mean, atol=1e-10)
+    np.testing.assert_allclose(np.concatenate(smooth_means(chain)), mean, atol=1e-10)
     assert chain.log_likelihood == pytest.approx(likelihood, abs=1e-10)
-    bounds, numbers = np.cumsum([0, *map(len, chain.filter_means)]), []
-    for number, filtered, smoothed in chain.covariances(lambda _: slice(None)):
+    bounds, numbers = np.cumsum([0, *map(len, chain.means)]), []
+    for number, filtered, smoothed in smooth_covariances(chain, lambda _: slice(None)):
         own = slice(*bounds[number : number + 2])
         np.testing.assert_allclose(smoothed, covariance[own, own], atol=1e-10)
         if number:
             so_far = conditioned(*system, number)
-            np.testing.assert_allclose(chain.filter_means[number], so_far[0][own], atol=1e-10)
+            np.testing.assert_allclose(chain.means[number], so_far[0][own], atol=1e-10)
             np.testing.assert_allclose(filtered, so_far[1][own, own], atol=1e-10)
         numbers.append(number)
     assert numbers == [5, 4, 3, 2, 1, 0]
 
 
-@pytest.mark.parametrize("free", [0, 3])
-def test_samples_have_the_covariance_at_every_lag(free):
-    system, count = random_system(free), 20000
-    draws = np.concatenate(GaussianChain(*system).fluctuations([np.random.default_rng(1)] * count))
+@pytest.mark.parametrize("blocks", BLOCKS)
+def test_samples_have_the_covariance_at_every_lag(blocks):
+    system, count = random_system(blocks), 20000
+    draws = np.concatenate(Sampler(Filter(*system)).draw_fluctuations([np.random.default_rng(1)] * count))
     covariance = conditioned(*system, 5)[1]
     spread = np.sqrt(abs(np.diag(covariance))) + 1e-4
     assert abs(draws.mean(axis=1) / spread).max() < 4.5 / np.sqrt(count)
@@ -111,13 +128,19 @@ def test_the_discrete_solution_converges_to_the_continuous_equations():
             matrix = both[4:, 4:].T
             increment = np.array([observed(t + dt) - observed(t)])
             steps.append(dense_step(matrix[:3, :2], matrix[:3, 3], (matrix @ both[:4, 4:])[:3, :3], increment))
-        chain = GaussianChain(np.zeros(2), np.eye(2), steps)
-        last, *_, first = chain.covariances(lambda _: slice(None))
-        discrete = np.concatenate(
-            [chain.filter_means[-1], last[1].ravel(), chain.smoother_means()[0], first[2].ravel()]
-        )
+        chain = Filter(np.zeros(2), np.eye(2), steps)
+        last, *_, first = smooth_covariances(chain, lambda _: slice(None))
+        discrete = np.concatenate([chain.means[-1], last[1].ravel(), smooth_means(chain)[0], first[2].ravel()])
         return abs(discrete - continuous).max()
 
     errors = [error(count) for count in (5, 10, 80)]
     assert errors[0] > 3 * errors[1] > 60 * errors[2]
     assert errors[2] < 1e-3
+
+
+def test_a_block_whose_rows_differ_in_units_keeps_its_small_noise():
+    scale = np.array([1e6, 1e-6])
+    block = np.array([[1.0, 0.9], [0.9, 1.0]]) * np.outer(scale, scale)
+    covariance = BlockDiagonal(block[None])
+    np.testing.assert_allclose((covariance.root @ covariance.root.T).toarray(), block, rtol=1e-12)
+    np.testing.assert_allclose((covariance.inverse_root @ covariance.root).toarray(), np.eye(2), atol=1e-12)

@@ -17,7 +17,9 @@ from xeddy.estimation.floes import placement
 from xeddy.estimation.floes.forcing import Parameters
 from xeddy.estimation.floes.paths import Clock
 from xeddy.estimation.floes.system import FloeSystem
-from xeddy.estimation.gaussian import GaussianChain
+from xeddy.estimation.gaussian.filter import Filter
+from xeddy.estimation.gaussian.sampler import Sampler
+from xeddy.estimation.gaussian.smoother import smooth_covariances, smooth_means
 from xeddy.estimation.priors.prior import Prior
 
 # Members are always drawn in whole batches, so that no rounding depends on how many were asked for.
@@ -41,7 +43,7 @@ class FloeModel:
     system: FloeSystem
     epoch: Any
     notes: tuple[str, ...] = ()
-    _chain: GaussianChain | None = field(default=None, repr=False)
+    _chain: Filter | None = field(default=None, repr=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -58,19 +60,19 @@ class FloeModel:
             return xr.Variable("time", (self.epoch + pd.to_timedelta(seconds, "s")).to_numpy("datetime64[ns]"))
         return xr.Variable("time", self.epoch + seconds / DAY, {"units": "day"})
 
-    def chain(self, *, for_smoothing: bool = False) -> GaussianChain:
+    def chain(self, *, for_smoothing: bool = False) -> Filter:
         with self._lock:
             if self._chain is None:
                 intervals = self.system.intervals(lambda steps: progress.shown(steps, "Integrating the floes"))
                 self._chain = self.system.chain(
-                    intervals, for_smoothing=for_smoothing, progress=lambda steps: progress.shown(steps, "Filtering")
+                    intervals, keep_covariances=for_smoothing, progress=lambda steps: progress.shown(steps, "Filtering")
                 )
             return self._chain
 
     def fluctuations(self, seed: int, batch: int) -> np.ndarray:
         """(member, time, mode): one batch of the eddies' amplitudes, less their posterior mean."""
         members = range(batch * MEMBERS_PER_BATCH, (batch + 1) * MEMBERS_PER_BATCH)
-        states = self.chain().fluctuations([np.random.default_rng([seed, member]) for member in members])
+        states = Sampler(self.chain()).draw_fluctuations([np.random.default_rng([seed, member]) for member in members])
         size = 2 * self.system.prior.kx.size
         return np.ascontiguousarray(np.array([state[:size] for state in states]).transpose(2, 0, 1)).view(complex)
 
@@ -86,10 +88,10 @@ class FloeModel:
         if moved["x"].notna().any():
             probed = self._with_withheld(new[new.groupby("track")["t"].transform("size") > 1])
             intervals = probed.intervals()
-            chain = probed.chain(intervals, for_smoothing=True)
+            chain = probed.chain(intervals, keep_covariances=True)
             places = [np.empty(0, int), *(interval.withheld[0].ravel() for interval in intervals)]
-            means = chain.smoother_means()
-            for number, _, covariance in chain.covariances(places.__getitem__):
+            means = smooth_means(chain)
+            for number, _, covariance in smooth_covariances(chain, places.__getitem__):
                 if places[number].size:
                     rows = intervals[number - 1].withheld[1] - len(system.fixes)
                     variance = np.diag(covariance) + 2 * system.parameters.position_error**2

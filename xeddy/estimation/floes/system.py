@@ -18,7 +18,9 @@ from xeddy.errors import InputError
 from xeddy.estimation.floes import forcing, paths
 from xeddy.estimation.floes.forcing import Modes, Parameters
 from xeddy.estimation.floes.paths import Clock, Pieces
-from xeddy.estimation.gaussian import KEPT_COVARIANCE_BYTES, GaussianChain, Step
+from xeddy.estimation.gaussian.block_diagonal import BlockDiagonal
+from xeddy.estimation.gaussian.filter import KEPT_COVARIANCE_BYTES, Filter
+from xeddy.estimation.gaussian.step import Step
 from xeddy.estimation.priors.prior import Prior
 
 MOST_STATES = 8000
@@ -73,10 +75,10 @@ class Interval(NamedTuple):
     withheld: tuple[np.ndarray, np.ndarray]  # the (x, y) places in the next state, and the fixes that they end at
 
     def with_noise(self, parameters: Parameters) -> Step:
-        covariance = self.step.covariance.copy()
+        covariance = self.step.coupled_cov.copy()
         for (rows, unit), size in zip(self.unit_noises, (parameters.noise, parameters.spin_noise)):
             covariance[np.ix_(rows, rows)] += size**2 * unit
-        return self.step._replace(covariance=covariance)
+        return self.step._replace(coupled_cov=covariance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,14 +138,14 @@ class FloeSystem:
             ]
             interval, places = self._interval(rows, places, size)
             intervals.append(interval)
-            size = interval.step.size
+            size = interval.step.next_size
         return intervals
 
-    def chain(self, intervals: list[Interval] | None = None, **options: Any) -> GaussianChain:
+    def chain(self, intervals: list[Interval] | None = None, **options: Any) -> Filter:
         """The filter, run over `intervals` (by default all) with this system's noise."""
         steps = [interval.with_noise(self.parameters) for interval in intervals or self.intervals()]
         variance = np.repeat(self.modes.variance / 2, 2)
-        return GaussianChain(np.zeros(variance.size), np.diag(variance), steps, **options)
+        return Filter(np.zeros(variance.size), np.diag(variance), steps, **options)
 
     def with_parameters(self, **changes: Any) -> "FloeSystem":
         return replace(self, parameters=replace(self.parameters, **changes))
@@ -269,10 +271,10 @@ class FloeSystem:
         return interval, [free + own[rows.kind <= _UNRESOLVED] for rows, own in zip(channels, own_rows)]
 
     @cached_property
-    def _free_part(self) -> tuple[Any, np.ndarray]:
+    def _free_part(self) -> tuple[Any, BlockDiagonal]:
         """The exact transition of the amplitudes' real and imaginary parts, and the variance of its noise."""
         decay = np.exp(self.modes.rate * self.clock.step)
         turns = np.moveaxis(np.array([[decay.real, -decay.imag], [decay.imag, decay.real]]), -1, 0)
         variance = -np.expm1(2 * self.modes.rate.real * self.clock.step) * self.modes.variance / 2
         matrix = sparse.bsr_array((turns, np.arange(len(turns)), np.arange(len(turns) + 1))).tocsr()
-        return matrix, np.repeat(variance, 2)
+        return matrix, BlockDiagonal(np.repeat(variance, 2)[:, None, None])
