@@ -6,10 +6,12 @@ import numpy as np
 
 import xeddy
 from benchmarks.measure import Result, one_time
-from xeddy.estimation.assimilation import Settings, chosen_fixes, fitted_model
 from xeddy.estimation.floes.model import MEMBERS_PER_BATCH, FloeModel
-from xeddy.estimation.posterior import smoothed
+from xeddy.estimation.floes.preparation import fit_model, read_fixes
+from xeddy.estimation.floes.settings import Settings
+from xeddy.estimation.floes.smoothing import smooth
 from xeddy.experiments.spin_up import starting_point
+from xeddy.io.notes import Notes
 
 EXPLICIT_STEP, TIMED_STEPS = 800.0, 24
 
@@ -43,8 +45,10 @@ def explicit_step_seconds(unknowns: int = 648, observed: int = 120, members: int
 def seconds_for(model: FloeModel, members: int) -> tuple[float, float]:
     """Of the filter and smoother, and of drawing the members' Fourier coefficients."""
     fresh = FloeModel(replace(model.system), model.epoch)
-    smoothing = one_time(lambda: smoothed(fresh))
-    return smoothing, one_time(lambda: [fresh.fluctuations(0, batch) for batch in range(members // MEMBERS_PER_BATCH)])
+    smoothing = one_time(lambda: smooth(fresh))
+    return smoothing, one_time(
+        lambda: [fresh.draw_fluctuations(0, batch) for batch in range(members // MEMBERS_PER_BATCH)]
+    )
 
 
 def run() -> list[Result]:
@@ -55,7 +59,7 @@ def run() -> list[Result]:
     models = {}
     for days in (10, 100, 200):
         settings = Settings(prior=prior, noise=0.01, angles=False, end=fixes.time[days])
-        models[days] = fitted_model(*chosen_fixes(fixes, settings), settings)
+        models[days] = fit_model(read_fixes(fixes, settings, Notes()), settings, Notes())
     seconds_for(models[10], 25)
     paper = min((seconds_for(models[100], 100) for _ in range(2)), key=sum)
     explicit = explicit_step_seconds() * 100 * 86400 / EXPLICIT_STEP

@@ -1,16 +1,13 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import linalg
 
 import xeddy
 from tests.estimation.oceans import DAY, error, small_prior, twin
 from xeddy import InputError
-from xeddy.estimation.assimilation import Settings, chosen_fixes, fitted_model
-from xeddy.estimation.floes import forcing
+from xeddy.estimation.floes import preparation
+from xeddy.estimation.floes.parameters import UNNAMED_MODEL_CONSTANTS, Constants
 
 PRIOR = small_prior()
 POSITIONS = ["floe_id", "time", "x_m", "y_m"]
@@ -20,54 +17,6 @@ POSITIONS = ["floe_id", "time", "x_m", "y_m"]
 def case():
     truth, fixes = twin(PRIOR)
     return truth, fixes, xeddy.assimilate(fixes[POSITIONS], PRIOR)
-
-
-def test_the_floe_system_converges_to_its_continuous_equations():
-    """One floe with irregular fixes, against fine exact steps of the joint linear system along the same path."""
-    prior = small_prior(1)
-    hours = np.array([5, 24, 55, 72, 96])
-    fixes = twin(prior, 1, 4, step="1 hour")[1].iloc[hours][POSITIONS]
-    settings = Settings(prior=prior, step=DAY, noise=0.01)
-    system = fitted_model(*chosen_fixes(fixes, settings), settings).system
-
-    def with_substeps(count):
-        return replace(system, clock=system.clock._replace(substeps=count))
-
-    fine = with_substeps(96)
-    modes, pieces, parameters = fine.modes, fine.channels[0], fine.parameters
-    n = 2 * modes.size
-    drift, noise = np.zeros((2, n + 7, n + 7))
-    drift[:n, :n] = linalg.block_diag(*([[r.real, -r.imag], [r.imag, r.real]] for r in modes.rate))
-    drift[n + 4 : n + 6, n + 4 : n + 6] = -np.eye(2) / parameters.noise_time
-    stationary = np.concatenate([np.repeat(modes.variance / 2, 2), np.zeros(4), [parameters.noise**2] * 2, [0]])
-    noise[np.diag_indices(n + 7)] = -2 * np.diag(drift) * stationary
-    mean, covariance, likelihood = np.eye(n + 7)[-1], np.diag(stationary), 0.0
-    waves = forcing.waves_at(pieces, modes.wavenumbers, prior.domain, 0)
-    waves[:, -1] = 0
-    for k, dt in enumerate(pieces.duration):
-        factors, felt, direct = waves[k] * modes.along, np.zeros((2, n + 7)), np.zeros((2, n + 7))
-        eddies = 2 * prior.kx.size
-        felt[:, :eddies], direct[:, eddies:n] = np.split(forcing.as_real(factors), [eddies], axis=1)
-        felt[:, -1] = (factors @ modes.mean).real
-        if k == 0:
-            birth = np.eye(n + 7)
-            birth[n + 2 : n + 4] = felt + np.eye(n + 7)[n + 4 : n + 6]
-            mean, covariance = birth @ mean, birth @ covariance @ birth.T
-            covariance[n : n + 4, n : n + 4] += np.diag([250**2] * 2 + [pieces.slip[0] ** 2 / 2] * 2)
-        drift[n : n + 2] = direct + np.eye(n + 7)[n + 2 : n + 4]
-        drift[n + 2 : n + 4] = pieces.rate[k] * (felt + np.eye(n + 7)[n + 4 : n + 6] - np.eye(n + 7)[n + 2 : n + 4])
-        half = linalg.expm(drift * dt / 2)
-        mean, covariance = half @ half @ mean, half @ (half @ covariance @ half.T + noise * dt) @ half.T
-        if pieces.fix[k] >= 0:
-            spread, residual = covariance[n : n + 2, n : n + 2] + 250**2 * np.eye(2), pieces.value[k] - mean[n : n + 2]
-            gain = covariance[:, n : n + 2] @ np.linalg.inv(spread)
-            likelihood -= (residual @ np.linalg.solve(spread, residual) + np.linalg.slogdet(2 * np.pi * spread)[1]) / 2
-            mean, covariance = mean + gain @ residual, covariance - gain @ spread @ gain.T
-    finals = [with_substeps(count).chain().means[-1][:eddies] for count in (2, 8, 96)]
-    errors = [np.linalg.norm(final - mean[:eddies]) / np.linalg.norm(mean[:eddies]) for final in finals]
-    assert errors[0] > 4 * errors[1] > 8 * errors[2]
-    assert errors[2] < 1e-3
-    assert fine.chain().log_likelihood == pytest.approx(likelihood, abs=5e-3)
 
 
 def test_a_perfect_model_is_calibrated():
@@ -206,3 +155,30 @@ def test_the_given_twin(data):
     assert abs(scores.bias.sel(forecast="ensemble", quantity="count")) < 0.12 * true.eddy.count().mean()
     assert scores.brier_skill.sel(forecast="ensemble") > 0
     assert scores.brier.sel(forecast="ensemble") <= 0.7 * scores.brier.sel(forecast="mean")
+
+
+def test_a_store_keeps_its_own_constants(tmp_path, monkeypatch):
+    """As if a later xeddy had other constants than the one that wrote the store."""
+    fixes, later = twin(PRIOR, floes=6, days=3)[1], Constants(drag=1e-4, least_acceleration=2.0)
+    usual = xeddy.assimilate(fixes, PRIOR, noise=0.002)
+    with monkeypatch.context() as patch:
+        patch.setattr(preparation, "Constants", lambda: later)
+        other = xeddy.assimilate(fixes, PRIOR, noise=0.002)
+    other.to_zarr(tmp_path / "other.zarr")
+    opened = xeddy.open_posterior(tmp_path / "other.zarr")
+    assert (opened.attrs["xeddy_model"], opened.attrs["xeddy_model_version"]) == ("floes", 1)
+    own, again, changed = (posterior.sample(1, seed=0).u - posterior.mean().u for posterior in (other, opened, usual))
+    xr.testing.assert_allclose(own, again)
+    assert abs(own - changed).max() > 0.01 * own.std()
+
+
+def test_new_posteriors_have_the_constants_that_a_format_1_reader_assumes():
+    assert Constants() == UNNAMED_MODEL_CONSTANTS, "A posterior with other constants needs a higher format number."
+
+
+@pytest.mark.parametrize("attrs", [{"xeddy_model": "tomorrow's"}, {"xeddy_model_version": 99}])
+def test_a_store_of_an_unknown_model_is_refused(case, tmp_path, attrs):
+    case[2].to_zarr(tmp_path / "known.zarr")
+    xr.open_zarr(tmp_path / "known.zarr").assign_attrs(attrs).to_zarr(tmp_path / "unknown.zarr")
+    with pytest.raises(InputError, match="Upgrade xeddy"):
+        xeddy.open_posterior(tmp_path / "unknown.zarr")

@@ -18,7 +18,7 @@ import typer.main
 import xeddy
 from xeddy.accessor import EddyAccessor
 from xeddy.cli.app import app
-from xeddy.estimation.assimilation import Settings
+from xeddy.estimation.floes.settings import Settings
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.trajectories import columns
 from xeddy.plot.methods import PlotMethods

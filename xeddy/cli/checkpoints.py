@@ -35,7 +35,7 @@ def stored(rows: da.Array, folder: Path, threads: int) -> tuple[da.Array, int]:
     )
     size = int(np.clip(len(pending) // 20, 8 * threads, max(MOST_BLOCKS_AT_ONCE, 8 * threads)))
     batches = [pending[start : start + size] for start in range(0, len(pending), size)]
-    for batch in progress.shown(batches, "Finding eddies", always=True):
+    for batch in progress.show(batches, "Finding eddies", always=True):
         by_member = itertools.groupby(batch, key=lambda index: index[0])
         dask.compute(*(saved.blocks[member, [index[1] for index in run]] for member, run in by_member))
     return _read_back(_finished(folder), rows.chunks[0], rows.chunks[1], rows.shape[2] * rows.shape[3])

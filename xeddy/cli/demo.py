@@ -33,7 +33,7 @@ def run_demo(output: Path, truth: str, *, overwrite: bool, **sizes: int) -> None
 
         folder.staged("figures").mkdir()
         figures = {}
-        for draw, caption in progress.shown(FIGURES.items(), "Drawing"):
+        for draw, caption in progress.show(FIGURES.items(), "Drawing"):
             figures[caption] = as_png(draw(experiment))
             (folder.staged("figures") / f"{draw.__name__}.png").write_bytes(figures[caption])
         trimmed = catalog.isel(slot=slice(max(1, int(count(catalog).max())))).chunk(member=10)

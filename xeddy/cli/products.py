@@ -51,7 +51,7 @@ def _write_statistics(catalog: xr.Dataset, agreement: Options, folder: OutputFol
     store, rows = folder.staged("probability.zarr"), 0
     write_zarr(chance_in(catalog).assign_coords(_static(catalog)), store, compute=False)
     length = steps * max(1, checkpoints.MOST_BLOCKS_AT_ONCE // catalog.sizes["member"])
-    for start in progress.shown(range(0, catalog.sizes["time"], length), "Probabilities", always=True):
+    for start in progress.show(range(0, catalog.sizes["time"], length), "Probabilities", always=True):
         span = slice(start, min(start + length, catalog.sizes["time"]))
         chance = chance_in(catalog.isel(time=span))
         chance = chance.drop_vars([name for name in chance.coords if name not in ("base_rate", "spread_ratio")])

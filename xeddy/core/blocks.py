@@ -18,6 +18,7 @@ DIMS = ("member", "time", "y", "x")
 CELLS_PER_CHUNK = 2**21
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+Graph = dict[tuple[str | int, ...], tuple[object, ...]]  # each key's function and arguments
 
 
 def frames_per_chunk(cells_per_frame: int) -> int:

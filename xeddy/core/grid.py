@@ -359,7 +359,7 @@ def period_of(values: np.ndarray, modulo: Any) -> float:
     return float(modulo) if 0 < seam < 1.5 * max(values[1] - values[0], values[-1] - values[-2]) else 0.0
 
 
-def plane_coordinate(axis: str, values: np.ndarray, period: float = 0.0) -> xr.Variable:
+def plane_coordinate(axis: str, values: np.ndarray, period: float | None = None) -> xr.Variable:
     """The standard x or y of a plane or a map."""
     attrs = {"axis": axis.upper(), "units": "m", "standard_name": f"projection_{axis}_coordinate"}
     return xr.Variable(axis, values, attrs | ({"modulo": float(period)} if period else {}))

@@ -34,7 +34,7 @@ class Meter:
         self.update(done, done + sum(len(state[name]) for name in ("ready", "waiting", "running")))
 
 
-def shown(items: Collection[Item], label: str, *, always: bool = False) -> Iterator[Item]:
+def show(items: Collection[Item], label: str, *, always: bool = False) -> Iterator[Item]:
     """Iterate, with a `Meter`."""
     meter = Meter(label, always=always)
     for done, item in enumerate(items, start=1):

@@ -3,7 +3,7 @@
 import datetime
 import re
 import warnings
-from typing import Any
+from typing import Any, TypeAlias
 
 import cftime
 import numpy as np
@@ -12,6 +12,9 @@ import xarray as xr
 
 from xeddy.core import units
 from xeddy.errors import InputError
+
+# A time as users give one: a date, text for one, or a number on an axis that has no dates.
+Moment: TypeAlias = str | float | datetime.date | np.datetime64 | np.timedelta64 | cftime.datetime | xr.DataArray
 
 
 def decoded(time: xr.Variable, *, override: str | None = None, origin: Any = None) -> xr.Variable:

@@ -8,7 +8,9 @@ import pandas as pd
 from xeddy.core import progress
 from xeddy.core.units import DAY
 from xeddy.errors import InputError, whole_number
-from xeddy.estimation.assimilation import Settings, chosen_fixes, fitted_model
+from xeddy.estimation.floes.prediction import predict_legs
+from xeddy.estimation.floes.preparation import fit_model, read_fixes
+from xeddy.estimation.floes.settings import Settings
 from xeddy.estimation.priors.prior import Prior
 from xeddy.io.notes import Notes
 from xeddy.io.trajectories.reader import Trajectories
@@ -32,14 +34,14 @@ def cross_validate(
     48
     """
     settings = Settings(prior=prior, **options)
-    table, _ = chosen_fixes(trajectories, settings)
+    table = read_fixes(trajectories, settings, Notes())
     fold = pd.factorize(table["id"], sort=True)[0] % whole_number(folds, "folds", minimum=2)
     if fold.max() == 0:
         raise InputError("Cross-validation withholds whole floes, and there is only one. Give more.")
     parts = []
-    for number in progress.shown(range(fold.max() + 1), "Cross-validating"):
-        model = fitted_model(table[fold != number], Notes(quiet=True), settings)
-        parts.append(model.predict(table[fold == number]).assign(fold=number))
+    for number in progress.show(range(fold.max() + 1), "Cross-validating"):
+        model = fit_model(table[fold != number], settings, Notes(quiet=True))
+        parts.append(predict_legs(model, table[fold == number]).assign(fold=number))
     return pd.concat(parts, ignore_index=True).sort_values(["id", "start"], ignore_index=True)
 
 

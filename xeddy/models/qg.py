@@ -93,7 +93,7 @@ class QGOcean:
         solver = _Solver(self, *self._initial(restart, seed))
         psi = np.empty((outputs + 1, self.size, self.size), np.float32)
         psi[0] = solver.upper_stream_function()
-        for output in progress.shown(range(1, outputs + 1), "Running the ocean"):
+        for output in progress.show(range(1, outputs + 1), "Running the ocean"):
             with np.errstate(over="ignore", invalid="ignore"):
                 for _ in range(per_output):
                     solver.advance()

@@ -1,25 +1,33 @@
 """Fits a parametric prior, the background flow and the noise to floes by marginal likelihood.
 
-The likelihood is that of the displacements themselves, in blocks that are treated as independent. Within
-one displacement the flow's pattern and its change in time are averaged separately, which makes the
-covariance a product and its gradient cheap.
+The likelihood is that of the legs' displacements themselves, in blocks that are treated as independent. Within one
+leg the flow's pattern and its change in time are averaged separately. That makes the covariance a sum of products,
+
+    fixed + noise^2 unit_noise + sum over the eddies, the drift and the mean flow of (pattern * memory)
+
+whose gradient is cheap.
 """
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, sparse
 
 from xeddy.core.units import DAY
-from xeddy.estimation.floes import forcing, paths
-from xeddy.estimation.floes.forcing import Modes, Parameters
-from xeddy.estimation.floes.paths import Pieces
+from xeddy.estimation.floes import drag, observations, paths
+from xeddy.estimation.floes.basis import Modes, real_rows
+from xeddy.estimation.floes.paths import Legs
+from xeddy.estimation.floes.system import FloeSystem
 from xeddy.estimation.priors.fourier import Domain
 from xeddy.estimation.priors.spectrum import Spectrum, parametric_prior
 
-STEPS_PER_BLOCK, MOST_BLOCKS = 1000, 2
+LEGS_PER_BLOCK, MOST_BLOCKS = 1000, 2
+
+_HOUR = 3600.0
+_NUDGE = 1e-4  # of a parameter's logarithm, for its derivative
 
 
 class _Range(NamedTuple):
@@ -31,7 +39,67 @@ class _Range(NamedTuple):
     log_spread: float = 1.0
 
 
-def _ranges(domain: Domain, speed: float, shortest_wavelength: float) -> dict[str, _Range]:
+class _Block(NamedTuple):
+    """Some legs' displacements: those along x, then those along y."""
+
+    displacement: np.ndarray
+    features: list[np.ndarray]  # for each field, (displacement, 2 mode): the response to steady amplitudes
+    spans: np.ndarray  # (span, 2): the distinct starts and ends, in whole hours
+    span_of: sparse.csr_array  # (displacement, span)
+    unit_noise_cov: np.ndarray
+    fixed_cov: np.ndarray  # from the fixes' errors, the first slip and the wind
+
+
+class _Slopes(NamedTuple):
+    """The derivatives of a block's cost with respect to the parts of its covariance."""
+
+    on_noise_variance: float
+    on_variance: list[np.ndarray]  # for each field, (mode,)
+    on_memory: list[np.ndarray]  # for each field, (span, span)
+
+
+def fit_prior(unfitted: FloeSystem, fixed: Mapping[str, float]) -> tuple[Spectrum, FloeSystem]:
+    """The most probable spectrum on the wavenumbers of `unfitted`, and the system with it. `fixed` is not fitted."""
+    prior, legs = unfitted.prior, paths.find_legs(unfitted.pieces[unfitted.positions])
+    speeds = np.linalg.norm(legs.displacement, axis=1) / (legs.end - legs.start)
+    speed = max(float(np.sqrt(np.mean(speeds**2))), 1e-3)
+    ranges = _parameter_ranges(prior.domain, speed, prior.domain.lengths[0] / prior.kx.max())
+    free = [name for name in ranges if name not in fixed]
+    usual, low, high, log_spread = np.array([ranges[name] for name in free]).T
+
+    def model_at(logs: np.ndarray) -> tuple[Spectrum, FloeSystem]:
+        values = dict(zip(free, np.exp(logs).tolist())) | dict(fixed)
+        spectrum = Spectrum(*(values.pop(name) for name in Spectrum._fields))
+        system = replace(unfitted, prior=parametric_prior(prior.domain, prior.kx, prior.ky, spectrum))
+        return spectrum, system.with_parameters(**values)
+
+    def cost_and_gradient(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        away = (logs - np.log(usual)) / log_spread
+        cost, gradient = away @ away / 2, away / log_spread
+        nudged = [(model_at(logs + nudge)[1], model_at(logs - nudge)[1]) for nudge in _NUDGE * np.eye(logs.size)]
+        for block in blocks:
+            own_cost, slopes = _block_cost(block, model_at(logs)[1])
+            cost += own_cost
+            changes = [_linear_cost(block, slopes, up) - _linear_cost(block, slopes, down) for up, down in nudged]
+            gradient += np.array(changes) / (2 * _NUDGE)
+        # Per displacement, so that the optimizer's first step is of a sensible size.
+        return cost / count, gradient / count
+
+    usual_system = model_at(np.log(usual))[1]
+    blocks = [_build_block(usual_system, legs, chosen) for chosen in _choose_blocks(unfitted, legs)]
+    count = sum(block.displacement.size for block in blocks) / 20
+    best = optimize.minimize(
+        cost_and_gradient,
+        np.log(np.clip(usual, low, high)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=list(zip(np.log(low), np.log(np.maximum(low, high)))),
+        options={"maxfun": 50, "ftol": 1e-6, "gtol": 0.5 / count},
+    )
+    return model_at(best.x)
+
+
+def _parameter_ranges(domain: Domain, speed: float, shortest_wavelength: float) -> dict[str, _Range]:
     side, large = max(domain.extent or domain.lengths), 50e3
     return {
         "speed": _Range(speed / 2, speed / 100, speed * 5),
@@ -47,167 +115,109 @@ def _ranges(domain: Domain, speed: float, shortest_wavelength: float) -> dict[st
     }
 
 
-class _Block(NamedTuple):
-    """Displacements along x, then along y. `features` holds, for each field, their real response to its modes."""
-
-    displacement: np.ndarray
-    features: list[np.ndarray]
-    spans: np.ndarray  # the distinct (start, end) times
-    span_of: sparse.csr_array  # (displacement, span)
-    unit_noise: np.ndarray
-    fixed: np.ndarray
+def _fields(system: FloeSystem) -> list[Modes]:
+    return [system.basis.eddies, system.basis.drift, system.basis.mean_flow]
 
 
-def step_bounds(pieces: Pieces) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each step from fix to fix: its track's first piece, its own first and its last."""
-    high = np.flatnonzero(pieces.fix >= 0)
-    firsts = np.flatnonzero(pieces.first)
-    return firsts[np.searchsorted(firsts, high, side="right") - 1], np.append(0, high[:-1] + 1), high
+def _choose_blocks(system: FloeSystem, legs: Legs) -> list[np.ndarray]:
+    """The legs of up to `MOST_BLOCKS` compact parts of the record, which lie far apart."""
+    pieces = system.pieces[system.positions]
+    places = np.column_stack([pieces.x[legs.last] / 100e3, pieces.y[legs.last] / 100e3, legs.end / (5 * DAY)])
+    groups = _partition(places, np.arange(len(places)), math.ceil(len(places) / LEGS_PER_BLOCK))
+    return [groups[index] for index in np.unique(np.linspace(0, len(groups) - 1, MOST_BLOCKS).round().astype(int))]
 
 
-def step_displacements(pieces: Pieces) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each step's (step, component) displacement, start and end."""
-    earliest, low, high = step_bounds(pieces)
-    moved = pieces.value[high] - np.where((low > earliest)[:, None], pieces.value[low - 1], 0)
-    return moved, pieces.start[low], pieces.start[high] + pieces.duration[high]
-
-
-def _partition(places: np.ndarray, steps: np.ndarray, parts: int) -> list[np.ndarray]:
-    """Equal groups of steps, cut along whichever of x, y and time they spread over most."""
+def _partition(places: np.ndarray, legs: np.ndarray, parts: int) -> list[np.ndarray]:
+    """Equal groups of legs, cut along whichever of x, y and time they spread over most."""
     if parts == 1:
-        return [np.sort(steps)]
-    order = steps[np.argsort(places[steps, np.argmax(places[steps].std(axis=0))], kind="stable")]
-    cut = steps.size * (parts // 2) // parts
+        return [np.sort(legs)]
+    order = legs[np.argsort(places[legs, np.argmax(places[legs].std(axis=0))], kind="stable")]
+    cut = legs.size * (parts // 2) // parts
     return _partition(places, order[:cut], parts // 2) + _partition(places, order[cut:], parts - parts // 2)
 
 
-def _blocks(pieces: Pieces, fields: list[Modes], domain: Domain, parameters: Parameters) -> list[_Block]:
-    earliest, low, high = step_bounds(pieces)
-    moved, start, end = step_displacements(pieces)
-    places = np.column_stack([pieces.x[high] / 100e3, pieces.y[high] / 100e3, end / (5 * DAY)])
-    groups = _partition(places, np.arange(high.size), -(-high.size // STEPS_PER_BLOCK))
-    blocks = []
-    for index in np.unique(np.linspace(0, len(groups) - 1, MOST_BLOCKS).round().astype(int)):
-        own = groups[index]
-        lagged, direct, initial = paths.response(pieces, earliest[own], low[own], high[own])
-        used = np.unique(lagged.indices)
-        near, lagged, direct = pieces.taken(used), lagged[:, used], direct[:, used]
-        features = [
-            _real_features(
-                (direct if number else lagged)
-                @ forcing.waves_at(near, modes.wavenumbers, domain, 0 if number else modes.size),
-                modes,
-            )
-            for number, modes in enumerate(fields)
-        ]
-        wind = forcing.wind_mode(parameters)
-        blown = _real_features((direct @ near.wind)[:, None], wind) * np.sqrt(wind.variance / 2)
-        same_track = earliest[own][:, None] == earliest[own]
-        slip = initial * pieces.slip[earliest[own]] / np.sqrt(2)
-        # Consecutive displacements share a fix, and so its error.
-        shared = 2 * np.eye(own.size) - (abs(own[:, None] - own) == 1)
-        fixed = same_track * (np.outer(slip, slip) + parameters.position_error**2 * shared)
-        hours = np.column_stack([np.floor(start[own] / 3600 + 1e-6), np.ceil(end[own] / 3600 - 1e-6)])
-        spans, span = np.unique(3600 * hours, axis=0, return_inverse=True)
-        span_of = sparse.csr_array((np.ones(2 * own.size), (np.arange(2 * own.size), np.tile(span.ravel(), 2))))
-        unresolved = paths.unresolved_covariance(
-            lagged, near.track, near.start + near.duration / 2, parameters.noise_time
-        )
-        unit_noise = np.kron(np.eye(2), unresolved)
-        fixed = np.kron(np.eye(2), fixed) + blown @ blown.T
-        blocks.append(_Block(moved[own].T.ravel(), features, spans, span_of, unit_noise, fixed))
-    return blocks
+def _build_block(system: FloeSystem, all_legs: Legs, chosen: np.ndarray) -> _Block:
+    basis, pieces = system.basis, system.pieces[system.positions]
+    legs = Legs(*(values[chosen] for values in all_legs))
+    response = drag.displacement_response(pieces, legs.track_first, legs.first, legs.last)
+    used = np.unique(response.lagged.indices)
+    near, lagged, direct = pieces.take(used), response.lagged[:, used], response.direct[:, used]
+
+    waves = observations.felt_waves(system.positions, basis, near)
+    bounds = np.cumsum([basis.eddies.size, basis.mean_flow.size, basis.drift.size])
+    eddy_waves, mean_flow_waves, drift_waves, wind = np.split(waves, bounds, axis=1)
+    responses = lagged @ eddy_waves, direct @ drift_waves, direct @ mean_flow_waves
+    features = [_features(own, modes) for own, modes in zip(responses, _fields(system))]
+
+    from_wind = _features(direct @ wind, basis.wind) * np.sqrt(basis.wind.variance / 2)
+    from_slip = response.on_velocity * pieces.slip[legs.track_first] / np.sqrt(2)
+    # A leg has the errors of two fixes, and shares each with the leg beside it.
+    from_fixes = np.select([chosen[:, None] == chosen, abs(chosen[:, None] - chosen) == 1], [2.0, -1.0])
+    within_track = np.outer(from_slip, from_slip) + system.parameters.position_error**2 * from_fixes
+    within_track[legs.track_first[:, None] != legs.track_first] = 0
+    unresolved = drag.unresolved_sum_cov(lagged, near.track, near.middle, system.parameters.noise_time)
+
+    hours = np.column_stack([np.floor(legs.start / _HOUR + 1e-6), np.ceil(legs.end / _HOUR - 1e-6)])
+    spans, span = np.unique(_HOUR * hours, axis=0, return_inverse=True)
+    return _Block(
+        displacement=legs.displacement.T.ravel(),
+        features=features,
+        spans=spans,
+        span_of=sparse.csr_array((np.ones(2 * chosen.size), (np.arange(2 * chosen.size), np.tile(span.ravel(), 2)))),
+        unit_noise_cov=np.kron(np.eye(2), unresolved),
+        fixed_cov=np.kron(np.eye(2), within_track) + from_wind @ from_wind.T,
+    )
 
 
-def _real_features(scalar: np.ndarray, modes: Modes) -> np.ndarray:
-    return forcing.as_real(np.concatenate([scalar * along for along in modes.along]))
+def _features(summed_waves: np.ndarray, modes: Modes) -> np.ndarray:
+    """(2 leg, 2 mode): each leg's displacement along x, and then along y, for each part of each amplitude."""
+    return real_rows(np.concatenate([summed_waves * direction for direction in modes.direction]))
 
 
-def _memory(spans: np.ndarray, damping: float) -> np.ndarray:
-    """The mean of exp(-damping |s - t|) over each pair of spans."""
+def _memory(spans: np.ndarray, modes: Modes) -> np.ndarray:
+    """(span, span): the mean of exp(-damping |s - t|) over each pair of spans. All modes of a field share a damping."""
+    damping = -modes.rate[0].real
     if damping == 0:
         return np.ones((len(spans), len(spans)))
     start, end = spans.T * damping
 
-    def twice_integrated(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    def double_integral(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return np.expm1(-abs(a[:, None] - b)) + abs(a[:, None] - b)
 
-    total = twice_integrated(end, start) + twice_integrated(start, end)
-    return (total - twice_integrated(end, end) - twice_integrated(start, start)) / np.outer(end - start, end - start)
+    total = double_integral(end, start) + double_integral(start, end)
+    return (total - double_integral(end, end) - double_integral(start, start)) / np.outer(end - start, end - start)
 
 
-def _cost(
-    block: _Block, fields: list[Modes], parameters: Parameters
-) -> tuple[float, Callable[[list[Modes], Parameters], float]]:
-    """Minus the log likelihood, and a linear function of the model whose changes are that cost's changes."""
-    covariance = block.fixed + parameters.noise**2 * block.unit_noise
+def _block_cost(block: _Block, system: FloeSystem) -> tuple[float, _Slopes]:
+    """Minus the log likelihood, (log |C| + d' C^-1 d) / 2, and its derivatives."""
+    covariance = block.fixed_cov + system.parameters.noise**2 * block.unit_noise_cov
     patterns, memories = [], []
     span = block.span_of.indices
-    for features, modes in zip(block.features, fields):
+    for features, modes in zip(block.features, _fields(system)):
         scaled = features * np.sqrt(np.repeat(modes.variance / 2, 2))
         patterns.append(scaled @ scaled.T)
-        memories.append(_memory(block.spans, -modes.rate[0].real)[span][:, span])
+        memories.append(_memory(block.spans, modes)[span][:, span])
         covariance += patterns[-1] * memories[-1]
     factor = linalg.cholesky(covariance, lower=True, check_finite=False)
     solved = linalg.cho_solve((factor, True), block.displacement, check_finite=False)
     cost = np.log(np.diag(factor)).sum() + block.displacement @ solved / 2
 
     inverse = np.tril(linalg.lapack.dpotri(factor, lower=True)[0])
-    slope = (inverse + np.tril(inverse, -1).T - np.outer(solved, solved)) / 2
-    on_variance = [
-        (((slope * memory) @ features) * features).sum(axis=0).reshape(-1, 2).mean(axis=1)
-        for memory, features in zip(memories, block.features)
-    ]
-    on_memory = [block.span_of.T @ (block.span_of.T @ (slope * pattern)).T for pattern in patterns]
-    on_noise = (slope * block.unit_noise).sum()
-
-    def linearized(fields: list[Modes], parameters: Parameters) -> float:
-        return on_noise * parameters.noise**2 + sum(
-            by_variance @ modes.variance + (by_memory * _memory(block.spans, -modes.rate[0].real)).sum()
-            for by_variance, by_memory, modes in zip(on_variance, on_memory, fields)
-        )
-
-    return cost, linearized
-
-
-def fit(
-    pieces: Pieces, domain: Domain, kx: np.ndarray, ky: np.ndarray, parameters: Parameters, fixed: Mapping[str, float]
-) -> tuple[Spectrum, Parameters]:
-    """The most probable spectrum and parameters, keeping those in `fixed` as they are."""
-    moved, start, end = step_displacements(pieces)
-    speed = max(float(np.sqrt(np.mean((moved**2).sum(axis=1) / (end - start) ** 2))), 1e-3)
-    ranges = _ranges(domain, speed, domain.lengths[0] / kx.max())
-    free = [name for name in ranges if name not in fixed]
-    usual, low, high, log_spread = np.array([ranges[name] for name in free]).T
-
-    def model(logs: np.ndarray) -> tuple[Spectrum, Parameters]:
-        values: dict[str, Any] = dict(zip(free, np.exp(logs).tolist())) | dict(fixed)
-        return Spectrum(*(values.pop(name) for name in Spectrum._fields)), replace(parameters, **values)
-
-    def fields(logs: np.ndarray) -> tuple[list[Modes], Parameters]:
-        spectrum, own = model(logs)
-        eddies = forcing.eddy_modes(parametric_prior(domain, kx, ky, spectrum))
-        return [eddies, forcing.drift_modes(domain, own), forcing.mean_modes(domain, own)], own
-
-    def objective(logs: np.ndarray) -> tuple[float, np.ndarray]:
-        away = (logs - np.log(usual)) / log_spread
-        cost, gradient = away @ away / 2, away / log_spread
-        nudged = [[fields(logs + sign * nudge) for sign in (1, -1)] for nudge in 1e-4 * np.eye(logs.size)]
-        for block in blocks:
-            own, linearized = _cost(block, *fields(logs))
-            cost += own
-            gradient += [(linearized(*up) - linearized(*down)) / 2e-4 for up, down in nudged]
-        # Per displacement, so that the optimizer's first step is of a sensible size.
-        return cost / count, gradient / count
-
-    blocks = _blocks(pieces, fields(np.log(usual))[0], domain, parameters)
-    count = sum(block.displacement.size for block in blocks) / 20
-    best = optimize.minimize(
-        objective,
-        np.log(np.clip(usual, low, high)),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=list(zip(np.log(low), np.log(np.maximum(low, high)))),
-        options={"maxfun": 50, "ftol": 1e-6, "gtol": 0.5 / count},
+    on_covariance = (inverse + np.tril(inverse, -1).T - np.outer(solved, solved)) / 2
+    slopes = _Slopes(
+        on_noise_variance=(on_covariance * block.unit_noise_cov).sum(),
+        on_variance=[
+            (((on_covariance * memory) @ features) * features).sum(axis=0).reshape(-1, 2).mean(axis=1)
+            for memory, features in zip(memories, block.features)
+        ],
+        on_memory=[block.span_of.T @ (block.span_of.T @ (on_covariance * pattern)).T for pattern in patterns],
     )
-    return model(best.x)
+    return cost, slopes
+
+
+def _linear_cost(block: _Block, slopes: _Slopes, system: FloeSystem) -> float:
+    """A cheap function of the system that has the same changes as the block's cost, near where `slopes` hold."""
+    total = slopes.on_noise_variance * system.parameters.noise**2
+    for on_variance, on_memory, modes in zip(slopes.on_variance, slopes.on_memory, _fields(system)):
+        total += on_variance @ modes.variance + (on_memory * _memory(block.spans, modes)).sum()
+    return total

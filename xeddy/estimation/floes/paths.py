@@ -1,32 +1,26 @@
-"""Floe tracks cut into short pieces, along which the flow is sampled and drag is constant.
+"""Cuts floes' tracks into short pieces, along each of which the flow and the drag are taken to be constant.
 
-A floe's velocity w relaxes to the current u that it feels, dw/dt = rate (u - w), and its spin relaxes in
-the same way to half the vorticity. Given the path, both are linear in the ocean.
+A track is an unbroken run of one floe's fixes, and a leg is its way from one observed fix to the next.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.interpolate import CubicSpline
 
+from xeddy.estimation.floes.parameters import Constants
 from xeddy.kernels.compiled import kernel
-from xeddy.kernels.neighbors import grown
-from xeddy.models.floes import drag_constant
 
-# For tracks of two fixes when no longer track tells better: 2 km/day per day, and 0.03 rad/day per day.
-USUAL_ACCELERATION = {"position": 3e-7, "angle": 4e-12}
-USUAL_RADIUS = 5e3
-# The slip that wind keeps up, as a share of its speed. It makes the drag, and so the response, faster.
-WIND_SLIP = 0.015
+_ROUNDING = 1e-6  # of a substep
 
 
 class Clock(NamedTuple):
-    """States are estimated at 0, `step`, 2 `step`, ... seconds. The flow is sampled `substeps` times between."""
+    """States are estimated at 0, `step`, 2 `step`, ... seconds. The flow is sampled `substeps` times in each step."""
 
     step: float
-    intervals: int
+    steps: int
     substeps: int = 6
 
     @property
@@ -35,40 +29,83 @@ class Clock(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """One array element per piece, in order of track and time."""
+    """One array element for each piece, in order of track and time. A piece ends at a fix or with its substep."""
 
     track: np.ndarray
-    node: np.ndarray  # the substep that it lies in
-    start: np.ndarray
+    substep: np.ndarray  # the one that it lies in, counted from the start of the record
+    start: np.ndarray  # in seconds
     duration: np.ndarray
-    x: np.ndarray
+    x: np.ndarray  # in its middle, as are y, wind and acceleration
     y: np.ndarray
     wind: np.ndarray  # along x plus i times along y
-    radius: np.ndarray  # 0 where unknown
-    rate: np.ndarray
-    slip: np.ndarray  # the typical difference between w and u
-    first: np.ndarray  # of its track
-    last: np.ndarray
-    fix: np.ndarray  # the label of the fix at its end, or -1
+    acceleration: np.ndarray  # the size of the observed quantity's second derivative; NaN in a track of two fixes
+    radius: np.ndarray  # a floe of unknown size is a point
+    rate: np.ndarray  # of the drag, per second
+    slip: np.ndarray  # the typical difference between the water's velocity and the floe's
+    begins_track: np.ndarray
+    ends_track: np.ndarray
+    ends_leg: np.ndarray
+    fix: np.ndarray  # the label of the fix that ends its leg
     value: np.ndarray  # (piece, component): that fix minus the track's first
     withheld: np.ndarray
 
-    def taken(self, index: np.ndarray) -> "Pieces":
+    @property
+    def end(self) -> np.ndarray:
+        return self.start + self.duration
+
+    @property
+    def middle(self) -> np.ndarray:
+        return self.start + self.duration / 2
+
+    def take(self, index: np.ndarray) -> "Pieces":
         return Pieces(*(values[index] for values in self))
 
 
-def thinned(fixes: pd.DataFrame, step: float) -> np.ndarray:
-    """Which fixes to observe: each track's ends, and the one nearest each state, at least half a step apart."""
+class Legs(NamedTuple):
+    """One array element for each leg."""
+
+    track_first: np.ndarray  # the first piece of its track
+    first: np.ndarray  # its own first piece
+    last: np.ndarray
+    displacement: np.ndarray  # (leg, component)
+    start: np.ndarray  # in seconds
+    end: np.ndarray
+
+
+def find_legs(pieces: Pieces) -> Legs:
+    last = np.flatnonzero(pieces.ends_leg)
+    first = np.append(0, last[:-1] + 1)
+    beginnings = np.flatnonzero(pieces.begins_track)
+    track_first = beginnings[np.searchsorted(beginnings, last, side="right") - 1]
+    before = np.where(pieces.begins_track[first, None], 0, pieces.value[first - 1])
+    return Legs(track_first, first, last, pieces.value[last] - before, pieces.start[first], pieces.end[last])
+
+
+def is_observed(fixes: pd.DataFrame, step: float, constants: Constants) -> np.ndarray:
+    """Which fixes the filter sees: each track's ends, and the one nearest each state, unless two are too close."""
     time, track = fixes["t"].to_numpy(), fixes["track"].to_numpy()
-    nearest = np.rint(time / step)
-    order = np.lexsort((abs(time - nearest * step), nearest, track))
-    candidate = np.zeros(time.size, bool)
-    candidate[order] = (np.diff(track[order], prepend=-1) != 0) | (np.diff(nearest[order], prepend=np.nan) != 0)
-    return _spaced(time, track, candidate, 0.499 * step)
+    state = np.rint(time / step)
+    order = np.lexsort((abs(time - state * step), state, track))
+    is_nearest = np.zeros(time.size, bool)
+    is_nearest[order] = starts_run(track[order]) | starts_run(state[order])
+    return _is_spaced(time, track, is_nearest, constants.least_spacing * step)
+
+
+def starts_run(values: np.ndarray) -> np.ndarray:
+    """True for the first of each run of equal values."""
+    starts = np.ones(values.size, bool)
+    starts[1:] = values[1:] != values[:-1]
+    return starts
+
+
+def run_slices(values: np.ndarray) -> list[slice]:
+    """Where each run of equal values lies."""
+    bounds = [*np.flatnonzero(starts_run(values)), values.size]
+    return [slice(start, stop) for start, stop in zip(bounds, bounds[1:])]
 
 
 @kernel
-def _spaced(time: np.ndarray, track: np.ndarray, candidate: np.ndarray, least: float) -> np.ndarray:
+def _is_spaced(time: np.ndarray, track: np.ndarray, candidate: np.ndarray, least: float) -> np.ndarray:
     kept = np.zeros(time.size, np.bool_)
     first = previous = 0
     for fix in range(time.size):
@@ -82,135 +119,73 @@ def _spaced(time: np.ndarray, track: np.ndarray, candidate: np.ndarray, least: f
     return kept
 
 
-def cut(fixes: pd.DataFrame, clock: Clock, thickness: float, channel: str) -> Pieces:
-    """The pieces of the "position" or "angle" channel.
+def cut_into_pieces(fixes: pd.DataFrame, columns: Sequence[str], clock: Clock, constants: Constants) -> Pieces:
+    """The pieces between the fixes that have `columns`, for floes with no inertia. `drag.add_inertia` adds it.
 
     `fixes` is sorted by `track` and `t`, and has `x`, `y`, `wind_x`, `wind_y`, `radius`, `angle` and `withheld`.
-    Every fix of a withheld track ends a piece; other tracks are thinned.
+    Every fix of a withheld track ends a leg.
     """
-    columns = ["x", "y"] if channel == "position" else ["angle"]
+    columns = list(columns)
     fixes = fixes.dropna(subset=columns)
     fixes = fixes[fixes.groupby("track")["t"].transform("size") > 1]
-    shaping = thinned(fixes, clock.step)
-    used = fixes[shaping | fixes["withheld"].to_numpy()]
+    observed = is_observed(fixes, clock.step, constants)
+    used = fixes[observed | fixes["withheld"].to_numpy()]
     time, track = used["t"].to_numpy(), used["track"].to_numpy()
-    steps = np.flatnonzero(track[1:] == track[:-1])
 
-    low = np.floor(time[steps] / clock.substep + 1e-6).astype(int)
-    counts = np.maximum(np.ceil(time[steps + 1] / clock.substep - 1e-6).astype(int) - low, 1)
-    before, within = np.repeat(steps, counts), np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    node, at_fix = np.repeat(low, counts) + within, within == np.repeat(counts, counts) - 1
-    start = np.where(within == 0, time[before], node * clock.substep)
-    end = np.where(at_fix, time[before + 1], (node + 1) * clock.substep)
-    first = np.diff(track[before], prepend=-1) != 0
+    leg_starts = np.flatnonzero(track[1:] == track[:-1])
+    first_substep = np.floor(time[leg_starts] / clock.substep + _ROUNDING).astype(int)
+    stop_substep = np.ceil(time[leg_starts + 1] / clock.substep - _ROUNDING).astype(int)
+    counts = np.maximum(stop_substep - first_substep, 1)
+    leg = np.repeat(np.arange(counts.size), counts)
+    place_in_leg = np.arange(leg.size) - (np.cumsum(counts) - counts)[leg]
+    substep, ends_leg = first_substep[leg] + place_in_leg, place_in_leg == counts[leg] - 1
+    fix_before, fix_after = leg_starts[leg], leg_starts[leg] + 1
+    start = np.where(place_in_leg == 0, time[fix_before], substep * clock.substep)
+    end = np.where(ends_leg, time[fix_after], (substep + 1) * clock.substep)
 
-    along, acceleration = _along_tracks(fixes, shaping, columns, (start + end) / 2, np.flatnonzero(first))
-    known = acceleration[np.isfinite(acceleration)]
-    usual = np.median(known) if known.size and np.median(known) > 0 else USUAL_ACCELERATION[channel]
-    # A floe whose acceleration passes through zero does not stop feeling the current.
-    acceleration = np.hypot(np.nan_to_num(acceleration, nan=usual), usual / 4)
-    radius = np.nan_to_num(used.groupby("track")["radius"].transform("median").to_numpy()[before])
-    wind = along[:, 2] + 1j * along[:, 3]
-    rate, slip = np.full(node.size, np.inf), np.zeros(node.size)
-    if thickness:
-        lever = 0.8 * np.where(radius > 0, radius, USUAL_RADIUS) if channel == "angle" else 1.0
-        drag = drag_constant(thickness) * lever
-        rate = drag * np.sqrt(np.hypot(acceleration / drag, (WIND_SLIP * abs(wind) / lever) ** 2))
-        slip = acceleration / rate
-    values = (used[columns] - used.groupby("track")[columns].transform("first")).to_numpy()
-    fix = np.where(at_fix, used.index.to_numpy()[before + 1], -1)
-    last, withheld = np.append(first[1:], True)[: first.size], used["withheld"].to_numpy()[before]
-    node = np.minimum(node, clock.intervals * clock.substeps - 1)
-    x, y = along[:, :2].T
+    path = _interpolate_paths(fixes, observed, columns, track[fix_before], (start + end) / 2, constants)
+    since_first = (used[columns] - used.groupby("track")[columns].transform("first")).to_numpy()
+    begins_track = starts_run(track[fix_before])
     return Pieces(
-        track[before],
-        node,
-        start,
-        end - start,
-        x,
-        y,
-        wind,
-        radius,
-        rate,
-        slip,
-        first,
-        last,
-        fix,
-        values[before + 1],
-        withheld,
+        track=track[fix_before],
+        substep=np.minimum(substep, clock.steps * clock.substeps - 1),
+        start=start,
+        duration=end - start,
+        x=path["x"],
+        y=path["y"],
+        wind=path["wind_x"] + 1j * path["wind_y"],
+        acceleration=path["acceleration"],
+        radius=np.nan_to_num(used.groupby("track")["radius"].transform("median").to_numpy()[fix_before]),
+        rate=np.full(leg.size, np.inf),
+        slip=np.zeros(leg.size),
+        begins_track=begins_track,
+        ends_track=np.roll(begins_track, -1),
+        ends_leg=ends_leg,
+        fix=used.index.to_numpy()[fix_after],
+        value=since_first[fix_after],
+        withheld=used["withheld"].to_numpy()[fix_before],
     )
 
 
-def _along_tracks(
-    fixes: pd.DataFrame, shaping: np.ndarray, columns: list[str], times: np.ndarray, firsts: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Position and wind at `times`, and the size of the second derivative of `columns` where it can be told."""
-    table = fixes[["x", "y", "wind_x", "wind_y", *columns]].to_numpy()
-    time = fixes["t"].to_numpy()
-    bounds = np.flatnonzero(np.diff(fixes["track"].to_numpy(), prepend=-1, append=-1))
-    along, acceleration = np.empty((times.size, 4)), np.full(times.size, np.nan)
-    for low, high, begin, stop in zip(bounds, bounds[1:], firsts, [*firsts[1:], times.size]):
-        wanted, knots = times[begin:stop], low + np.flatnonzero(shaping[low:high])
-        for column in range(4):
-            along[begin:stop, column] = np.interp(wanted, time[low:high], table[low:high, column])
+def _interpolate_paths(
+    fixes: pd.DataFrame,
+    observed: np.ndarray,
+    columns: list[str],
+    track: np.ndarray,
+    times: np.ndarray,
+    constants: Constants,
+) -> dict[str, np.ndarray]:
+    """`x`, `y`, `wind_x`, `wind_y` and the `acceleration` of `columns`, on each `track` at each of `times`."""
+    known = {name: fixes[name].to_numpy() for name in ("x", "y", "wind_x", "wind_y")}
+    time, curves = fixes["t"].to_numpy(), fixes[["x", "y", *columns]].to_numpy()
+    path = {name: np.full(times.size, np.nan) for name in (*known, "acceleration")}
+    for own_fixes, own in zip(run_slices(fixes["track"].to_numpy()), run_slices(track)):
+        for name, values in known.items():
+            path[name][own] = np.interp(times[own], time[own_fixes], values[own_fixes])
+        knots = own_fixes.start + np.flatnonzero(observed[own_fixes])
         if knots.size > 2:
-            spline = CubicSpline(time[knots], table[knots])
-            acceleration[begin:stop] = np.linalg.norm(spline(wanted, 2)[:, 4:], axis=1)
-            # Straight lines between dense fixes beat a curve through a few of them.
-            if high - low < 4 * knots.size:
-                along[begin:stop, :2] = spline(wanted)[:, :2]
-    return along, acceleration
-
-
-class Response(NamedTuple):
-    """Sums along tracks as (sum, piece) weights, and each sum's weight on w at the start of its earliest piece."""
-
-    lagged: sparse.csr_array  # on the current, which a floe follows with a lag
-    direct: sparse.csr_array  # on what moves it at once
-    initial: np.ndarray
-
-
-def response(pieces: Pieces, earliest: np.ndarray, low: np.ndarray, high: np.ndarray) -> Response:
-    """For each row, the displacement over the pieces `low` to `high`; or, where `low > high`, w after `high`.
-
-    Inertia is followed back to the piece `earliest`. A track's first piece starts with w = u.
-    """
-    entries, initial = _weights(pieces.duration, pieces.rate, pieces.first, earliest, low, high)
-    row, piece = entries[:, :2].T.astype(int)
-    shape = low.size, pieces.node.size
-    lagged, direct = (sparse.csr_array((entries[:, column], (row, piece)), shape) for column in (2, 3))
-    return Response(lagged, direct, initial)
-
-
-def unresolved_covariance(weights: sparse.csr_array, track: np.ndarray, time: np.ndarray, memory: float) -> np.ndarray:
-    """Of weighted sums of a process of unit variance that each track has to itself."""
-    owns = sparse.csr_array(
-        (np.ones(track.size), (np.arange(track.size), track)), (track.size, track.max(initial=0) + 1)
-    )
-    pairs = (owns @ owns.T).tocoo()
-    pairs.data = np.exp(-abs(time[pairs.row] - time[pairs.col]) / memory)
-    return (weights @ pairs.tocsr() @ weights.T).toarray()
-
-
-@kernel
-def _weights(
-    duration: np.ndarray, rate: np.ndarray, first: np.ndarray, earliest: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    entries, count, initial = np.empty((0, 4)), 0, np.zeros(low.size)
-    for row in range(low.size):
-        on_velocity = 1.0 if low[row] > high[row] else 0.0
-        for piece in range(high[row], earliest[row] - 1, -1):
-            gained = -np.expm1(-rate[piece] * duration[piece])
-            moving = piece >= low[row]
-            coasting = gained / rate[piece] if moving else 0.0
-            direct = duration[piece] if moving else 0.0
-            lagged = direct - coasting + gained * on_velocity
-            on_velocity = coasting + (1 - gained) * on_velocity
-            entries = grown(entries, count + 1)
-            entries[count] = float(row), float(piece), lagged + (on_velocity if first[piece] else 0.0), direct
-            count += 1
-            if not moving and on_velocity < 1e-9 * (duration[piece] if low[row] <= high[row] else 1.0):
-                on_velocity = 0.0
-                break
-        initial[row] = on_velocity
-    return entries[:count], initial
+            spline = CubicSpline(time[knots], curves[knots])
+            path["acceleration"][own] = np.linalg.norm(spline(times[own], 2)[:, 2:], axis=1)
+            if time[own_fixes].size < constants.dense_fixes * knots.size:
+                path["x"][own], path["y"][own] = spline(times[own])[:, :2].T
+    return path

@@ -1,7 +1,6 @@
 """Selects fixes, and puts them on the plane that the flow is estimated on."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import xarray as xr
 from xeddy.core import times, units
 from xeddy.core.grid import earth_centred, lon_lat
 from xeddy.errors import InputError
-from xeddy.estimation.priors.fourier import Domain
+from xeddy.estimation.priors.fourier import Domain, GridMapping
 from xeddy.io.grids.geometry import inside_degrees, region_is_in_degrees
 from xeddy.io.grids.overrides import check_region
 
@@ -19,7 +18,9 @@ LONGEST_SIDE = 3000e3
 SHORTEST_SIDE = 60e3
 
 
-def selected(table: pd.DataFrame, region: Sequence[units.Length] | None, start: Any, end: Any) -> pd.DataFrame:
+def select_fixes(
+    table: pd.DataFrame, region: Sequence[units.Length] | None, start: times.Moment | None, end: times.Moment | None
+) -> pd.DataFrame:
     """The fixes in `region` (degrees, or lengths in the input's own x and y) from `start` to `end`."""
     inside = np.ones(len(table), bool)
     if start is not None or end is not None:
@@ -43,7 +44,7 @@ def selected(table: pd.DataFrame, region: Sequence[units.Length] | None, start: 
     return table[inside]
 
 
-def local_projection(table: pd.DataFrame) -> dict[str, Any] | None:
+def local_projection(table: pd.DataFrame) -> GridMapping | None:
     """A stereographic map centred on the fixes, as a CF grid mapping. It is conformal, and has no seam nearby."""
     if "lon" not in table:
         return None
@@ -54,7 +55,7 @@ def local_projection(table: pd.DataFrame) -> dict[str, Any] | None:
     return pyproj.CRS(proj="stere", lon_0=round(float(lon), 2), lat_0=round(float(lat), 2), ellps="WGS84").to_cf()
 
 
-def on_plane(table: pd.DataFrame, crs: dict[str, Any] | None, periods: tuple[float, float] | None) -> pd.DataFrame:
+def place_on_plane(table: pd.DataFrame, crs: GridMapping | None, periods: tuple[float, float] | None) -> pd.DataFrame:
     """`id` and `time`, with `x`, `y`, `wind_x`, `wind_y`, `radius` and an unwrapped `angle` on the plane."""
     fixes = table[["id", "time"]].copy()
     wind = table.get("u_wind", np.nan) + 1j * table.get("v_wind", np.nan) + np.zeros(len(table))
@@ -83,7 +84,7 @@ def on_plane(table: pd.DataFrame, crs: dict[str, Any] | None, periods: tuple[flo
     return fixes.reset_index(drop=True)
 
 
-def with_wind_filled(fixes: pd.DataFrame) -> pd.DataFrame:
+def fill_wind(fixes: pd.DataFrame) -> pd.DataFrame:
     """Missing wind from the mean over all floes at the nearest times, and 0 where there is no wind at all."""
     fixes = fixes.copy()
     for name in ("wind_x", "wind_y"):
@@ -93,7 +94,7 @@ def with_wind_filled(fixes: pd.DataFrame) -> pd.DataFrame:
     return fixes
 
 
-def domain_around(fixes: pd.DataFrame, crs: dict[str, Any] | None, corners: np.ndarray | None) -> Domain:
+def domain_around(fixes: pd.DataFrame, crs: GridMapping | None, corners: np.ndarray | None) -> Domain:
     """The rectangle that holds the fixes and any (x, y) `corners`, in a periodic box with room around it."""
     points = fixes[["x", "y"]].to_numpy() if corners is None else corners
     low, high = points.min(axis=0), points.max(axis=0)

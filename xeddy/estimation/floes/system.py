@@ -1,22 +1,31 @@
-"""The floe-ocean system as steps of a Gaussian chain.
+"""Joins the basis, the floes' dynamics and the observations into steps of a Gaussian chain.
 
-The state holds the modes' amplitudes (less their prior means), then the position, velocity and unresolved
-current of the floes alive at that time (and the same three for their angles), then the
-displacements just completed by withheld floes.
+The state is [a; f; p]: the modes' amplitudes, the state of the floes that are carried on, and the legs that withheld
+floes have just completed. With m the motion of `dynamics`, a step is
+
+    a' = transition a + noise                                          (`basis`)
+    m  = mode_transition a + floe_transition f + intercept + noise     (`dynamics`)
+    [f'; p'; y] = selection m + [0; 0; error]                          (`observations`)
+
+where selection = [state_selection; withheld_design; design]. Each of m, f, p and y has the rows of x, then those of
+y, then those of the angle.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, sparse
+from scipy import sparse
 
 from xeddy.errors import InputError
-from xeddy.estimation.floes import forcing, paths
-from xeddy.estimation.floes.forcing import Modes, Parameters
+from xeddy.estimation.floes import basis, drag, dynamics, observations, paths
+from xeddy.estimation.floes.basis import Basis
+from xeddy.estimation.floes.dynamics import Motion
+from xeddy.estimation.floes.observations import Angles, Observable, Positions
+from xeddy.estimation.floes.parameters import Constants, Parameters
 from xeddy.estimation.floes.paths import Clock, Pieces
 from xeddy.estimation.gaussian.block_diagonal import BlockDiagonal
 from xeddy.estimation.gaussian.filter import KEPT_COVARIANCE_BYTES, Filter
@@ -26,93 +35,195 @@ from xeddy.estimation.priors.prior import Prior
 MOST_STATES = 8000
 MOST_BYTES = 8 * 2**30
 
-# What a row gives, in the order in which they stand in a step.
-_POSITION, _VELOCITY, _UNRESOLVED, _WITHHELD, _OBSERVED = range(5)
 
-
-class _Rows(NamedTuple):
-    """One channel's rows in one interval, each component of a vector in turn."""
-
-    kind: np.ndarray
-    fix: np.ndarray
-    value: np.ndarray
-    # (substep, distinct row, mode): the weight of each amplitude in the middle of each substep. Many rows
-    # have none, or the same as another, so `repeats` (row, distinct row) says which has which.
-    on_substeps: np.ndarray
-    repeats: Any
-    on_floes: np.ndarray  # on the channel's own part of the previous state
-    fixed_noise: np.ndarray
-    unit_noise: np.ndarray  # for a `noise` of 1
-
-
-@dataclass(frozen=True)
-class _Coupling:
-    """The matrix `repeats @ on_modes + on_floes`, where `on_modes` is dense and spans only the leading columns."""
-
-    repeats: Any
-    on_modes: np.ndarray
-    on_floes: Any
-    transposed: bool = False
-
-    @property
-    def T(self) -> "_Coupling":
-        return replace(self, transposed=not self.transposed)
-
-    def __matmul__(self, other: np.ndarray) -> np.ndarray:
-        free = self.on_modes.shape[1]
-        if not self.transposed:
-            return self.repeats @ (self.on_modes @ other[:free]) + self.on_floes @ other
-        result = self.on_floes.T @ other
-        result[:free] += self.on_modes.T @ (self.repeats.T @ other)
-        return result
-
-
-class Interval(NamedTuple):
-    """A step without the noise whose size is to be fitted, and that noise for each channel at unit size."""
+class FloeStep(NamedTuple):
+    """A step without the unresolved current's noise, so that its size can be fitted with no new integration."""
 
     step: Step
-    unit_noises: list[tuple[np.ndarray, np.ndarray]]  # rows, covariance
-    withheld: tuple[np.ndarray, np.ndarray]  # the (x, y) places in the next state, and the fixes that they end at
+    unit_noises: dict[str, sparse.coo_array]  # what `coupled_cov` gains, for a size of 1 of each named parameter
+    withheld_rows: np.ndarray  # (2, withheld fix): where x and y of p' stand in the next state
+    withheld_fixes: np.ndarray
 
     def with_noise(self, parameters: Parameters) -> Step:
         covariance = self.step.coupled_cov.copy()
-        for (rows, unit), size in zip(self.unit_noises, (parameters.noise, parameters.spin_noise)):
-            covariance[np.ix_(rows, rows)] += size**2 * unit
+        for name, unit in self.unit_noises.items():
+            covariance[unit.row, unit.col] += getattr(parameters, name) ** 2 * unit.data
         return self.step._replace(coupled_cov=covariance)
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """The matrix `[selection @ on_modes, 0] + on_floes`. The dense part is kept apart, as many rows share it."""
+
+    selection: sparse.csr_array  # (coupled row, driven row)
+    on_modes: np.ndarray  # (driven row, 2 mode)
+    on_floes: sparse.csr_array  # (coupled row, state)
+    is_transposed: bool = False
+
+    @property
+    def T(self) -> "Coupling":
+        return replace(self, is_transposed=not self.is_transposed)
+
+    def __matmul__(self, other: np.ndarray) -> np.ndarray:
+        amplitudes = slice(self.on_modes.shape[1])
+        if not self.is_transposed:
+            return self.selection @ (self.on_modes @ other[amplitudes]) + self.on_floes @ other
+        result = self.on_floes.T @ other
+        result[amplitudes] += self.on_modes.T @ (self.selection.T @ other)
+        return result
 
 
 @dataclass(frozen=True, eq=False)
 class FloeSystem:
-    """`fixes` is as `paths.cut` takes it."""
+    """`fixes` is as `paths.cut_into_pieces` takes it."""
 
     prior: Prior
     parameters: Parameters
+    constants: Constants
     fixes: pd.DataFrame
     clock: Clock
 
-    @cached_property
-    def modes(self) -> Modes:
-        return forcing.all_modes(self.prior, self.parameters)
+    def with_parameters(self, **changes: float) -> Self:
+        return replace(self, parameters=replace(self.parameters, **changes))  # type: ignore[arg-type]
 
     @cached_property
-    def channels(self) -> list[Pieces]:
-        positions = paths.cut(self.fixes, self.clock, self.parameters.thickness, "position")
-        if not self.fixes["angle"].notna().any():
-            return [positions]
-        return [positions, paths.cut(self.fixes, self.clock, self.parameters.thickness, "angle")]
+    def basis(self) -> Basis:
+        return Basis.build(self.prior, self.parameters, self.constants)
+
+    @property
+    def has_angles(self) -> bool:
+        return bool(self.fixes["angle"].notna().any())
+
+    @property
+    def has_inertia(self) -> bool:
+        return self.parameters.thickness > 0
+
+    @property
+    def positions(self) -> Positions:
+        return Positions(self.parameters.position_error, self.constants.usual_acceleration)
+
+    @property
+    def angles(self) -> Angles:
+        constants = self.constants
+        return Angles(self.parameters.angle_error, constants.usual_angular_acceleration, constants.usual_radius)
+
+    @cached_property
+    def pieces(self) -> dict[Observable, Pieces]:
+        """The paths between the fixes of each thing that is observed."""
+        observables: list[Observable] = [self.positions, self.angles] if self.has_angles else [self.positions]
+        return {observable: self._cut(observable) for observable in observables}
+
+    def _cut(self, observable: Observable) -> Pieces:
+        pieces = paths.cut_into_pieces(self.fixes, observable.columns, self.clock, self.constants)
+        if not self.has_inertia:
+            return pieces
+        lever, usual = observable.lever(pieces), observable.usual_acceleration
+        return drag.add_inertia(pieces, self.parameters.thickness, lever, usual, self.constants)
+
+    def run_filter(
+        self,
+        steps: Sequence[FloeStep] | None = None,
+        *,
+        keep_covariances: bool = False,
+        progress: Callable[[Sequence[Step]], Iterable[Step]] = iter,
+    ) -> Filter:
+        """The filter over `steps`, by default this system's own, with this system's size of the unresolved current."""
+        complete = [step.with_noise(self.parameters) for step in steps or self.build_steps()]
+        start = basis.initial_cov(self.basis.modes)
+        return Filter(np.zeros(len(start)), start, complete, keep_covariances=keep_covariances, progress=progress)
+
+    def build_steps(self, progress: Callable[[range], Iterable[int]] = iter) -> list[FloeStep]:
+        by_step = {observable: self._group_by_step(pieces) for observable, pieces in self.pieces.items()}
+        steps, state_size = [], 2 * self.basis.modes.size
+        for number in progress(range(self.clock.steps)):
+            motions = {
+                observable: Motion(
+                    pieces.take(by_step[observable][number]), self.has_inertia, self.parameters.noise_time
+                )
+                for observable, pieces in self.pieces.items()
+            }
+            steps.append(self._build_step(motions, state_size))
+            state_size = steps[-1].step.next_size
+        return steps
+
+    def _group_by_step(self, pieces: Pieces) -> list[np.ndarray]:
+        step = pieces.substep // self.clock.substeps
+        order = np.argsort(step, kind="stable")
+        return np.split(order, np.searchsorted(step[order], np.arange(1, self.clock.steps)))
+
+    @cached_property
+    def _mode_step(self) -> tuple[sparse.csr_array, BlockDiagonal]:
+        return basis.transition(self.basis.modes, self.clock.step), basis.state_cov(self.basis.modes, self.clock.step)
+
+    def _build_step(self, motions: dict[Observable, Motion], state_size: int) -> FloeStep:
+        modes, clock, free_size = self.basis.modes, self.clock, 2 * self.basis.modes.size
+        transition, state_cov = self._mode_step
+
+        # What each of the chain's coupled rows [f'; p'; y] takes from m.
+        carried = _for_components({own: dynamics.state_selection(motion) for own, motion in motions.items()})
+        withheld = _for_components({own: observations.withheld_design(motion) for own, motion in motions.items()})
+        design = _for_components({own: observations.design(motion) for own, motion in motions.items()})
+        selection = sparse.vstack([carried, withheld, design], "csr")
+        observable_of_row = np.concatenate([[own] * motion.size for own, motion in _components(motions)])
+        is_driven = np.concatenate([np.arange(motion.size) < motion.driven_size for _, motion in _components(motions)])
+        driven_selection = selection[:, is_driven]
+
+        # How they depend on the state: on a through the dense weights, and on f, which follows a.
+        weights = np.concatenate([self._mode_weights(own, motion) for own, motion in motions.items()], axis=1)
+        impulse = dynamics.impulse_response(weights, modes, clock)
+        floe_transition = _for_components({own: dynamics.floe_transition(motion) for own, motion in motions.items()})
+        on_floes = (selection @ floe_transition).tocoo()
+        on_floes = sparse.csr_array(
+            (on_floes.data, (on_floes.row, free_size + on_floes.col)), (selection.shape[0], state_size)
+        )
+
+        # Their noise.
+        birth_cov = _for_components({own: dynamics.birth_cov(motion, own.error) for own, motion in motions.items()})
+        obs_cov = _for_components({own: observations.obs_cov(motion, own.error) for own, motion in motions.items()})
+        observed_rows = slice(carried.shape[0] + withheld.shape[0], None)
+        coupled_cov = driven_selection @ (driven_selection @ dynamics.forcing_cov(impulse, modes, clock)).T
+        coupled_cov += (selection @ birth_cov @ selection.T).toarray()
+        coupled_cov[observed_rows, observed_rows] += obs_cov.toarray()
+        unit_noises = {}
+        for own, motion in motions.items():
+            own_selection = selection[:, observable_of_row == own]
+            unresolved_cov = _for_components({own: dynamics.unresolved_cov(motion)})
+            unit_noises[own.noise_name] = (own_selection @ unresolved_cov @ own_selection.T).tocoo()
+
+        step = Step(
+            transition=transition,
+            state_cov=state_cov,
+            coupling=Coupling(driven_selection, dynamics.mode_transition(impulse, modes, clock), on_floes),
+            cross_cov=driven_selection @ dynamics.cross_cov(impulse, modes, clock),
+            coupled_cov=coupled_cov,
+            intercept=np.concatenate([np.zeros(free_size), driven_selection @ dynamics.intercept(weights, modes)]),
+            observed=np.concatenate([observations.observed_values(motion).T.ravel() for motion in motions.values()]),
+        )
+        withheld_rows = free_size + carried.shape[0] + np.arange(withheld.shape[0]).reshape(2, -1)
+        return FloeStep(step, unit_noises, withheld_rows, observations.withheld_fixes(motions[self.positions]))
+
+    def _mode_weights(self, observable: Observable, motion: Motion) -> np.ndarray:
+        waves = observations.felt_waves(observable, self.basis, motion.pieces)
+        return dynamics.mode_weights(
+            motion, waves, observable.direction(self.basis), self.basis.eddies.size, self.clock
+        )
 
     def check_size(self) -> None:
         """Refuse, before any large array is made, a job that would not fit in memory."""
-        free = 2 * self.modes.size
-        floes = np.zeros(self.clock.intervals)
-        for pieces in self.channels:
-            interval = pieces.node // self.clock.substeps
-            carried = (np.diff(interval, append=-1) != 0) & ~pieces.last
-            rows = len(self._floe_states) * carried + (pieces.fix >= 0)
-            floes += pieces.value.shape[1] * np.bincount(interval, rows, floes.size)
-        size = free + floes
-        kept = min(8 * (size**2).sum(), max(KEPT_COVARIANCE_BYTES, 16 * np.sqrt(size.size) * size.max() ** 2))
-        needed = kept + 8 * (floes * (2.5 * size + 2 * floes)).sum() + 48 * size.max() ** 2
+        free = 2 * self.basis.modes.size
+        coupled = np.zeros(self.clock.steps)
+        for observable, pieces in self.pieces.items():
+            step = pieces.substep // self.clock.substeps
+            is_carried_on = np.roll(paths.starts_run(step), -1) & ~pieces.ends_track
+            carried, fixes = (
+                np.bincount(step[rows], minlength=coupled.size) for rows in (is_carried_on, pieces.ends_leg)
+            )
+            states_per_floe = 3 if self.has_inertia else 2
+            coupled += len(observable.columns) * (states_per_floe * carried + fixes)
+        size = free + coupled
+        covariances = min(8 * (size**2).sum(), max(KEPT_COVARIANCE_BYTES, 16 * np.sqrt(size.size) * size.max() ** 2))
+        steps_and_gains, scratch = 8 * (coupled * (2.5 * size + 2 * coupled)).sum(), 48 * size.max() ** 2
+        needed = covariances + steps_and_gains + scratch
         if size.max() > MOST_STATES or needed > MOST_BYTES:
             raise InputError(
                 f"This needs a state of {size.max():.0f} numbers ({free} for the flow, the rest for floes alive at "
@@ -121,160 +232,13 @@ class FloeSystem:
                 "a longer shortest_wavelength=, or a prior with a lower max_wavenumber."
             )
 
-    def intervals(self, progress: Callable[[Any], Any] = iter) -> list[Interval]:
-        orders = [np.argsort(pieces.node // self.clock.substeps, kind="stable") for pieces in self.channels]
-        edges = np.arange(1, self.clock.intervals) * self.clock.substeps
-        groups = [
-            np.split(order, np.searchsorted(pieces.node[order] // self.clock.substeps, edges // self.clock.substeps))
-            for pieces, order in zip(self.channels, orders)
-        ]
-        intervals: list[Interval] = []
-        places = [np.empty(0, int) for _ in groups]
-        size = 2 * self.modes.size
-        for number in progress(range(self.clock.intervals)):
-            rows = [
-                self._rows(channel, pieces.taken(group[number]))
-                for channel, (pieces, group) in enumerate(zip(self.channels, groups))
-            ]
-            interval, places = self._interval(rows, places, size)
-            intervals.append(interval)
-            size = interval.step.next_size
-        return intervals
 
-    def chain(self, intervals: list[Interval] | None = None, **options: Any) -> Filter:
-        """The filter, run over `intervals` (by default all) with this system's noise."""
-        steps = [interval.with_noise(self.parameters) for interval in intervals or self.intervals()]
-        variance = np.repeat(self.modes.variance / 2, 2)
-        return Filter(np.zeros(variance.size), np.diag(variance), steps, **options)
+def _components(motions: dict[Observable, Motion]) -> list[tuple[Observable, Motion]]:
+    """One item for each of x, y and the angle."""
+    return [(observable, motion) for observable, motion in motions.items() for _ in observable.columns]
 
-    def with_parameters(self, **changes: Any) -> "FloeSystem":
-        return replace(self, parameters=replace(self.parameters, **changes))
 
-    def _rows(self, channel: int, pieces: Pieces) -> _Rows:
-        opens = np.diff(pieces.track, prepend=-1) != 0
-        track, born = np.cumsum(opens) - 1, pieces.first[opens]
-        kind, high, lagged, direct, on_start = self._weights(pieces, opens)
-
-        # What the modes leave out acts on each floe as a current of its own, with a short memory.
-        memory, own = self.parameters.noise_time, track[high[kind == _UNRESOLVED]]
-        middle = pieces.start + pieces.duration / 2
-        owners = np.concatenate([track, own])
-        times = np.concatenate([middle, (pieces.start + pieces.duration)[high[kind == _UNRESOLVED]]])
-        on_unresolved = sparse.hstack([lagged, sparse.eye_array(kind.size).tocsc()[:, kind == _UNRESOLVED]]).tocsr()
-        on_start[2] = on_unresolved @ np.exp((pieces.start[opens][owners] - times) / memory)
-        by_track = np.zeros((3, kind.size, born.size))
-        by_track[:, np.arange(kind.size), track[high]] = on_start
-        known = by_track[2][:, ~born]
-        unit_noise = paths.unresolved_covariance(on_unresolved, owners, times, memory) - known @ known.T
-
-        components = pieces.value.shape[1]
-        error = (self.parameters.position_error, self.parameters.angle_error)[channel]
-        spreads = error * (born & ~pieces.withheld[opens]), pieces.slip[opens] * born / np.sqrt(components)
-        birth = np.concatenate([by_track[0] * spreads[0], by_track[1] * spreads[1]], axis=1)
-        fixed_noise = birth @ birth.T + np.diag(error**2 * (kind == _OBSERVED))
-        on_floes = np.concatenate([by_track[state][:, ~born] for state in self._floe_states], axis=1)
-        # A position at a fix is both carried on and observed.
-        moving = np.flatnonzero(np.diff(lagged.indptr))
-        _, first, same = np.unique(
-            2 * high[moving] + (kind[moving] == _VELOCITY), return_index=True, return_inverse=True
-        )
-        distinct = moving[first]
-        repeats = sparse.csr_array((np.ones(moving.size), (moving, same)), (kind.size, distinct.size))
-        return _Rows(
-            np.tile(kind, components),
-            np.tile(pieces.fix[high], components),
-            pieces.value[high].T.ravel(),
-            self._on_substeps(channel, pieces, lagged[distinct], direct[distinct]),
-            sparse.block_diag([repeats] * components, "csr"),
-            *(np.kron(np.eye(components), matrix) for matrix in (on_floes, fixed_noise, unit_noise)),
-        )
-
-    @property
-    def _floe_states(self) -> tuple[int, ...]:
-        return (_POSITION, _VELOCITY, _UNRESOLVED) if self.parameters.thickness else (_POSITION, _UNRESOLVED)
-
-    def _weights(self, pieces: Pieces, opens: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any, Any, np.ndarray]:
-        """Each row's kind and last piece, and its weights on the pieces and on its floe's previous state."""
-        index, at_fix = np.arange(opens.size), pieces.fix >= 0
-        carried = index[np.roll(opens, -1) & ~pieces.last]
-        ends = dict.fromkeys(self._floe_states, carried)
-        ends |= {_WITHHELD: index[at_fix & pieces.withheld], _OBSERVED: index[at_fix & ~pieces.withheld]}
-        high, kind = np.concatenate(list(ends.values())), np.repeat(list(ends), [end.size for end in ends.values()])
-        earliest = np.maximum.accumulate(index * opens)[high]
-        # A withheld floe's position counts from its latest fix.
-        restart = np.maximum.accumulate(np.append(0, (index + 1) * (at_fix & pieces.withheld)))
-        since = restart[high + (kind != _WITHHELD)]
-        low = np.where(kind == _VELOCITY, high + 1, np.maximum(earliest, since))
-        empty = (kind == _UNRESOLVED) | ((kind == _POSITION) & (low > high))
-        lagged, direct, initial = paths.response(pieces, np.where(empty, high + 1, earliest), low, high)
-        on_position = (kind != _VELOCITY) & ~empty & (since <= earliest)
-        return kind, high, lagged, direct, np.array([on_position, initial * ~empty, 0 * initial])
-
-    def _on_substeps(self, channel: int, pieces: Pieces, lagged: Any, direct: Any) -> np.ndarray:
-        modes, eddies, substeps = self.modes, self.prior.kx.size, self.clock.substeps
-        waves = forcing.waves_at(pieces, modes.wavenumbers, self.prior.domain, eddies, spin=channel == 1)
-        waves[:, -1] = pieces.wind
-        count = lagged.shape[0]
-        scalar = np.empty((substeps * count, modes.size), complex)
-        for weights, part in ((lagged.tocoo(), slice(eddies)), (direct.tocoo(), slice(eddies, None))):
-            row = pieces.node[weights.col] % substeps * count + weights.row
-            scalar[:, part] = (
-                sparse.csr_array((weights.data, (row, weights.col)), (len(scalar), len(waves))) @ waves[:, part]
-            )
-        along = modes.along
-        if channel == 1:
-            # Half the vorticity, which is the Laplacian of the stream function.
-            along = -(modes.wavenumbers**2).sum(axis=0, keepdims=True) * (np.arange(modes.size) < eddies)
-        return (scalar.reshape(substeps, 1, count, modes.size) * along[:, None]).reshape(substeps, -1, modes.size)
-
-    def _interval(
-        self, channels: list[_Rows], places: list[np.ndarray], size: int
-    ) -> tuple[Interval, list[np.ndarray]]:
-        """The step, and where each channel's floes stand in the state after it."""
-        modes, substep, free = self.modes, self.clock.substep, 2 * self.modes.size
-        kind = np.concatenate([rows.kind for rows in channels])
-        order = np.argsort(np.maximum(kind, _UNRESOLVED), kind="stable")
-        own_rows = np.split(np.argsort(order), np.cumsum([rows.kind.size for rows in channels])[:-1])
-
-        weights = np.concatenate([rows.on_substeps for rows in channels], axis=1)
-        repeats = sparse.block_diag([rows.repeats for rows in channels], "csr")[order]
-        offset = np.concatenate([np.zeros(free), repeats @ (weights.sum(axis=0) @ modes.mean).real])
-        # Going backward, `weights[j]` becomes the response to the noise that arrives just before substep j.
-        decay = np.exp(modes.rate * substep)
-        covariance, cross = np.zeros((weights.shape[1],) * 2), np.zeros(weights.shape[1:], complex)
-        for j in reversed(range(self.clock.substeps)):
-            if j + 1 < self.clock.substeps:
-                weights[j] += weights[j + 1] * decay
-            variance = -np.expm1(2 * modes.rate.real * substep * (1 if j else 0.5)) * modes.variance / 2
-            scaled = (weights[j] * np.sqrt(variance)).view(float)
-            covariance += scaled @ scaled.T
-            cross += weights[j] * (variance * np.exp(modes.rate.conj() * substep * (self.clock.substeps - j - 0.5)))
-
-        on_floes = np.zeros((kind.size, size))
-        for rows, own, place in zip(channels, own_rows, places):
-            on_floes[np.ix_(own, place)] = rows.on_floes
-        on_modes = forcing.as_real(weights[0] * np.exp(modes.rate * substep / 2))
-        coupled = _Coupling(repeats, on_modes, sparse.csr_array(on_floes))
-        covariance = repeats @ (repeats @ covariance).T
-        covariance += linalg.block_diag(*(rows.fixed_noise for rows in channels if rows.kind.size), np.empty((0, 0)))[
-            np.ix_(order, order)
-        ]
-        observed = np.concatenate([rows.value for rows in channels])[order][kind[order] == _OBSERVED]
-        step = Step(*self._free_part, coupled, repeats @ forcing.as_real(cross), covariance, offset, observed)
-
-        is_withheld = channels[0].kind == _WITHHELD
-        withheld = (
-            (free + own_rows[0][is_withheld]).reshape(2, -1),
-            channels[0].fix[is_withheld][: is_withheld.sum() // 2],
-        )
-        interval = Interval(step, [(own, rows.unit_noise) for rows, own in zip(channels, own_rows)], withheld)
-        return interval, [free + own[rows.kind <= _UNRESOLVED] for rows, own in zip(channels, own_rows)]
-
-    @cached_property
-    def _free_part(self) -> tuple[Any, BlockDiagonal]:
-        """The exact transition of the amplitudes' real and imaginary parts, and the variance of its noise."""
-        decay = np.exp(self.modes.rate * self.clock.step)
-        turns = np.moveaxis(np.array([[decay.real, -decay.imag], [decay.imag, decay.real]]), -1, 0)
-        variance = -np.expm1(2 * self.modes.rate.real * self.clock.step) * self.modes.variance / 2
-        matrix = sparse.bsr_array((turns, np.arange(len(turns)), np.arange(len(turns) + 1))).tocsr()
-        return matrix, BlockDiagonal(np.repeat(variance, 2)[:, None, None])
+def _for_components(matrices: dict[Observable, np.ndarray | sparse.csr_array]) -> sparse.csr_array:
+    """Each observable's matrix once for each of its components, along the diagonal."""
+    blocks = {observable: sparse.coo_array(matrix) for observable, matrix in matrices.items()}
+    return sparse.block_diag([block for observable, block in blocks.items() for _ in observable.columns], "csr")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
 from xeddy.core.flow import FIELD_ATTRIBUTES
 from xeddy.core.grid import LAT_ATTRS, LON_ATTRS, plane_coordinate
@@ -17,6 +18,7 @@ from xeddy.io.grids.coordinates import unprojected
 from xeddy.kernels.compiled import kernel
 
 Shape = tuple[int, int] | None
+GridMapping = dict[str, Any]  # CF attributes
 
 CELLS_PER_WAVELENGTH = 8
 MOST_CELLS = 2048 * 2048
@@ -33,7 +35,7 @@ class Domain:
     lengths: tuple[float, float]
     origin: tuple[float, float] = (0.0, 0.0)
     extent: tuple[float, float] | None = None
-    crs: dict[str, Any] | None = None
+    crs: GridMapping | None = None
 
     @property
     def periodic(self) -> bool:
@@ -66,7 +68,7 @@ class Domain:
         coords = {}
         for name, start, length, size in zip("xy", self.origin, self.extent or self.lengths, shape[::-1]):
             values = start + np.arange(size) * (length / (size if self.periodic else size - 1))
-            coords[name] = plane_coordinate(name, values, length if self.periodic else 0.0)
+            coords[name] = plane_coordinate(name, values, length if self.periodic else None)
         if self.crs is not None:
             lon, lat, _ = unprojected(self.crs, coords["x"].values, coords["y"].values)
             coords["lon"], coords["lat"] = (
@@ -99,8 +101,8 @@ def dense_spectrum(amplitudes: np.ndarray, kx: np.ndarray, ky: np.ndarray) -> np
     return dense
 
 
-def synthesized(
-    spectrum: np.ndarray, lengths: tuple[float, float], x: np.ndarray, y: np.ndarray, dtype: Any = float
+def synthesize(
+    spectrum: np.ndarray, lengths: tuple[float, float], x: np.ndarray, y: np.ndarray, dtype: DTypeLike = float
 ) -> np.ndarray:
     """The (..., y, x) field of a dense spectrum. Two matrix products serve any grid, with no aliasing."""
     rows, columns = spectrum.shape[-2:]

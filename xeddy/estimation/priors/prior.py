@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
 from xeddy.core import blocks, provenance, units
 from xeddy.errors import InputError
@@ -97,10 +98,12 @@ class Prior:
     def _coordinates(self, shape: Shape) -> dict[str, xr.Variable]:
         return self.domain.coordinates(shape, self._reach)
 
-    def _field(self, amplitudes: np.ndarray, name: str, x: np.ndarray, y: np.ndarray, dtype: Any = float) -> np.ndarray:
+    def _field(
+        self, amplitudes: np.ndarray, name: str, x: np.ndarray, y: np.ndarray, dtype: DTypeLike = float
+    ) -> np.ndarray:
         factor = fourier.derivative_factors(self.kx, self.ky, self.domain.lengths)[name]
         spectrum = fourier.dense_spectrum(amplitudes * factor, self.kx, self.ky)
-        return fourier.synthesized(spectrum, self.domain.lengths, x, y, dtype)
+        return fourier.synthesize(spectrum, self.domain.lengths, x, y, dtype)
 
     def simulate(
         self,
@@ -123,7 +126,7 @@ class Prior:
         time = np.datetime64(start, "ns") + (np.arange(count) * seconds * 1e9).astype("timedelta64[ns]")
         return self.fields(anomaly + self.mean, shape).assign_coords(time=time).assign_attrs(seed=seed)
 
-    def fields(self, amplitudes: np.ndarray, shape: Shape = None, dtype: Any = float) -> xr.Dataset:
+    def fields(self, amplitudes: np.ndarray, shape: Shape = None, dtype: DTypeLike = float) -> xr.Dataset:
         """`u`, `v` and `psi` for (time, mode) or (member, time, mode) amplitudes."""
         coords, dims = self._coordinates(shape), blocks.DIMS[-1 - amplitudes.ndim :]
         x, y = coords["x"].values, coords["y"].values

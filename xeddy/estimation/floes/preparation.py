@@ -1,0 +1,163 @@
+"""From trajectories to a fitted model: everything before the filter."""
+
+import numpy as np
+import pandas as pd
+
+from xeddy.core import units
+from xeddy.core.units import DAY, Duration
+from xeddy.errors import InputError
+from xeddy.estimation.floes import paths, placement, screening
+from xeddy.estimation.floes.fitting import fit_prior
+from xeddy.estimation.floes.model import Epoch, FloeModel, seconds_since
+from xeddy.estimation.floes.noise_level import fit_noise
+from xeddy.estimation.floes.parameters import Constants, Parameters
+from xeddy.estimation.floes.paths import Clock
+from xeddy.estimation.floes.settings import Settings
+from xeddy.estimation.floes.system import FloeSystem
+from xeddy.estimation.priors.fourier import GridMapping
+from xeddy.estimation.priors.prior import Prior
+from xeddy.estimation.priors.spectrum import Spectrum, parametric_prior, wavenumbers
+from xeddy.io.notes import Notes
+from xeddy.io.trajectories.reader import Trajectories, as_frame, open_trajectories
+
+MOST_STEPS = 5000
+
+_KM_PER_DAY = DAY / 1e3  # in one m/s
+
+
+def read_fixes(trajectories: Trajectories, settings: Settings, notes: Notes) -> pd.DataFrame:
+    """The fixes in the chosen region and span. `notes` gets what was understood of the input."""
+    trajectories = open_trajectories(trajectories)
+    notes.extend(trajectories.attrs.get("understood", "").splitlines())
+    return placement.select_fixes(as_frame(trajectories), settings.region, settings.start, settings.end)
+
+
+def fit_model(table: pd.DataFrame, settings: Settings, notes: Notes) -> FloeModel:
+    """Place and screen the fixes, and fit what `settings` leaves open."""
+    fixed, prior, constants = settings.fixed_values(), settings.prior, Constants()
+    crs = placement.local_projection(table) if prior is None else prior.domain.crs
+    fixes = placement.place_on_plane(table, crs, prior.domain.lengths if prior and prior.domain.periodic else None)
+    parameters = settings.parameters(has_wind=bool(fixes["wind_x"].notna().any()))
+    fixes["t"] = seconds_since(fixes["time"], fixes["time"].min())
+    step = _choose_step(fixes, settings.step)
+    fixes = _clean_tracks(fixes, step, parameters, settings, notes)
+    fixes, clock, epoch = _put_on_clock(fixes, step, constants)
+
+    if prior is None:
+        unfitted = FloeSystem(_unfitted_prior(fixes, crs, settings), parameters, constants, fixes, clock)
+        system = _fit_without_prior(unfitted, fixed, notes)
+    else:
+        if not prior.domain.in_box(fixes["x"].to_numpy(), fixes["y"].to_numpy()).any():
+            raise InputError("No fix lies in the prior's region. Give no prior, and one is fitted here.")
+        system = FloeSystem(prior, parameters, constants, fixes, clock)
+        system.check_size()
+        system = fit_noise(system, fixed)
+    notes.tell(f"Motion that the modes leave out: {system.parameters.noise * _KM_PER_DAY:.3g} km/day (noise).")
+    return FloeModel(system, epoch, tuple(notes))
+
+
+def _clean_tracks(
+    fixes: pd.DataFrame, step: float, parameters: Parameters, settings: Settings, notes: Notes
+) -> pd.DataFrame:
+    """The fixes as screened, unbroken tracks, with only the angles and the wind that are to be used."""
+    _check_motion(fixes)
+    if settings.screen:
+        fixes = screening.screen(fixes, step, parameters.position_error, notes, on_ice=parameters.thickness > 0)
+    else:
+        fixes = screening.split_into_tracks(fixes, step)
+    if fixes.empty:
+        raise InputError(
+            "No usable step is left: each floe is seen once, after too long a gap, or was screened out. "
+            "Widen region=, start= and end=, or pass screen=False."
+        )
+    fixes = fixes.assign(withheld=False, angle=fixes["angle"] if settings.angles else np.nan)
+    return placement.fill_wind(fixes if parameters.wind else fixes.assign(wind_x=0.0, wind_y=0.0))
+
+
+def _unfitted_prior(fixes: pd.DataFrame, crs: GridMapping | None, settings: Settings) -> Prior:
+    """A prior with the right domain and wavenumbers, and an arbitrary spectrum."""
+    corners = None
+    if settings.region is not None and crs is None:
+        corners = np.reshape([units.metres(bound, "region", sign="any") for bound in settings.region], (2, 2)).T
+    domain = placement.domain_around(fixes, crs, corners)
+    wavelength = settings.shortest_wavelength
+    kx, ky = wavenumbers(domain, None if wavelength is None else units.metres(wavelength, "shortest_wavelength"))
+    return parametric_prior(domain, kx, ky, Spectrum(speed=1, length_scale=1, slope=1, time_scale=1))
+
+
+def _fit_without_prior(unfitted: FloeSystem, fixed: dict[str, float], notes: Notes) -> FloeSystem:
+    # Any finite length gives the drift and the mean flow all the modes that they will have.
+    unfitted.with_parameters(drift_length=1.0, mean_length=1.0).check_size()
+    spectrum, system = fit_prior(unfitted, fixed)
+    prior, parameters = system.prior, system.parameters
+    given = f" ({', '.join(fixed)} given)" if fixed else ""
+    notes.tell(
+        f"Prior, down to a wavelength of {prior.domain.lengths[0] / prior.kx.max() / 1e3:.3g} km: "
+        f"speed {spectrum.speed * _KM_PER_DAY:.3g} km/day, length_scale {spectrum.length_scale / 1e3:.3g} km, "
+        f"slope {spectrum.slope:.2g}, time_scale {spectrum.time_scale / DAY:.3g} days{given}."
+    )
+    notes.tell(
+        f"Not eddies: a common drift of {parameters.drift_speed * _KM_PER_DAY:.3g} km/day over "
+        f"{parameters.drift_length / 1e3:.0f} km and {parameters.drift_time / DAY:.2g} days, "
+        f"and a mean flow of {parameters.mean_speed * _KM_PER_DAY:.3g} km/day."
+    )
+    if not system.has_angles:
+        return system
+    # The fit above sees positions only, which leaves the noise of the angles.
+    fitted = {name: getattr(parameters, name) for name in ("noise", "noise_time", "drift_speed", "mean_speed")}
+    return fit_noise(system, fitted)
+
+
+def _choose_step(fixes: pd.DataFrame, asked: Duration | None) -> float:
+    if asked is not None:
+        return units.seconds(asked, "step")
+    usual, span = fixes.groupby("id")["t"].diff().median(), fixes["t"].max()
+    return next((hours * 3600.0 for hours in (1, 3, 6, 12) if 3600 * hours >= max(usual * 0.9, span / 8)), DAY)
+
+
+def _check_motion(fixes: pd.DataFrame) -> None:
+    change = fixes.groupby("id")[["x", "y", "t"]].diff().dropna()
+    if change.empty:
+        raise InputError(
+            "There is no usable step: no floe is seen twice. Check the column of ids, or widen region=, "
+            "start= and end=."
+        )
+    speeds = np.hypot(change["x"], change["y"]) / change["t"]
+    if speeds.quantile(0.9) < 1e-3 or speeds.median() > screening.FASTEST:
+        raise InputError(
+            f"The floes move at about {speeds.median():.2g} m/s, which no drifting floe does. Check the units of the "
+            'positions and times, as in open_trajectories(..., units={"x": "km", "time": "days"}).'
+        )
+
+
+def _put_on_clock(fixes: pd.DataFrame, step: float, constants: Constants) -> tuple[pd.DataFrame, Clock, Epoch]:
+    """The fixes with `t` counted from the first state, the clock, and the time of that state."""
+    phase = _usual_phase(fixes, step, constants)
+    begin = phase + step * np.floor((fixes["t"].min() - phase) / step + 1e-6)
+    steps = max(1, int(np.ceil((fixes["t"].max() - begin) / step - 1e-6)))
+    if steps > MOST_STEPS:
+        raise InputError(
+            f"The record spans {steps} steps of {step / DAY:g} days, and the limit is {MOST_STEPS}. "
+            "Narrow it with start= and end=, or choose a longer step=."
+        )
+    first, offset = fixes["time"].iloc[0], begin - fixes["t"].iloc[0]
+    epoch = (
+        (first + pd.Timedelta(seconds=offset)).round("ms") if isinstance(first, pd.Timestamp) else first + offset / DAY
+    )
+    return fixes.assign(t=np.maximum(fixes["t"] - begin, 0)), Clock(step, steps), epoch
+
+
+def _usual_phase(fixes: pd.DataFrame, step: float, constants: Constants) -> float:
+    """A `t` for the states: that which many fixes share within their step, or else the whole hour nearest to most."""
+    observed = fixes["t"].to_numpy()[paths.is_observed(fixes, step, constants)]
+
+    def distance_from(phase: float) -> np.ndarray:
+        return abs((observed - phase + step / 2) % step - step / 2)
+
+    centre = np.angle(np.exp(2j * np.pi * observed / step).sum()) * step / (2 * np.pi)
+    nearest = observed[np.argmin(distance_from(centre))]
+    if np.mean(distance_from(nearest) < 1) >= 0.3:
+        return nearest
+    first = fixes["time"].iloc[0]
+    clock_at_zero = (first.value / 1e9 if isinstance(first, pd.Timestamp) else first * DAY) - fixes["t"].iloc[0]
+    return np.round((centre + clock_at_zero) / 3600) * 3600 - clock_at_zero
