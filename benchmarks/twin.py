@@ -19,7 +19,7 @@ def catalog_of(ds: xr.Dataset, method: xeddy.Criterion) -> xr.Dataset:
 
 def perfect_model(seeds: int = 6) -> list[Result]:
     """Over several twins, since one record's mean count scatters by about one and a half eddies."""
-    twins = (Twin.simulated("stochastic", floes=40, members=25, days=40, seed=seed) for seed in range(1, seeds + 1))
+    twins = (Twin.simulate("stochastic", floes=40, members=25, days=40, seed=seed) for seed in range(1, seeds + 1))
     bias, velocity, counts = np.transpose([_calibration(twin) for twin in twins])
     error = f"standard error {bias.std(ddof=1) / np.sqrt(seeds):.1f}, over {seeds} twins of 40 days"
     return [
@@ -40,7 +40,7 @@ def _calibration(twin: Twin) -> tuple[float, float, float]:
 
 
 def criteria() -> list[Result]:
-    twin = Twin.simulated("qg", floes=40, members=100, days=100, seed=0)
+    twin = Twin.simulate("qg", floes=40, members=100, days=100, seed=0)
     methods = {
         "okubo_weiss, the truth's sigma": twin.criterion,
         "okubo_weiss, each field's own sigma": xeddy.OkuboWeiss(),

@@ -42,15 +42,15 @@ class EddyAccessor:
         return read(self._ds, **overrides)
 
     def _result(self, result: Data) -> Data:
-        from xeddy.core.blocks import lazy_like
+        from xeddy.core.blocks import compute_unless_lazy
 
-        return lazy_like(result, self._ds)
+        return compute_unless_lazy(result, self._ds)
 
     def _gradient(self, name: str) -> xr.DataArray:
         from xeddy.diagnostics.gradients import gradient_field
 
         reading = self._reading()
-        return self._result(reading.restored(gradient_field(reading.ensemble, name)))
+        return self._result(reading.restore(gradient_field(reading.ensemble, name)))
 
     @property
     def plot(self) -> PlotMethods:
@@ -156,13 +156,13 @@ class EddyAccessor:
 
         reading = self._reading()
         velocity = geostrophic_velocity(reading.ensemble)
-        return self._result(xr.Dataset({name: reading.restored(velocity[name]) for name in "uv"}, attrs=velocity.attrs))
+        return self._result(xr.Dataset({name: reading.restore(velocity[name]) for name in "uv"}, attrs=velocity.attrs))
 
     def _lagrangian(self, name: str, duration: Duration) -> xr.DataArray:
         from xeddy.diagnostics.lagrangian import lagrangian_field
 
         reading = self._reading()
-        return self._result(reading.restored(lagrangian_field(reading.ensemble, name, duration)))
+        return self._result(reading.restore(lagrangian_field(reading.ensemble, name, duration)))
 
     def ftle(self, duration: Duration) -> xr.DataArray:
         """The finite-time Lyapunov exponent in s^-1: ln(the flow map's greatest stretching) / |duration|.

@@ -70,10 +70,10 @@ def assimilate_files(
                 "one-day steps": daily if len(daily) < len(steps) else daily[:0],
             }.items():
                 if len(own):
-                    print(f"Withheld floes, {kind}: {_described(own)}")
+                    print(f"Withheld floes, {kind}: {_describe_skill(own)}")
 
 
-def _described(steps: pd.DataFrame) -> str:
+def _describe_skill(steps: pd.DataFrame) -> str:
     skill = validation.skill(steps)
     return (
         f"rms error {skill['error'] / 1e3:.2f} km in {skill['steps']} displacements of "

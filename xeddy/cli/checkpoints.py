@@ -17,9 +17,9 @@ from xeddy.core.catalog import Rows
 MOST_BLOCKS_AT_ONCE = 2000
 
 
-def stored(rows: da.Array, folder: Path, threads: int) -> tuple[da.Array, int]:
+def compute_and_save(rows: da.Array, folder: Path, threads: int) -> tuple[da.Array, int]:
     """Compute the blocks of `rows` that `folder` lacks. Returns them all, read from there, and the slots they need."""
-    blocks_done = _finished(folder)
+    blocks_done = _finished_blocks(folder)
     pending = [index for index in np.ndindex(rows.numblocks[:2]) if index not in blocks_done]
     if blocks_done:
         print(f"Resuming: {len(blocks_done)} of {len(blocks_done) + len(pending)} blocks are done.")
@@ -38,10 +38,10 @@ def stored(rows: da.Array, folder: Path, threads: int) -> tuple[da.Array, int]:
     for batch in progress.show(batches, "Finding eddies", always=True):
         by_member = itertools.groupby(batch, key=lambda index: index[0])
         dask.compute(*(saved.blocks[member, [index[1] for index in run]] for member, run in by_member))
-    return _read_back(_finished(folder), rows.chunks[0], rows.chunks[1], rows.shape[2] * rows.shape[3])
+    return _read_back(_finished_blocks(folder), rows.chunks[0], rows.chunks[1], rows.shape[2] * rows.shape[3])
 
 
-def _finished(folder: Path) -> dict[tuple[int, ...], tuple[Path, int]]:
+def _finished_blocks(folder: Path) -> dict[tuple[int, ...], tuple[Path, int]]:
     named = ((path, [int(number) for number in path.stem.split("-")]) for path in folder.glob("*.npz"))
     return {(member, time): (path, slots) for path, (member, time, slots) in named}
 
@@ -93,10 +93,10 @@ def _load(paths: list[str]) -> Rows:
     )
     order = np.argsort(frame, kind="stable")
 
-    def joined(prefix: str, axis: int) -> dict[str, np.ndarray]:
+    def join(prefix: str, axis: int) -> dict[str, np.ndarray]:
         names = [key for key in parts[0] if key.startswith(prefix)]
         return {key.removeprefix(prefix): np.concatenate([part[key] for part in parts], axis) for key in names}
 
-    columns = {name: values[order] for name, values in joined("column:", 0).items()}
+    columns = {name: values[order] for name, values in join("column:", 0).items()}
     slot = np.concatenate([part["slot"] for part in parts])[order]
-    return Rows((int(parts[0]["shape"][0]), int(firsts[-1])), frame[order], slot, columns, joined("frame:", 1))
+    return Rows((int(parts[0]["shape"][0]), int(firsts[-1])), frame[order], slot, columns, join("frame:", 1))

@@ -20,7 +20,7 @@ PRODUCTS = ("floes.csv", "posterior.zarr", "figures", "results.json", *products.
 def run_demo(output: Path, truth: str, *, overwrite: bool, **sizes: int) -> None:
     with OutputFolder(output, PRODUCTS, overwrite=overwrite) as folder:
         print("Simulating the oceans and their floes", flush=True)
-        experiment = Experiment.simulated(truth, **sizes)
+        experiment = Experiment.simulate(truth, **sizes)
         twin = experiment.main
         write_csv(twin.fixes, folder.staged("floes.csv"))
         print("Assimilating", flush=True)

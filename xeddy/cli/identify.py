@@ -67,10 +67,10 @@ def identify_files(
         print(f"The run in '{output}' is already complete.")
         return
     folder = OutputFolder(output, PRODUCTS, overwrite=overwrite, inputs=sources, run=run, resume=resume)
-    ensemble = _perturbed(open_ensemble(paths, **overrides), perturbation, seed)
+    ensemble = _perturb_if_asked(open_ensemble(paths, **overrides), perturbation, seed)
     ensemble.attrs["run"] = run
     print("\n".join(describe(ensemble)), flush=True)
-    _check(ensemble, settings)
+    _check_options(ensemble, settings)
     with folder, computing(**cluster) as threads:
         _run(ensemble, settings, folder, threads)
 
@@ -81,7 +81,7 @@ def _is_complete(output: Path, run: str) -> bool:
     return files.open_file(str(output / PRODUCTS[0])).attrs.get("run") == run
 
 
-def _perturbed(ensemble: xr.Dataset, options: Options, seed: int) -> xr.Dataset:
+def _perturb_if_asked(ensemble: xr.Dataset, options: Options, seed: int) -> xr.Dataset:
     options = dict(options)
     error = options.pop("perturb", None)
     if error is None and options:
@@ -92,7 +92,7 @@ def _perturbed(ensemble: xr.Dataset, options: Options, seed: int) -> xr.Dataset:
     return ensemble if error is None else perturb(ensemble, error=error, seed=seed, **options)
 
 
-def _check(ensemble: xr.Dataset, settings: Settings) -> None:
+def _check_options(ensemble: xr.Dataset, settings: Settings) -> None:
     """Build every lazy result on a little of the input, so that a bad option fails before the long part."""
     times.in_seconds(ensemble["time"])
     sample = identification.identify(
@@ -110,7 +110,7 @@ def _run(ensemble: xr.Dataset, settings: Settings, folder: OutputFolder, threads
     criterion = settings.criterion(ensemble)
     slots = None if settings.max_eddies is None else whole_number(settings.max_eddies, "max_eddies", minimum=1)
     rows = identification.eddy_rows(ensemble, _with_sigma_known(criterion, ensemble, folder), slots, settings.vertices)
-    rows, slots = checkpoints.stored(rows, folder.checkpoints, threads)
+    rows, slots = checkpoints.compute_and_save(rows, folder.checkpoints, threads)
     print("Tracking", flush=True)
     catalog = identification.as_catalog(rows, ensemble, criterion, slots, settings.vertices)
     products.write(track(catalog, **settings.tracking), settings.agreement, folder)

@@ -49,7 +49,7 @@ def _write_statistics(catalog: xr.Dataset, agreement: Options, folder: OutputFol
         return ds.chunk(time=steps)
 
     store, rows = folder.staged("probability.zarr"), 0
-    write_zarr(chance_in(catalog).assign_coords(_static(catalog)), store, compute=False)
+    write_zarr(chance_in(catalog).assign_coords(_grid_in_memory(catalog)), store, compute=False)
     length = steps * max(1, checkpoints.MOST_BLOCKS_AT_ONCE // catalog.sizes["member"])
     for start in progress.show(range(0, catalog.sizes["time"], length), "Probabilities", always=True):
         span = slice(start, min(start + length, catalog.sizes["time"]))
@@ -65,7 +65,7 @@ def _write_statistics(catalog: xr.Dataset, agreement: Options, folder: OutputFol
     return rows
 
 
-def _static(catalog: xr.Dataset) -> dict[Any, xr.Variable]:
+def _grid_in_memory(catalog: xr.Dataset) -> dict[Any, xr.Variable]:
     """The grid's coordinates in memory, so that they are written with the empty store."""
     return {
         name: xr.Variable(coord.dims, coord.values, coord.attrs)

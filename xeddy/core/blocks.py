@@ -65,7 +65,7 @@ class _Reader:
         return self.variable[key].values
 
 
-def chunked(variable: xr.Variable, dims: Sequence[Any], sizes: tuple[int, int]) -> da.Array:
+def chunk_variable(variable: xr.Variable, dims: Sequence[Any], sizes: tuple[int, int]) -> da.Array:
     """`variable` on `dims` = (member, time, ...), whole along all but those two. A missing dim gets size 1."""
     chunks = {dims[0]: sizes[0], dims[1]: sizes[1]}
     if variable.chunks is None:
@@ -90,12 +90,12 @@ def broadcast_frames(data: da.Array, shape: Sequence[int], sizes: tuple[int, int
     return da.broadcast_to(data, full, da.core.normalize_chunks((*sizes, *data.shape[2:]), full))
 
 
-def shared(value: Any) -> Any:
+def share(value: Any) -> Any:
     """`value` as one node of the graph, where a plain argument would be copied into every task."""
     return dask.delayed(value, name=f"shared-{dask.base.tokenize(value)}", traverse=False)
 
 
-def per_block(function: Callable[..., Any], arrays: Sequence[da.Array], *constants: Any) -> da.Array:
+def apply_per_block(function: Callable[..., Any], arrays: Sequence[da.Array], *constants: Any) -> da.Array:
     """`function(*blocks, *constants)` for each (member, time) block, as a dask array of any objects.
 
     The result has the dims of the first array. A size-1 member or time axis of the others broadcasts.
@@ -115,7 +115,7 @@ def field_from(results: da.Array, index: int, dtype: Any, shape: tuple[int, int]
     return da.blockwise(operator.getitem, "mtyx", results, "mtyx", index, None, meta=meta, adjust_chunks=sizes)
 
 
-def unnested(nested: Any) -> Any:
+def only_block(nested: Any) -> Any:
     """The one block that dask wraps in a list for each contracted axis."""
     while isinstance(nested, list):
         (nested,) = nested
@@ -132,7 +132,7 @@ def is_lazy(data: xr.Dataset | xr.DataArray) -> bool:
     return any(variable.chunks is not None for variable in variables)
 
 
-def lazy_like(result: Data, source: xr.Dataset | xr.DataArray) -> Data:
+def compute_unless_lazy(result: Data, source: xr.Dataset | xr.DataArray) -> Data:
     """`result`, computed unless `source` is chunked, as xarray's own methods behave."""
     if is_lazy(source):
         return result

@@ -127,7 +127,7 @@ def spread_ratio_of(ds: xr.Dataset, steps: tuple[int, ...]) -> dict[str, xr.Vari
     return {"spread_ratio": xr.Variable(ratio.dims, ratio.data, ratio.attrs).chunk({"time": steps, "y": -1, "x": -1})}
 
 
-def in_blocks(catalog: xr.Dataset, *, cells_per_frame: int = 0) -> xr.Dataset:
+def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int = 0) -> xr.Dataset:
     """`catalog` with member and time dims, all chunked alike and whole along the other dims.
 
     `cells_per_frame` is the size of what the caller makes of each frame, where that is a field.
@@ -148,10 +148,10 @@ def in_blocks(catalog: xr.Dataset, *, cells_per_frame: int = 0) -> xr.Dataset:
     else:
         chunks = blocks.chunk_sizes(shape, cells)
 
-    def rechunked(name: Any) -> xr.Variable:
+    def rechunk(name: Any) -> xr.Variable:
         variable = catalog.variables[name]
         dims = ("member", "time", *(dim for dim in variable.dims if dim not in DIMS[:2]))
-        data = blocks.broadcast_frames(blocks.chunked(variable, dims, chunks), shape, chunks)
+        data = blocks.broadcast_frames(blocks.chunk_variable(variable, dims, chunks), shape, chunks)
         return xr.Variable(dims, data, variable.attrs)
 
     coords: dict[Any, xr.Variable] = {name: catalog.variables[name].copy(deep=False) for name in catalog.coords}
@@ -162,9 +162,9 @@ def in_blocks(catalog: xr.Dataset, *, cells_per_frame: int = 0) -> xr.Dataset:
             coords[dim] = coords[dim].set_dims([dim])
     if "water" in coords:
         # Where xarray filled in a frame, it is NaN, which means that the frame has no data.
-        water = rechunked("water")
+        water = rechunk("water")
         coords["water"] = water if water.dtype == np.uint8 else water.fillna(0).astype(np.uint8)
-    variables = {name: rechunked(name) for name in catalog.data_vars}
+    variables = {name: rechunk(name) for name in catalog.data_vars}
     if variables["polarity"].dtype.kind == "f":
         signs = variables["polarity"].data.map_blocks(_whole_polarity, meta=np.empty((0, 0, 0), np.int8))
         variables["polarity"] = variables["polarity"].copy(data=signs)
@@ -189,7 +189,7 @@ def with_dims_of(result: blocks.Data, catalog: xr.Dataset) -> blocks.Data:
 
 
 def compact(catalog: xr.Dataset, names: Sequence[str], *, polarity: int = 0, water: bool = False) -> da.Array:
-    """One `Rows` per block of an `in_blocks` catalog, with the columns `names` and polarity.
+    """One `Rows` per block of an `chunk_catalog` catalog, with the columns `names` and polarity.
 
     Each has the frame value "valid" and, on request, "water": the cells that any of its members observed.
     """
@@ -211,7 +211,7 @@ def compact(catalog: xr.Dataset, names: Sequence[str], *, polarity: int = 0, wat
 
 
 def _compact_block(*nested: Any, names: Sequence[str], sign: int, keep_water: bool) -> Rows:
-    *arrays, water = (blocks.unnested(item) for item in nested)
+    *arrays, water = (blocks.only_block(item) for item in nested)
     polarity = arrays[0]
     filled = np.flatnonzero(polarity == sign if sign else polarity)
     frame, slot = np.divmod(filled, max(polarity.shape[2], 1))
@@ -224,7 +224,7 @@ def _compact_block(*nested: Any, names: Sequence[str], sign: int, keep_water: bo
     return Rows(shape, frame, slot, columns, frame_values)
 
 
-def across_members(parts: Sequence[Rows]) -> Rows:
+def join_members(parts: Sequence[Rows]) -> Rows:
     """The blocks of one span of time as one `Rows`."""
     times = parts[0].shape[1]
     firsts = np.cumsum([0, *(part.shape[0] for part in parts)])
@@ -237,12 +237,12 @@ def across_members(parts: Sequence[Rows]) -> Rows:
     )
 
 
-def padded(rows: da.Array, name: str, column: Column, slots: int, *, vertices: int = 0) -> xr.Variable:
+def pad_column(rows: da.Array, name: str, column: Column, slots: int, *, vertices: int = 0) -> xr.Variable:
     """The (member, time, slot) variable of one column of the `Rows` in each block."""
     new_axes = {"s": slots} | ({"v": vertices} if vertices else {})
     index = "mt" + "".join(new_axes)
     data = da.blockwise(
-        _padded_block,
+        _pad_block,
         index,
         rows,
         "mtyx"[: rows.ndim],
@@ -256,8 +256,8 @@ def padded(rows: da.Array, name: str, column: Column, slots: int, *, vertices: i
     return xr.Variable((*DIMS, "vertex")[: len(index)], data, column.attrs)
 
 
-def _padded_block(nested: Any, *, variable: str, slots: int, fill: np.ndarray) -> np.ndarray:
-    rows: Rows = blocks.unnested(nested)
+def _pad_block(nested: Any, *, variable: str, slots: int, fill: np.ndarray) -> np.ndarray:
+    rows: Rows = blocks.only_block(nested)
     values = rows.columns[variable]
     result = np.full((rows.shape[0] * rows.shape[1] * slots, *values.shape[1:]), fill)
     result[rows.frame * slots + rows.slot] = values
@@ -276,18 +276,18 @@ def frame_variable(rows: da.Array, name: str, column: Column, extra: Mapping[str
 
 
 def _frame_value(nested: Any, *, variable: str) -> np.ndarray:
-    return blocks.unnested(nested).frame_values[variable]
+    return blocks.only_block(nested).frame_values[variable]
 
 
-def packed_water(frames: np.ndarray) -> np.ndarray:
+def pack_water(frames: np.ndarray) -> np.ndarray:
     """Which cells of (member, time, y, x) frames hold data, eight to a byte."""
     # A frame at a time, so that the unpacked flags stay in cache.
     packed = [np.packbits(frame == frame) for member in frames for frame in member]
     return np.reshape(packed, (*frames.shape[:2], -1))
 
 
-def unpacked_water(packed: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """The inverse of `packed_water`."""
+def unpack_water(packed: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """The inverse of `pack_water`."""
     cells = shape[0] * shape[1]
     if packed.shape[-1] != -(-cells // 8):
         raise InputError(

@@ -41,7 +41,7 @@ def velocity(field: da.Array, grid: Grid, *, geostrophic: bool) -> tuple[da.Arra
     """u = -c d(field)/dy and v = c d(field)/dx, where c is g / f for a height and 1 for a stream function."""
     if geostrophic:
         _ = grid.coriolis  # A missing latitude is reported now, not at compute time.
-    results = blocks.per_block(block_velocity, [field], blocks.shared(grid), geostrophic)
+    results = blocks.apply_per_block(block_velocity, [field], blocks.share(grid), geostrophic)
     return blocks.field_from(results, 0, field.dtype), blocks.field_from(results, 1, field.dtype)
 
 

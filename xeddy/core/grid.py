@@ -228,7 +228,7 @@ class Grid:
 
     def positions(self, row: np.ndarray, column: np.ndarray) -> dict[str, np.ndarray]:
         """Coordinates at fractional indices. They run on past a periodic edge; see `wrapped`."""
-        x, y = _along(self.x, self.period_x, column), _along(self.y, self.period_y, row)
+        x, y = _coordinate_at(self.x, self.period_x, column), _coordinate_at(self.y, self.period_y, row)
         if self.rectilinear_lonlat:
             return {"lon": x, "lat": y}
         result = {"x": x, "y": y} if self.in_metres else {}
@@ -246,7 +246,7 @@ class Grid:
             x, y = positions["x"], positions["y"]
         else:
             return self._curvilinear_indices(earth_centred(positions["lon"], positions["lat"]))
-        return _index_along(self.y, self.period_y, y), _index_along(self.x, self.period_x, x)
+        return _index_of(self.y, self.period_y, y), _index_of(self.x, self.period_x, x)
 
     def _curvilinear_indices(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         j, i = self.nearest_cell(points)
@@ -337,7 +337,7 @@ def lon_lat(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
-def loaded(coordinate: xr.Variable) -> xr.Variable:
+def load_coordinate(coordinate: xr.Variable) -> xr.Variable:
     """Coordinates are metadata, so a chunked one is read at once, outside the user's scheduler."""
     if coordinate.chunks is None:
         return coordinate
@@ -348,7 +348,7 @@ def loaded(coordinate: xr.Variable) -> xr.Variable:
 
 
 def coordinate_values(coordinate: xr.Variable) -> np.ndarray:
-    return np.asarray(loaded(coordinate).values, float, order="C")
+    return np.asarray(load_coordinate(coordinate).values, float, order="C")
 
 
 def period_of(values: np.ndarray, modulo: Any) -> float:
@@ -385,7 +385,7 @@ def _spacing(values: np.ndarray, period: float) -> np.ndarray:
 
 
 @kernel
-def _along(values: np.ndarray, period: float, indices: np.ndarray) -> np.ndarray:
+def _coordinate_at(values: np.ndarray, period: float, indices: np.ndarray) -> np.ndarray:
     """An axis's coordinate at fractional indices, continued past both ends."""
     result, last = np.full(indices.size, np.nan), values.size - 1
     for k, index in enumerate(indices):
@@ -398,7 +398,7 @@ def _along(values: np.ndarray, period: float, indices: np.ndarray) -> np.ndarray
     return result
 
 
-def _index_along(values: np.ndarray, period: float, position: np.ndarray) -> np.ndarray:
+def _index_of(values: np.ndarray, period: float, position: np.ndarray) -> np.ndarray:
     if period:
         values, position = np.append(values, values[0] + period), values[0] + (position - values[0]) % period
     cell = np.clip(np.searchsorted(values, position) - 1, 0, values.size - 2)

@@ -17,7 +17,7 @@ from xeddy.errors import InputError
 Moment: TypeAlias = str | float | datetime.date | np.datetime64 | np.timedelta64 | cftime.datetime | xr.DataArray
 
 
-def decoded(time: xr.Variable, *, override: str | None = None, origin: Any = None) -> xr.Variable:
+def decode(time: xr.Variable, *, override: str | None = None, origin: Any = None) -> xr.Variable:
     """Dates where the units or `origin` give an epoch; otherwise the numbers, with their units."""
     if time.dtype.kind == "m" and origin is not None:
         time = xr.Variable(time.dims, time.values / np.timedelta64(1, "s"), {"units": "seconds"})
@@ -36,7 +36,7 @@ def decoded(time: xr.Variable, *, override: str | None = None, origin: Any = Non
         return xr.Variable(time.dims, values, {"units": step})
     calendar = str(time.attrs.get("calendar", "standard")).lower()
     try:
-        return _dates(xr.Variable(time.dims, values), step, epoch, calendar)
+        return _decode_dates(xr.Variable(time.dims, values), step, epoch, calendar)
     except (ValueError, OverflowError) as error:
         raise InputError(
             f"Cannot read times in '{step} since {epoch}' on the '{calendar}' calendar. "
@@ -44,7 +44,7 @@ def decoded(time: xr.Variable, *, override: str | None = None, origin: Any = Non
         ) from error
 
 
-def _dates(numbers: xr.Variable, step: str, epoch: str, calendar: str) -> xr.Variable:
+def _decode_dates(numbers: xr.Variable, step: str, epoch: str, calendar: str) -> xr.Variable:
     if step.lower() not in ("days", "hours", "minutes", "seconds") and not re.match("month|year", step):
         scale = units.factor(step, "s")
         if scale is not None:
@@ -132,7 +132,7 @@ def _as_date(like: Any, wanted: Any) -> np.ndarray:
         raise InputError(f'Cannot read time={wanted!r} as a date. Write it like "2002-02-01".') from error
 
 
-def between(time: xr.Variable, start: Any, end: Any) -> slice:
+def slice_between(time: xr.Variable, start: Any, end: Any) -> slice:
     """The steps of a sorted axis from `start` to `end`, both included. A bare date means its whole day."""
     try:
         if time.dtype.kind in "fiu":

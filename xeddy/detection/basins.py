@@ -7,8 +7,8 @@ import numpy as np
 
 from xeddy.detection import contours
 from xeddy.kernels.compiled import kernel, leaf_kernel
-from xeddy.kernels.polygon import area_and_centre, evenly_spaced
-from xeddy.kernels.stencil import Periodic, bilinear, value_at, wrapped
+from xeddy.kernels.polygon import area_and_centre, space_evenly
+from xeddy.kernels.stencil import Periodic, bilinear, value_at, wrap_index
 
 _SPEED_LEVELS = 12
 
@@ -25,7 +25,7 @@ class Basin(NamedTuple):
 
 
 @kernel
-def basin_for(shape: tuple[int, int]) -> Basin:
+def new_basin(shape: tuple[int, int]) -> Basin:
     path, passed = contours.trace_buffers(shape)
     size = shape[0] * shape[1]
     return Basin(np.full(shape, -1), np.empty((size, 2), np.int64), np.empty(size), path, passed, np.empty((51, 2)))
@@ -49,7 +49,7 @@ def flood(
         if (
             value < level - tolerance
             or value < bottom
-            or (value == bottom and (wrapped(j, ny), wrapped(i, nx)) < origin)
+            or (value == bottom and (wrap_index(j, ny), wrap_index(i, nx)) < origin)
         ):
             break
         level = max(level, value)
@@ -60,8 +60,8 @@ def flood(
             neighbour = value_at(field, row, column, periodic)
             if neighbour != neighbour:
                 return count, level
-            if basin.seen[wrapped(row, ny), wrapped(column, nx)] != mark:
-                basin.seen[wrapped(row, ny), wrapped(column, nx)] = mark
+            if basin.seen[wrap_index(row, ny), wrap_index(column, nx)] != mark:
+                basin.seen[wrap_index(row, ny), wrap_index(column, nx)] = mark
                 heapq.heappush(queue, (neighbour, row, column))
         basin.cells[count, 0], basin.cells[count, 1], basin.levels[count] = j, i, level
         count += 1
@@ -69,7 +69,7 @@ def flood(
 
 
 @leaf_kernel
-def outline(field: np.ndarray, level: float, count: int, periodic: Periodic, basin: Basin) -> tuple[int, int]:
+def trace_outline(field: np.ndarray, level: float, count: int, periodic: Periodic, basin: Basin) -> tuple[int, int]:
     """Trace the basin's contour at `level` into `basin.path`, and return its vertices and the cells inside.
 
     There are no vertices where it is not one simple ring: where it winds round the domain or has a hole.
@@ -105,7 +105,7 @@ def fastest_level(
     """The level, up to `top`, whose contour has the greatest mean speed."""
     step, means = (top - basin.levels[0]) / _SPEED_LEVELS, np.zeros(_SPEED_LEVELS + 1)
     for k in range(_SPEED_LEVELS):
-        vertices, _ = outline(field, top - k * step, count, periodic, basin)
+        vertices, _ = trace_outline(field, top - k * step, count, periodic, basin)
         mean = mean_along(speed, basin.path, vertices, dx, dy, periodic) if vertices else 0.0
         means[k] = mean if mean == mean else 0.0
     best = int(np.argmax(means))
@@ -113,13 +113,13 @@ def fastest_level(
         return top - best * step
     bend = means[best - 1] - 2 * means[best] + means[best + 1]
     refined = top - (best + (means[best - 1] - means[best + 1]) / (2 * bend)) * step
-    return refined if bend < 0 and outline(field, refined, count, periodic, basin)[0] else top - best * step
+    return refined if bend < 0 and trace_outline(field, refined, count, periodic, basin)[0] else top - best * step
 
 
 @kernel
 def shape_error(path: np.ndarray, count: int, dx: float, dy: float, ring: np.ndarray) -> float:
     """The area between a polygon and its least-squares circle, over that circle's area (Kurian et al. 2011)."""
-    evenly_spaced(path[:count] * np.array([dy, dx]), ring)
+    space_evenly(path[:count] * np.array([dy, dx]), ring)
     y, x = ring[:-1, 0] - ring[:-1, 0].mean(), ring[:-1, 1] - ring[:-1, 1].mean()
     xx = xy = yy = xr = yr = 0.0
     for k in range(x.size):

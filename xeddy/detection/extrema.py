@@ -9,7 +9,7 @@ from xeddy.core.grid import Grid, Metric
 from xeddy.detection import basins, contours, regions
 from xeddy.detection.criterion import Eddies, Outlines
 from xeddy.kernels.compiled import kernel
-from xeddy.kernels.neighbors import grown
+from xeddy.kernels.neighbors import grow
 from xeddy.kernels.stencil import Periodic
 
 # The columns of a frame's table, a row for each eddy. The inner contour is the one of greatest mean speed.
@@ -51,7 +51,7 @@ def scan_minima(
     ny, nx = field.shape
     work, cores = regions.workspace((ny, nx)), regions.core_table((1, ny, nx))
     total, _, at_edge = regions.add_minima(field, field, np.inf, np.inf, 0, periodic, work, cores, 0)
-    basin, table = basins.basin_for((ny, nx)), np.full((total, SPEED + 1), np.nan)
+    basin, table = basins.new_basin((ny, nx)), np.full((total, SPEED + 1), np.nan)
     vertices, used, kept, rejected = np.empty((0, 2)), 0, 0, np.array([at_edge, 0, 0, 0])
     for core in range(total):
         j, i, bottom = int(cores[core, regions.J]), int(cores[core, regions.I]), cores[core, regions.DEPTH]
@@ -63,7 +63,7 @@ def scan_minima(
             level = top - (top - field[j, i]) * (step + 0.25) / _LEVELS
             if not level - field[j, i] > limits.amplitude:
                 break
-            length, inside = basins.outline(field, level, count, periodic, basin)
+            length, inside = basins.trace_outline(field, level, count, periodic, basin)
             if inside < limits.cells:
                 rule = 3 if step else 2
                 break
@@ -87,21 +87,21 @@ def scan_minima(
             shape,
         )
         eddy[START], eddy[AREA] = used, contours.true_area(basin.path, length, metric.area, periodic)
-        vertices, used = appended(vertices, used, basin.path[:length])
+        vertices, used = append_polygon(vertices, used, basin.path[:length])
         eddy[STOP] = used
         if speed.size:
             inner = basins.fastest_level(field, speed, level, count, dx, dy, periodic, basin)
-            length, _ = basins.outline(field, inner, count, periodic, basin)
+            length, _ = basins.trace_outline(field, inner, count, periodic, basin)
             eddy[INNER_AREA] = contours.true_area(basin.path, length, metric.area, periodic)
             eddy[SPEED] = basins.mean_along(speed, basin.path, length, dx, dy, periodic)
-            vertices, used = appended(vertices, used, basin.path[:length])
+            vertices, used = append_polygon(vertices, used, basin.path[:length])
         eddy[INNER_STOP] = used
     return table[:kept], vertices[:used], rejected
 
 
 @kernel
-def appended(vertices: np.ndarray, used: int, polygon: np.ndarray) -> tuple[np.ndarray, int]:
-    vertices = grown(vertices, used + len(polygon))
+def append_polygon(vertices: np.ndarray, used: int, polygon: np.ndarray) -> tuple[np.ndarray, int]:
+    vertices = grow(vertices, used + len(polygon))
     vertices[used : used + len(polygon)] = polygon
     return vertices, used + len(polygon)
 
@@ -113,7 +113,7 @@ def at_cores(field: np.ndarray, table: np.ndarray, grid: Grid) -> np.ndarray:
     )
 
 
-def gathered(parts: Sequence[Found], frame_values: Mapping[str, np.ndarray], outlines: Sequence[str]) -> Eddies:
+def gather_eddies(parts: Sequence[Found], frame_values: Mapping[str, np.ndarray], outlines: Sequence[str]) -> Eddies:
     """Frames' tables as `Eddies`. `outlines` names the outer contour, and the inner one if there is any."""
     sizes = [len(part.table) for part in parts]
     table = np.concatenate([part.table for part in parts])
@@ -127,7 +127,7 @@ def gathered(parts: Sequence[Found], frame_values: Mapping[str, np.ndarray], out
     return Eddies(frame, table[:, ROW].copy(), table[:, COLUMN].copy(), values, frame_values, rings)
 
 
-def spinning(vorticity: np.ndarray, table: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
+def vorticity_and_polarity(vorticity: np.ndarray, table: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
     """`vorticity` and `polarity` at a table's cores, from a (y, x) vorticity."""
     at_core = at_cores(vorticity, table, grid)
     return {

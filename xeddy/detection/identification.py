@@ -42,19 +42,19 @@ def identify(
 
 def eddy_rows(ensemble: xr.Dataset, criterion: Criterion, slots: int | None, vertices: int) -> da.Array:
     """The `Rows` of each block. More eddies in a frame than `slots` raise an error."""
-    return _per_block(_catalog_block, ensemble, criterion, slots, vertices)
+    return _apply_criterion(_catalog_block, ensemble, criterion, slots, vertices)
 
 
 def as_catalog(rows: da.Array, ensemble: xr.Dataset, criterion: Criterion, slots: int, vertices: int) -> xr.Dataset:
     grid = Grid.from_dataset(ensemble)
     columns = {name: COLUMNS[name] for name in (*catalog.position_columns(grid), *_COMMON)}
     columns |= criterion.variables
-    variables = {name: catalog.padded(rows, name, column, slots) for name, column in columns.items()}
+    variables = {name: catalog.pad_column(rows, name, column, slots) for name, column in columns.items()}
     for outline in criterion.outlines if vertices else ():
         for axis in grid.position_names:
             name = f"{outline}_{axis}"
             column = Column(f"{axis} of the {outline.replace('_', ' ')}", catalog.POSITION_UNITS[axis], np.float32)
-            variables[name] = catalog.padded(rows, name, column, slots, vertices=vertices)
+            variables[name] = catalog.pad_column(rows, name, column, slots, vertices=vertices)
     for name, column in criterion.frame_variables.items():
         variables[name] = catalog.frame_variable(rows, name, column)
     # A coordinate, so that `where` leaves it alone.
@@ -71,7 +71,7 @@ def as_catalog(rows: da.Array, ensemble: xr.Dataset, criterion: Criterion, slots
 def mask(ensemble: xr.Dataset, method: Method = "okubo_weiss") -> xr.DataArray:
     """The polarity inside eddies, and 0 elsewhere."""
     criterion = as_criterion(method, ensemble)
-    data = blocks.field_from(_per_block(_mask_block, ensemble, criterion, None, 0), 0, np.int8)
+    data = blocks.field_from(_apply_criterion(_mask_block, ensemble, criterion, None, 0), 0, np.int8)
     attrs = provenance.attributes(catalog.POLARITY_FLAGS, long_name="eddy polarity", **parameters_of(criterion))
     return xr.DataArray(data, ensemble.coords, blocks.DIMS, "eddy_mask", attrs)
 
@@ -82,21 +82,21 @@ def parameters_of(criterion: Criterion) -> dict[str, Any]:
     return {"method": criterion.name} | values
 
 
-def _per_block(
+def _apply_criterion(
     function: Callable[..., Any], ensemble: xr.Dataset, criterion: Criterion, slots: int | None, vertices: int
 ) -> da.Array:
     fields = criterion.fields(ensemble)
     sizes = next(iter(fields.values())).data.chunksize[:2]
-    arrays = [blocks.chunked(field.variable, blocks.DIMS, sizes) for field in fields.values()]
+    arrays = [blocks.chunk_variable(field.variable, blocks.DIMS, sizes) for field in fields.values()]
     if dataclasses.is_dataclass(criterion) and not isinstance(criterion, type):
         # An array among the parameters has become a field, and must not also ride in the graph.
         small = {name: 1.0 for name, value in vars(criterion).items() if isinstance(value, xr.DataArray)}
         criterion = dataclasses.replace(criterion, **small) if small else criterion
-    job = blocks.shared(_Job(criterion, tuple(fields), slots, vertices))
-    return blocks.per_block(function, arrays, blocks.shared(Grid.from_dataset(ensemble)), job)
+    job = blocks.share(_Job(criterion, tuple(fields), slots, vertices))
+    return blocks.apply_per_block(function, arrays, blocks.share(Grid.from_dataset(ensemble)), job)
 
 
-def _found(arrays: Sequence[np.ndarray], grid: Grid, job: _Job, *, outlines: bool) -> Eddies:
+def _find_eddies(arrays: Sequence[np.ndarray], grid: Grid, job: _Job, *, outlines: bool) -> Eddies:
     frames = arrays[0].shape[:2]
     whole = [a if a.shape[:2] == frames else np.broadcast_to(a, (*frames, *a.shape[2:])) for a in arrays]
     return job.criterion.find(dict(zip(job.names, map(blocks.as_frames, whole))), grid, outlines=outlines)
@@ -105,14 +105,14 @@ def _found(arrays: Sequence[np.ndarray], grid: Grid, job: _Job, *, outlines: boo
 def _mask_block(*arguments: Any) -> tuple[np.ndarray]:
     *arrays, grid, job = arguments
     members, times = arrays[0].shape[:2]
-    painted = polygons.painted(_found(arrays, grid, job, outlines=True), members * times, grid)
+    painted = polygons.paint_mask(_find_eddies(arrays, grid, job, outlines=True), members * times, grid)
     return (painted.reshape(arrays[0].shape) * np.isfinite(arrays[0]),)
 
 
 def _catalog_block(*arguments: Any) -> Rows:
     *arrays, grid, job = arguments
     shape = arrays[0].shape[:2]
-    eddies = _found(arrays, grid, job, outlines=job.vertices > 0)
+    eddies = _find_eddies(arrays, grid, job, outlines=job.vertices > 0)
     slot = catalog.slots_in_order(eddies.frame)
     needed = int(slot.max(initial=-1)) + 1
     if job.slots is not None and needed > job.slots:
@@ -130,4 +130,4 @@ def _catalog_block(*arguments: Any) -> Rows:
         name: eddies.frame_values[name].astype(column.dtype).reshape(shape)
         for name, column in job.criterion.frame_variables.items()
     }
-    return Rows(shape, eddies.frame, slot, columns, frame_values | {"water": catalog.packed_water(arrays[0])})
+    return Rows(shape, eddies.frame, slot, columns, frame_values | {"water": catalog.pack_water(arrays[0])})

@@ -5,11 +5,11 @@ import numpy as np
 from xeddy.core.grid import Grid
 from xeddy.detection.criterion import Eddies, Outlines
 from xeddy.kernels.compiled import kernel
-from xeddy.kernels.polygon import crossings, evenly_spaced
+from xeddy.kernels.polygon import crossings, space_evenly
 from xeddy.kernels.stencil import Periodic
 
 
-def painted(eddies: Eddies, frames: int, grid: Grid) -> np.ndarray:
+def paint_mask(eddies: Eddies, frames: int, grid: Grid) -> np.ndarray:
     """(frame, y, x) polarity in the cells whose centres lie inside a boundary, and 0 elsewhere."""
     mask = np.zeros((frames, *grid.shape), np.int8)
     polarity = eddies.values["polarity"].astype(np.int8)
@@ -42,7 +42,7 @@ def _paint(
 
 
 @kernel
-def resampled(outlines: Outlines, vertices: int) -> np.ndarray:
+def resample(outlines: Outlines, vertices: int) -> np.ndarray:
     """(eddy, vertex, 2) closed polygons. A short one keeps its own vertices and repeats the closing one."""
     result = np.full((outlines.starts.size, vertices, 2), np.nan)
     for eddy in range(len(result)):
@@ -53,7 +53,7 @@ def resampled(outlines: Outlines, vertices: int) -> np.ndarray:
                 for axis in range(2):
                     result[eddy, k, axis] = polygon[k if k < count else 0, axis]
         elif count:
-            evenly_spaced(polygon, result[eddy])
+            space_evenly(polygon, result[eddy])
     return result
 
 
@@ -61,7 +61,7 @@ def outline_positions(
     outlines: Outlines, cores: dict[str, np.ndarray], vertices: int, grid: Grid
 ) -> dict[str, np.ndarray]:
     """(eddy, vertex) coordinates that lie unbroken around each core, even past a periodic edge or the seam."""
-    polygons = resampled(outlines, vertices)
+    polygons = resample(outlines, vertices)
     flat = grid.positions(polygons[..., 0].ravel(), polygons[..., 1].ravel())
     result = {name: values.reshape(polygons.shape[:2]) for name, values in flat.items()}
     for name, period in (("x", grid.period_x), ("y", grid.period_y), ("lon", 360.0)):

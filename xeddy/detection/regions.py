@@ -8,8 +8,8 @@ from xeddy.core.grid import Grid
 from xeddy.detection import contours
 from xeddy.detection.criterion import Eddies, Outlines
 from xeddy.kernels.compiled import kernel, leaf_kernel
-from xeddy.kernels.neighbors import grown
-from xeddy.kernels.stencil import Periodic, value_at, wrapped
+from xeddy.kernels.neighbors import grow
+from xeddy.kernels.stencil import Periodic, value_at, wrap_index
 
 # The columns of the table that `add_regions` fills, a row for each core.
 FRAME, J, I, ROW, COLUMN, DEPTH, VORTICITY, AREA, CLOSED, REGION, START, STOP = range(12)  # noqa: E741
@@ -100,7 +100,9 @@ def add_vorticity(vorticity: np.ndarray, periodic: Periodic, work: Workspace, ta
 
 
 @leaf_kernel
-def _beyond(excess: np.ndarray, level: float, hole: np.ndarray, count: int, periodic: Periodic) -> tuple[int, int]:
+def _cell_beyond_hole(
+    excess: np.ndarray, level: float, hole: np.ndarray, count: int, periodic: Periodic
+) -> tuple[int, int]:
     """The inside cell just east of a hole. Walking through the hole might meet another region instead."""
     east = 0
     for k in range(count):
@@ -135,19 +137,19 @@ def add_regions(
         j, i, walked, found = int(table[core, J]), int(table[core, I]), 0, -1
         while walked < 2 * nx:
             if value_at(excess, j, i + 1, periodic) < level:
-                i, walked = wrapped(i + 1, nx), walked + 1
+                i, walked = wrap_index(i + 1, nx), walked + 1
                 continue
             if owner[j, i] < 0:
                 count, passed, cut, winds = contours.trace(excess, level, j, i, periodic, path, cells)
                 for k in range(passed):
-                    owner[wrapped(cells[k, 0], ny), wrapped(cells[k, 1], nx)] = traced
+                    owner[wrap_index(cells[k, 0], ny), wrap_index(cells[k, 1], nx)] = traced
                 contour[traced, 0] = np.nan if winds else contours.true_area(path, count, cell_area, periodic)
                 contour[traced, 1] = not cut
                 if contour[traced, 0] < 0:
-                    contour[traced, 2], contour[traced, 3] = _beyond(excess, level, path, count, periodic)
+                    contour[traced, 2], contour[traced, 3] = _cell_beyond_hole(excess, level, path, count, periodic)
                 contour[traced, 4] = contour[traced, 5] = used
                 if used >= 0 and contour[traced, 0] >= 0:
-                    vertices = grown(vertices, used + count)
+                    vertices = grow(vertices, used + count)
                     vertices[used : used + count] = path[:count]
                     used += count
                     contour[traced, 5] = used

@@ -6,7 +6,7 @@ import numpy as np
 
 from xeddy.core.grid import Grid
 from xeddy.kernels.compiled import inline_kernel, leaf_kernel
-from xeddy.kernels.stencil import Periodic, cubic_weights, wrapped
+from xeddy.kernels.stencil import Periodic, cubic_weights, wrap_index
 
 CELLS_PER_STEP = 1.5
 _MOST_STEPS_PER_FRAME = 2000
@@ -27,14 +27,14 @@ def _velocity(flow: np.ndarray, row: float, column: float, periodic: Periodic) -
     if (periodic[0] or 1 <= below < ny - 2) and (periodic[1] or 1 <= left < nx - 2):
         along_y, along_x = cubic_weights(row - below), cubic_weights(column - left)
         i0, i1, i2, i3 = (
-            np.uint64(wrapped(left - 1, nx)),
-            np.uint64(wrapped(left, nx)),
-            np.uint64(wrapped(left + 1, nx)),
-            np.uint64(wrapped(left + 2, nx)),
+            np.uint64(wrap_index(left - 1, nx)),
+            np.uint64(wrap_index(left, nx)),
+            np.uint64(wrap_index(left + 1, nx)),
+            np.uint64(wrap_index(left + 2, nx)),
         )
         a, b, c, d = along_x
         for dj in range(4):
-            j = np.uint64(wrapped(below + dj - 1, ny))
+            j = np.uint64(wrap_index(below + dj - 1, ny))
             up += along_y[dj] * (a * flow[j, i0, 0] + b * flow[j, i1, 0] + c * flow[j, i2, 0] + d * flow[j, i3, 0])
             across += along_y[dj] * (a * flow[j, i0, 1] + b * flow[j, i1, 1] + c * flow[j, i2, 1] + d * flow[j, i3, 1])
             scalar += along_y[dj] * (a * flow[j, i0, 2] + b * flow[j, i1, 2] + c * flow[j, i2, 2] + d * flow[j, i3, 2])
@@ -45,8 +45,8 @@ def _velocity(flow: np.ndarray, row: float, column: float, periodic: Periodic) -
         near_j, near_i = below + corner // 2, left + corner % 2
         weight = (1 - abs(row - near_j)) * (1 - abs(column - near_i))
         own = abs(row - near_j) <= 0.5 and abs(column - near_i) <= 0.5
-        near_j = wrapped(near_j, ny) if periodic[0] else min(max(near_j, 0), ny - 1)
-        near_i = wrapped(near_i, nx) if periodic[1] else min(max(near_i, 0), nx - 1)
+        near_j = wrap_index(near_j, ny) if periodic[0] else min(max(near_j, 0), ny - 1)
+        near_i = wrap_index(near_i, nx) if periodic[1] else min(max(near_i, 0), nx - 1)
         if np.isnan(flow[near_j, near_i, 0] + flow[near_j, near_i, 2]):
             if own:
                 return np.nan, np.nan, np.nan
@@ -88,7 +88,7 @@ def _carry(
         start = end
 
 
-def released(
+def release_particles(
     flows: Iterator[np.ndarray], seconds: np.ndarray, releases: int, duration: float, grid: Grid
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Release a particle in every cell at each of the first `releases` frames, and yield (frame, (y, x, 3)) at its end.

@@ -20,8 +20,8 @@ QUANTITIES = {
 def gradient_field(ensemble: xr.Dataset, name: str) -> xr.DataArray:
     """One of `QUANTITIES` for a standard ensemble."""
     u, v = ensemble["u"], ensemble["v"]
-    grid = blocks.shared(Grid.from_dataset(ensemble))
-    results = blocks.per_block(_gradient_block, [u.data, v.data], grid, list(QUANTITIES).index(name))
+    grid = blocks.share(Grid.from_dataset(ensemble))
+    results = blocks.apply_per_block(_gradient_block, [u.data, v.data], grid, list(QUANTITIES).index(name))
     return xr.DataArray(blocks.field_from(results, 0, u.dtype), u.coords, u.dims, name, QUANTITIES[name])
 
 
@@ -49,7 +49,7 @@ def _velocity_gradient(
 
 
 @leaf_kernel
-def deformation(
+def fill_deformation(
     u: np.ndarray,
     v: np.ndarray,
     metric: Metric,
@@ -81,7 +81,7 @@ def _gradient_frames(
     steps, first, second = np.empty((4, u.shape[2])), np.empty(u.shape[1:]), np.empty(u.shape[1:])
     chosen = second if quantity in (1, 4) else first
     for frame in range(len(u)):
-        deformation(u[frame], v[frame], metric, periodic, quantity >= 2, steps, first, second)
+        fill_deformation(u[frame], v[frame], metric, periodic, quantity >= 2, steps, first, second)
         for j in range(u.shape[1]):
             for i in range(u.shape[2]):
                 result[frame, j, i] = np.hypot(first[j, i], second[j, i]) if quantity == 2 else chosen[j, i]

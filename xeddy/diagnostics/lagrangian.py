@@ -11,7 +11,7 @@ from dask.highlevelgraph import HighLevelGraph
 from xeddy.core import blocks, provenance, times, units
 from xeddy.core.grid import Grid
 from xeddy.core.steps import steps_of
-from xeddy.diagnostics.advection import released
+from xeddy.diagnostics.advection import release_particles
 from xeddy.diagnostics.gradients import gradient_frames
 from xeddy.errors import InputError
 from xeddy.kernels import stencil
@@ -39,8 +39,8 @@ def lagrangian_field(ensemble: xr.Dataset, name: str, duration: units.Duration) 
             f"duration={duration} must be nonzero, and no longer than the record's {span / units.DAY:g} days."
         )
     u, v = ensemble["u"].data, ensemble["v"].data
-    grid = blocks.shared(Grid.from_dataset(ensemble))
-    job = blocks.shared(_Job(name, length, seconds, steps_of(ensemble).stretch))
+    grid = blocks.share(Grid.from_dataset(ensemble))
+    job = blocks.share(_Job(name, length, seconds, steps_of(ensemble).stretch))
     key, bounds = f"{name}-{tokenize(u, v, grid, job)}", np.cumsum([0, *u.chunks[1]])
     graph = {}
     for m, t in np.ndindex(u.numblocks[:2]):
@@ -48,7 +48,14 @@ def lagrangian_field(ensemble: xr.Dataset, name: str, duration: units.Duration) 
         latest = np.searchsorted(seconds, seconds[bounds[t + 1] - 1] + max(length, 0))
         low, high = np.clip(np.searchsorted(bounds, [earliest, latest], side="right") - 1, 0, u.numblocks[1] - 1)
         needed = [[(array.name, m, other, 0, 0) for other in range(low, high + 1)] for array in (u, v)]
-        graph[key, m, t, 0, 0] = (_block, *needed, int(bounds[low]), range(bounds[t], bounds[t + 1]), grid.key, job.key)
+        graph[key, m, t, 0, 0] = (
+            _advect_block,
+            *needed,
+            int(bounds[low]),
+            range(bounds[t], bounds[t + 1]),
+            grid.key,
+            job.key,
+        )
     data = da.Array(
         HighLevelGraph.from_collections(key, graph, dependencies=[u, v, grid, job]), key, u.chunks, meta=u._meta
     )
@@ -57,7 +64,9 @@ def lagrangian_field(ensemble: xr.Dataset, name: str, duration: units.Duration) 
     )
 
 
-def _block(u: list[np.ndarray], v: list[np.ndarray], first: int, wanted: range, grid: Grid, job: _Job) -> np.ndarray:
+def _advect_block(
+    u: list[np.ndarray], v: list[np.ndarray], first: int, wanted: range, grid: Grid, job: _Job
+) -> np.ndarray:
     result = np.full((len(u[0]), len(wanted), *grid.shape), np.nan, u[0].dtype)
     sign, held = int(np.sign(job.duration)), np.arange(first, first + sum(block.shape[1] for block in u))
     ahead = held[held >= wanted.start] if sign > 0 else held[held < wanted.stop][::-1]
@@ -69,16 +78,16 @@ def _block(u: list[np.ndarray], v: list[np.ndarray], first: int, wanted: range, 
             seconds = sign * job.seconds[steps]
             if job.seconds.size == 1:
                 steps, seconds = np.zeros(2, int), np.array([0.0, abs(job.duration)])
-            flows = (_flow(frames[0][step - first], frames[1][step - first], grid, job) for step in steps)
+            flows = (_flow_in_cells(frames[0][step - first], frames[1][step - first], grid, job) for step in steps)
             releases = int(np.isin(steps, wanted).sum())
-            for release, ends in released(flows, seconds, releases, abs(job.duration), grid):
+            for release, ends in release_particles(flows, seconds, releases, abs(job.duration), grid):
                 own[steps[release] - wanted.start] = (
                     _ftle(ends, grid, abs(job.duration)) if job.name == "ftle" else ends[..., 2]
                 )
     return result
 
 
-def _flow(u: np.ndarray, v: np.ndarray, grid: Grid, job: _Job) -> np.ndarray:
+def _flow_in_cells(u: np.ndarray, v: np.ndarray, grid: Grid, job: _Job) -> np.ndarray:
     metric, sign = grid.metric, np.sign(job.duration)
     scalar = np.hypot(u, v)
     if job.name == "lavd":

@@ -8,7 +8,7 @@ from xeddy.kernels.compiled import inline_kernel, kernel
 _PASSES = 3
 
 
-def high_passed(frames: np.ndarray, grid: Grid, wavelength: float) -> np.ndarray:
+def high_pass(frames: np.ndarray, grid: Grid, wavelength: float) -> np.ndarray:
     """(frame, y, x) fields less their smooth part. A wave of `wavelength` keeps half its amplitude.
 
     The smooth part is a mean over water, weighted by a near-Gaussian of the same size in metres everywhere.
@@ -18,7 +18,7 @@ def high_passed(frames: np.ndarray, grid: Grid, wavelength: float) -> np.ndarray
     along_x, along_y = (np.broadcast_to(np.nan_to_num(sigma / side, nan=1.0), grid.shape) for side in grid.cell_sides)
     along_x, along_y = np.ascontiguousarray(along_x), np.ascontiguousarray(along_y.T)
 
-    def smoothed(field: np.ndarray) -> np.ndarray:
+    def smooth(field: np.ndarray) -> np.ndarray:
         halfway = np.ascontiguousarray(_running_means(field, along_x, grid.periodic[1]).T)
         return _running_means(halfway, along_y, grid.periodic[0]).T
 
@@ -26,8 +26,8 @@ def high_passed(frames: np.ndarray, grid: Grid, wavelength: float) -> np.ndarray
     for frame, filtered in zip(frames, result):
         if water is None or not np.array_equal(water, frame == frame):
             water = frame == frame
-            weight = np.where(water, smoothed(water.astype(float)), np.nan)
-        filtered[:] = frame - smoothed(np.where(water, frame, 0).astype(float)) / weight
+            weight = np.where(water, smooth(water.astype(float)), np.nan)
+        filtered[:] = frame - smooth(np.where(water, frame, 0).astype(float)) / weight
     return result
 
 

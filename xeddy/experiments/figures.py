@@ -120,8 +120,8 @@ def cases(experiment: Experiment) -> Figure:
     for row, letter, eddy in zip(axes, "ABC", experiment.cases.itertuples()):
         found, in_mean = experiment.around(eddy, "catalog"), experiment.around(eddy, "mean")
         for ax, name in zip(row, ("lifetime", "area")):
-            usual = charts.scaled(name, climatology[name].values[climatology["polarity"].values != 0])
-            marks = charts.scaled(name, [getattr(eddy, name), in_mean[name].item()])
+            usual = charts.in_shown_units(name, climatology[name].values[climatology["polarity"].values != 0])
+            marks = charts.in_shown_units(name, [getattr(eddy, name), in_mean[name].item()])
             # Bins of whole days, or some would hold more of the possible lifetimes than others.
             bins = np.arange(21) * np.ceil((np.nanmax([np.quantile(usual, 0.995), *marks]) + 1) / 20)
             PlotMethods(found).distribution(name, ax=ax, bins=bins)
@@ -162,7 +162,7 @@ def scores(experiment: Experiment) -> Figure:
     own = experiment.main.scores
     figure, (curve, *bars) = _panels(1, 5, 14, 4, width_ratios=[2.2, 1, 1, 1, 1])
     PlotMethods(own).reliability(ax=curve)
-    crps = {name: charts.scaled(name, own["crps"].sel(quantity=name)) for name in ("count", "area", "lifetime")}
+    crps = {name: charts.in_shown_units(name, own["crps"].sel(quantity=name)) for name in ("count", "area", "lifetime")}
     titles = "Brier score", "CRPS of count", "CRPS of area (km²)", "CRPS of lifetime (days)"
     for ax, title, values in zip(bars, titles, (own["brier"].values, *crps.values())):
         ax.bar_label(

@@ -32,14 +32,14 @@ class Experiment:
     perfect: Twin
 
     @classmethod
-    def simulated(cls, truth: str, *, floes: int, members: int, days: int, seed: int) -> Self:
+    def simulate(cls, truth: str, *, floes: int, members: int, days: int, seed: int) -> Self:
         sizes = {
             "floes": floes,
             "members": whole_number(members, "members", minimum=2),
             "days": whole_number(days, "days", minimum=3),
         }
-        main = Twin.simulated(truth, seed=seed, **sizes)
-        other = Twin.simulated("stochastic" if truth == "qg" else "qg", seed=seed, **sizes)
+        main = Twin.simulate(truth, seed=seed, **sizes)
+        other = Twin.simulate("stochastic" if truth == "qg" else "qg", seed=seed, **sizes)
         return cls(main, main, other) if truth == "qg" else cls(main, other, main)
 
     @property

@@ -49,7 +49,7 @@ class Twin:
     angles: bool = False
 
     @classmethod
-    def simulated(cls, truth: str, *, floes: int, members: int, days: int, seed: int) -> Self:
+    def simulate(cls, truth: str, *, floes: int, members: int, days: int, seed: int) -> Self:
         """With the truth "stochastic" the ocean is drawn from the prior itself: a perfect model."""
         one_of(truth, "truth", TRUTHS)
         seeds = np.random.default_rng(seed).integers(2**31, size=5).tolist()
@@ -67,9 +67,9 @@ class Twin:
         ocean = ocean[["psi"]].assign_coords(time=ocean["time"] - ocean["time"][0] + START)
         fixes = Floes.random(floes, side=prior.domain.lengths[0], seed=seeds[2]).drift(ocean, seed=seeds[3])
         daily = ocean.isel(time=slice(None, None, _FRAMES_PER_DAY))
-        resolved = _resolved(daily, prior, daily["time"], 1)
+        resolved = _truncate(daily, prior, daily["time"], 1)
         return cls(
-            prior, resolved, _resolved(free, prior, daily["time"], CLIMATOLOGY_RECORDS), fixes, members, seeds[4]
+            prior, resolved, _truncate(free, prior, daily["time"], CLIMATOLOGY_RECORDS), fixes, members, seeds[4]
         )
 
     @cached_property
@@ -125,7 +125,7 @@ class Twin:
         }
 
 
-def _resolved(run: xr.Dataset, prior: Prior, time: xr.DataArray, records: int) -> xr.Dataset:
+def _truncate(run: xr.Dataset, prior: Prior, time: xr.DataArray, records: int) -> xr.Dataset:
     """A run's resolved modes on the ensemble's grid, cut into `records` members that all span `time`."""
     amplitudes = amplitudes_of(read(run[["psi"]]).ensemble, prior.kx, prior.ky)[0].reshape(records, time.size, -1)
     return prior.fields(amplitudes, SHAPE, np.float32).assign_coords(member=np.arange(records), time=time.values)

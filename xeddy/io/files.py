@@ -25,7 +25,7 @@ def natural_order(text: str) -> list[Any]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", text))]
 
 
-def _located(path: str) -> tuple[Any, str]:
+def _locate(path: str) -> tuple[Any, str]:
     try:
         return fsspec.core.url_to_fs(path)
     except (ImportError, ValueError) as error:
@@ -33,7 +33,7 @@ def _located(path: str) -> tuple[Any, str]:
 
 
 def is_zarr(path: str) -> bool:
-    filesystem, inner = _located(path)
+    filesystem, inner = _locate(path)
     return any(filesystem.exists(f"{inner.rstrip('/')}/{mark}") for mark in _ZARR_MARKS)
 
 
@@ -41,7 +41,7 @@ def is_self_describing(path: str) -> bool:
     """Whether a path is NetCDF or Zarr, by its contents."""
     if is_zarr(path):
         return True
-    filesystem, inner = _located(path)
+    filesystem, inner = _locate(path)
     with filesystem.open(inner, "rb") as file:
         return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05") or path.endswith(".nc")
 
@@ -50,9 +50,11 @@ def expand(paths: Paths, suffixes: tuple[str, ...] = (".nc", ".nc4", ".cdf", ".z
     """The files that paths, globs and folders stand for. A folder stands for what is in it with `suffixes`."""
     found = []
     for path in map(str, [paths] if isinstance(paths, str | os.PathLike) else paths):
-        filesystem, inner = _located(path)
+        filesystem, inner = _locate(path)
         if filesystem.exists(inner):
-            matches = [inner] if filesystem.isfile(inner) or is_zarr(path) else _within(filesystem, inner, suffixes)
+            matches = (
+                [inner] if filesystem.isfile(inner) or is_zarr(path) else _files_within(filesystem, inner, suffixes)
+            )
         else:
             matches = filesystem.glob(inner) if glob.has_magic(inner) else []
         if not matches:
@@ -64,7 +66,7 @@ def expand(paths: Paths, suffixes: tuple[str, ...] = (".nc", ".nc4", ".cdf", ".z
     return list(dict.fromkeys(path.removeprefix("file://") for path in found))
 
 
-def _within(filesystem: Any, folder: str, suffixes: tuple[str, ...]) -> list[str]:
+def _files_within(filesystem: Any, folder: str, suffixes: tuple[str, ...]) -> list[str]:
     found = []
     for entry in filesystem.ls(folder, detail=True):
         name = entry["name"].rstrip("/")
@@ -73,13 +75,13 @@ def _within(filesystem: Any, folder: str, suffixes: tuple[str, ...]) -> list[str
         if name.lower().endswith(suffixes):
             found.append(name)
         elif entry["type"] == "directory" and name != folder.rstrip("/"):
-            found += _within(filesystem, name, suffixes)
+            found += _files_within(filesystem, name, suffixes)
     return found
 
 
 def fingerprint(path: str) -> str:
     """Changes when a file, or any file of a store, is written again."""
-    filesystem, inner = _located(path)
+    filesystem, inner = _locate(path)
     entries = filesystem.find(inner, detail=True) if filesystem.isdir(inner) else {inner: filesystem.info(inner)}
     stamps = ("size", "mtime", "LastModified", "ETag", "updated")
     listed = [(name, *(str(entry.get(key)) for key in stamps)) for name, entry in sorted(entries.items())]
@@ -93,7 +95,7 @@ def open_file(path: str, **options: Any) -> xr.Dataset:
         with warnings.catch_warnings():
             # Remarks on fill values and on unconsolidated stores are not the user's to act on.
             warnings.simplefilter("ignore")
-            ds = _opened(path, options)
+            ds = _open(path, options)
     except FileNotFoundError as error:
         raise InputError(f"Found no file at '{path}'. Check the path.") from error
     except (OSError, ValueError, KeyError, IndexError, RuntimeError) as error:
@@ -116,10 +118,10 @@ def open_stored(path: str, kinds: tuple[str, ...]) -> xr.Dataset:
         return ds.load().drop_encoding()
 
 
-def _opened(path: str, options: dict[str, Any]) -> xr.Dataset:
+def _open(path: str, options: dict[str, Any]) -> xr.Dataset:
     if is_zarr(path):
         return xr.open_dataset(path, engine="zarr", **options)
-    filesystem, inner = _located(path)
+    filesystem, inner = _locate(path)
     with filesystem.open(inner, "rb") as file:
         signature = file.read(4)
     if "://" in path:

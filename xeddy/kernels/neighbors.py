@@ -114,7 +114,7 @@ def search(
 
 
 @kernel
-def grown(array: np.ndarray, needed: int) -> np.ndarray:
+def grow(array: np.ndarray, needed: int) -> np.ndarray:
     """`array`, or a longer copy where it has fewer than `needed` rows."""
     if needed <= len(array):
         return array
@@ -136,7 +136,7 @@ def pairs_within(
         total = search(queries, query, points, bins, reach, periods, found, distances)
         start = starts[query]
         if start + total > index.size:
-            index, distance = grown(index, start + total), grown(distance, start + total)
+            index, distance = grow(index, start + total), grow(distance, start + total)
         for k in range(total):
             index[start + k], distance[start + k] = found[k], distances[k]
         starts[query + 1] = start + total

@@ -34,7 +34,7 @@ def crossings(polygon: np.ndarray, row: float, found: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def evenly_spaced(polygon: np.ndarray, result: np.ndarray) -> None:
+def space_evenly(polygon: np.ndarray, result: np.ndarray) -> None:
     """Fill `result` with points at equal steps along a polygon. The last repeats the first."""
     count = len(polygon)
     along = np.zeros(count + 1)

@@ -8,7 +8,7 @@ Periodic = tuple[bool, bool]  # along y, along x
 
 
 @inline_kernel
-def wrapped(index: int, size: int) -> int:
+def wrap_index(index: int, size: int) -> int:
     """`index % size`, without the slow division for an index less than one period out."""
     index = index + size if index < 0 else index - size if index >= size else index
     return index if 0 <= index < size else index % size
@@ -22,9 +22,9 @@ def value_at(field: np.ndarray, j: int, i: int, periodic: Periodic) -> float:
     if np.uint64(j) < np.uint64(ny) and np.uint64(i) < np.uint64(nx):
         return np.float64(field[np.uint64(j), np.uint64(i)])
     if j < 0 or j >= ny:
-        j = wrapped(j, ny) if periodic[0] else -1
+        j = wrap_index(j, ny) if periodic[0] else -1
     if i < 0 or i >= nx:
-        i = wrapped(i, nx) if periodic[1] else -1
+        i = wrap_index(i, nx) if periodic[1] else -1
     return np.nan if j < 0 or i < 0 else np.float64(field[j, i])
 
 
@@ -87,8 +87,8 @@ def row_differences(field: np.ndarray, j: int, periodic: Periodic, along_x: np.n
     for i in (0, 1, nx - 2, nx - 1):
         along_x[i] = _careful_difference(field, j, i, 0, 1, periodic)
     if periodic[0] or 2 <= j < ny - 2:
-        south2, south = field[wrapped(j - 2, ny)], field[wrapped(j - 1, ny)]
-        north, north2 = field[wrapped(j + 1, ny)], field[wrapped(j + 2, ny)]
+        south2, south = field[wrap_index(j - 2, ny)], field[wrap_index(j - 1, ny)]
+        north, north2 = field[wrap_index(j + 1, ny)], field[wrap_index(j + 2, ny)]
         for i in range(nx):
             along_y[i] = (8 * (f(north[i]) - f(south[i])) - (f(north2[i]) - f(south2[i]))) * (1 / 12)
     else:

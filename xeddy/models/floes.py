@@ -13,7 +13,7 @@ from xeddy.core.grid import Grid
 from xeddy.core.units import Duration, Length
 from xeddy.errors import InputError, one_of, whole_number
 from xeddy.kernels.compiled import inline_kernel, kernel
-from xeddy.kernels.stencil import cubic_weights, wrapped
+from xeddy.kernels.stencil import cubic_weights, wrap_index
 
 OCEAN_DENSITY, ICE_DENSITY, DRAG_COEFFICIENT = 1000.0, 920.0, 3e-3
 
@@ -168,9 +168,9 @@ def _current(
     left, below = left % flow.shape[2], below % flow.shape[1]
     u = v = spin = 0.0
     for dj in range(4):
-        j = wrapped(below + dj - 1, flow.shape[1])
+        j = wrap_index(below + dj - 1, flow.shape[1])
         for di in range(4):
-            i = wrapped(left + di - 1, flow.shape[2])
+            i = wrap_index(left + di - 1, flow.shape[2])
             for side in range(2):
                 weight = along_y[dj] * along_x[di] * (later if side else 1 - later)
                 u += weight * flow[frame + side, j, i, 0]

@@ -55,20 +55,20 @@ class Canvas:
         self.ax: Any = ax if ax is not None else new_axes(projection=projection_for(grid))
         self.projection = getattr(self.ax, "projection", None) if grid.on_sphere else None
         rows, columns = np.meshgrid(*(np.arange(size + 1) - 0.5 for size in grid.shape), indexing="ij")
-        x, y = (values.reshape(rows.shape) for values in self._placed(grid.positions(rows.ravel(), columns.ravel())))
+        x, y = (values.reshape(rows.shape) for values in self._project(grid.positions(rows.ravel(), columns.ravel())))
         if grid.rectilinear_lonlat and grid.period_x:
             # The two ends lie on the map's seam, where rounding could put either on the wrong side.
             for end, inward in ((0, 1e-3), (-1, -1e-3)):
-                x[:, end], y[:, end] = self._placed(grid.positions(rows[:, end], columns[:, end] + inward))
+                x[:, end], y[:, end] = self._project(grid.positions(rows[:, end], columns[:, end] + inward))
         self._limits = np.nanmin(x), np.nanmax(x), np.nanmin(y), np.nanmax(y)
         corners = np.array([x[:-1, :-1], x[1:, :-1], x[:-1, 1:], x[1:, 1:]])
         # Cells with no known place, or torn by the map's seam.
         self._hidden = ~(np.ptp(corners, axis=0) < 0.6 * (self._limits[1] - self._limits[0]))
         self._corners = np.nan_to_num(x, nan=self._limits[0]), np.nan_to_num(y, nan=self._limits[2])
         if not getattr(self.ax, "_xeddy_framed", False):
-            self._frame()
+            self._draw_frame()
 
-    def _placed(self, positions: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    def _project(self, positions: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
         positions = {name: np.asarray(values, float) for name, values in positions.items()}
         if self.projection is not None:
             import cartopy.crs as ccrs
@@ -82,7 +82,7 @@ class Canvas:
         middle = self.grid.x.mean() if self.grid.rectilinear_lonlat else lon_lat(self.grid.nodes[1].mean(axis=0))[0]
         return middle + (positions["lon"] - middle + 180) % 360 - 180, positions["lat"]
 
-    def _frame(self) -> None:
+    def _draw_frame(self) -> None:
         ax = self.ax
         ax._xeddy_framed = True
         ax.set(xlim=self._limits[:2], ylim=self._limits[2:])
@@ -117,14 +117,14 @@ class Canvas:
         return "\ngrey: unobserved, so eddies there come from the prior" if where.any() else ""
 
     def points(self, positions: Mapping[str, Any], **style: Any) -> PathCollection:
-        return Axes.scatter(self.ax, *self._placed(positions), **{"zorder": 3, **style})
+        return Axes.scatter(self.ax, *self._project(positions), **{"zorder": 3, **style})
 
     def lines(self, paths: list[Mapping[str, Any]], *, outlines: bool = False, **style: Any) -> LineCollection:
         """Tracks are wrapped and broken at a periodic edge. `outlines` stay whole, and show on both sides of it."""
         segments = []
         if paths:
             joined = {name: np.concatenate([path[name] for path in paths]) for name in paths[0]}
-            placed = np.column_stack(self._placed(joined if outlines else self.grid.wrapped(joined)))
+            placed = np.column_stack(self._project(joined if outlines else self.grid.wrapped(joined)))
             ends = np.cumsum([len(next(iter(path.values()))) for path in paths])
             jumps = (abs(np.diff(placed, axis=0)) > np.diff(self._limits)[::2] / 2).any(axis=1)
             segments = np.split(placed, np.union1d(ends[:-1], np.flatnonzero(jumps) + 1))

@@ -49,14 +49,14 @@ def counts(count: xr.DataArray, ax: Axes, **style: Any) -> list[Line2D]:
     return lines
 
 
-def scaled(name: str, values: Any) -> np.ndarray:
+def in_shown_units(name: str, values: Any) -> np.ndarray:
     """Values in the unit in which they are shown."""
     return np.asarray(values, float) * _SHOWN.get(name, ("", 1.0))[1]
 
 
 def distribution(found: xr.Dataset, name: str, ax: Axes, **style: Any) -> Any:
     """The histogram of one variable over the members of an `occurrence` that have the eddy."""
-    values = scaled(name, found[name].values[found["found"].values])
+    values = in_shown_units(name, found[name].values[found["found"].values])
     style = {"bins": "auto", "density": values.size > 0, "color": ENSEMBLE, "alpha": 0.6, "label": "members", **style}
     bars = ax.hist(values, **style)[2]
     unit = found[name].attrs.get("units")

@@ -32,15 +32,15 @@ def label_of(variable: xr.DataArray) -> str:
     return name if unit == "1" else f"{name} ({unit})"
 
 
-def _when(ds: xr.Dataset | xr.DataArray) -> str:
+def _time_label(ds: xr.Dataset | xr.DataArray) -> str:
     return times.span(ds["time"].variable.set_dims(["time"]))
 
 
-def _water(catalog: xr.Dataset, grid: Grid) -> np.ndarray | None:
+def _water_mask(catalog: xr.Dataset, grid: Grid) -> np.ndarray | None:
     if "water" not in catalog.coords:
         return None
     packed = catalog["water"].values
-    return schema.unpacked_water(np.bitwise_or.reduce(packed.reshape(-1, packed.shape[-1])), grid.shape)
+    return schema.unpack_water(np.bitwise_or.reduce(packed.reshape(-1, packed.shape[-1])), grid.shape)
 
 
 def _draw_outlines(canvas: Canvas, catalog: xr.Dataset, sign: int, **style: Any) -> LineCollection:
@@ -84,7 +84,7 @@ def field(
     if add_colorbar:
         canvas.colorbar(mesh, label_of(values), extend="both")
     counted = "" if eddies is None else f": {len(table)} cores"
-    canvas.title((_when(values) if "time" in values.coords else "") + counted + canvas.unobserved(values))
+    canvas.title((_time_label(values) if "time" in values.coords else "") + counted + canvas.unobserved(values))
     return mesh
 
 
@@ -98,7 +98,7 @@ def probability(chance: xr.DataArray, ax: Axes | None, *, add_colorbar: bool = T
             base_rate, color="#e8590c", linewidth=2.5
         )
     canvas.title(
-        f"{_when(chance)}: base rate {base_rate:.2f}"
+        f"{_time_label(chance)}: base rate {base_rate:.2f}"
         + " (marked on the colour bar)" * add_colorbar
         + canvas.unobserved(chance)
     )
@@ -108,14 +108,14 @@ def probability(chance: xr.DataArray, ax: Axes | None, *, add_colorbar: bool = T
 def outlines(catalog: xr.Dataset, ax: Axes | None, **style: Any) -> list[LineCollection]:
     """Every member's outlines at one time."""
     canvas, members = Canvas(Grid.from_dataset(catalog), ax), catalog.sizes.get("member", 1)
-    canvas.land(_water(catalog, canvas.grid))
+    canvas.land(_water_mask(catalog, canvas.grid))
     style = {"linewidths": 0.7, "alpha": float(np.clip(2.5 / members**0.75, 0.04, 1)), **style}
     drawn = [
         _draw_outlines(canvas, catalog, sign, **{"colors": colour, **style})
         for sign, colour in POLARITY_COLOURS.items()
     ]
     _polarity_legend(canvas)
-    canvas.title(f"{_when(catalog)}: outlines of {members} members" + canvas.unobserved(catalog))
+    canvas.title(f"{_time_label(catalog)}: outlines of {members} members" + canvas.unobserved(catalog))
     return drawn
 
 
@@ -144,13 +144,13 @@ def consensus(
     agreed: xr.Dataset, catalog: xr.Dataset, ax: Axes | None, *, add_colorbar: bool = True, **style: Any
 ) -> list[PathCollection]:
     canvas, table = Canvas(Grid.from_dataset(agreed), ax), to_dataframe(agreed)
-    canvas.land(_water(catalog, canvas.grid))
+    canvas.land(_water_mask(catalog, canvas.grid))
     least = agreed.attrs.get("min_probability", 0)
     drawn = scored_cores(canvas, table, **{"vmin": min(least, 0.9), **style})
     if add_colorbar:
         canvas.colorbar(drawn[0], "probability")
     canvas.title(
-        f"{_when(agreed)}: {len(table)} eddies with probability {least:g} or more" + canvas.unobserved(catalog)
+        f"{_time_label(agreed)}: {len(table)} eddies with probability {least:g} or more" + canvas.unobserved(catalog)
     )
     return drawn
 
@@ -158,7 +158,7 @@ def consensus(
 def tracks(catalog: xr.Dataset, shortest: float, ax: Axes | None, **style: Any) -> list[LineCollection]:
     """One member's tracks of `shortest` days or more, with a dot where each begins."""
     canvas, table = Canvas(Grid.from_dataset(catalog), ax), to_dataframe(catalog)
-    canvas.land(_water(catalog.isel(time=0, missing_dims="ignore"), canvas.grid))
+    canvas.land(_water_mask(catalog.isel(time=0, missing_dims="ignore"), canvas.grid))
     table, drawn = table[table["lifetime"] >= shortest], []
     for sign, colour in POLARITY_COLOURS.items():
         own = table[table["polarity"] == sign]
@@ -170,7 +170,7 @@ def tracks(catalog: xr.Dataset, shortest: float, ax: Axes | None, **style: Any) 
         canvas.points(schema.positions_in(own.groupby("track").first()), s=5, c=colour, linewidths=0)
     _polarity_legend(canvas)
     lasting = f" of {shortest:g} days or more" if shortest else ""
-    canvas.title(f"{_when(catalog)}: {table['track'].nunique()} tracks{lasting}" + canvas.unobserved(catalog))
+    canvas.title(f"{_time_label(catalog)}: {table['track'].nunique()} tracks{lasting}" + canvas.unobserved(catalog))
     return drawn
 
 

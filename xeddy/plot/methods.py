@@ -26,7 +26,7 @@ from xeddy.statistics.occurrence import occurrence
 from xeddy.statistics.probability import probability
 
 
-def _at(ds: xr.Dataset, dim: str, label: Any) -> xr.Dataset:
+def _select(ds: xr.Dataset, dim: str, label: Any) -> xr.Dataset:
     """One member or time, by default the first, with its dim kept."""
     if dim not in ds.dims:
         return ds
@@ -37,7 +37,7 @@ def _at(ds: xr.Dataset, dim: str, label: Any) -> xr.Dataset:
     return ds.sel({dim: [label]})
 
 
-def _frame(data: Any) -> Any:
+def _compute_frame(data: Any) -> Any:
     return data.squeeze([dim for dim in ("member", "time") if data.sizes.get(dim) == 1]).compute()
 
 
@@ -68,13 +68,13 @@ class PlotMethods:
     def _with_outlines(self, method: Method, time: Any, member: Any = ...) -> tuple[xr.Dataset, xr.Dataset]:
         """The chosen frames and their eddies. The criterion sees the whole record, as it may need to."""
         ensemble = read(self._ds).ensemble
-        chosen = ensemble if member is ... else _at(ensemble, "member", member)
+        chosen = ensemble if member is ... else _select(ensemble, "member", member)
         criterion = as_criterion(method, ensemble)
         is_pooled = isinstance(criterion, OkuboWeiss) and str(criterion.sigma) == "pooled"
-        seen = ensemble if is_pooled else chosen if isinstance(criterion, LAVD) else _at(chosen, "time", time)
+        seen = ensemble if is_pooled else chosen if isinstance(criterion, LAVD) else _select(chosen, "time", time)
         eddies = identify(seen, criterion, vertices=VERTICES)
-        eddies = eddies if member is ... else _at(eddies, "member", member)
-        return _at(chosen, "time", time), _at(eddies, "time", time)
+        eddies = eddies if member is ... else _select(eddies, "member", member)
+        return _select(chosen, "time", time), _select(eddies, "time", time)
 
     def field(
         self,
@@ -93,7 +93,7 @@ class PlotMethods:
         frame, eddies = self._with_outlines(method or "okubo_weiss", time, member)
         one_of(variable, "variable", dict.fromkeys([*QUANTITIES, *map(str, frame.data_vars)]))
         values = frame[variable] if variable in frame else gradient_field(frame, variable)
-        return maps.field(_frame(values), method and _frame(eddies), ax, **style)  # type: ignore[arg-type]
+        return maps.field(_compute_frame(values), method and _compute_frame(eddies), ax, **style)  # type: ignore[arg-type]
 
     def outlines(
         self, *, method: Method = "okubo_weiss", time: Any = None, ax: Axes | None = None, **style: Any
@@ -101,7 +101,7 @@ class PlotMethods:
         """The outlines of all members over one another, from fields or from what `boundaries` returned."""
         if is_catalog(self._ds) and "vertex" not in self._ds.dims:
             raise InputError("This catalog has no outlines. Call this on the fields, or on ds.eddy.boundaries().")
-        eddies = _at(self._ds, "time", time) if is_catalog(self._ds) else self._with_outlines(method, time)[1]
+        eddies = _select(self._ds, "time", time) if is_catalog(self._ds) else self._with_outlines(method, time)[1]
         return maps.outlines(eddies.compute(), ax, **style)
 
     def probability(
@@ -115,7 +115,7 @@ class PlotMethods:
     ) -> QuadMesh:
         """A catalog's probability map, with its base rate."""
         return maps.probability(
-            _frame(probability(_at(self._ds, "time", time), radius=radius, polarity=polarity)), ax, **style
+            _compute_frame(probability(_select(self._ds, "time", time), radius=radius, polarity=polarity)), ax, **style
         )
 
     def consensus(
@@ -128,7 +128,7 @@ class PlotMethods:
         **style: Any,
     ) -> list[PathCollection]:
         """The eddies that members agree on, coloured by probability. A catalog, unlike a consensus, also shows land."""
-        catalog = _at(self._ds, "time", time).compute()
+        catalog = _select(self._ds, "time", time).compute()
         agreed = (
             catalog
             if "position_spread" in catalog
@@ -143,7 +143,7 @@ class PlotMethods:
         if "track" not in self._ds:
             raise InputError("This has no tracks. Call it on the result of ds.eddy.track().")
         shortest = units.seconds(min_lifetime, "min_lifetime", sign="non-negative") / units.DAY
-        return maps.tracks(_at(self._ds, "member", member), shortest, ax, **style)
+        return maps.tracks(_select(self._ds, "member", member), shortest, ax, **style)
 
     def counts(self, *, polarity: int | str | None = None, ax: Axes | None = None, **style: Any) -> list[Line2D]:
         """The number of eddies over time, with its spread over members."""
@@ -177,8 +177,8 @@ class PlotMethods:
             raise InputError(
                 "This has no spread_ratio. Call it on posterior.mean(), or on anything made from a posterior."
             )
-        ratio = (self._ds if time is None else _at(self._ds, "time", time))["spread_ratio"]
+        ratio = (self._ds if time is None else _select(self._ds, "time", time))["spread_ratio"]
         when = times.span(ratio["time"].variable.set_dims(["time"]))
         if ratio.sizes.get("time", 1) > 1:
             return maps.spread(ratio.min("time", keep_attrs=True).compute(), f"least of {when}", fixes, ax, **style)
-        return maps.spread(_frame(ratio), when, fixes, ax, **style)
+        return maps.spread(_compute_frame(ratio), when, fixes, ax, **style)

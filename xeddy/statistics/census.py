@@ -51,7 +51,7 @@ def census(
         _census_block,
         "mtqyx",
         *(schema.compact(blocked, names, polarity=sign), "mt", schema.compact(following, names, polarity=sign), "mt"),
-        *(da.from_array(per_step, (chunks[1], -1)), "tk", blocks.shared(grid), None),
+        *(da.from_array(per_step, (chunks[1], -1)), "tk", blocks.share(grid), None),
         new_axes={"q": 6, "y": shape[0], "x": shape[1]},
         adjust_chunks={"t": 1},
         meta=np.empty((0,) * 5),
@@ -98,7 +98,7 @@ def _census_block(
     rows: Rows, following: Rows, per_step: Any, grid: Grid, *, cells: int, shape: tuple[int, int]
 ) -> np.ndarray:
     member, time = np.divmod(rows.frame, rows.shape[1])
-    has_before, has_after, seconds = blocks.unnested(per_step)[time].T
+    has_before, has_after, seconds = blocks.only_block(per_step)[time].T
     row, column = (
         np.rint(index).astype(int) % size // cells for index, size in zip(grid.indices(rows.positions), grid.shape)
     )

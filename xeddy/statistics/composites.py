@@ -33,12 +33,12 @@ def composite(catalog: xr.Dataset, field: xr.DataArray, *, extent: float = 2.0, 
                     f"The field lacks some of the catalog's values of {dim}. Select those that they share."
                 )
             field = field.sel({dim: blocked[dim].values})
-    frames = blocks.chunked(field.variable, blocks.DIMS, blocked["polarity"].data.chunksize[:2])
+    frames = blocks.chunk_variable(field.variable, blocks.DIMS, blocked["polarity"].data.chunksize[:2])
     sums = da.blockwise(
         _composite_block,
         "mtqpab",
         *(schema.compact(blocked, [*schema.position_columns(grid), "radius"]), "mt", frames, "mtyx"),
-        *(blocks.shared(grid), None, blocks.shared(own), None),
+        *(blocks.share(grid), None, blocks.share(own), None),
         new_axes={"q": 2, "p": 2, "a": size, "b": size},
         adjust_chunks={"t": 1},
         align_arrays=False,
@@ -60,7 +60,7 @@ def composite(catalog: xr.Dataset, field: xr.DataArray, *, extent: float = 2.0, 
 
 
 def _composite_block(rows: Rows, nested: Any, grid: Grid, own: Grid, *, axis: np.ndarray) -> np.ndarray:
-    frames = np.broadcast_to(blocks.unnested(nested), (*rows.shape, *own.shape))
+    frames = np.broadcast_to(blocks.only_block(nested), (*rows.shape, *own.shape))
     result = np.zeros((rows.shape[0], 1, 2, 2, axis.size, axis.size))
     points, starts = grid.points(rows.positions), np.searchsorted(rows.frame, np.arange(np.prod(rows.shape) + 1))
     for number, (member, time) in enumerate(np.ndindex(rows.shape)):

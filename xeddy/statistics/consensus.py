@@ -48,7 +48,7 @@ def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_pr
         "nt",
         cores,
         "mt",
-        blocks.shared(grid),
+        blocks.share(grid),
         None,
         new_axes={"n": 1},
         meta=np.empty((0, 0), object),
@@ -58,20 +58,20 @@ def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_pr
     if "spread_ratio" in blocked.coords:
         ratio = blocked["spread_ratio"].data
         rows = da.blockwise(
-            _with_spread_ratio, "nt", rows, "nt", ratio, "tyx", blocks.shared(grid), None, meta=rows._meta
+            _with_spread_ratio, "nt", rows, "nt", ratio, "tyx", blocks.share(grid), None, meta=rows._meta
         )
         columns["spread_ratio"] = Column(f"{SPREAD_RATIO_ATTRS['long_name']}, at the core", "1")
     # No more can exist, since each eddy uses up the cores of that share of the members.
     members = blocked.sizes["member"]
     slots = math.ceil(blocked.sizes["slot"] / max(min_probability, 1 / members))
-    variables = {name: schema.padded(rows, name, column, slots).isel(member=0) for name, column in columns.items()}
+    variables = {name: schema.pad_column(rows, name, column, slots).isel(member=0) for name, column in columns.items()}
     attrs = provenance.attributes(blocked.attrs, radius=reach, min_probability=min_probability, members=members)
     coords = grid_coordinates(blocked) | {"time": blocked["time"].variable}
     return schema.with_dims_of(xr.Dataset(variables, coords, attrs), catalog)
 
 
 def _consensus_block(parts: list[Rows], grid: Grid, *, reach: float, min_probability: float) -> Rows:
-    rows = schema.across_members(parts)
+    rows = schema.join_members(parts)
     member, time = np.divmod(rows.frame, rows.shape[1])
     valid = rows.frame_values["valid"].sum(axis=0)
     points = grid.points(rows.positions).astype(float)
@@ -97,7 +97,7 @@ def _consensus_block(parts: list[Rows], grid: Grid, *, reach: float, min_probabi
 
 def _with_spread_ratio(rows: Rows, nested: Any, grid: Grid) -> Rows:
     row, column = (np.rint(index).astype(int) % size for index, size in zip(grid.indices(rows.positions), grid.shape))
-    return rows._replace(columns=rows.columns | {"spread_ratio": blocks.unnested(nested)[rows.frame, row, column]})
+    return rows._replace(columns=rows.columns | {"spread_ratio": blocks.only_block(nested)[rows.frame, row, column]})
 
 
 def _summary(cores: dict[str, np.ndarray], group: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:

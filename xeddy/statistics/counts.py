@@ -10,7 +10,7 @@ from xeddy.core import provenance
 def count(catalog: xr.Dataset, *, polarity: int | str | None = None) -> xr.DataArray:
     """Cores in each member at each time, and NaN where that member has no data."""
     sign = schema.polarity_sign(polarity)
-    blocked = schema.in_blocks(catalog)
+    blocked = schema.chunk_catalog(catalog)
     signs = blocked["polarity"]
     total = (signs == sign if sign else abs(signs) == 1).sum("slot").astype(float)
     if "water" in blocked.coords:

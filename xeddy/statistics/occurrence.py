@@ -43,13 +43,13 @@ def occurrence(
         "mt",
         schema.compact(blocked, schema.eddy_variables(blocked), polarity=sign),
         "mt",
-        blocks.shared(grid),
+        blocks.share(grid),
         None,
         meta=np.empty((0, 0), object),
         point=grid.points(place)[0],
         reach=reach,
     )
-    variables = {name: schema.padded(nearest, name, column, 1).isel(slot=0) for name, column in columns.items()}
+    variables = {name: schema.pad_column(nearest, name, column, 1).isel(slot=0) for name, column in columns.items()}
     valid = schema.frame_variable(nearest, "valid", _VALID).sum("member")
     share = variables["found"].sum("member") / valid.where(valid > 0)
     variables = {"probability": xr.Variable(share.dims, share.data, PROBABILITY_ATTRS), **variables}

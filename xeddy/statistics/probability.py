@@ -34,7 +34,7 @@ def member_blocks(catalog: xr.Dataset, *, makes_maps: bool = False) -> tuple[xr.
     if "position_spread" in catalog.data_vars:
         raise InputError("This is a consensus, which has no members left. Use the catalog that it was made from.")
     cells = catalog.sizes.get("y", 1) * catalog.sizes.get("x", 1) if makes_maps else 0
-    blocked = schema.in_blocks(catalog, cells_per_frame=cells)
+    blocked = schema.chunk_catalog(catalog, cells_per_frame=cells)
     return blocked, Grid.from_dataset(blocked)
 
 
@@ -45,7 +45,7 @@ def probability(
     blocked, grid = member_blocks(catalog, makes_maps=True)
     reach, sign = search_radius(radius, grid), schema.polarity_sign(polarity)
     rows = schema.compact(blocked, schema.position_columns(grid), polarity=sign, water=True)
-    shared = blocks.shared(grid)
+    shared = blocks.share(grid)
     data = _summed_over_members(rows, shared, reach, grid.shape)
     base_rate = da.blockwise(_area_mean, "t", data, "tyx", shared, None, meta=np.empty(0))
     coords = grid_coordinates(blocked) | {
@@ -100,7 +100,7 @@ def _tally(rows: Rows, earlier: _Tally | None, grid: Grid, radius: float) -> _Ta
 def _share(tally: _Tally) -> np.ndarray:
     share = tally.hits / np.where(tally.valid > 0, tally.valid, np.nan)[:, None, None]
     if tally.water is not None:
-        share[~schema.unpacked_water(tally.water[0], (share.shape[1], share.shape[2]))] = np.nan
+        share[~schema.unpack_water(tally.water[0], (share.shape[1], share.shape[2]))] = np.nan
     return share
 
 
@@ -126,7 +126,7 @@ def _count_hits(
 
 
 def _area_mean(nested: Any, grid: Grid) -> np.ndarray:
-    share = blocks.unnested(nested)
+    share = blocks.only_block(nested)
     area = np.nan_to_num(grid.metric.area)
     water = np.array([area[np.isfinite(frame)].sum() for frame in share])
     return np.array([np.nansum(frame * area) for frame in share]) / np.where(water > 0, water, np.nan)

@@ -11,7 +11,7 @@ from xeddy.errors import InputError
 
 def to_dataframe(catalog: xr.Dataset) -> pd.DataFrame:
     """One row per eddy, in order of member, time and slot."""
-    blocked = schema.in_blocks(catalog)
+    blocked = schema.chunk_catalog(catalog)
     # `where` spreads a criterion's per-frame values along the slots, which does no harm here.
     names = schema.eddy_variables(blocked)
     compact = schema.compact(blocked, names)

@@ -10,7 +10,7 @@ _SCAN_LINES = 32
 
 
 @kernel
-def _flattened(ring: np.ndarray, shift: np.ndarray, axes: np.ndarray) -> np.ndarray:
+def _flatten(ring: np.ndarray, shift: np.ndarray, axes: np.ndarray) -> np.ndarray:
     flat = np.zeros((len(ring), 2))
     for k in range(len(ring)):
         for side in range(2):
@@ -36,7 +36,7 @@ def overlap(
         axes[0] /= np.sqrt((axes[0] ** 2).sum())
         axes[1] = np.cross(up, axes[0])
     shift = np.array([offset(point[axis], other_point[axis], periods[axis]) for axis in range(3)])
-    a, b = _flattened(ring, np.zeros(3), axes), _flattened(other_ring, shift, axes)
+    a, b = _flatten(ring, np.zeros(3), axes), _flatten(other_ring, shift, axes)
     low, high = max(a[:, 0].min(), b[:, 0].min()), min(a[:, 0].max(), b[:, 0].max())
     if not low < high:
         return 0.0

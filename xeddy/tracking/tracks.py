@@ -62,7 +62,7 @@ def track(
     share = units.quantity(0.05 if min_overlap is None else min_overlap, "1", "min_overlap", example="0.05")
     if share > 1:
         raise InputError(f"min_overlap is a share, so it cannot be {min_overlap}. Give one like 0.05.")
-    blocked = schema.in_blocks(catalog.drop_vars([*_TRACK_COLUMNS, *_EVENT_COLUMNS], errors="ignore"))
+    blocked = schema.chunk_catalog(catalog.drop_vars([*_TRACK_COLUMNS, *_EVENT_COLUMNS], errors="ignore"))
     grid, steps = Grid.from_dataset(blocked), steps_of(blocked, max_gap)
     if by_overlap and "vertex" not in blocked.dims:
         raise InputError('linking="overlap" needs outlines. Track from the fields, or from ds.eddy.boundaries().')
@@ -70,7 +70,9 @@ def track(
     rules = _Rules(steps, min(max_gap, steps.days.size), distance * (not by_overlap), share * by_overlap)
     rows = _tracked_rows(schema.compact(blocked, needed), grid, rules)
     names = _TRACK_COLUMNS + _EVENT_COLUMNS * by_overlap
-    result = blocked.assign({name: schema.padded(rows, name, COLUMNS[name], blocked.sizes["slot"]) for name in names})
+    result = blocked.assign(
+        {name: schema.pad_column(rows, name, COLUMNS[name], blocked.sizes["slot"]) for name in names}
+    )
     inherited = {name: value for name, value in catalog.attrs.items() if name not in _PARAMETERS}
     limit = {"min_overlap": share} if by_overlap else {"max_distance": distance}
     result.attrs = provenance.attributes(inherited, linking=linking, max_gap=max_gap, **limit)
@@ -78,7 +80,7 @@ def track(
 
 
 def _tracked_rows(cores: da.Array, grid: Grid, rules: _Rules) -> da.Array:
-    shared = blocks.shared(grid), blocks.shared(rules)
+    shared = blocks.share(grid), blocks.share(rules)
     on_grid, by_rules = (value.key for value in shared)
     linked, bare, table, name = (f"{step}-{tokenize(cores, *shared)}" for step in ("link", "linked", "ends", "tracks"))
     firsts = np.cumsum([0, *cores.chunks[1]]).tolist()

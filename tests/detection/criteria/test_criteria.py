@@ -9,7 +9,7 @@ from benchmarks import atlases
 from tests import flows
 from tests.flows import SPIN
 from xeddy.core.grid import Grid
-from xeddy.diagnostics.smoothing import high_passed
+from xeddy.diagnostics.smoothing import high_pass
 
 UNFILTERED = xeddy.SSHContour(filter_wavelength=None)
 
@@ -58,9 +58,9 @@ def test_limits_reject_and_are_counted():
 def test_the_filter_halves_its_wavelength_and_ignores_land():
     grid = Grid.from_dataset(flows.plane([[]], periodic=True).eddy.standardize())
     wave = np.sin(2 * np.pi * grid.x / 200e3) + np.zeros((1, 128, 1))
-    np.testing.assert_allclose(high_passed(wave, grid, 200e3), wave / 2, atol=0.02)
-    assert abs(high_passed(wave, grid, 2000e3) - wave).max() < 0.01
-    assert np.nanmax(abs(high_passed(np.where(wave > 0.5, np.nan, 3.0), grid, 200e3))) < 1e-12
+    np.testing.assert_allclose(high_pass(wave, grid, 200e3), wave / 2, atol=0.02)
+    assert abs(high_pass(wave, grid, 2000e3) - wave).max() < 0.01
+    assert np.nanmax(abs(high_pass(np.where(wave > 0.5, np.nan, 3.0), grid, 200e3))) < 1e-12
 
 
 @pytest.mark.parametrize("latitude", [None, -50])

@@ -158,7 +158,7 @@ def test_urls(source, tmp_path):
 
 def test_selections_apply_before_anything_is_read(source, tmp_path, monkeypatch):
     write_split(source.expand_dims(depth=[1.0, 50.0, 200.0]), tmp_path, "mem{member}_{day}.nc", by_time=True)
-    read, load = [], stack._loaded
+    read, load = [], stack._load
     monkeypatch.setattr(
         stack, "_loaded", lambda piece: read.append(piece.size * ("source" in piece.encoding)) or load(piece)
     )

@@ -82,7 +82,9 @@ class LAVD:
             table, vertices, counts = extrema.scan_minima(
                 -lavd.astype(float), np.empty((0, 0)), self._limits(), grid.metric, grid.periodic
             )
-            values = extrema.spinning(vorticity, table, grid) | {"lavd": extrema.at_cores(lavd, table, grid)}
+            values = extrema.vorticity_and_polarity(vorticity, table, grid) | {
+                "lavd": extrema.at_cores(lavd, table, grid)
+            }
             parts.append(extrema.Found(number, table, vertices, values))
             rejected.append(counts)
-        return extrema.gathered(parts, dict(zip(self.frame_variables, np.transpose(rejected))), self.outlines)
+        return extrema.gather_eddies(parts, dict(zip(self.frame_variables, np.transpose(rejected))), self.outlines)

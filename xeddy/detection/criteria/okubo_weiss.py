@@ -14,7 +14,7 @@ from xeddy.core.catalog import Column
 from xeddy.core.grid import Grid, Metric
 from xeddy.detection import regions
 from xeddy.detection.criterion import Eddies, rejections
-from xeddy.diagnostics.gradients import deformation, gradient_frames
+from xeddy.diagnostics.gradients import fill_deformation, gradient_frames
 from xeddy.errors import InputError
 from xeddy.kernels.compiled import kernel, leaf_kernel, summing_kernel
 from xeddy.kernels.stencil import Periodic
@@ -92,8 +92,8 @@ class OkuboWeiss:
 
 def pooled_sigma(ensemble: xr.Dataset) -> xr.DataArray:
     """The lazy area-weighted standard deviation of OW over all members, times and cells."""
-    grid = blocks.shared(Grid.from_dataset(ensemble))
-    results = blocks.per_block(_block_moments, [ensemble["u"].data, ensemble["v"].data], grid)
+    grid = blocks.share(Grid.from_dataset(ensemble))
+    results = blocks.apply_per_block(_block_moments, [ensemble["u"].data, ensemble["v"].data], grid)
     weight, first, second = blocks.field_from(results, 0, float, (1, 3)).sum(axis=(0, 1, 2))
     weight = np.maximum(weight, 1e-300)
     return xr.DataArray(np.sqrt(np.maximum(second / weight - (first / weight) ** 2, 0)))
@@ -163,7 +163,7 @@ def _scan(
     count = 0
     for frame in range(frames):
         u_frame, v_frame = u[frame], v[frame]
-        deformation(u_frame, v_frame, metric, periodic, False, steps, okubo_weiss, vorticity)
+        fill_deformation(u_frame, v_frame, metric, periodic, False, steps, okubo_weiss, vorticity)
         scale, excess = sigma[frame, 0, 0], okubo_weiss
         if sigma[frame].size > 1:
             weight, first, _ = _moments(sigma[frame] + 0 * okubo_weiss, metric.area)

@@ -12,7 +12,7 @@ from xeddy.core.catalog import Column
 from xeddy.core.grid import Grid
 from xeddy.detection import extrema
 from xeddy.detection.criterion import Eddies, rejections
-from xeddy.diagnostics.smoothing import high_passed
+from xeddy.diagnostics.smoothing import high_pass
 from xeddy.errors import one_of, whole_number
 from xeddy.kernels import stencil
 
@@ -108,7 +108,7 @@ class SSHContour:
     def find(self, fields: Mapping[str, np.ndarray], grid: Grid, *, outlines: bool) -> Eddies:
         frames, metric = fields["field"].astype(float), grid.metric
         if self.filter_wavelength:
-            frames = high_passed(frames, grid, units.metres(self.filter_wavelength, "filter_wavelength"))
+            frames = high_pass(frames, grid, units.metres(self.filter_wavelength, "filter_wavelength"))
         is_height = self.variable != "psi"
         to_psi = flow.geostrophic_factor(grid) if is_height and grid.lat is not None else np.nan if is_height else 1.0
         to_psi = np.broadcast_to(to_psi, grid.shape)
@@ -137,4 +137,4 @@ class SSHContour:
                     "mean_speed": abs(factor) * table[:, extrema.SPEED],
                 }
                 parts.append(extrema.Found(number, table, vertices, values))
-        return extrema.gathered(parts, dict(zip(self.frame_variables, rejected)), self.outlines)
+        return extrema.gather_eddies(parts, dict(zip(self.frame_variables, rejected)), self.outlines)

@@ -14,7 +14,7 @@ from xeddy.detection.criterion import Eddies, rejections
 from xeddy.diagnostics.gradients import gradient_frames
 from xeddy.errors import whole_number
 from xeddy.kernels.compiled import kernel, leaf_kernel
-from xeddy.kernels.neighbors import grown
+from xeddy.kernels.neighbors import grow
 from xeddy.kernels.stencil import Periodic, value_at
 
 _FIRST_PATCH, _LARGEST_PATCH = 10, 160
@@ -79,7 +79,7 @@ class VectorGeometry:
             }
             parts.append(extrema.Found(number, table, vertices, values))
             rejected.append(counts)
-        return extrema.gathered(parts, dict(zip(self.frame_variables, np.transpose(rejected))), self.outlines)
+        return extrema.gather_eddies(parts, dict(zip(self.frame_variables, np.transpose(rejected))), self.outlines)
 
 
 _SPIN, _CLOSED = extrema.SPEED + 1, extrema.SPEED + 2
@@ -97,7 +97,7 @@ def _is_slowest(speed: np.ndarray, j: int, i: int, window: int, periodic: Period
 
 
 @leaf_kernel
-def _spin(u: np.ndarray, v: np.ndarray, j: int, i: int, reach: int, periodic: Periodic) -> float:
+def _sense_of_rotation(u: np.ndarray, v: np.ndarray, j: int, i: int, reach: int, periodic: Periodic) -> float:
     """+1 or -1 where the flow reverses and grows on all four sides, 0 where not, and NaN where that is unknown."""
     spin = 1.0 if value_at(v, j, i + 1, periodic) > value_at(v, j, i - 1, periodic) else -1.0
     holds = True
@@ -146,7 +146,7 @@ def _stagnation_point(u: np.ndarray, v: np.ndarray, j: int, i: int, periodic: Pe
 
 
 @kernel
-def _patch(field: np.ndarray, j: int, i: int, half: int, periodic: Periodic) -> np.ndarray:
+def _cut_patch(field: np.ndarray, j: int, i: int, half: int, periodic: Periodic) -> np.ndarray:
     patch = np.empty((2 * half + 1, 2 * half + 1))
     for row in range(len(patch)):
         for column in range(len(patch)):
@@ -155,7 +155,7 @@ def _patch(field: np.ndarray, j: int, i: int, half: int, periodic: Periodic) -> 
 
 
 @kernel
-def _integrated(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _integrate_patch(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """From a patch's middle: the integral of `first` along its middle row, and then of `second` along each column."""
     half, result = len(first) // 2, np.zeros(first.shape)
     for step in (1, -1):
@@ -183,18 +183,18 @@ def _streamline(
     """The fastest closed streamline around a core, or no vertices. The patch grows while the line might."""
     half, closed = _FIRST_PATCH, (False, False)
     while True:
-        x, y = _patch(along_x, j, i, half, periodic), _patch(along_y, j, i, half, periodic)
+        x, y = _cut_patch(along_x, j, i, half, periodic), _cut_patch(along_y, j, i, half, periodic)
         # The flow may diverge, so the two paths differ. Where land blocks one, the other serves.
-        one, other = _integrated(x, y), _integrated(y.T.copy(), x.T.copy()).T
+        one, other = _integrate_patch(x, y), _integrate_patch(y.T.copy(), x.T.copy()).T
         psi = spin * np.where(np.isnan(one), other, np.where(np.isnan(other), one, (one + other) / 2))
         lowest = int(np.argmin(np.nan_to_num(psi[half - 1 : half + 2, half - 1 : half + 2], nan=np.inf)))
-        basin = basins.basin_for(psi.shape)
+        basin = basins.new_basin(psi.shape)
         count, top = basins.flood(psi, half - 1 + lowest // 3, half - 1 + lowest % 3, 0, 0.0, np.inf, closed, basin)
         if count == 0:
             return np.empty((0, 2))
         top -= 0.01 * (top - basin.levels[0])
-        level = basins.fastest_level(psi, _patch(speed, j, i, half, periodic), top, count, dx, dy, closed, basin)
-        line = basin.path[: basins.outline(psi, level, count, closed, basin)[0]] - half
+        level = basins.fastest_level(psi, _cut_patch(speed, j, i, half, periodic), top, count, dx, dy, closed, basin)
+        line = basin.path[: basins.trace_outline(psi, level, count, closed, basin)[0]] - half
         if not len(line) or np.abs(line).max() < half - 3 or half >= _LARGEST_PATCH:
             return line + np.array([j, i])
         half *= 2
@@ -210,12 +210,12 @@ def _scan(
     for j, i in np.ndindex(u.shape):
         if speed[j, i] != speed[j, i] or not _is_slowest(speed, j, i, window, periodic):
             continue
-        spin = _spin(u, v, j, i, reach, periodic)
+        spin = _sense_of_rotation(u, v, j, i, reach, periodic)
         if not (abs(spin) == 1 and _turns_once(u, v, j, i, reach - 1, periodic)):
             rejected[2 if abs(spin) == 1 else 1 if spin == 0 else 0] += 1
             continue
         dx, dy = float(1 / metric.per_dx[j, i]), float(1 / metric.per_dy[j, i])
-        table = grown(table, kept + 1)
+        table = grow(table, kept + 1)
         eddy, kept = table[kept], kept + 1
         eddy[extrema.ROW], eddy[extrema.COLUMN] = _stagnation_point(u, v, j, i, periodic)
         line = _streamline(along_x, along_y, speed, j, i, spin, dx, dy, periodic)
@@ -225,6 +225,6 @@ def _scan(
             line = np.stack((j + (reach - 1) * np.sin(angle), i + (reach - 1) * np.cos(angle)), axis=1)
         eddy[extrema.AREA] = contours.true_area(line, len(line), metric.area, periodic)
         eddy[extrema.SPEED] = basins.mean_along(speed, line, len(line), dx, dy, periodic)
-        vertices, used = extrema.appended(vertices, used, line)
+        vertices, used = extrema.append_polygon(vertices, used, line)
         eddy[extrema.STOP] = eddy[extrema.INNER_STOP] = used
     return table[:kept], vertices[:used], rejected

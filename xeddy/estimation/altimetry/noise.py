@@ -46,12 +46,12 @@ def _smooth_field(key: tuple[int, ...], grid: Grid, widths: list[np.ndarray]) ->
     ny, nx = grid.shape
     white = np.random.default_rng(key).standard_normal((nx + 2 * margin_x, ny + 2 * margin_y), np.float32)
     along_x = np.pad(widths[0], ((0, 0), (margin_y, margin_y)), "edge")
-    halfway = np.ascontiguousarray(_smoothed(white, along_x, grid.periodic[1]).T)
-    return _smoothed(halfway, widths[1], grid.periodic[0])
+    halfway = np.ascontiguousarray(_smooth_rows(white, along_x, grid.periodic[1]).T)
+    return _smooth_rows(halfway, widths[1], grid.periodic[0])
 
 
 @kernel
-def _smoothed(noise: np.ndarray, width: np.ndarray, periodic: bool) -> np.ndarray:
+def _smooth_rows(noise: np.ndarray, width: np.ndarray, periodic: bool) -> np.ndarray:
     """Smooth independent rows of unit variance along the first axis, keeping that variance.
 
     `width` is the correlation scale in cells at each output point. `noise` may have margins of extra rows.

@@ -55,9 +55,9 @@ def perturb(
     labels = da.arange(members, chunks=sizes[0])[:, None, None, None]
     clock = da.from_array(times.in_seconds(ensemble["time"])[None, :, None, None], (1, steps, 1, 1))
     template = blocks.broadcast_frames(height, (members, height.shape[1]), sizes)
-    arrays = [template, blocks.chunked(spread, blocks.DIMS, sizes), labels, clock]
+    arrays = [template, blocks.chunk_variable(spread, blocks.DIMS, sizes), labels, clock]
     ssh = blocks.field_from(
-        blocks.per_block(_perturbed, arrays, blocks.shared(grid), blocks.shared(draw)), 0, height.dtype
+        blocks.apply_per_block(_perturb_block, arrays, blocks.share(grid), blocks.share(draw)), 0, height.dtype
     )
     u, v = flow.velocity(ssh, grid, geostrophic=True)
 
@@ -102,7 +102,7 @@ def _error_field(ensemble: xr.Dataset, error: units.Length) -> tuple[xr.Variable
     return ensemble[error].variable, scale
 
 
-def _perturbed(
+def _perturb_block(
     height: np.ndarray, error: np.ndarray, members: np.ndarray, seconds: np.ndarray, grid: Grid, draw: _Draw
 ) -> tuple[np.ndarray]:
     if (error < 0).any():

@@ -123,7 +123,7 @@ class FloeBackend:
         per_chunk, steps = blocks.chunk_sizes(full[:2], x.size * y.size)
         per_chunk = max(size for size in range(1, per_chunk + 1) if MEMBERS_PER_BATCH % size == 0)
         chunks = da.core.normalize_chunks((per_chunk, steps, -1, -1), full)
-        model, canvas = blocks.shared(self._model), blocks.shared(_Canvas(self.prior, self._amplitudes(), x, y))
+        model, canvas = blocks.share(self._model), blocks.share(_Canvas(self.prior, self._amplitudes(), x, y))
         draws, name = f"draw-{tokenize(model, seed)}", f"sample-{tokenize(model, canvas, seed, chunks)}"
         graph: blocks.Graph = {
             (draws, batch): (FloeModel.draw_fluctuations, model.key, seed, batch)
@@ -136,7 +136,7 @@ class FloeBackend:
         layers = HighLevelGraph.from_collections(name, graph, dependencies=[model, canvas])
         amplitudes = da.Array(layers, name, chunks, meta=np.empty((0,) * 4, object))
         fields = {
-            field: blocks.field_from(blocks.per_block(_field_block, [amplitudes], canvas, field), 0, np.float32)
+            field: blocks.field_from(blocks.apply_per_block(_field_block, [amplitudes], canvas, field), 0, np.float32)
             for field in _FIELDS
         }
         coords = {"member": xr.Variable("member", np.arange(members)), **coords}

@@ -18,7 +18,7 @@ from scipy import sparse
 from xeddy.estimation.floes.parameters import Constants
 from xeddy.estimation.floes.paths import Pieces
 from xeddy.kernels.compiled import kernel
-from xeddy.kernels.neighbors import grown
+from xeddy.kernels.neighbors import grow
 
 # Inertia is followed back in time until its weight has fallen to this.
 _FORGOTTEN = 1e-9
@@ -106,7 +106,7 @@ def _weigh_pieces(
             if begins_track[piece]:
                 # There w is the current plus a slip, and `on_velocity` is left as the weight of that slip.
                 lagged += on_velocity
-            entries = grown(entries, count + 1)
+            entries = grow(entries, count + 1)
             entries[count] = float(quantity), float(piece), lagged, direct
             count += 1
             if not is_travelled and on_velocity < _FORGOTTEN * (on_final_velocity or duration[piece]):

@@ -25,7 +25,7 @@ def select_fixes(
     inside = np.ones(len(table), bool)
     if start is not None or end is not None:
         record = xr.Variable("time", np.unique(table["time"].to_numpy()))
-        inside &= table["time"].between(*record.values[times.between(record, start, end)][[0, -1]]).to_numpy()
+        inside &= table["time"].between(*record.values[times.slice_between(record, start, end)][[0, -1]]).to_numpy()
     if region is None:
         return table[inside]
     check_region(region)

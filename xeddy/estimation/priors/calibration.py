@@ -96,7 +96,7 @@ def amplitudes_of(ensemble: xr.Dataset, kx: np.ndarray, ky: np.ndarray) -> tuple
     kept = numbering[ky, kx]
     origin = np.exp(-2j * np.pi * (kx * grid.x[0] / lengths[0] + ky * grid.y[0] / lengths[1]))
 
-    def transformed(*fields: np.ndarray) -> tuple[np.ndarray]:
+    def transform(*fields: np.ndarray) -> tuple[np.ndarray]:
         spectra = [fft.rfft2(field.astype(float), norm="forward")[..., every_ky, every_kx] for field in fields]
         psi = (
             spectra[0]
@@ -107,7 +107,7 @@ def amplitudes_of(ensemble: xr.Dataset, kx: np.ndarray, ky: np.ndarray) -> tuple
         return (np.concatenate([psi[..., kept] * origin, others], axis=-1)[:, :, None],)
 
     fields = [ensemble[name].data for name in (["psi"] if "psi" in ensemble else "uv")]
-    result = blocks.field_from(blocks.per_block(transformed, fields), 0, complex, (1, kx.size + 1)).compute()
+    result = blocks.field_from(blocks.apply_per_block(transform, fields), 0, complex, (1, kx.size + 1)).compute()
     return result[:, :, 0, :-1], float(np.sqrt(result[..., -1].real.mean()))
 
 

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 from xeddy.core.flow import FIELD_ATTRIBUTES
 from xeddy.core.grid import LAT_ATTRS, LON_ATTRS, plane_coordinate
 from xeddy.errors import InputError, whole_number
-from xeddy.io.grids.coordinates import unprojected
+from xeddy.io.grids.coordinates import unproject
 from xeddy.kernels.compiled import kernel
 
 Shape = tuple[int, int] | None
@@ -70,7 +70,7 @@ class Domain:
             values = start + np.arange(size) * (length / (size if self.periodic else size - 1))
             coords[name] = plane_coordinate(name, values, length if self.periodic else None)
         if self.crs is not None:
-            lon, lat, _ = unprojected(self.crs, coords["x"].values, coords["y"].values)
+            lon, lat, _ = unproject(self.crs, coords["x"].values, coords["y"].values)
             coords["lon"], coords["lat"] = (
                 xr.Variable(("y", "x"), lon, LON_ATTRS),
                 xr.Variable(("y", "x"), lat, LAT_ATTRS),

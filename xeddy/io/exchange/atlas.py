@@ -18,7 +18,7 @@ from xeddy.core.grid import EARTH_RADIUS, LAT_ATTRS, LON_ATTRS, grid_coordinates
 from xeddy.core.units import DAY
 from xeddy.errors import InputError, listing
 from xeddy.io import files
-from xeddy.kernels.polygon import evenly_spaced
+from xeddy.kernels.polygon import space_evenly
 
 SAMPLES = 50
 MOST_SLOTS = 5_000_000
@@ -57,7 +57,7 @@ _STORED = {
 
 def to_atlas(catalog: xr.Dataset, folder: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
     """Write Cyclonic.nc and Anticyclonic.nc, in a folder of their own for each member if there are several."""
-    blocked = schema.in_blocks(catalog)
+    blocked = schema.chunk_catalog(catalog)
     if "core_lon" not in blocked or blocked["time"].dtype.kind not in "MO":
         raise InputError("An atlas needs longitudes, latitudes and dates. Use to_csv or to_netcdf for this catalog.")
     if "amplitude" in blocked and blocked["amplitude"].attrs.get("units") != "m":
@@ -110,21 +110,21 @@ def _observations(catalog: xr.Dataset, sign: int, days: np.ndarray) -> dict[str,
                 axis=-1,
             )
             for eddy in np.flatnonzero(np.isfinite(given).all(axis=(1, 2))):
-                evenly_spaced(given[eddy].astype(float), ring[eddy])
+                space_evenly(given[eddy].astype(float), ring[eddy])
         columns[f"{outline}_lon"], columns[f"{outline}_lat"] = ring[..., 0], ring[..., 1]
     extra = {"time": days[step]}
     if "track" in catalog:
         born = pd.Series(days[step] - catalog["age"].values[step, slot]).groupby(catalog["track"].values[step, slot])
         if (born.max() - born.min() > 0.01).any() and catalog["time"].dtype.kind == "M":
             raise InputError("One id stands for several tracks, as after joining catalogs. Call .eddy.track() again.")
-        columns, extra = _along_tracks(columns, catalog["track"].values[step, slot], step, days)
+        columns, extra = _fill_gaps(columns, catalog["track"].values[step, slot], step, days)
     columns["core_lon"] %= 360
     for outline, axis in ((outline, axis) for outline in _OUTLINES for axis in ("lon", "lat")):
         columns[f"{outline}_{axis}"] += columns[f"core_{axis}"][:, None]
     return columns | extra
 
 
-def _along_tracks(
+def _fill_gaps(
     columns: dict[str, np.ndarray], track: np.ndarray, step: np.ndarray, days: np.ndarray
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Rows in order of track and time, with dense ids, and with the gaps filled in and flagged."""
@@ -196,7 +196,7 @@ def open_atlas(paths: files.Paths, *, like: xr.Dataset | None = None, start: Any
     """
     sources = [(path, files.open_file(path)) for path in files.expand(paths)]
     table = pd.concat(
-        [_index(path, ds).assign(file=number) for number, (path, ds) in enumerate(sources)], ignore_index=True
+        [_index_table(path, ds).assign(file=number) for number, (path, ds) in enumerate(sources)], ignore_index=True
     )
     if table.empty:
         raise InputError("The atlas holds no eddies. Check the paths.")
@@ -207,8 +207,8 @@ def open_atlas(paths: files.Paths, *, like: xr.Dataset | None = None, start: Any
         first, last = (table.groupby("track")["time"].transform(end) for end in ("min", "max"))
         table["age"], table["lifetime"] = ((later - first).dt.total_seconds() / DAY for later in (table["time"], last))
         table["censored"] = (first == record[0]) | (last == record[-1])
-    record = record[times.between(xr.Variable("time", record), start, end)]
-    members = sorted({_member(path) for path, _ in sources})
+    record = record[times.slice_between(xr.Variable("time", record), start, end)]
+    members = sorted({_member_number(path) for path, _ in sources})
     table = table[table["time"].between(record[0], record[-1]) & ~table.pop("interpolated")]
     frame = np.searchsorted(members, table["member"]) * record.size + np.searchsorted(record, table["time"])
     table = table.assign(frame=frame).sort_values("frame", kind="stable")
@@ -219,14 +219,14 @@ def open_atlas(paths: files.Paths, *, like: xr.Dataset | None = None, start: Any
             f"This makes a catalog of {shape}, past the limit of {MOST_SLOTS:,} slots. Narrow it with start= and end=."
         )
 
-    def padded(values: np.ndarray, column: Column) -> xr.Variable:
+    def pad(values: np.ndarray, column: Column) -> xr.Variable:
         result = np.full((shape[0] * shape[1], shape[2], *values.shape[1:]), column.fill, column.dtype)
         result[table["frame"], table["slot"]] = values
         return xr.Variable(
             (*schema.DIMS, "vertex")[: values.ndim + 2], result.reshape(*shape, *values.shape[1:]), column.attrs
         )
 
-    variables = {name: padded(table[name].to_numpy(), COLUMNS[name]) for name in table if name in COLUMNS}
+    variables = {name: pad(table[name].to_numpy(), COLUMNS[name]) for name in table if name in COLUMNS}
     for name, stored in _STORED.items():
         if all(stored.name in ds for _, ds in sources):
             values = np.empty((len(table), *sources[0][1][stored.name].shape[1:]))
@@ -235,7 +235,7 @@ def open_atlas(paths: files.Paths, *, like: xr.Dataset | None = None, start: Any
                 rows = table["row"].to_numpy()[own]
                 if rows.size:
                     values[own] = ds[stored.name][rows.min() : rows.max() + 1].values[rows - rows.min()]
-            variables[name] = padded(
+            variables[name] = pad(
                 values, COLUMNS.get(name) or Column(name.replace("_", " "), stored.units.replace("/s", " s-1"))
             )
     if "area" not in variables and "radius" in variables:
@@ -248,7 +248,7 @@ def open_atlas(paths: files.Paths, *, like: xr.Dataset | None = None, start: Any
     return xr.Dataset(variables, {"member": members, "time": record, **grid}, provenance.attributes(method="atlas"))
 
 
-def _member(path: str) -> int:
+def _member_number(path: str) -> int:
     match = re.fullmatch(r"member_(\d+)", Path(path).parent.name)
     return int(match[1]) if match else 0
 
@@ -257,7 +257,7 @@ def _dates(days: np.ndarray) -> np.ndarray:
     return _EPOCH + np.rint(days.astype(float) * DAY).astype("timedelta64[s]")
 
 
-def _index(path: str, ds: xr.Dataset) -> pd.DataFrame:
+def _index_table(path: str, ds: xr.Dataset) -> pd.DataFrame:
     """Each observation's row, member, polarity, time and track."""
     title = f"{ds.attrs.get('title', '')} {Path(path).name}".lower()
     sign = -int(ds.attrs.get("rotation_type", 1 if "anticyclonic" in title else -1 if "cyclonic" in title else 0))
@@ -268,7 +268,7 @@ def _index(path: str, ds: xr.Dataset) -> pd.DataFrame:
             f"'{path}' is no eddy atlas: it needs longitude, latitude and time along 'obs', and a rotation_type. "
             "Open gridded fields with xeddy.open_ensemble."
         )
-    table = pd.DataFrame({"row": np.arange(ds.sizes["obs"]), "member": _member(path)})
+    table = pd.DataFrame({"row": np.arange(ds.sizes["obs"]), "member": _member_number(path)})
     table["polarity"] = -ds["cyclonic_type"].values if "cyclonic_type" in ds else sign
     table["time"] = _dates(ds["time"].values)
     table["interpolated"] = ds["observation_flag"].values > 0 if "observation_flag" in ds else False

@@ -13,7 +13,7 @@ from xeddy.core.grid import Grid
 from xeddy.io.grids import land, staggering
 from xeddy.io.grids.axes import Axes
 from xeddy.io.grids.geometry import Axis, Geometry
-from xeddy.io.grids.stack import unchunked
+from xeddy.io.grids.stack import unchunk
 from xeddy.io.grids.staggering import Shift
 
 _UNSHIFTED = (0.0, 0.0)
@@ -65,11 +65,11 @@ class Assembler:
         self.cells = len(self.windows[0]) * len(self.windows[1])
         self.sizes = self._chunk_sizes(primary)
 
-    def _selected(self, source: Source) -> tuple[xr.Variable, Shift]:
+    def _select(self, source: Source) -> tuple[xr.Variable, Shift]:
         """The part of a source that is needed, still unread, and its shift from the window's centres."""
         variable, axes = source.variable, source.axes
-        if variable.chunks is not None and self._badly_chunked(variable, axes):
-            variable = unchunked(variable)
+        if variable.chunks is not None and self._is_badly_chunked(variable, axes):
+            variable = unchunk(variable)
         selection: dict[Hashable, Any] = dict.fromkeys(axes.spare, 0)
         selection |= {axes.level: source.level, axes.time: self.times}
         shift = []
@@ -83,13 +83,13 @@ class Assembler:
         }
         return variable.isel(selection) if selection else variable, (shift[0], shift[1])
 
-    def _badly_chunked(self, variable: xr.Variable, axes: Axes) -> bool:
+    def _is_badly_chunked(self, variable: xr.Variable, axes: Axes) -> bool:
         largest = {dim: max(sizes) for dim, sizes in variable.chunksizes.items()}
         frames = np.prod([size for dim, size in largest.items() if dim not in (axes.y, axes.x)])
         return bool(frames > 4 * blocks.frames_per_chunk(variable.sizes[axes.y] * variable.sizes[axes.x]))
 
     def _chunk_sizes(self, primary: Source) -> tuple[int, int]:
-        variable, axes = self._selected(primary)[0], primary.axes
+        variable, axes = self._select(primary)[0], primary.axes
         if variable.chunks is not None:
             own = tuple(max(variable.chunksizes.get(dim, (1,))) for dim in (axes.member, axes.time))
             return blocks.sensible_sizes(own, self.shape[:2], self.cells)
@@ -98,10 +98,10 @@ class Assembler:
         return blocks.chunk_sizes(self.shape[:2], self.cells, multiples_of=on_disk)
 
     def _read(self, source: Source, *, broadcast: bool = True) -> tuple[da.Array, Shift]:
-        variable, shift = self._selected(source)
+        variable, shift = self._select(source)
         axes = source.axes
         dims = (axes.member or "no member", axes.time or "no time", axes.y, axes.x)
-        data = blocks.chunked(variable, dims, self.sizes)
+        data = blocks.chunk_variable(variable, dims, self.sizes)
         return blocks.broadcast_frames(data, self.shape[:2], self.sizes) if broadcast else data, shift
 
     def _order(self) -> list[Any]:
@@ -123,7 +123,7 @@ class Assembler:
         )
         if mask is not None:
             arrays = (*arrays, self._read(mask, broadcast=False)[0])
-        results = blocks.per_block(_assemble, arrays, blocks.shared(replace(recipe, **options)))
+        results = blocks.apply_per_block(_assemble, arrays, blocks.share(replace(recipe, **options)))
         return [blocks.field_from(results, index, recipe.dtype, self.shape[2:]) for index in range(len(sources))]
 
     def other(self, source: Source) -> xr.Variable:
@@ -163,7 +163,7 @@ def _assemble(*arguments: Any) -> tuple[np.ndarray, ...]:
         water = land.water_in(arrays[count], recipe.marks_water)
         water = blocks.as_frames(np.broadcast_to(water, (*frames, *recipe.shape)))
     if any(any(shift) or field.shape[1:] != recipe.shape for shift, field in zip(recipe.shifts, fields)):
-        fields = _colocated(fields, water, recipe)
+        fields = _colocate(fields, water, recipe)
     else:
         fields = _without_land(fields, water, recipe)
     fields = [field[:, recipe.rows][:, :, recipe.columns] for field in fields]
@@ -189,7 +189,7 @@ def _without_land(fields: list[np.ndarray], water: np.ndarray | None, recipe: Re
     return fields
 
 
-def _colocated(fields: list[np.ndarray], water: np.ndarray | None, recipe: Recipe) -> list[np.ndarray]:
+def _colocate(fields: list[np.ndarray], water: np.ndarray | None, recipe: Recipe) -> list[np.ndarray]:
     # A component alone is zero along whole lines of open water, so only a scalar is searched for land yet.
     alone = replace(recipe, zeros_may_be_land=recipe.zeros_may_be_land and len(fields) == 1)
     fields = [_without_land([field], None, alone)[0] for field in fields]

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import times, units
-from xeddy.core.grid import coordinate_values, loaded
+from xeddy.core.grid import coordinate_values, load_coordinate
 from xeddy.errors import InputError, listing
 from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import is_latitude, is_longitude
@@ -193,8 +193,8 @@ def time_values(ds: xr.Dataset, name: Hashable | None, overrides: Overrides) -> 
     """The decoded time axis, in the input's order."""
     if name is None:
         return xr.Variable("time", [0.0], {"units": "day"})
-    variable = loaded(ds[name].variable)
-    time = times.decoded(variable, override=overrides.units_for(name, "time"), origin=overrides.time_origin)
+    variable = load_coordinate(ds[name].variable)
+    time = times.decode(variable, override=overrides.units_for(name, "time"), origin=overrides.time_origin)
     return xr.Variable("time", np.atleast_1d(time.values), time.attrs)
 
 
@@ -216,7 +216,7 @@ def choose_times(time: xr.Variable, overrides: Overrides, notes: Notes) -> np.nd
         notes.append("The times were sorted.")
     if overrides.start is None and overrides.end is None:
         return order
-    return order[times.between(ordered, overrides.start, overrides.end)]
+    return order[times.slice_between(ordered, overrides.start, overrides.end)]
 
 
 def member_labels(ds: xr.Dataset, name: Hashable | None) -> np.ndarray:
@@ -225,7 +225,7 @@ def member_labels(ds: xr.Dataset, name: Hashable | None) -> np.ndarray:
         return np.arange(1)
     if not ds[name].size:
         raise InputError("There are no members. Check the selection that made the Dataset.")
-    labels = np.atleast_1d(loaded(ds[name].variable).values)
+    labels = np.atleast_1d(load_coordinate(ds[name].variable).values)
     if labels.dtype.kind in "OUST":
         # Zarr has a specification for variable-length text only.
         labels = np.array([text.decode() if isinstance(text, bytes) else str(text) for text in labels], object)

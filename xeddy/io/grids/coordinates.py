@@ -47,23 +47,23 @@ def own_coordinates(variable: xr.Variable) -> list[str]:
     return str(variable.encoding.get("coordinates") or variable.attrs.get("coordinates", "")).split()
 
 
-def _spanned(variable: xr.Variable) -> set[Hashable]:
+def _spanned_dims(variable: xr.Variable) -> set[Hashable]:
     return {dim for dim, size in variable.sizes.items() if size > 1}
 
 
-def sheet(variable: xr.Variable, plane: Plane) -> np.ndarray:
+def plane_values(variable: xr.Variable, plane: Plane) -> np.ndarray:
     """A variable that varies only along `plane`, in (y, x) order."""
     flat = variable.isel({dim: 0 for dim in variable.dims if dim not in plane})
     return coordinate_values(flat.transpose(*plane, missing_dims="ignore"))
 
 
-def _pick(
+def _pick_coordinate(
     ds: xr.Dataset, plane: Plane, is_kind: Callable[..., bool], option: str, preferences: list[list[str]]
 ) -> Hashable | None:
     found = [
         name
         for name, variable in ds.variables.items()
-        if _spanned(variable) and _spanned(variable) <= set(plane) and is_kind(name, variable)
+        if _spanned_dims(variable) and _spanned_dims(variable) <= set(plane) and is_kind(name, variable)
     ]
     for preferred in preferences:
         for wanted in preferred:
@@ -71,7 +71,7 @@ def _pick(
                 if str(name).lower() == wanted.lower():
                     return name
     # A 1-D axis beside a 2-D one is nominal, as in MOM6.
-    found = [name for name in found if len(_spanned(ds.variables[name])) == 2] or found
+    found = [name for name in found if len(_spanned_dims(ds.variables[name])) == 2] or found
     if len(found) > 1:
         raise InputError(
             f'Found {len(found)} candidates for {option}, {listing(found)}. Choose one, as in {option}="{found[0]}".'
@@ -84,13 +84,13 @@ def find_lon_lat(ds: xr.Dataset, plane: Plane, preferences: list[list[str]], ove
     names = []
     for option, is_kind in (("lon", is_longitude), ("lat", is_latitude)):
         given = getattr(overrides, option)
-        fitting = given in ds.variables and _spanned(ds.variables[given]) <= set(plane)
-        names.append(given if fitting else _pick(ds, plane, is_kind, option, preferences))
+        fitting = given in ds.variables and _spanned_dims(ds.variables[given]) <= set(plane)
+        names.append(given if fitting else _pick_coordinate(ds, plane, is_kind, option, preferences))
     if None in names:
         return None
-    lon, lat = (sheet(ds.variables[name], plane) * _to_degrees(ds.variables[name]) for name in names)
+    lon, lat = (plane_values(ds.variables[name], plane) * _to_degrees(ds.variables[name]) for name in names)
     if lon.ndim == lat.ndim == 1:
-        if _spanned(ds.variables[names[0]]) == _spanned(ds.variables[names[1]]):
+        if _spanned_dims(ds.variables[names[0]]) == _spanned_dims(ds.variables[names[1]]):
             return None
         if not (np.isfinite(lon).all() and (abs(lat) <= 90 + 1e-4).all()):
             raise InputError(
@@ -124,8 +124,8 @@ def plane_latitude(ds: xr.Dataset, plane: Plane, overrides: Overrides) -> np.nda
     if overrides.latitude is not None:
         return np.array(float(overrides.latitude))
     for name, variable in ds.variables.items():
-        if _spanned(variable) <= {plane[0]} and is_latitude(name, variable):
-            return sheet(variable, plane)
+        if _spanned_dims(variable) <= {plane[0]} and is_latitude(name, variable):
+            return plane_values(variable, plane)
     return None
 
 
@@ -140,8 +140,8 @@ def plane_axis(ds: xr.Dataset, plane: Plane, axis: str, overrides: Overrides) ->
     ]
     found = []
     for name in candidates:
-        if name in ds.variables and {dim} <= _spanned(ds.variables[name]) <= set(plane):
-            values = sheet(ds.variables[name], plane)
+        if name in ds.variables and {dim} <= _spanned_dims(ds.variables[name]) <= set(plane):
+            values = plane_values(ds.variables[name], plane)
             lines = np.atleast_2d(values.T if axis == "y" else values)
             if abs(lines - lines[0]).max() <= 1e-6 * np.ptp(lines[0]) or values.ndim == 1:
                 found.append((name, xr.Variable(dim, lines[0], ds.variables[name].attrs)))
@@ -163,7 +163,7 @@ def grid_mapping(ds: xr.Dataset, name: Hashable) -> dict[str, Any] | None:
     return attrs if projected or attrs.get("grid_mapping_name") not in (None, "latitude_longitude") else None
 
 
-def unprojected(mapping: dict[str, Any], x: np.ndarray, y: np.ndarray) -> LonLat:
+def unproject(mapping: dict[str, Any], x: np.ndarray, y: np.ndarray) -> LonLat:
     """The longitudes and latitudes of a map's axes."""
     import pyproj
 

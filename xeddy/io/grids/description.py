@@ -13,13 +13,13 @@ def describe(ensemble: xr.Dataset) -> list[str]:
     members = ensemble["member"].values
     return [
         f"Members: {members.size}" + (f" ({listing(members, 6)})" if members.dtype.kind in "OUT" else ""),
-        f"Times: {_times(ensemble['time'])}",
-        f"Grid: {_grid(Grid.from_dataset(ensemble))}",
+        f"Times: {_describe_times(ensemble['time'])}",
+        f"Grid: {_describe_grid(Grid.from_dataset(ensemble))}",
         *ensemble.attrs.get("understood", "").splitlines(),
     ]
 
 
-def _times(time: xr.DataArray) -> str:
+def _describe_times(time: xr.DataArray) -> str:
     text = f"{time.size}, {times.span(time)}"
     try:
         steps = np.diff(times.in_seconds(time)) / units.DAY
@@ -30,7 +30,7 @@ def _times(time: xr.DataArray) -> str:
     return f"{text}, step {steps.min():.3g}" + (f" to {steps.max():.3g}" if np.ptp(steps) > 1e-6 else "") + " day(s)"
 
 
-def _grid(grid: Grid) -> str:
+def _describe_grid(grid: Grid) -> str:
     if grid.rectilinear_lonlat:
         kind = "longitude-latitude"
     else:

@@ -46,7 +46,7 @@ def open_ensemble(paths: files.Paths, *, member_pattern: str | None = None, **ov
         return interpret(opened.popitem()[1], options, notes).ensemble
     parts = [layouts.as_part(path, ds, options) for path, ds in opened.items()]
     notes.append(f"Joined {len(parts)} files.")
-    ds = layouts.joined(_in_span(parts, options), member_pattern, options, notes)
+    ds = layouts.join_parts(_cut_to_span(parts, options), member_pattern, options, notes)
     # The files' own names for time and member are gone now.
     member = None if isinstance(options.member, str) else options.member
     return interpret(ds, replace(options, time=None, member=member), notes).ensemble
@@ -71,13 +71,13 @@ def _flow_files(
     return kept, options
 
 
-def _in_span(parts: list[layouts.Part], options: Overrides) -> list[layouts.Part]:
+def _cut_to_span(parts: list[layouts.Part], options: Overrides) -> list[layouts.Part]:
     """The parts cut to start= and end=, so that coverage is compared only where it matters."""
     clocks = [part.time for part in parts if part.time is not None]
     if (options.start is None and options.end is None) or len({clock.dtype.kind for clock in clocks}) != 1:
         return parts
     record = xr.Variable("time", np.unique(np.concatenate([clock.values for clock in clocks])), clocks[0].attrs)
-    first, last = record.values[times.between(record, options.start, options.end)][[0, -1]]
+    first, last = record.values[times.slice_between(record, options.start, options.end)][[0, -1]]
     kept = []
     for part in parts:
         if part.time is None:

@@ -12,7 +12,7 @@ from xeddy.errors import InputError, listing
 from xeddy.io.grids import conventions
 from xeddy.io.grids.conventions import Rule
 from xeddy.io.grids.overrides import Overrides
-from xeddy.io.grids.stack import stacked
+from xeddy.io.grids.stack import stack_lazily
 from xeddy.io.notes import Notes
 
 DESCRIPTIONS = {
@@ -41,21 +41,21 @@ def find_fields(ds: xr.Dataset, overrides: Overrides, notes: Notes) -> Fields:
         if name not in ds.data_vars:
             raise InputError(f'There is no variable for {role}="{name}". Choose from {listing(ds.data_vars)}.')
     if not given and "xeddy_format" in ds.attrs and {"u", "v"} <= set(ds.data_vars):
-        usable = [role for role in DESCRIPTIONS if role in ds and _convertible(ds, role, role, overrides)]
+        usable = [role for role in DESCRIPTIONS if role in ds and _is_convertible(ds, role, role, overrides)]
         return Fields({role: role for role in ("u", "v", *usable)}, "u")
 
     for table in (conventions.FIELDS, conventions.ANOMALIES):
         found = {role: [given[role]] if role in given else matches(ds, table[role]) for role in DESCRIPTIONS}
-        source = _source(found, given)
+        source = _source_role(found, given)
         if source:
             break
     else:
-        raise InputError(_nothing_found(ds))
+        raise InputError(_nothing_found_message(ds))
 
-    names = {role: _only(found[role], role) for role in (("u", "v") if source == "u" else (source,))}
+    names = {role: _only_candidate(found[role], role) for role in (("u", "v") if source == "u" else (source,))}
     for role in ("ssh", "psi"):
         beside = found[role] or matches(ds, conventions.ANOMALIES[role])
-        if role in given or (len(beside) == 1 and _convertible(ds, beside[0], role, overrides)):
+        if role in given or (len(beside) == 1 and _is_convertible(ds, beside[0], role, overrides)):
             names.setdefault(role, beside[0])
     _describe(ds, Fields(names, source), notes, chosen=not given and table is conventions.FIELDS)
     return Fields(names, source)
@@ -91,7 +91,7 @@ def fits(name: Any, attrs: Mapping[Any, Any], rule: Rule) -> bool:
     return str(name).lower() in rule.names and not conventions.OTHER_QUANTITIES.search(standard_name)
 
 
-def _source(found: Mapping[str, list[str]], given: Mapping[str, str]) -> str | None:
+def _source_role(found: Mapping[str, list[str]], given: Mapping[str, str]) -> str | None:
     for role in ("u", "v", "psi", "ssh"):
         if role in given:
             return "u" if role == "v" else role
@@ -100,7 +100,7 @@ def _source(found: Mapping[str, list[str]], given: Mapping[str, str]) -> str | N
     return next((role for role in ("psi", "ssh") if found[role]), "u" if found["u"] or found["v"] else None)
 
 
-def _only(candidates: list[str], role: str) -> str:
+def _only_candidate(candidates: list[str], role: str) -> str:
     if not candidates:
         raise InputError(
             f"Found one velocity component but no {DESCRIPTIONS[role]}. Add the file that holds it, "
@@ -114,12 +114,12 @@ def _only(candidates: list[str], role: str) -> str:
     return candidates[0]
 
 
-def _convertible(ds: xr.Dataset, name: str, role: str, overrides: Overrides) -> bool:
+def _is_convertible(ds: xr.Dataset, name: str, role: str, overrides: Overrides) -> bool:
     stated = overrides.units_for(name, role) or units.declared(ds[name].attrs)
     return stated is not None and units.factor(stated, FIELD_ATTRIBUTES[role]["units"]) is not None
 
 
-def _nothing_found(ds: xr.Dataset) -> str:
+def _nothing_found_message(ds: xr.Dataset) -> str:
     return (
         f"Found no velocities, stream function or sea surface height among {listing(ds.data_vars)}. "
         'Name them, as in u="uo", v="vo", or psi="psi", or ssh="adt".'
@@ -171,7 +171,7 @@ def join_member_variables(ds: xr.Dataset, overrides: Overrides, notes: Notes) ->
             pieces = [ds.variables[by_suffix[suffix]] for suffix in members]
             if len({(units.declared(piece.attrs), frozenset(piece.dims)) for piece in pieces}) > 1:
                 raise InputError(f"{listing(by_suffix.values())} differ in units or dims. Make them agree.")
-            joined[stem] = stacked(pieces, "member")
+            joined[stem] = stack_lazily(pieces, "member")
     notes.append(f"The members are the variables that end in {listing(members)}.")
     spent = [name for name in ds.data_vars if str(name).rpartition("_")[0] in joined]
     spent += [name for stem in joined for name in groups[stem].values()]

@@ -29,7 +29,7 @@ class Axis(NamedTuple):
     period: float = 0.0
     cut_from: int = 0
 
-    def keeping(self, inside: np.ndarray) -> "Axis":
+    def cut_to(self, inside: np.ndarray) -> "Axis":
         """The shortest unbroken stretch that covers the cells marked `inside`."""
         kept = np.flatnonzero(inside)
         if not kept.size or inside.all():
@@ -63,29 +63,29 @@ def find_geometry(ds: xr.Dataset, primary: str, centres: Centres, overrides: Ove
         raise InputError(f"The grid needs at least {SMALLEST_SIDE} cells along each axis. Select a larger region.")
     if here is not None and here.lon.ndim == 1:
         _check_agreement(ds, here)
-        return _rectilinear(here, overrides)
+        return _rectilinear_geometry(here, overrides)
     mapping = coordinates.grid_mapping(ds, primary)
     lines = {axis: coordinates.plane_axis(ds, plane, axis, overrides) for axis in "yx"}
     in_metres = all(line and coordinates.is_length(*line, axis, overrides) for axis, line in lines.items())
     if here is None and mapping and mapping.get("grid_mapping_name") == "rotated_latitude_longitude":
-        here = coordinates.unprojected(mapping, ds[plane[1]].values, ds[plane[0]].values)
+        here = coordinates.unproject(mapping, ds[plane[1]].values, ds[plane[0]].values)
     if here is not None and not in_metres:
-        return _curvilinear(ds, centres, here, overrides, notes)
+        return _curvilinear_geometry(ds, centres, here, overrides, notes)
 
     y, x = (_plane_axis(lines[axis], axis, dim, overrides) for axis, dim in zip("yx", plane))
     if here is None and mapping:
-        there = coordinates.unprojected(mapping, x.values, y.values)
+        there = coordinates.unproject(mapping, x.values, y.values)
         lon, lat = np.full((2, *(ds.sizes[dim] for dim in plane)), np.nan)
         lon[np.ix_(y.source, x.source)], lat[np.ix_(y.source, x.source)] = there.lon, there.lat
         here = LonLat(lon, lat, there.name)
-    if here is not None and _left_handed(_taken(here.lon, y, x), _taken(here.lat, y, x)):
-        return _curvilinear(ds, centres, here, overrides, notes)
-    y, x = _in_region(y, x, here, overrides)
+    if here is not None and _is_left_handed(_take_cells(here.lon, y, x), _take_cells(here.lat, y, x)):
+        return _curvilinear_geometry(ds, centres, here, overrides, notes)
+    y, x = _cut_to_region(y, x, here, overrides)
     coords = {"y": plane_coordinate("y", y.values, y.period), "x": plane_coordinate("x", x.values, x.period)}
     if here is not None:
-        coords |= _sheets(ds, centres, here, y, x, notes)
+        coords |= _coordinate_sheets(ds, centres, here, y, x, notes)
         if mapping:
-            coords["crs"] = xr.Variable((), 0, {key: _plain(value) for key, value in mapping.items()})
+            coords["crs"] = xr.Variable((), 0, {key: _as_python(value) for key, value in mapping.items()})
     elif (latitude := coordinates.plane_latitude(ds, plane, overrides)) is not None:
         coords["lat"] = xr.Variable("y"[: latitude.ndim] or (), latitude[y.source] if latitude.ndim else latitude)
         coords["lat"].attrs = LAT_ATTRS
@@ -100,7 +100,7 @@ def _check_agreement(ds: xr.Dataset, here: LonLat) -> None:
             raise InputError("x and y disagree with lon and lat. Change both pairs alike, or drop lon and lat.")
 
 
-def _plain(value: Any) -> Any:
+def _as_python(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
@@ -155,13 +155,13 @@ def _longitude_axis(lon: np.ndarray, name: Hashable) -> Axis:
     return Axis(np.unwrap(lon[order], period=360), order, 360.0 if closes else 0.0)
 
 
-def _rectilinear(here: LonLat, overrides: Overrides) -> Geometry:
+def _rectilinear_geometry(here: LonLat, overrides: Overrides) -> Geometry:
     y, x = _sorted_axis(here.lat, "latitude"), _longitude_axis(here.lon, here.name)
     if overrides.periodic_along("x") and not x.period:
         raise InputError("These longitudes do not close the circle, so they cannot be periodic. Drop periodic=.")
     if overrides.region is not None:
         lon_inside, lat_inside = inside_degrees(x.values, y.values, overrides.region)
-        y, x = _checked(y.keeping(lat_inside), x.keeping(lon_inside), overrides)
+        y, x = _require_cells(y.cut_to(lat_inside), x.cut_to(lon_inside), overrides)
     coords = {
         "y": _coordinate("y", y, "degrees_north", long_name="latitude"),
         "x": _coordinate("x", x, "degrees_east", long_name="longitude"),
@@ -171,10 +171,12 @@ def _rectilinear(here: LonLat, overrides: Overrides) -> Geometry:
     return Geometry(y, x, coords)
 
 
-def _curvilinear(ds: xr.Dataset, centres: Centres, here: LonLat, overrides: Overrides, notes: Notes) -> Geometry:
+def _curvilinear_geometry(
+    ds: xr.Dataset, centres: Centres, here: LonLat, overrides: Overrides, notes: Notes
+) -> Geometry:
     ny, nx = here.lon.shape
     rows, (columns, closes) = np.arange(ny), _unique_columns(here)
-    flipped = _left_handed(here.lon, here.lat)
+    flipped = _is_left_handed(here.lon, here.lat)
     # Where the user reversed an axis, its coordinate still says which way the components point.
     reversed_axes = [dim in ds.variables and bool(ds[dim].values[0] > ds[dim].values[-1]) for dim in centres.plane]
     if reversed_axes[0]:
@@ -185,15 +187,15 @@ def _curvilinear(ds: xr.Dataset, centres: Centres, here: LonLat, overrides: Over
     rows = rows[::-1] if flipped else rows
     if columns.size < nx:
         notes.append(f"Dropped {nx - columns.size} halo columns of the east-west wrap.")
-    if closes and _folds(here.lon[-1], here.lat[-1], here.lon[-2], here.lat[-2]):
+    if closes and _is_folded(here.lon[-1], here.lat[-1], here.lon[-2], here.lat[-2]):
         notes.tell("The tripolar grid's northern fold is treated as an edge: eddies and tracks end at it.")
     periodic = closes and overrides.periodic_along("x") is not False
     y, x = Axis(np.arange(ny), rows), Axis(np.arange(columns.size), columns, columns.size * periodic)
-    y, x = _in_region(y, x, here, overrides)
+    y, x = _cut_to_region(y, x, here, overrides)
     coords = {
         name: _coordinate(name, axis, "1", long_name=f"cell index along {name}") for name, axis in (("y", y), ("x", x))
     }
-    return Geometry(y, x, coords | _sheets(ds, centres, here, y, x, notes), flipped)
+    return Geometry(y, x, coords | _coordinate_sheets(ds, centres, here, y, x, notes), flipped)
 
 
 def _typical_gap(a: np.ndarray, b: np.ndarray) -> float:
@@ -215,7 +217,7 @@ def _unique_columns(here: LonLat) -> tuple[np.ndarray, bool]:
     return np.arange(nx), _typical_gap(west[:, 0], east[:, -1]) < 1.5 * cell
 
 
-def _folds(lon: np.ndarray, lat: np.ndarray, lon_below: np.ndarray, lat_below: np.ndarray) -> bool:
+def _is_folded(lon: np.ndarray, lat: np.ndarray, lon_below: np.ndarray, lat_below: np.ndarray) -> bool:
     """Whether the last row runs back along itself."""
     top, below = earth_centred(lon, lat), earth_centred(lon_below, lat_below)
     return min(_typical_gap(top, np.roll(top[::-1], turn, axis=0)) for turn in (-1, 0, 1)) < 3 * _typical_gap(
@@ -223,7 +225,7 @@ def _folds(lon: np.ndarray, lat: np.ndarray, lon_below: np.ndarray, lat_below: n
     )
 
 
-def _left_handed(lon: np.ndarray, lat: np.ndarray) -> bool:
+def _is_left_handed(lon: np.ndarray, lat: np.ndarray) -> bool:
     _, start, along_y, along_x = coordinates.sampled_steps(lon, lat, lon.shape)
     return bool(np.nansum(np.sign((np.cross(along_x, along_y) * start).sum(-1))) < 0)
 
@@ -234,15 +236,17 @@ def _sides_fit(sides: list[np.ndarray], here: LonLat) -> bool:
     return all(np.isfinite(ratio).any() and abs(np.nanmedian(ratio) - 1) < 0.1 for ratio in ratios)
 
 
-def _taken(values: np.ndarray, y: Axis, x: Axis) -> np.ndarray:
+def _take_cells(values: np.ndarray, y: Axis, x: Axis) -> np.ndarray:
     return values[np.ix_(y.source, x.source)]
 
 
-def _sheets(ds: xr.Dataset, centres: Centres, here: LonLat, y: Axis, x: Axis, notes: Notes) -> dict[str, xr.Variable]:
+def _coordinate_sheets(
+    ds: xr.Dataset, centres: Centres, here: LonLat, y: Axis, x: Axis, notes: Notes
+) -> dict[str, xr.Variable]:
     """The 2-D coordinates: longitude, latitude and, where the model states them, the cells' sides."""
     sheets = {
-        "lon": xr.Variable(("y", "x"), _taken(here.lon, y, x), LON_ATTRS),
-        "lat": xr.Variable(("y", "x"), _taken(here.lat, y, x), LAT_ATTRS),
+        "lon": xr.Variable(("y", "x"), _take_cells(here.lon, y, x), LON_ATTRS),
+        "lat": xr.Variable(("y", "x"), _take_cells(here.lat, y, x), LAT_ATTRS),
     }
     sides = _cell_sides(ds, centres.plane, centres.at_corners)
     if sides and not _sides_fit(sides, here):
@@ -250,7 +254,7 @@ def _sheets(ds: xr.Dataset, centres: Centres, here: LonLat, y: Axis, x: Axis, no
         sides = []
     for name, values in zip(("cell_dx", "cell_dy"), sides):
         attrs = {"long_name": f"side of the cell along {name[-1]}", "units": "m"}
-        sheets[name] = xr.Variable(("y", "x"), _taken(values, y, x), attrs)
+        sheets[name] = xr.Variable(("y", "x"), _take_cells(values, y, x), attrs)
     return sheets
 
 
@@ -261,7 +265,7 @@ def _cell_sides(ds: xr.Dataset, plane: Plane, at_corners: bool) -> list[np.ndarr
             stated = units.declared(by_name[model.dx].attrs) or model.units
             scale = units.factor(stated, "m-1" if model.reciprocal else "m")
             if scale is not None:
-                sides = [coordinates.sheet(by_name[name], plane) * scale for name in (model.dx, model.dy)]
+                sides = [coordinates.plane_values(by_name[name], plane) * scale for name in (model.dx, model.dy)]
                 sides = [np.where(side > 0, side, np.nan) for side in sides]
                 return [1 / side for side in sides] if model.reciprocal else sides
     return []
@@ -285,18 +289,20 @@ def region_is_in_degrees(region: Any) -> bool:
         return False
 
 
-def _in_region(y: Axis, x: Axis, here: LonLat | None, overrides: Overrides) -> tuple[Axis, Axis]:
+def _cut_to_region(y: Axis, x: Axis, here: LonLat | None, overrides: Overrides) -> tuple[Axis, Axis]:
     if overrides.region is None:
         return y, x
     if here is not None and (x.values.dtype.kind == "i" or region_is_in_degrees(overrides.region)):
-        inside = np.logical_and(*inside_degrees(_taken(here.lon, y, x), _taken(here.lat, y, x), overrides.region))
-        return _checked(y.keeping(inside.any(axis=1)), x.keeping(inside.any(axis=0)), overrides)
+        inside = np.logical_and(
+            *inside_degrees(_take_cells(here.lon, y, x), _take_cells(here.lat, y, x), overrides.region)
+        )
+        return _require_cells(y.cut_to(inside.any(axis=1)), x.cut_to(inside.any(axis=0)), overrides)
     west, east, south, north = (units.metres(bound, "region", sign="any") for bound in overrides.region)
-    y, x = (y.keeping((y.values >= south) & (y.values <= north)), x.keeping((x.values >= west) & (x.values <= east)))
-    return _checked(y, x, overrides)
+    y, x = (y.cut_to((y.values >= south) & (y.values <= north)), x.cut_to((x.values >= west) & (x.values <= east)))
+    return _require_cells(y, x, overrides)
 
 
-def _checked(y: Axis, x: Axis, overrides: Overrides) -> tuple[Axis, Axis]:
+def _require_cells(y: Axis, x: Axis, overrides: Overrides) -> tuple[Axis, Axis]:
     if min(y.values.size, x.values.size) < SMALLEST_SIDE:
         raise InputError(
             f"region={overrides.region} holds {y.values.size} x {x.values.size} cells of the grid. Give "

@@ -17,7 +17,7 @@ from xeddy.io.grids.assembly import as_indexer
 from xeddy.io.grids.coordinates import is_latitude, is_longitude, own_coordinates
 from xeddy.io.grids.fields import flow_names
 from xeddy.io.grids.overrides import Overrides
-from xeddy.io.grids.stack import stacked
+from xeddy.io.grids.stack import stack_lazily
 from xeddy.io.notes import Notes
 
 
@@ -64,7 +64,7 @@ def as_part(path: str, ds: xr.Dataset, overrides: Overrides) -> Part:
     return Part(path, ds, time, members, fields)
 
 
-def joined(parts: Sequence[Part], member_pattern: str | None, overrides: Overrides, notes: Notes) -> xr.Dataset:
+def join_parts(parts: Sequence[Part], member_pattern: str | None, overrides: Overrides, notes: Notes) -> xr.Dataset:
     """The parts as one Dataset on (member, time, ...), once their grids and coverage are seen to agree."""
     if len({part.time is None for part in parts}) > 1:
         timeless = next(part.path for part in parts if part.time is None)
@@ -82,7 +82,7 @@ def joined(parts: Sequence[Part], member_pattern: str | None, overrides: Overrid
     ):
         holders = [[part for part in group if name in part.fields] for group in by_member.values()]
         try:
-            series = [_series(name, group, title) for group, title in zip(holders, titles)]
+            series = [_join_in_time(name, group, title) for group, title in zip(holders, titles)]
             reference = reference or max(
                 ((name, title, time) for title, (_, time) in zip(titles, series)), key=lambda item: item[2].size
             )
@@ -95,7 +95,7 @@ def joined(parts: Sequence[Part], member_pattern: str | None, overrides: Overrid
             notes.append(f"Left out '{name}'. {error}")
             continue
         pieces = [variable for variable, _ in series]
-        variables[name] = stacked(pieces, "member") if len(pieces) > 1 else pieces[0]
+        variables[name] = stack_lazily(pieces, "member") if len(pieces) > 1 else pieces[0]
         coordinates.add(name, variables[name], holders[0][0])
 
     if reference is None:
@@ -141,18 +141,18 @@ def _label_members(parts: Sequence[Part], pattern: str | None) -> None:
                 raise InputError(f"member_pattern={pattern!r} is not found in '{part.path}'. Adjust it.")
             part.label = match[expression.groups and 1]
         return
-    if len({part.members for part in parts}) > 1 and not _overlap(parts):
+    if len({part.members for part in parts}) > 1 and not _hold_a_field_twice(parts):
         return
     usual = [conventions.MEMBER_IN_PATH.findall(part.path.lower()) for part in parts]
     labels = [found[-1] for found in usual] if all(usual) else []
-    if len(set(labels)) < 2 and parts[0].time is not None and _overlap(parts):
+    if len(set(labels)) < 2 and parts[0].time is not None and _hold_a_field_twice(parts):
         labels = _unexplained_words(parts)
     if len(set(labels)) > 1:
         for part, label in zip(parts, labels):
             part.label = label
 
 
-def _overlap(parts: Sequence[Part]) -> bool:
+def _hold_a_field_twice(parts: Sequence[Part]) -> bool:
     """Whether the files hold some flow variable twice at one time."""
     flow = _flow_names(parts, Overrides())
     contents = [item for part in parts for item in part.contents if item[0] in flow or not flow]
@@ -174,14 +174,14 @@ def _unexplained_words(parts: Sequence[Part]) -> list[str]:
     return ["_".join(path[position] for position in varying) for path in words]  # type: ignore[call-overload]
 
 
-def _of_member(title: str) -> str:
+def _member_phrase(title: str) -> str:
     return f" of member '{title}'" if title else ""
 
 
-def _series(name: Hashable, group: Sequence[Part], title: str) -> tuple[xr.Variable, xr.Variable]:
+def _join_in_time(name: Hashable, group: Sequence[Part], title: str) -> tuple[xr.Variable, xr.Variable]:
     """One member's variable through all its files, in order of time, and those times."""
     if not group:
-        raise InputError(f"No file holds '{name}'{_of_member(title)}. Add it, or leave that member out.")
+        raise InputError(f"No file holds '{name}'{_member_phrase(title)}. Add it, or leave that member out.")
     if group[0].time is None:
         if len(group) > 1:
             raise InputError(
@@ -206,7 +206,7 @@ def _series(name: Hashable, group: Sequence[Part], title: str) -> tuple[xr.Varia
         )
     _check_same_shape(name, group)
     by_start = np.argsort([clock.values.min() for clock in clocks], kind="stable")
-    variable = stacked([group[index].ds.variables[name] for index in by_start], "time")
+    variable = stack_lazily([group[index].ds.variables[name] for index in by_start], "time")
     order = np.argsort(np.concatenate([clocks[index].values for index in by_start]))
     return variable.isel(time=as_indexer(order)), time
 
@@ -214,12 +214,12 @@ def _series(name: Hashable, group: Sequence[Part], title: str) -> tuple[xr.Varia
 def _check_coverage(own: tuple[Hashable, str, xr.Variable], reference: tuple[Hashable, str, xr.Variable]) -> None:
     for (name, title, time), (other, other_title, other_time) in ((own, reference), (reference, own)):
         if time.dtype.kind != other_time.dtype.kind:
-            raise InputError(f"'{name}'{_of_member(title)} is on another calendar. Convert the files to one.")
+            raise InputError(f"'{name}'{_member_phrase(title)} is on another calendar. Convert the files to one.")
         absent = other_time[~np.isin(other_time.values, time.values)]
         if absent.size:
             raise InputError(
-                f"'{name}'{_of_member(title)} lacks {absent.size} of the times that '{other}'"
-                f"{_of_member(other_title)} has ({times.span(absent)}). Add the missing file, remove any "
+                f"'{name}'{_member_phrase(title)} lacks {absent.size} of the times that '{other}'"
+                f"{_member_phrase(other_title)} has ({times.span(absent)}). Add the missing file, remove any "
                 "repeated one, or choose the span that they share with start= and end=."
             )
 

@@ -33,7 +33,7 @@ class _Stack(BackendArray):
             piece = self.pieces[owner]
             local = wanted[owners == owner] - (self.stops[owner - 1] if owner else 0)
             along = slice(local[0], local[-1] + 1, getattr(key[0], "step", None))
-            part = _loaded(piece.isel({self.dims[0]: along, **rest}, missing_dims="ignore"))
+            part = _load(piece.isel({self.dims[0]: along, **rest}, missing_dims="ignore"))
             parts.append(part.set_dims([self.dims[0], *kept]).values.astype(self.dtype, copy=False))
         if not parts:
             return np.broadcast_to(np.zeros((), self.dtype), self.shape)[key]
@@ -41,7 +41,7 @@ class _Stack(BackendArray):
         return joined if isinstance(key[0], slice) else joined[0]
 
 
-def _loaded(piece: xr.Variable) -> xr.Variable:
+def _load(piece: xr.Variable) -> xr.Variable:
     try:
         return xr.Variable(piece.dims, piece.values)
     except (OSError, RuntimeError) as error:
@@ -53,7 +53,7 @@ def _loaded(piece: xr.Variable) -> xr.Variable:
         ) from error
 
 
-def stacked(pieces: Sequence[xr.Variable], dim: Hashable) -> xr.Variable:
+def stack_lazily(pieces: Sequence[xr.Variable], dim: Hashable) -> xr.Variable:
     """Like `Variable.concat`, but lazy without dask."""
     first = pieces[0]
     if any(piece.chunks is not None for piece in pieces):
@@ -63,7 +63,7 @@ def stacked(pieces: Sequence[xr.Variable], dim: Hashable) -> xr.Variable:
     return xr.Variable(dims, indexing.LazilyIndexedArray(_Stack(pieces, dims)), first.attrs, encoding)
 
 
-def unchunked(variable: xr.Variable) -> xr.Variable:
+def unchunk(variable: xr.Variable) -> xr.Variable:
     """A variable that xarray opened in dask chunks, back on its file, so that it can be cut anew.
 
     Rechunking would read each old chunk whole, and one chunk may be the entire file.

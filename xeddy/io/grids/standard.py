@@ -38,11 +38,11 @@ class Reading:
     times: np.ndarray
     geometry: Geometry
 
-    def restored(self, field: xr.DataArray) -> xr.DataArray:
+    def restore(self, field: xr.DataArray) -> xr.DataArray:
         """A (member, time, y, x) field on the caller's own dims and coordinates."""
         back: dict[str, Any] = {"time": as_indexer(np.argsort(self.times))}
         for name, axis in (("y", self.geometry.y), ("x", self.geometry.x)):
-            back[name] = as_indexer(_inverse(axis, self.original.sizes[self.dims[name]]))
+            back[name] = as_indexer(_standard_indices(axis, self.original.sizes[self.dims[name]]))
         back |= {name: 0 for name, dim in self.dims.items() if dim is None}
         variable = field.variable.isel(back)
         dims = [self.dims[str(name)] for name in variable.dims]
@@ -56,7 +56,7 @@ class Reading:
         return xr.DataArray(variable, coords, name=field.name)
 
 
-def _inverse(axis: Axis, size: int) -> np.ndarray:
+def _standard_indices(axis: Axis, size: int) -> np.ndarray:
     inverse = np.full(size, -1)
     inverse[axis.source] = np.arange(axis.source.size)
     # What was dropped is a halo, which repeats the cell one period away.
@@ -88,7 +88,7 @@ def interpret(ds: xr.Dataset, overrides: Overrides, notes: Notes | None = None) 
     """Recognize the fields, axes and grid of `ds`. No field is read."""
     notes = Notes() if notes is None else notes
     provenance.check_format(ds.attrs)
-    ds = original = join_member_variables(_unpacked(ds), overrides, notes)
+    ds = original = join_member_variables(_unpack(ds), overrides, notes)
     if isinstance(overrides.mask, xr.DataArray):
         ds, overrides = _with_mask(ds, overrides.mask), replace(overrides, mask="given water mask")
     fields = find_fields(ds, overrides, notes)
@@ -127,7 +127,7 @@ def interpret(ds: xr.Dataset, overrides: Overrides, notes: Notes | None = None) 
     return Reading(xr.Dataset(variables, coords, attrs), original, dims, order, times, geometry)
 
 
-def _unpacked(ds: xr.Dataset) -> xr.Dataset:
+def _unpack(ds: xr.Dataset) -> xr.Dataset:
     if not any(key in variable.attrs for variable in ds.data_vars.variables.values() for key in _PACKING):
         return ds
     return xr.decode_cf(ds, decode_times=False, decode_timedelta=False)

@@ -59,7 +59,7 @@ def as_table(ds: xr.Dataset, source: str, named: Mapping[str, str]) -> Table:
 
 def _roles(ds: xr.Dataset, source: str, named: Mapping[str, str]) -> dict[str, Hashable]:
     with_units = [name for name, variable in ds.variables.items() if units.declared(variable.attrs)]
-    found = columns.recognized(ds.variables, named, with_units)
+    found = columns.recognize(ds.variables, named, with_units)
     for role in columns.NAMES:
         marked = [
             name
@@ -114,7 +114,7 @@ def _owners(
 
 
 def _with_usual_dates(time: xr.Variable) -> xr.Variable:
-    time = times.decoded(time) if time.dtype.kind in "fiu" else time
+    time = times.decode(time) if time.dtype.kind in "fiu" else time
     if time.dtype.kind == "O" and hasattr(time.values.flat[0], "calendar"):
         # A model calendar's dates may not exist, so only the elapsed time is kept.
         days = times.in_seconds(xr.Variable("fix", time.values.ravel())) / units.DAY

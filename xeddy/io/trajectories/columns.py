@@ -71,7 +71,7 @@ def split_heading(heading: Any) -> tuple[str, str | None]:
     return name, unit
 
 
-def recognized(headings: Iterable[Any], named: Mapping[str, str], stated: Iterable[Any] = ()) -> dict[str, list[Any]]:
+def recognize(headings: Iterable[Any], named: Mapping[str, str], stated: Iterable[Any] = ()) -> dict[str, list[Any]]:
     """For each role, the columns that fit it best. `named` holds overrides, and `stated` columns with known units."""
     parsed = [(heading, *split_heading(heading)) for heading in headings]
     found = {}
@@ -95,7 +95,7 @@ def has_position(found: Mapping[str, Any]) -> bool:
 
 def roles_of(table: Table, named: Mapping[str, str]) -> dict[str, Any]:
     """The one column for each role that the table has."""
-    found = recognized(table.rows.columns, named, table.units)
+    found = recognize(table.rows.columns, named, table.units)
     found |= {role: [column] for role, column in table.roles.items() if role not in named}
     for role, candidates in found.items():
         if role in named and not candidates:

@@ -61,12 +61,12 @@ def read_times(table: Table, column: Any, chosen: bool, options: TimeOptions, no
     if cells.dtype.kind == "M":
         return _in_utc(cells, options)
     if cells.dtype.kind == "m":
-        return _counted(cells.dt.total_seconds().to_numpy(), "seconds", options.time_origin, options)
-    counts = numerals.parsed(cells, options.decimal)
+        return _counts_to_times(cells.dt.total_seconds().to_numpy(), "seconds", options.time_origin, options)
+    counts = numerals.parse(cells, options.decimal)
     if numerals.is_text(cells):
-        cells = numerals.trimmed(cells)
+        cells = numerals.trim(cells)
         if np.isfinite(counts).sum() < cells.str.contains(r"\d").sum() / 2:
-            clock = numerals.trimmed(table.rows[others["time"]]) if others.get("time", column) != column else None
+            clock = numerals.trim(table.rows[others["time"]]) if others.get("time", column) != column else None
             if clock is not None and clock.str.fullmatch(_TIME_OF_DAY).mean() > 0.5:
                 cells = (cells.str.replace(r"[ T]00:00(:00)?$", "", regex=True) + " " + clock).where(clock != "", "")
             return _from_text(cells, table.source, options)
@@ -76,7 +76,7 @@ def read_times(table: Table, column: Any, chosen: bool, options: TimeOptions, no
 def _from_parts(table: Table, headings: dict[str, Any], decimal: str) -> pd.Series:
     aliases = {"min": "minute", "sec": "second", "mon": "month"}
     parts = {
-        aliases.get(name, name): numerals.parsed(table.rows[heading], decimal)
+        aliases.get(name, name): numerals.parse(table.rows[heading], decimal)
         for name, heading in headings.items()
         if aliases.get(name, name) in ("year", "month", "day", "doy", "hour", "minute", "second")
     }
@@ -108,7 +108,7 @@ def _from_text(cells: pd.Series, source: str, options: TimeOptions) -> np.ndarra
     result = np.where(aware, _in_utc(iso, options), _in_utc(iso.dt.tz_localize(None), options))
     rest = np.flatnonzero(iso.isna().to_numpy())
     dayfirst = _day_comes_first(cells[np.isin(codes, rest)], source) if options.dayfirst is None else options.dayfirst
-    parsed = [_one_date(cell, dayfirst, source) for cell in text.iloc[rest]]
+    parsed = [_parse_date(cell, dayfirst, source) for cell in text.iloc[rest]]
     for has_zone in (True, False):
         own = [at for at, date in enumerate(parsed) if date is not None and (date.tzinfo is not None) == has_zone]
         if own:
@@ -116,7 +116,7 @@ def _from_text(cells: pd.Series, source: str, options: TimeOptions) -> np.ndarra
     return result[codes]
 
 
-def _one_date(cell: str, dayfirst: bool, source: str) -> Any:
+def _parse_date(cell: str, dayfirst: bool, source: str) -> Any:
     if not _HAS_A_DATE.search(cell):
         return None
     # dateutil reads "UTC+2" as two hours west, where people mean east.
@@ -167,12 +167,12 @@ def _from_numbers(counts: np.ndarray, table: Table, column: Any, options: TimeOp
     stated = options.units or table.units.get(column) or unit or ""
     step, _, epoch = stated.partition(" since ")
     if units.factor(step, "s") is not None:
-        return _counted(counts, step, epoch or options.time_origin, options)
+        return _counts_to_times(counts, step, epoch or options.time_origin, options)
     if options.units:
         raise InputError(f'Cannot read the time units "{stated}". Give some like "hours" or "days since 2020-01-01".')
     known = counts[np.isfinite(counts)]
     if not known.size or "day" in name or options.time_origin is not None:
-        return _counted(counts, "days", options.time_origin, options)
+        return _counts_to_times(counts, "days", options.time_origin, options)
     for digits, layout in ((8, "%Y%m%d"), (10, "%Y%m%d%H"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S")):
         if ((abs(known // 10 ** (digits - 4) - 1980) < 80) & (known % 1 == 0)).all():
             text = pd.Series([f"{count:.0f}" for count in counts])
@@ -180,12 +180,12 @@ def _from_numbers(counts: np.ndarray, table: Table, column: Any, options: TimeOp
     for low, high, step, at_1970, meaning in _SERIALS:
         if low < known.min() and known.max() < high:
             notes.tell(f"Reading the numbers in '{column}' as {meaning}.")
-            return _counted(counts - at_1970, step, "1970-01-01", options)
+            return _counts_to_times(counts - at_1970, step, "1970-01-01", options)
     notes.tell(f'Reading the numbers in {column!r} as days. If they are not, say so, as in units={{"time": "hours"}}.')
     return counts
 
 
-def _counted(counts: np.ndarray, step: str, origin: Any, options: TimeOptions) -> np.ndarray:
+def _counts_to_times(counts: np.ndarray, step: str, origin: Any, options: TimeOptions) -> np.ndarray:
     scale = units.factor(step, "s") or units.DAY
     if origin is None:
         return counts * (scale / units.DAY)

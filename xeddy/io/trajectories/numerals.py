@@ -16,14 +16,14 @@ def is_text(column: pd.Series) -> bool:
     return column.dtype.kind in "OUST"
 
 
-def trimmed(column: pd.Series) -> pd.Series:
+def trim(column: pd.Series) -> pd.Series:
     """Cells as text, without the padding and quoting that spreadsheets add."""
     text = column.astype(object).where(column.notna(), "").astype(str)
     return text.str.replace(_PADDING, "", regex=True).str.translate(_NARROWED)
 
 
-def _bare(column: pd.Series) -> pd.Series:
-    text = trimmed(column).str.replace("[\u2212\u2013]", "-", regex=True)
+def _strip_decoration(column: pd.Series) -> pd.Series:
+    text = trim(column).str.replace("[\u2212\u2013]", "-", regex=True)
     text = text.str.replace("[\\s\u00a0\u202f\u2009'\u2019\u00b0\u00ba]", "", regex=True)
     text = text.str.replace(r"^\((.*)\)$", r"-\1", regex=True).str.replace(r"^([\d.,]+)[-SWsw]$", r"-\1", regex=True)
     return text.str.replace(r"^([\d.,]+)[NEne]$", r"\1", regex=True)
@@ -31,7 +31,7 @@ def _bare(column: pd.Series) -> pd.Series:
 
 def decimal_mark(numeric: Iterable[pd.Series], source: str, semicolons: bool) -> str:
     """The decimal mark of a table's numeric columns, from the cells that can be read in one way only."""
-    cells = [_bare(column.iloc[:: len(column) // 5000 + 1]) for column in numeric if is_text(column)]
+    cells = [_strip_decoration(column.iloc[:: len(column) // 5000 + 1]) for column in numeric if is_text(column)]
     text = pd.concat(cells) if cells else pd.Series([], dtype=str)
     with_comma = text[text.str.fullmatch(r"[-+]?[\d.,]*,[\d.,]*(?:[eE][-+]?\d+)?")]
     if with_comma.empty:
@@ -49,18 +49,18 @@ def decimal_mark(numeric: Iterable[pd.Series], source: str, semicolons: bool) ->
     )
 
 
-def parsed(column: pd.Series, decimal: str, unit: str | None = None) -> np.ndarray:
+def parse(column: pd.Series, decimal: str, unit: str | None = None) -> np.ndarray:
     """Floats, and NaN for a cell that holds no number. A cell may repeat its column's `unit`."""
     if not is_text(column):
         values = column.to_numpy(float, na_value=np.nan)
         return np.where(np.isfinite(values), values, np.nan)
     if decimal == ".":
         try:
-            return parsed(pd.Series(np.array(column.where(column != "", "nan"), float)), decimal)
+            return parse(pd.Series(np.array(column.where(column != "", "nan"), float)), decimal)
         except (ValueError, TypeError):
             pass
-    text, separator = _bare(trimmed(column).str.removesuffix(unit or "")), "." if decimal == "," else ","
+    text, separator = _strip_decoration(trim(column).str.removesuffix(unit or "")), "." if decimal == "," else ","
     grouped = text.str.fullmatch(_GROUPED % ("\\" + separator) + rf"(?:\{decimal}\d*)?")
     text = text.where(~grouped, text.str.replace(separator, "")).str.replace(",", ".")
     readable = text.str.fullmatch(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-    return parsed(pd.Series(np.array(text.where(readable, "nan"), float)), decimal)
+    return parse(pd.Series(np.array(text.where(readable, "nan"), float)), decimal)

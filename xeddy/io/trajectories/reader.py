@@ -98,12 +98,12 @@ def open_trajectories(
     options, notes = _Options(given, stated, time_origin, dayfirst, timezone, decimal), Notes()
     parts: list[pd.DataFrame] = []
     dropped = Counter[str]()
-    for table in _tables(source, given, encoding):
+    for table in _read_tables(source, given, encoding):
         if len(table.rows) + sum(map(len, parts)) > columns.MOST_ROWS:
             raise columns.too_many_rows(table.source)
-        parts.append(_fixes(table, options, notes))
+        parts.append(_usable_fixes(table, options, notes))
         dropped += table.dropped
-    fixes = _without_repeats(_joined(parts), dropped)
+    fixes = _without_repeats(_join_tables(parts), dropped)
     if dropped.total():
         reasons = "; ".join(f"{count} with {reason}" for reason, count in dropped.items() if count)
         notes.tell(f"Dropped {dropped.total()} of {dropped.total() + len(fixes)} rows: {reasons}.")
@@ -113,7 +113,7 @@ def open_trajectories(
     return _as_dataset(fixes, {"understood": "\n".join(dict.fromkeys(notes)), "dropped_rows": dropped.total()})
 
 
-def _tables(source: Trajectories, named: Mapping[str, str], encoding: str | None) -> Iterator[Table]:
+def _read_tables(source: Trajectories, named: Mapping[str, str], encoding: str | None) -> Iterator[Table]:
     if isinstance(source, xr.Dataset):
         yield cf.as_table(source, "the Dataset", named)
     elif isinstance(source, pd.DataFrame):
@@ -128,7 +128,7 @@ def _tables(source: Trajectories, named: Mapping[str, str], encoding: str | None
                 yield read_text(path, named, encoding)
 
 
-def _fixes(table: Table, options: _Options, notes: Notes) -> pd.DataFrame:
+def _usable_fixes(table: Table, options: _Options, notes: Notes) -> pd.DataFrame:
     """One table's usable rows, in standard columns and units."""
     roles = columns.roles_of(table, options.named)
     if {"x", "y"} & set(options.named) and not {"lon", "lat"} & set(options.named):
@@ -147,10 +147,10 @@ def _fixes(table: Table, options: _Options, notes: Notes) -> pd.DataFrame:
         decimal,
     )
     fixes = pd.DataFrame({"time": read_times(table, roles.get("time"), "time" in options.named, clock, notes)})
-    fixes["id"] = numerals.trimmed(table.rows[roles["id"]]).to_numpy() if "id" in roles else Path(table.source).stem
+    fixes["id"] = numerals.trim(table.rows[roles["id"]]).to_numpy() if "id" in roles else Path(table.source).stem
     for role in numeric:
         scale = _scale(table, role, roles, options, notes)
-        fixes[role] = numerals.parsed(table.rows[roles[role]], decimal, columns.split_heading(roles[role])[1]) * scale
+        fixes[role] = numerals.parse(table.rows[roles[role]], decimal, columns.split_heading(roles[role])[1]) * scale
     _blank_impossible(fixes)
     notes.append("Columns: " + ", ".join(f"{role} is '{name}'" for role, name in roles.items()) + ".")
 
@@ -211,7 +211,7 @@ def _blank_impossible(fixes: pd.DataFrame) -> None:
         fixes["area"] = fixes["area"].where(fixes["area"] > 0)
 
 
-def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+def _join_tables(parts: list[pd.DataFrame]) -> pd.DataFrame:
     if len({(part["time"].dtype.kind, "lon" in part) for part in parts}) > 1:
         raise InputError(
             "Some files have dates and others day numbers, or some have lon and lat and others only x and y. "

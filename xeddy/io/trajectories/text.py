@@ -26,11 +26,11 @@ _MARKS = (
 
 
 def read_text(path: str, named: Mapping[str, str], encoding: str | None) -> Table:
-    text = _decoded(_contents(path), path, encoding)
+    text = _decode(_read_bytes(path), path, encoding)
     if max(text.count("\n"), text.count("\r")) > columns.MOST_ROWS + _LINES_ABOVE_HEADER:
         raise columns.too_many_rows(path)
     lines = io.StringIO(text, newline=None).readlines()
-    above, delimiter, headings = _header(lines[:_LINES_ABOVE_HEADER], named, path)
+    above, delimiter, headings = _find_header(lines[:_LINES_ABOVE_HEADER], named, path)
     table = Table(path, pd.DataFrame(), semicolons=delimiter == ";")
     width, rows = len(headings), []
     numbers: list[int] = []
@@ -62,7 +62,7 @@ def read_text(path: str, named: Mapping[str, str], encoding: str | None) -> Tabl
     return table
 
 
-def _contents(path: str) -> bytes:
+def _read_bytes(path: str) -> bytes:
     try:
         with fsspec.open(path, "rb", compression="infer", expand=False) as file:
             contents = file.read(MOST_BYTES + 1)
@@ -75,7 +75,7 @@ def _contents(path: str) -> bytes:
     return contents
 
 
-def _decoded(contents: bytes, path: str, encoding: str | None) -> str:
+def _decode(contents: bytes, path: str, encoding: str | None) -> str:
     if contents.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"'{path}' is a spreadsheet or an archive. Save the table as CSV.")
     head = contents[:400]
@@ -98,7 +98,7 @@ def _reader(lines: list[str], delimiter: str) -> "csv._reader.Reader":  # type: 
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _header(lines: list[str], named: Mapping[str, str], path: str) -> tuple[int, str, list[str]]:
+def _find_header(lines: list[str], named: Mapping[str, str], path: str) -> tuple[int, str, list[str]]:
     """The number of lines above the header, the delimiter and the headings."""
     # A title may mention longitude and latitude too, so spaces delimit only if nothing else does.
     for delimiters in (_DELIMITERS[:-1], _DELIMITERS[-1:]):
@@ -106,7 +106,7 @@ def _header(lines: list[str], named: Mapping[str, str], path: str) -> tuple[int,
         for number, line in enumerate(lines):
             for delimiter in delimiters:
                 headings = [cell.strip() for cell in next(_reader([line.lstrip("#% ")[:10000]], delimiter), [])]
-                found = columns.recognized(headings, named)
+                found = columns.recognize(headings, named)
                 if columns.has_position(found):
                     candidates.append((-sum(map(bool, found.values())), number, delimiter, headings))
         if candidates:
@@ -123,7 +123,7 @@ def _take_units_row(table: Table, named: Mapping[str, str]) -> None:
     """Remove a first row that holds units, as ERDDAP writes, and keep them."""
     if table.rows.empty:
         return
-    found = columns.recognized(table.rows.columns, named)
+    found = columns.recognize(table.rows.columns, named)
     first = dict(zip(table.rows.columns, (cell.strip() for cell in table.rows.iloc[0])))
     positions = [first[column] for role in ("lon", "lat", "x", "y") for column in found[role]]
     missing = re.compile(r"|nan?|n/a|null|none|-+", re.IGNORECASE)
