@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from xeddy.core.blocks import Data
+    from xeddy.core.times import Moment
     from xeddy.core.units import Duration, Length
     from xeddy.detection.methods import Method
     from xeddy.io.grids.standard import Reading
@@ -323,7 +324,7 @@ class EddyAccessor:
                 self._reading().ensemble,
                 method or "okubo_weiss",
                 max_eddies=max_eddies,
-                vertices=VERTICES * (linking == "overlap"),
+                vertices=VERTICES if linking == "overlap" else None,
             )
         elif method is not None or max_eddies is not None:
             raise InputError("This is a catalog already, so method= and max_eddies= cannot apply. Drop them.")
@@ -372,7 +373,7 @@ class EddyAccessor:
         y: Length | None = None,
         lon: float | None = None,
         lat: float | None = None,
-        time: Any = None,
+        time: Moment | None = None,
         radius: Length | None = None,
         polarity: int | str | None = None,
     ) -> xr.Dataset:

@@ -3,7 +3,6 @@
 import json
 import math
 from pathlib import Path
-from typing import Any
 
 from xeddy.cli import products
 from xeddy.cli.output import OutputFolder
@@ -40,7 +39,7 @@ def run_demo(output: Path, truth: str, *, overwrite: bool, **sizes: int) -> None
         products.write(trimmed, {}, folder, findings=summary(numbers), figures=figures)
 
 
-def _without_nan(value: Any) -> Any:
+def _without_nan(value: object) -> object:
     """JSON has no NaN."""
     if isinstance(value, dict):
         return {key: _without_nan(item) for key, item in value.items()}

@@ -43,8 +43,8 @@ class Settings:
         return as_criterion(named_criterion(self.method, **self.parameters), ensemble)
 
     @property
-    def vertices(self) -> int:
-        return identification.VERTICES if self.outlines or self.tracking.get("linking") == "overlap" else 0
+    def vertices(self) -> int | None:
+        return identification.VERTICES if self.outlines or self.tracking.get("linking") == "overlap" else None
 
 
 def identify_files(

@@ -1,7 +1,6 @@
 """What every run writes of a tracked catalog: itself, its probability map, its likely eddies and a report."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import dask
 import xarray as xr
@@ -65,7 +64,7 @@ def _write_statistics(catalog: xr.Dataset, agreement: Options, folder: OutputFol
     return rows
 
 
-def _grid_in_memory(catalog: xr.Dataset) -> dict[Any, xr.Variable]:
+def _grid_in_memory(catalog: xr.Dataset) -> dict[Hashable, xr.Variable]:
     """The grid's coordinates in memory, so that they are written with the empty store."""
     return {
         name: xr.Variable(coord.dims, coord.values, coord.attrs)

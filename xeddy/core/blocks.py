@@ -1,14 +1,16 @@
 """How work is cut into dask blocks of whole frames."""
 
 import operator
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.callbacks import Callback
+from dask.delayed import Delayed
+from numpy.typing import DTypeLike
 
 from xeddy.core.progress import Meter
 
@@ -18,6 +20,7 @@ DIMS = ("member", "time", "y", "x")
 CELLS_PER_CHUNK = 2**21
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+Nested: TypeAlias = "np.ndarray | list[Nested]"  # a block, in a list for each axis that dask contracts
 Graph = dict[tuple[str | int, ...], tuple[object, ...]]  # each key's function and arguments
 
 
@@ -61,11 +64,11 @@ class _Reader:
         self.variable = variable
         self.shape, self.dtype, self.ndim = variable.shape, variable.dtype, variable.ndim
 
-    def __getitem__(self, key: Any) -> np.ndarray:
+    def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         return self.variable[key].values
 
 
-def chunk_variable(variable: xr.Variable, dims: Sequence[Any], sizes: tuple[int, int]) -> da.Array:
+def chunk_variable(variable: xr.Variable, dims: Sequence[Hashable], sizes: tuple[int, int]) -> da.Array:
     """`variable` on `dims` = (member, time, ...), whole along all but those two. A missing dim gets size 1."""
     chunks = {dims[0]: sizes[0], dims[1]: sizes[1]}
     if variable.chunks is None:
@@ -90,12 +93,12 @@ def broadcast_frames(data: da.Array, shape: Sequence[int], sizes: tuple[int, int
     return da.broadcast_to(data, full, da.core.normalize_chunks((*sizes, *data.shape[2:]), full))
 
 
-def share(value: Any) -> Any:
+def share(value: object) -> Delayed:
     """`value` as one node of the graph, where a plain argument would be copied into every task."""
     return dask.delayed(value, name=f"shared-{dask.base.tokenize(value)}", traverse=False)
 
 
-def apply_per_block(function: Callable[..., Any], arrays: Sequence[da.Array], *constants: Any) -> da.Array:
+def apply_per_block(function: Callable[..., object], arrays: Sequence[da.Array], *constants: object) -> da.Array:
     """`function(*blocks, *constants)` for each (member, time) block, as a dask array of any objects.
 
     The result has the dims of the first array. A size-1 member or time axis of the others broadcasts.
@@ -108,14 +111,14 @@ def apply_per_block(function: Callable[..., Any], arrays: Sequence[da.Array], *c
     return da.blockwise(function, index, *arguments, meta=meta, align_arrays=False, token=name)
 
 
-def field_from(results: da.Array, index: int, dtype: Any, shape: tuple[int, int] | None = None) -> da.Array:
+def field_from(results: da.Array, index: int, dtype: DTypeLike, shape: tuple[int, int] | None = None) -> da.Array:
     """The (member, time, y, x) field that is item `index` of each block's result."""
     sizes = None if shape is None else dict(zip("yx", shape))
     meta = np.empty((0, 0, 0, 0), dtype)
     return da.blockwise(operator.getitem, "mtyx", results, "mtyx", index, None, meta=meta, adjust_chunks=sizes)
 
 
-def only_block(nested: Any) -> Any:
+def only_block(nested: object) -> Any:
     """The one block that dask wraps in a list for each contracted axis."""
     while isinstance(nested, list):
         (nested,) = nested

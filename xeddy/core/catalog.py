@@ -1,11 +1,12 @@
 """The catalog's schema, and the moves between its padded form and compact rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
 from xeddy.core import blocks, provenance
 from xeddy.core.grid import Grid
@@ -21,11 +22,11 @@ class Column(NamedTuple):
 
     long_name: str
     units: str | None = None
-    dtype: Any = np.float32
-    fill: Any = np.nan
+    dtype: DTypeLike = np.float32
+    fill: float = np.nan
 
     @property
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> dict[str, str]:
         return {"long_name": self.long_name} | ({"units": self.units} if self.units else {})
 
 
@@ -98,12 +99,12 @@ def is_catalog(ds: xr.Dataset) -> bool:
     return "slot" in ds.dims and "polarity" in ds.data_vars
 
 
-def polarity_sign(polarity: int | str | None) -> int:
-    """+1 or -1 for a polarity option, and 0 for both."""
+def polarity_sign(polarity: int | str | None) -> int | None:
+    """+1 or -1 for a polarity option, and None for both."""
     sign = POLARITIES.get(polarity) if isinstance(polarity, str) else polarity
     if polarity is not None and sign not in (1, -1):
         raise InputError(f'polarity must be "cyclonic" (+1), "anticyclonic" (-1) or None, but is {polarity!r}.')
-    return int(sign or 0)
+    return None if sign is None else int(sign)
 
 
 def eddy_variables(catalog: xr.Dataset) -> list[str]:
@@ -119,7 +120,7 @@ def eddy_variables(catalog: xr.Dataset) -> list[str]:
     return sorted(names, key=lambda name: (order.index(stems[name]) if stems[name] in order else len(order), name))
 
 
-def spread_ratio_of(ds: xr.Dataset, steps: tuple[int, ...]) -> dict[str, xr.Variable]:
+def spread_ratio_of(ds: xr.Dataset, steps: tuple[int, ...]) -> dict[Hashable, xr.Variable]:
     """The (time, y, x) coordinate that results of a posterior carry, if `ds` has it, in chunks of `steps`."""
     if "spread_ratio" not in ds.coords:
         return {}
@@ -127,7 +128,7 @@ def spread_ratio_of(ds: xr.Dataset, steps: tuple[int, ...]) -> dict[str, xr.Vari
     return {"spread_ratio": xr.Variable(ratio.dims, ratio.data, ratio.attrs).chunk({"time": steps, "y": -1, "x": -1})}
 
 
-def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int = 0) -> xr.Dataset:
+def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int | None = None) -> xr.Dataset:
     """`catalog` with member and time dims, all chunked alike and whole along the other dims.
 
     `cells_per_frame` is the size of what the caller makes of each frame, where that is a field.
@@ -141,20 +142,20 @@ def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int = 0) -> xr.Datase
     if 0 in (catalog.sizes.get("member"), catalog.sizes.get("time")):
         raise InputError("The catalog has no members or no times. Check the selection that made it.")
     shape = [catalog.sizes.get(dim, 1) for dim in DIMS[:2]]
-    cells = max(cells_per_frame, 4 * catalog.sizes["slot"], 1)
+    cells = max(cells_per_frame or 1, 4 * catalog.sizes["slot"])
     own = catalog["polarity"].variable.chunksizes
     if own:
         chunks = blocks.sensible_sizes([max(own.get(dim, (1,))) for dim in DIMS[:2]], shape, cells)
     else:
         chunks = blocks.chunk_sizes(shape, cells)
 
-    def rechunk(name: Any) -> xr.Variable:
+    def rechunk(name: Hashable) -> xr.Variable:
         variable = catalog.variables[name]
         dims = ("member", "time", *(dim for dim in variable.dims if dim not in DIMS[:2]))
         data = blocks.broadcast_frames(blocks.chunk_variable(variable, dims, chunks), shape, chunks)
         return xr.Variable(dims, data, variable.attrs)
 
-    coords: dict[Any, xr.Variable] = {name: catalog.variables[name].copy(deep=False) for name in catalog.coords}
+    coords: dict[Hashable, xr.Variable] = {name: catalog.variables[name].copy(deep=False) for name in catalog.coords}
     for variable in coords.values():
         variable.encoding = {}
     for dim in DIMS[:2]:
@@ -188,7 +189,7 @@ def with_dims_of(result: blocks.Data, catalog: xr.Dataset) -> blocks.Data:
     return result.squeeze([dim for dim in DIMS[:2] if dim in result.dims and dim not in catalog.dims])
 
 
-def compact(catalog: xr.Dataset, names: Sequence[str], *, polarity: int = 0, water: bool = False) -> da.Array:
+def compact(catalog: xr.Dataset, names: Sequence[str], *, polarity: int | None = None, water: bool = False) -> da.Array:
     """One `Rows` per block of an `chunk_catalog` catalog, with the columns `names` and polarity.
 
     Each has the frame value "valid" and, on request, "water": the cells that any of its members observed.
@@ -210,10 +211,10 @@ def compact(catalog: xr.Dataset, names: Sequence[str], *, polarity: int = 0, wat
     )
 
 
-def _compact_block(*nested: Any, names: Sequence[str], sign: int, keep_water: bool) -> Rows:
+def _compact_block(*nested: blocks.Nested, names: Sequence[str], sign: int | None, keep_water: bool) -> Rows:
     *arrays, water = (blocks.only_block(item) for item in nested)
     polarity = arrays[0]
-    filled = np.flatnonzero(polarity == sign if sign else polarity)
+    filled = np.flatnonzero(polarity if sign is None else polarity == sign)
     frame, slot = np.divmod(filled, max(polarity.shape[2], 1))
     columns = {name: array.reshape(-1, *array.shape[3:])[filled] for name, array in zip(names, arrays)}
     columns["polarity"] = columns["polarity"].astype(np.int8)
@@ -237,9 +238,9 @@ def join_members(parts: Sequence[Rows]) -> Rows:
     )
 
 
-def pad_column(rows: da.Array, name: str, column: Column, slots: int, *, vertices: int = 0) -> xr.Variable:
+def pad_column(rows: da.Array, name: str, column: Column, slots: int, *, vertices: int | None = None) -> xr.Variable:
     """The (member, time, slot) variable of one column of the `Rows` in each block."""
-    new_axes = {"s": slots} | ({"v": vertices} if vertices else {})
+    new_axes = {"s": slots} | ({} if vertices is None else {"v": vertices})
     index = "mt" + "".join(new_axes)
     data = da.blockwise(
         _pad_block,
@@ -256,7 +257,7 @@ def pad_column(rows: da.Array, name: str, column: Column, slots: int, *, vertice
     return xr.Variable((*DIMS, "vertex")[: len(index)], data, column.attrs)
 
 
-def _pad_block(nested: Any, *, variable: str, slots: int, fill: np.ndarray) -> np.ndarray:
+def _pad_block(nested: Rows | list[list[Rows]], *, variable: str, slots: int, fill: np.ndarray) -> np.ndarray:
     rows: Rows = blocks.only_block(nested)
     values = rows.columns[variable]
     result = np.full((rows.shape[0] * rows.shape[1] * slots, *values.shape[1:]), fill)
@@ -275,7 +276,7 @@ def frame_variable(rows: da.Array, name: str, column: Column, extra: Mapping[str
     return xr.Variable((*DIMS[:2], *(extra or {})), data, column.attrs)
 
 
-def _frame_value(nested: Any, *, variable: str) -> np.ndarray:
+def _frame_value(nested: Rows | list[list[Rows]], *, variable: str) -> np.ndarray:
     return blocks.only_block(nested).frame_values[variable]
 
 

@@ -1,9 +1,9 @@
 """Geometry of a standard ensemble: metrics, periodicity, positions and distance."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,11 @@ from dask.base import tokenize
 from xeddy.errors import InputError
 from xeddy.kernels import stencil
 from xeddy.kernels.compiled import kernel
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+Distance = TypeVar("Distance", float, np.ndarray)
 
 EARTH_RADIUS = 6_371_000.0
 EARTH_ROTATION = 7.292115e-5
@@ -43,7 +48,8 @@ class Grid:
     """An orthogonal grid whose y axis lies a quarter turn anticlockwise from its x axis.
 
     It is a plane (`lon` is None), rectilinear in longitude and latitude (`lon` is 1-D) or curvilinear
-    (`lon` is 2-D). A curvilinear grid with `in_metres` is a map projection.
+    (`lon` is 2-D). A curvilinear grid with `in_metres` is a map projection. A period is 0 along an axis that does not
+    wrap, which is the form that kernels and users' criteria take.
     """
 
     x: np.ndarray
@@ -278,7 +284,7 @@ class Grid:
         """The period of each axis of `points`, or 0."""
         return np.zeros(3) if self.on_sphere else np.array([self.period_x, self.period_y, 0.0])
 
-    def chord(self, distance: Any) -> Any:
+    def chord(self, distance: Distance) -> Distance:
         """The straight distance between points that are `distance` apart along the surface."""
         if not self.on_sphere:
             return distance
@@ -314,7 +320,7 @@ class Grid:
         return known, points if known.size == len(points) else points[known]
 
     @cached_property
-    def _tree(self) -> Any:
+    def _tree(self) -> "KDTree":
         from scipy.spatial import KDTree
 
         return KDTree(self.nodes[1], balanced_tree=False)
@@ -351,7 +357,7 @@ def coordinate_values(coordinate: xr.Variable) -> np.ndarray:
     return np.asarray(load_coordinate(coordinate).values, float, order="C")
 
 
-def period_of(values: np.ndarray, modulo: Any) -> float:
+def period_of(values: np.ndarray, modulo: float | str | None) -> float:
     """`modulo` where the ascending `values` fill it, and 0 where they are only a part of it."""
     if modulo is None:
         return 0.0
@@ -365,7 +371,7 @@ def plane_coordinate(axis: str, values: np.ndarray, period: float | None = None)
     return xr.Variable(axis, values, attrs | ({"modulo": float(period)} if period else {}))
 
 
-def grid_coordinates(ds: xr.Dataset | xr.DataArray) -> dict[str, xr.Variable]:
+def grid_coordinates(ds: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variable]:
     """The coordinates that a result needs to know its grid."""
     return {name: ds[name].variable for name in GRID_COORDINATES if name in ds.coords}
 

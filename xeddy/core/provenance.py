@@ -11,13 +11,13 @@ from xeddy.version import __version__
 FORMAT = 1
 
 
-def attributes(inherited: Mapping[Any, Any] | None = None, **parameters: Any) -> dict[str, Any]:
+def attributes(inherited: Mapping[Any, Any] | None = None, **parameters: object) -> dict[str, Any]:
     """Format, version and parameters, in types that both NetCDF and Zarr store."""
     stored = {name: _storable(value) for name, value in parameters.items() if value is not None}
     return {**(inherited or {}), **stored, "xeddy_format": FORMAT, "xeddy_version": __version__}
 
 
-def _storable(value: Any) -> Any:
+def _storable(value: object) -> int | float | str:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, int):

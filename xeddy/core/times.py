@@ -3,7 +3,7 @@
 import datetime
 import re
 import warnings
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import cftime
 import numpy as np
@@ -13,11 +13,12 @@ import xarray as xr
 from xeddy.core import units
 from xeddy.errors import InputError
 
+Date: TypeAlias = str | datetime.date | np.datetime64
 # A time as users give one: a date, text for one, or a number on an axis that has no dates.
-Moment: TypeAlias = str | float | datetime.date | np.datetime64 | np.timedelta64 | cftime.datetime | xr.DataArray
+Moment: TypeAlias = Date | float | np.timedelta64 | cftime.datetime | xr.DataArray
 
 
-def decode(time: xr.Variable, *, override: str | None = None, origin: Any = None) -> xr.Variable:
+def decode(time: xr.Variable, *, override: str | None = None, origin: Date | None = None) -> xr.Variable:
     """Dates where the units or `origin` give an epoch; otherwise the numbers, with their units."""
     if time.dtype.kind == "m" and origin is not None:
         time = xr.Variable(time.dims, time.values / np.timedelta64(1, "s"), {"units": "seconds"})
@@ -54,6 +55,11 @@ def _decode_dates(numbers: xr.Variable, step: str, epoch: str, calendar: str) ->
         # Falling back to cftime, for early years and model calendars, is what is wanted.
         warnings.simplefilter("ignore")
         return xr.Variable(numbers.dims, xr.coders.CFDatetimeCoder().decode(numbers).values)
+
+
+def regular_dates(start: Date, count: int, seconds: float) -> np.ndarray:
+    """`count` dates from `start`, `seconds` apart."""
+    return np.array(start, "datetime64[ns]") + (np.arange(count) * seconds * 1e9).astype("timedelta64[ns]")
 
 
 def in_seconds(time: xr.DataArray | xr.Variable) -> np.ndarray:
@@ -96,7 +102,7 @@ def span(time: xr.DataArray | xr.Variable) -> str:
     return first if first == last else f"{first} to {last}"
 
 
-def nearest_index(time: xr.DataArray, wanted: Any) -> int:
+def nearest_index(time: xr.DataArray, wanted: Moment) -> int:
     """The step nearest to `wanted`, which must lie within half a usual step (or the day that it names)."""
     if time.dtype.kind in "MO":
         axis = in_seconds(time)
@@ -116,7 +122,7 @@ def nearest_index(time: xr.DataArray, wanted: Any) -> int:
     return index
 
 
-def _as_date(like: Any, wanted: Any) -> np.ndarray:
+def _as_date(like: np.datetime64 | cftime.datetime, wanted: Moment) -> np.ndarray:
     wanted = wanted.values[()] if isinstance(wanted, xr.DataArray) else wanted
     try:
         if isinstance(like, cftime.datetime):
@@ -132,11 +138,11 @@ def _as_date(like: Any, wanted: Any) -> np.ndarray:
         raise InputError(f'Cannot read time={wanted!r} as a date. Write it like "2002-02-01".') from error
 
 
-def slice_between(time: xr.Variable, start: Any, end: Any) -> slice:
+def slice_between(time: xr.Variable, start: Moment | None, end: Moment | None) -> slice:
     """The steps of a sorted axis from `start` to `end`, both included. A bare date means its whole day."""
     try:
         if time.dtype.kind in "fiu":
-            start, end = (None if bound is None else float(bound) for bound in (start, end))
+            start, end = (None if bound is None else float(np.asarray(bound)) for bound in (start, end))
         window = xr.IndexVariable("time", time.values).to_index().slice_indexer(start, end)
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(

@@ -6,11 +6,14 @@ import math
 import numbers
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from xeddy.errors import InputError
+
+if TYPE_CHECKING:
+    import pint
 
 Length = float | str
 Duration = float | str | datetime.timedelta | np.timedelta64
@@ -29,7 +32,7 @@ _UNIT_TEXT = re.compile(r"[A-Za-z_]+(\^?-?\d)?([ /]+[A-Za-z_]+(\^?-?\d)?){0,3}")
 
 
 @functools.cache
-def _registry() -> Any:
+def _registry() -> "pint.UnitRegistry":
     import pint
 
     return pint.UnitRegistry()

@@ -78,7 +78,8 @@ def trace_outline(field: np.ndarray, level: float, count: int, periodic: Periodi
     while inside < count and basin.levels[inside] < level:
         j, i = basin.cells[inside, 0], basin.cells[inside, 1]
         east = inside if i > basin.cells[east, 1] else east
-        edges += not value_at(field, j, i + 1, periodic) < level
+        if not value_at(field, j, i + 1, periodic) < level:
+            edges += 1
         inside += 1
     j, i = basin.cells[east, 0], basin.cells[east, 1]
     if inside == 0 or value_at(field, j, i + 1, periodic) < level:

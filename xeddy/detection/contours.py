@@ -1,10 +1,29 @@
 """Extrema and the contours around them, in index space."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from xeddy.kernels.compiled import inline_kernel, kernel, leaf_kernel
 from xeddy.kernels.polygon import area_and_centre
 from xeddy.kernels.stencil import Periodic, bilinear, value_at
+
+
+class Contour(NamedTuple):
+    """What `trace` found."""
+
+    vertices: int  # how many it put in `path`
+    passed: int  # how many it put in `cells`
+    is_cut: bool  # by land or an edge
+    winds: bool  # round a periodic domain
+
+
+class _Derivatives(NamedTuple):
+    y: float
+    x: float
+    yy: float
+    xx: float
+    xy: float
 
 
 @leaf_kernel
@@ -35,8 +54,8 @@ def is_whole(patch: np.ndarray) -> bool:
 
 
 @inline_kernel
-def _quadratic(patch: np.ndarray) -> tuple[float, float, float, float, float]:
-    return (
+def _derivatives(patch: np.ndarray) -> _Derivatives:
+    return _Derivatives(
         (patch[2, 1] - patch[0, 1]) / 2,
         (patch[1, 2] - patch[1, 0]) / 2,
         patch[2, 1] + patch[0, 1] - 2 * patch[1, 1],
@@ -48,7 +67,7 @@ def _quadratic(patch: np.ndarray) -> tuple[float, float, float, float, float]:
 @leaf_kernel
 def refined_minimum(patch: np.ndarray) -> tuple[float, float]:
     """The (row, column) offset of the minimum of the quadratic through a 3 x 3 patch."""
-    fy, fx, fyy, fxx, fxy = _quadratic(patch)
+    fy, fx, fyy, fxx, fxy = _derivatives(patch)
     determinant = fyy * fxx - fxy**2
     if determinant > 0:
         dj, di = (fx * fxy - fy * fxx) / determinant, (fy * fxy - fx * fyy) / determinant
@@ -61,7 +80,7 @@ def refined_minimum(patch: np.ndarray) -> tuple[float, float]:
 @leaf_kernel
 def value_near(patch: np.ndarray, dj: float, di: float) -> float:
     """The quadratic through a 3 x 3 patch, at an offset from its middle."""
-    fy, fx, fyy, fxx, fxy = _quadratic(patch)
+    fy, fx, fyy, fxx, fxy = _derivatives(patch)
     return patch[1, 1] + fy * dj + fx * di + (fyy * dj**2 + fxx * di**2) / 2 + fxy * dj * di
 
 
@@ -79,12 +98,11 @@ def values_at(field: np.ndarray, row: np.ndarray, column: np.ndarray, periodic: 
 @leaf_kernel
 def trace(
     field: np.ndarray, level: float, j: int, i: int, periodic: Periodic, path: np.ndarray, cells: np.ndarray
-) -> tuple[int, int, bool, bool]:
+) -> Contour:
     """Follow the contour of `field < level` that passes just east of the inside cell (j, i).
 
     This is marching squares with the inside on the left, where inside cells join at corners. `path` gets
-    the vertices, and `cells` the inside cells that the contour passes east of. Returns the length of
-    each, whether land or an edge cut the contour, and whether it winds round the domain.
+    the vertices, and `cells` the inside cells that the contour passes east of.
     """
     ny, nx = field.shape
     j0, i0, dj, di = j, i, 0, 1
@@ -104,15 +122,15 @@ def trace(
             fraction, cut = 0.5, True
         path[index(count), 0], path[index(count), 1] = j + fraction * dj, i + fraction * di
         cells[index(passed), 0], cells[index(passed), 1] = j, i
-        count, passed = count + 1, passed + (di == 1)
+        count, passed = count + 1, passed + 1 if di == 1 else passed
         right, straight = -int(diagonal < level), -int(ahead < level)
         onward, straight = right | straight, straight & ~right
         j, i = j + (right & dj) + (onward & di), i + (right & di) - (onward & dj)
         dj, di = ((straight & dj) + (~onward & di) - (right & di), (straight & di) - (~onward & dj) + (right & dj))
         if (j - j0) | (i - i0) | (di - 1) == 0:
-            return count, passed, cut, False
+            return Contour(count, passed, cut, False)
         if (abs(j - j0) >= ny or abs(i - i0) >= nx) and di == 1 and (j - j0) % ny == 0 and (i - i0) % nx == 0:
-            return count, passed, cut, True
+            return Contour(count, passed, cut, True)
 
 
 @kernel

@@ -14,6 +14,7 @@ from xeddy.kernels.stencil import Periodic
 
 # The columns of a frame's table, a row for each eddy. The inner contour is the one of greatest mean speed.
 ROW, COLUMN, START, STOP, AREA, AMPLITUDE, SHAPE, INNER_STOP, INNER_AREA, SPEED = range(10)
+TABLE_WIDTH = 10
 RULES = {
     "edge": "extrema beside land or the domain's edge",
     "weak": "extrema whose amplitude is too small",
@@ -22,6 +23,15 @@ RULES = {
 }
 
 _LEVELS = 25
+
+
+class Rejected(NamedTuple):
+    """How many extrema each of `RULES` turned down."""
+
+    edge: int
+    weak: int
+    small: int
+    shape: int
 
 
 class Limits(NamedTuple):
@@ -45,39 +55,46 @@ class Found(NamedTuple):
 
 @kernel
 def scan_minima(
-    field: np.ndarray, speed: np.ndarray, limits: Limits, metric: Metric, periodic: Periodic
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One frame's table, its polygons' vertices, and the count of each of `RULES`. An empty `speed` is not used."""
+    field: np.ndarray, speed: np.ndarray | None, limits: Limits, metric: Metric, periodic: Periodic
+) -> tuple[np.ndarray, np.ndarray, Rejected]:
+    """One frame's table, its polygons' vertices, and what was rejected. With a `speed` it finds inner contours too."""
     ny, nx = field.shape
     work, cores = regions.workspace((ny, nx)), regions.core_table((1, ny, nx))
     total, _, at_edge = regions.add_minima(field, field, np.inf, np.inf, 0, periodic, work, cores, 0)
-    basin, table = basins.new_basin((ny, nx)), np.full((total, SPEED + 1), np.nan)
-    vertices, used, kept, rejected = np.empty((0, 2)), 0, 0, np.array([at_edge, 0, 0, 0])
+    basin, table = basins.new_basin((ny, nx)), np.full((total, TABLE_WIDTH), np.nan)
+    vertices, used, kept = np.empty((0, 2)), 0, 0
+    weak = small = misshapen = 0
     for core in range(total):
         j, i, bottom = int(cores[core, regions.J]), int(cores[core, regions.I]), cores[core, regions.DEPTH]
         dx, dy = 1 / metric.per_dx[j, i], 1 / metric.per_dy[j, i]
         count, top = basins.flood(field, j, i, core, limits.amplitude, limits.area / (dx * dy), periodic, basin)
-        rule, length, level, shape = 1, 0, top, 0.0
+        length, level, shape = 0, top, 0.0
+        is_deep = is_large = is_accepted = False
         for step in range(_LEVELS):
             # The first level lies just inside the saddle, where the contour has a corner.
             level = top - (top - field[j, i]) * (step + 0.25) / _LEVELS
             if not level - field[j, i] > limits.amplitude:
                 break
+            is_deep = True
             length, inside = basins.trace_outline(field, level, count, periodic, basin)
             if inside < limits.cells:
-                rule = 3 if step else 2
                 break
-            rule = 3
+            is_large = True
             if length:
                 if limits.convex:
                     shape = basins.convexity_deficiency(basin.path, length)
                 else:
                     shape = basins.shape_error(basin.path, length, dx, dy, basin.ring)
                 if shape <= limits.shape:
-                    rule = -1
+                    is_accepted = True
                     break
-        if rule >= 0:
-            rejected[rule] += 1
+        if not is_accepted:
+            if not is_deep:
+                weak += 1
+            elif not is_large:
+                small += 1
+            else:
+                misshapen += 1
             continue
         eddy, kept = table[kept], kept + 1
         eddy[ROW], eddy[COLUMN], eddy[AMPLITUDE], eddy[SHAPE] = (
@@ -89,14 +106,14 @@ def scan_minima(
         eddy[START], eddy[AREA] = used, contours.true_area(basin.path, length, metric.area, periodic)
         vertices, used = append_polygon(vertices, used, basin.path[:length])
         eddy[STOP] = used
-        if speed.size:
+        if speed is not None:
             inner = basins.fastest_level(field, speed, level, count, dx, dy, periodic, basin)
             length, _ = basins.trace_outline(field, inner, count, periodic, basin)
             eddy[INNER_AREA] = contours.true_area(basin.path, length, metric.area, periodic)
             eddy[SPEED] = basins.mean_along(speed, basin.path, length, dx, dy, periodic)
             vertices, used = append_polygon(vertices, used, basin.path[:length])
         eddy[INNER_STOP] = used
-    return table[:kept], vertices[:used], rejected
+    return table[:kept], vertices[:used], Rejected(at_edge, weak, small, misshapen)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Applies a criterion to every member and time of a standard ensemble."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -27,30 +27,32 @@ class _Job(NamedTuple):
     criterion: Criterion
     names: tuple[str, ...]
     slots: int | None
-    vertices: int
+    vertices: int | None
 
 
 def identify(
-    ensemble: xr.Dataset, method: Method = "okubo_weiss", *, max_eddies: int | None = None, vertices: int = 0
+    ensemble: xr.Dataset, method: Method = "okubo_weiss", *, max_eddies: int | None = None, vertices: int | None = None
 ) -> xr.Dataset:
-    """The catalog, with outlines of that many `vertices` unless it is 0."""
+    """The catalog, with outlines if their number of `vertices` is given."""
     criterion = as_criterion(method, ensemble)
     slots = max(64, -(-ensemble.sizes["y"] * ensemble.sizes["x"] // CELLS_PER_SLOT))
     slots = slots if max_eddies is None else whole_number(max_eddies, "max_eddies", minimum=1)
     return as_catalog(eddy_rows(ensemble, criterion, slots, vertices), ensemble, criterion, slots, vertices)
 
 
-def eddy_rows(ensemble: xr.Dataset, criterion: Criterion, slots: int | None, vertices: int) -> da.Array:
+def eddy_rows(ensemble: xr.Dataset, criterion: Criterion, slots: int | None, vertices: int | None) -> da.Array:
     """The `Rows` of each block. More eddies in a frame than `slots` raise an error."""
     return _apply_criterion(_catalog_block, ensemble, criterion, slots, vertices)
 
 
-def as_catalog(rows: da.Array, ensemble: xr.Dataset, criterion: Criterion, slots: int, vertices: int) -> xr.Dataset:
+def as_catalog(
+    rows: da.Array, ensemble: xr.Dataset, criterion: Criterion, slots: int, vertices: int | None
+) -> xr.Dataset:
     grid = Grid.from_dataset(ensemble)
     columns = {name: COLUMNS[name] for name in (*catalog.position_columns(grid), *_COMMON)}
     columns |= criterion.variables
     variables = {name: catalog.pad_column(rows, name, column, slots) for name, column in columns.items()}
-    for outline in criterion.outlines if vertices else ():
+    for outline in criterion.outlines if vertices is not None else ():
         for axis in grid.position_names:
             name = f"{outline}_{axis}"
             column = Column(f"{axis} of the {outline.replace('_', ' ')}", catalog.POSITION_UNITS[axis], np.float32)
@@ -60,7 +62,7 @@ def as_catalog(rows: da.Array, ensemble: xr.Dataset, criterion: Criterion, slots
     # A coordinate, so that `where` leaves it alone.
     water = catalog.frame_variable(rows, "water", _WATER, {"water_byte": -(-grid.x.size * grid.y.size // 8)})
     attrs = provenance.attributes(ensemble.attrs, **parameters_of(criterion))
-    coords: dict[Any, xr.Variable] = {
+    coords: dict[Hashable, xr.Variable] = {
         **ensemble.coords.variables,
         **catalog.spread_ratio_of(ensemble, rows.chunks[1]),
         "water": water,
@@ -71,7 +73,7 @@ def as_catalog(rows: da.Array, ensemble: xr.Dataset, criterion: Criterion, slots
 def mask(ensemble: xr.Dataset, method: Method = "okubo_weiss") -> xr.DataArray:
     """The polarity inside eddies, and 0 elsewhere."""
     criterion = as_criterion(method, ensemble)
-    data = blocks.field_from(_apply_criterion(_mask_block, ensemble, criterion, None, 0), 0, np.int8)
+    data = blocks.field_from(_apply_criterion(_mask_block, ensemble, criterion, slots=None, vertices=None), 0, np.int8)
     attrs = provenance.attributes(catalog.POLARITY_FLAGS, long_name="eddy polarity", **parameters_of(criterion))
     return xr.DataArray(data, ensemble.coords, blocks.DIMS, "eddy_mask", attrs)
 
@@ -83,7 +85,7 @@ def parameters_of(criterion: Criterion) -> dict[str, Any]:
 
 
 def _apply_criterion(
-    function: Callable[..., Any], ensemble: xr.Dataset, criterion: Criterion, slots: int | None, vertices: int
+    function: Callable[..., Any], ensemble: xr.Dataset, criterion: Criterion, slots: int | None, vertices: int | None
 ) -> da.Array:
     fields = criterion.fields(ensemble)
     sizes = next(iter(fields.values())).data.chunksize[:2]
@@ -106,13 +108,13 @@ def _mask_block(*arguments: Any) -> tuple[np.ndarray]:
     *arrays, grid, job = arguments
     members, times = arrays[0].shape[:2]
     painted = polygons.paint_mask(_find_eddies(arrays, grid, job, outlines=True), members * times, grid)
-    return (painted.reshape(arrays[0].shape) * np.isfinite(arrays[0]),)
+    return (np.where(np.isfinite(arrays[0]), painted.reshape(arrays[0].shape), np.int8(0)),)
 
 
 def _catalog_block(*arguments: Any) -> Rows:
     *arrays, grid, job = arguments
     shape = arrays[0].shape[:2]
-    eddies = _find_eddies(arrays, grid, job, outlines=job.vertices > 0)
+    eddies = _find_eddies(arrays, grid, job, outlines=job.vertices is not None)
     slot = catalog.slots_in_order(eddies.frame)
     needed = int(slot.max(initial=-1)) + 1
     if job.slots is not None and needed > job.slots:
@@ -123,7 +125,7 @@ def _catalog_block(*arguments: Any) -> Rows:
     cores = grid.wrapped(grid.positions(eddies.row, eddies.column))
     columns = {f"core_{name}": values for name, values in cores.items()} | {**eddies.values}
     columns["radius"] = np.sqrt(columns["area"] / np.pi)
-    for outline, found in eddies.outlines.items() if job.vertices else ():
+    for outline, found in eddies.outlines.items() if job.vertices is not None else ():
         positions = polygons.outline_positions(found, cores, job.vertices, grid)
         columns |= {f"{outline}_{name}": values.astype(np.float32) for name, values in positions.items()}
     frame_values = {

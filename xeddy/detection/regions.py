@@ -13,6 +13,11 @@ from xeddy.kernels.stencil import Periodic, value_at, wrap_index
 
 # The columns of the table that `add_regions` fills, a row for each core.
 FRAME, J, I, ROW, COLUMN, DEPTH, VORTICITY, AREA, CLOSED, REGION, START, STOP = range(12)  # noqa: E741
+TABLE_WIDTH = 12
+# The region of a core that has no contour, until `add_winding_regions` gives it one.
+_NO_CONTOUR = -1
+# The columns of the workspace's table, a row for each contour. A hole has a negative area, and a cell beyond it.
+_SIGNED_AREA, _IS_CLOSED, _BEYOND_J, _BEYOND_I, _FIRST_VERTEX, _STOP_VERTEX = range(6)
 
 
 class Workspace(NamedTuple):
@@ -21,7 +26,7 @@ class Workspace(NamedTuple):
     path: np.ndarray
     cells: np.ndarray
     owner: np.ndarray  # the contour that passes east of each cell
-    contour: np.ndarray  # each contour's area, closure, cell beyond it (of a hole) and vertex range
+    contour: np.ndarray
     is_minimum: np.ndarray
     patch: np.ndarray
 
@@ -37,7 +42,7 @@ def workspace(shape: tuple[int, int]) -> Workspace:
 @kernel
 def core_table(shape: tuple[int, int, int]) -> np.ndarray:
     """Room for the most minima that the frames can hold. Untouched pages cost no memory."""
-    return np.empty((shape[0] * ((shape[1] + 1) // 2) * ((shape[2] + 1) // 2), STOP + 1))
+    return np.empty((shape[0] * ((shape[1] + 1) // 2) * ((shape[2] + 1) // 2), TABLE_WIDTH))
 
 
 @leaf_kernel
@@ -108,7 +113,8 @@ def _cell_beyond_hole(
     for k in range(count):
         east = k if hole[k, 1] > hole[east, 1] else east
     j, i = int(np.rint(hole[east, 0])), int(np.floor(hole[east, 1]))
-    i += not value_at(excess, j, i, periodic) < level
+    if not value_at(excess, j, i, periodic) < level:
+        i += 1
     return j % excess.shape[0], i % excess.shape[1]
 
 
@@ -120,21 +126,22 @@ def add_regions(
     periodic: Periodic,
     work: Workspace,
     table: np.ndarray,
+    outlines: bool,
     vertices: np.ndarray,
     used: int,
 ) -> tuple[np.ndarray, int]:
     """Fill in the outer contour of `excess < level` around each core of one frame.
 
     From the core it walks east to a contour, and steps over any that is only a hole. Each contour is
-    traced once, so the cost follows perimeters and not areas. Polygons are appended to `vertices`
-    unless `used` is negative. A region that winds round the domain gets no contour and the region -1.
+    traced once, so the cost follows perimeters and not areas. With `outlines`, polygons are appended to the
+    `used` rows of `vertices`. A region that winds round the domain gets no contour.
     """
     ny, nx = excess.shape
-    path, cells, owner, contour, _, _ = work
+    path, cells, owner, contour = work.path, work.cells, work.owner, work.contour
     owner[:] = -1
     traced = 0
     for core in range(len(table)):
-        j, i, walked, found = int(table[core, J]), int(table[core, I]), 0, -1
+        j, i, walked, found = int(table[core, J]), int(table[core, I]), 0, _NO_CONTOUR
         while walked < 2 * nx:
             if value_at(excess, j, i + 1, periodic) < level:
                 i, walked = wrap_index(i + 1, nx), walked + 1
@@ -143,29 +150,33 @@ def add_regions(
                 count, passed, cut, winds = contours.trace(excess, level, j, i, periodic, path, cells)
                 for k in range(passed):
                     owner[wrap_index(cells[k, 0], ny), wrap_index(cells[k, 1], nx)] = traced
-                contour[traced, 0] = np.nan if winds else contours.true_area(path, count, cell_area, periodic)
-                contour[traced, 1] = not cut
-                if contour[traced, 0] < 0:
-                    contour[traced, 2], contour[traced, 3] = _cell_beyond_hole(excess, level, path, count, periodic)
-                contour[traced, 4] = contour[traced, 5] = used
-                if used >= 0 and contour[traced, 0] >= 0:
+                contour[traced, _SIGNED_AREA] = (
+                    np.nan if winds else contours.true_area(path, count, cell_area, periodic)
+                )
+                contour[traced, _IS_CLOSED] = not cut
+                if contour[traced, _SIGNED_AREA] < 0:
+                    contour[traced, _BEYOND_J], contour[traced, _BEYOND_I] = _cell_beyond_hole(
+                        excess, level, path, count, periodic
+                    )
+                contour[traced, _FIRST_VERTEX] = contour[traced, _STOP_VERTEX] = used
+                if outlines and contour[traced, _SIGNED_AREA] >= 0:
                     vertices = grow(vertices, used + count)
                     vertices[used : used + count] = path[:count]
                     used += count
-                    contour[traced, 5] = used
+                    contour[traced, _STOP_VERTEX] = used
                 traced += 1
             hit = owner[j, i]
-            if not contour[hit, 0] < 0:
-                found = hit if contour[hit, 0] >= 0 else -1
+            if not contour[hit, _SIGNED_AREA] < 0:
+                found = hit if contour[hit, _SIGNED_AREA] >= 0 else _NO_CONTOUR
                 break
-            beyond = int(contour[hit, 3])
-            j, i, walked = int(contour[hit, 2]), beyond, walked + max(1, (beyond - i) % nx)
+            beyond = int(contour[hit, _BEYOND_I])
+            j, i, walked = int(contour[hit, _BEYOND_J]), beyond, walked + max(1, (beyond - i) % nx)
         table[core, REGION] = found
         table[core, AREA], table[core, CLOSED] = np.nan, False
         table[core, START] = table[core, STOP] = 0
-        if found >= 0:
-            table[core, AREA], table[core, CLOSED] = contour[found, 0], contour[found, 1]
-            table[core, START], table[core, STOP] = contour[found, 4], contour[found, 5]
+        if found != _NO_CONTOUR:
+            table[core, AREA], table[core, CLOSED] = contour[found, _SIGNED_AREA], contour[found, _IS_CLOSED]
+            table[core, START], table[core, STOP] = contour[found, _FIRST_VERTEX], contour[found, _STOP_VERTEX]
     return vertices, used
 
 
@@ -181,7 +192,7 @@ def add_winding_regions(
 ) -> np.ndarray:
     """Measure by their cells the regions that have no contour, and append (eddy, row, column) to `members`."""
     for core in range(len(table)):
-        if table[core, REGION] != -1:
+        if table[core, REGION] != _NO_CONTOUR:
             continue
         cells = contours.connected_cells(excess, level, int(table[core, J]), int(table[core, I]), periodic)
         inside, area = np.zeros(excess.shape, np.bool_), 0.0
@@ -195,7 +206,8 @@ def add_winding_regions(
         members = longer
         for other in range(core, len(table)):
             if inside[int(table[other, J]), int(table[other, I])]:
-                table[other, REGION], table[other, AREA] = -2 - core, area
+                # A label that no contour has.
+                table[other, REGION], table[other, AREA] = excess.size + core, area
     return members
 
 

@@ -109,7 +109,7 @@ def _ftle(ends: np.ndarray, grid: Grid, duration: float) -> np.ndarray:
         else:
             change = np.gradient(moved, axis=start)
         there = stencil.sample(per_metre[end], row, column, periodic).reshape(grid.shape)
-        gradient[end, start] = (change + (end == start)) * per_metre[start] / there
+        gradient[end, start] = (change + np.eye(2)[end, start]) * per_metre[start] / there
     half_trace = (gradient**2).sum(axis=(0, 1)) / 2
     determinant = gradient[0, 0] * gradient[1, 1] - gradient[0, 1] * gradient[1, 0]
     largest = half_trace + np.sqrt(np.maximum(half_trace**2 - determinant**2, 0))

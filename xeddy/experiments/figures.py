@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xeddy.core.grid import Grid
@@ -66,7 +67,7 @@ def expected_okubo_weiss(experiment: Experiment) -> Figure:
     return figure
 
 
-def _counts(twin: Twin, ax: Any) -> None:
+def _counts(twin: Twin, ax: Axes) -> None:
     PlotMethods(twin.catalogs["catalog"]).counts(ax=ax)
     for name, style in (("truth", _TRUTH), ("mean", _MEAN)):
         PlotMethods(twin.catalogs[name]).counts(ax=ax, **style)
@@ -128,10 +129,10 @@ def cases(experiment: Experiment) -> Figure:
             ax.hist(usual, bins, density=True, histtype="step", color="#2b8a3e", linewidth=1.5, label="climatology")
             for mark, style in zip(marks, (_TRUTH, _MEAN)):
                 ax.axvline(mark, linewidth=2, **style)
-            ax.set_title(
-                f"{letter}: {ax.get_title()}" + ", not in the mean field" * (not eddy.in_mean), fontsize="medium"
-            )
-            ax.set_xlabel(ax.get_xlabel() * (letter == "C"))
+            remark = "" if eddy.in_mean else ", not in the mean field"
+            ax.set_title(f"{letter}: {ax.get_title()}{remark}", fontsize="medium")
+            if letter != "C":
+                ax.set_xlabel("")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 

@@ -20,12 +20,12 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 
 
-def natural_order(text: str) -> list[Any]:
+def natural_order(text: str) -> list[str | int]:
     """A sort key under which member2 comes before member10."""
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", text))]
 
 
-def _locate(path: str) -> tuple[Any, str]:
+def _locate(path: str) -> tuple[fsspec.AbstractFileSystem, str]:
     try:
         return fsspec.core.url_to_fs(path)
     except (ImportError, ValueError) as error:
@@ -66,7 +66,7 @@ def expand(paths: Paths, suffixes: tuple[str, ...] = (".nc", ".nc4", ".cdf", ".z
     return list(dict.fromkeys(path.removeprefix("file://") for path in found))
 
 
-def _files_within(filesystem: Any, folder: str, suffixes: tuple[str, ...]) -> list[str]:
+def _files_within(filesystem: fsspec.AbstractFileSystem, folder: str, suffixes: tuple[str, ...]) -> list[str]:
     found = []
     for entry in filesystem.ls(folder, detail=True):
         name = entry["name"].rstrip("/")

@@ -2,7 +2,6 @@
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,6 +9,7 @@ from scipy import fft
 
 from xeddy.core import flow, progress, provenance, units
 from xeddy.core.grid import plane_coordinate
+from xeddy.core.times import Date, regular_dates
 from xeddy.core.units import Duration, Length
 from xeddy.errors import InputError, whole_number
 
@@ -77,7 +77,7 @@ class QGOcean:
         step: Duration = "1 day",
         restart: xr.Dataset | None = None,
         seed: int | None = None,
-        start: Any = "2000-01-01",
+        start: Date = "2000-01-01",
     ) -> xr.Dataset:
         """The upper layer's `psi` every `step`, as (time, y, x), and the final state as `q` (layer, y, x).
 
@@ -102,7 +102,7 @@ class QGOcean:
                 raise InputError(f"The ocean blew up by output {output}. Shorten time_step={self.time_step}.")
 
         start = restart["time"].values.ravel()[-1] if restart is not None and "time" in restart.coords else start
-        time = np.datetime64(start, "ns") + (np.arange(outputs + 1) * seconds * 1e9).astype("timedelta64[ns]")
+        time = regular_dates(start, outputs + 1, seconds)
         axis = np.arange(self.size) * self._si["side"] / self.size
         earlier = np.reshape([solver.on_grid(tendency) for tendency in solver.tendencies], (-1, 2, *psi.shape[1:]))
         return xr.Dataset(
@@ -150,7 +150,7 @@ class _Solver:
         beyond = np.maximum(np.sqrt(squared) * cell - _FILTER_CUTOFF * np.pi, 0)
         # With no dissipation, the two-thirds rule removes aliasing, and energy is conserved.
         two_thirds = (abs(kx) * cell < 2 * np.pi / 3) & (abs(ky) * cell < 2 * np.pi / 3)
-        self.filter = np.exp(-_FILTER_STRENGTH * beyond**4) if ocean.dissipation else two_thirds * 1.0
+        self.filter = np.exp(-_FILTER_STRENGTH * beyond**4) if ocean.dissipation else two_thirds.astype(float)
         self.q = fft.rfft2(q.astype(float)) * (1 if ocean.dissipation else self.filter)
         self.tendencies = [fft.rfft2(tendency) for tendency in tendencies]
 

@@ -1,24 +1,30 @@
 """Axes that suit a grid, and the drawing of fields, points and lines on them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PathCollection, QuadMesh
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
 
 from xeddy.core.grid import UNOBSERVED, Grid, earth_centred, lon_lat
+
+if TYPE_CHECKING:
+    from cartopy.crs import Projection
 
 LAND = "#d9d2c3"
 POLARITY_COLOURS = {1: "#1f5fbf", -1: "#c8352b"}
 POLARITY_NAMES = {1: "cyclonic", -1: "anticyclonic"}
 
 
-def projection_for(grid: Grid) -> Any:
+def projection_for(grid: Grid) -> "Projection | None":
     """A cartopy projection that fits the grid, or None for a plane."""
     if not grid.on_sphere:
         return None
@@ -28,7 +34,9 @@ def projection_for(grid: Grid) -> Any:
     lons, lats = lon_lat(points)
     lon, lat = (float(value) for value in lon_lat(points.mean(axis=0)))
     if np.min(points @ earth_centred(np.array(lon), np.array(lat))) < 0.5 * (points[0] ** 2).sum():
-        return ccrs.PlateCarree(float(grid.x.mean()) if grid.rectilinear_lonlat else lon * (not grid.period_x))
+        if grid.rectilinear_lonlat:
+            return ccrs.PlateCarree(float(grid.x.mean()))
+        return ccrs.PlateCarree(0.0 if grid.period_x else lon)
     if abs(lat) > 65 or abs(lats).max() > 85:
         around = np.ptp((lons - lon + 180) % 360) > 300
         return (ccrs.NorthPolarStereo if lat > 0 else ccrs.SouthPolarStereo)(0.0 if around else lon)
@@ -39,7 +47,7 @@ def projection_for(grid: Grid) -> Any:
     )
 
 
-def new_axes(figure: Figure | None = None, projection: Any = None) -> Axes:
+def new_axes(figure: Figure | None = None, projection: "Projection | None" = None) -> Axes:
     if figure is None:
         from matplotlib import pyplot
 
@@ -100,7 +108,7 @@ class Canvas:
         shown = np.ma.masked_where(self._hidden | np.isnan(values), values)
         return Axes.pcolormesh(self.ax, *self._corners, shown, rasterized=True, **style)
 
-    def shade(self, where: np.ndarray, colour: Any, **style: Any) -> None:
+    def shade(self, where: np.ndarray, colour: ColorType, **style: Any) -> None:
         if where.any():
             self.mesh(np.where(where, 1.0, np.nan), cmap=ListedColormap([colour]), **style)
 
@@ -119,7 +127,9 @@ class Canvas:
     def points(self, positions: Mapping[str, Any], **style: Any) -> PathCollection:
         return Axes.scatter(self.ax, *self._project(positions), **{"zorder": 3, **style})
 
-    def lines(self, paths: list[Mapping[str, Any]], *, outlines: bool = False, **style: Any) -> LineCollection:
+    def lines(
+        self, paths: Sequence[Mapping[str, np.ndarray]], *, outlines: bool = False, **style: Any
+    ) -> LineCollection:
         """Tracks are wrapped and broken at a periodic edge. `outlines` stay whole, and show on both sides of it."""
         segments = []
         if paths:
@@ -131,12 +141,13 @@ class Canvas:
         if outlines and not self.grid.on_sphere:
             periods = self.grid.periods[:2] / 1e3
             for segment in list(segments):
-                turns = (segment.min(axis=0) < self._limits[::2]) * 1 - (segment.max(axis=0) > self._limits[1::2])
+                past_start, past_end = segment.min(axis=0) < self._limits[::2], segment.max(axis=0) > self._limits[1::2]
+                turns = np.select([past_start & ~past_end, past_end & ~past_start], [1, -1])
                 shifts = {(x, y) for x in (0, turns[0] * periods[0]) for y in (0, turns[1] * periods[1])} - {(0, 0)}
                 segments += [segment + shift for shift in shifts]
         return self.ax.add_collection(LineCollection(segments, **{"zorder": 2.5, **style}), autolim=False)
 
-    def colorbar(self, artist: Any, label: str, **style: Any) -> Any:
+    def colorbar(self, artist: ScalarMappable, label: str, **style: Any) -> Colorbar:
         """Beside the map and as long as it, below it if the map is wide."""
         width, height = np.diff(self._limits)[::2]
         if width > 1.6 * height:

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from xeddy.core import times, units
 
@@ -33,7 +34,7 @@ def counts(count: xr.DataArray, ax: Axes, **style: Any) -> list[Line2D]:
     style = {
         "color": ENSEMBLE,
         "label": "ensemble mean" if members > 1 else None,
-        "marker": "o" * (len(when) < 3),
+        "marker": "o" if len(when) < 3 else "",
         **style,
     }
     lines = ax.plot(when, count.mean("member"), **style)
@@ -49,7 +50,7 @@ def counts(count: xr.DataArray, ax: Axes, **style: Any) -> list[Line2D]:
     return lines
 
 
-def in_shown_units(name: str, values: Any) -> np.ndarray:
+def in_shown_units(name: str, values: ArrayLike) -> np.ndarray:
     """Values in the unit in which they are shown."""
     return np.asarray(values, float) * _SHOWN.get(name, ("", 1.0))[1]
 

@@ -46,7 +46,7 @@ def _water_mask(catalog: xr.Dataset, grid: Grid) -> np.ndarray | None:
 def _draw_outlines(canvas: Canvas, catalog: xr.Dataset, sign: int, **style: Any) -> LineCollection:
     chosen = catalog["polarity"].values == sign
     rings = {name: catalog[f"boundary_{name}"].values[chosen] for name in canvas.grid.position_names}
-    paths: list[Any] = [dict(zip(rings, ring)) for ring in zip(*rings.values())]
+    paths = [dict(zip(rings, ring)) for ring in zip(*rings.values())]
     return canvas.lines(paths, outlines=True, **style)
 
 
@@ -97,11 +97,8 @@ def probability(chance: xr.DataArray, ax: Axes | None, *, add_colorbar: bool = T
         (bar.ax.axvline if bar.orientation == "horizontal" else bar.ax.axhline)(
             base_rate, color="#e8590c", linewidth=2.5
         )
-    canvas.title(
-        f"{_time_label(chance)}: base rate {base_rate:.2f}"
-        + " (marked on the colour bar)" * add_colorbar
-        + canvas.unobserved(chance)
-    )
+    marked = " (marked on the colour bar)" if add_colorbar else ""
+    canvas.title(f"{_time_label(chance)}: base rate {base_rate:.2f}{marked}{canvas.unobserved(chance)}")
     return mesh
 
 
@@ -163,7 +160,7 @@ def tracks(catalog: xr.Dataset, shortest: float, ax: Axes | None, **style: Any) 
     for sign, colour in POLARITY_COLOURS.items():
         own = table[table["polarity"] == sign]
         positions = {name: values.to_numpy() for name, values in schema.positions_in(own).items()}
-        paths: list[Any] = [
+        paths = [
             {name: values[rows] for name, values in positions.items()} for rows in own.groupby("track").indices.values()
         ]
         drawn.append(canvas.lines(paths, **{"colors": colour, "linewidths": 0.9, **style}))
@@ -190,7 +187,7 @@ def spread(
     if fixes is not None:
         positions = {name: fixes[name].to_numpy() for name in "xy"}
         positions = canvas.grid.positions(*canvas.grid.indices(positions)) | positions
-        paths: list[Any] = [
+        paths = [
             {name: values[rows] for name, values in positions.items()}
             for rows in fixes.groupby("track").indices.values()
         ]

@@ -1,5 +1,6 @@
 """`ds.eddy.plot`: chooses the member and time, computes what a figure needs, and has it drawn."""
 
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,9 @@ from matplotlib.collections import LineCollection, PathCollection, QuadMesh
 from matplotlib.lines import Line2D
 
 from xeddy.core import times, units
+from xeddy.core.blocks import Data
 from xeddy.core.catalog import is_catalog
+from xeddy.core.times import Moment
 from xeddy.core.units import Duration, Length
 from xeddy.detection.criteria.lavd import LAVD
 from xeddy.detection.criteria.okubo_weiss import OkuboWeiss
@@ -26,18 +29,25 @@ from xeddy.statistics.occurrence import occurrence
 from xeddy.statistics.probability import probability
 
 
-def _select(ds: xr.Dataset, dim: str, label: Any) -> xr.Dataset:
-    """One member or time, by default the first, with its dim kept."""
-    if dim not in ds.dims:
+def _select_time(ds: xr.Dataset, time: Moment | None) -> xr.Dataset:
+    """One time, by default the first, with its dim kept."""
+    if "time" not in ds.dims:
         return ds
-    if label is None or dim == "time":
-        return ds.isel({dim: [0 if label is None else times.nearest_index(ds["time"], label)]})
-    if label not in ds.indexes[dim]:
-        raise InputError(f"There is no member={label!r}. Choose from {listing(ds[dim].values)}.")
-    return ds.sel({dim: [label]})
+    return ds.isel(time=[0 if time is None else times.nearest_index(ds["time"], time)])
 
 
-def _compute_frame(data: Any) -> Any:
+def _select_member(ds: xr.Dataset, member: Hashable | None) -> xr.Dataset:
+    """Likewise one member."""
+    if "member" not in ds.dims:
+        return ds
+    if member is None:
+        return ds.isel(member=[0])
+    if member not in ds.indexes["member"]:
+        raise InputError(f"There is no member={member!r}. Choose from {listing(ds['member'].values)}.")
+    return ds.sel(member=[member])
+
+
+def _compute_frame(data: Data) -> Data:
     return data.squeeze([dim for dim in ("member", "time") if data.sizes.get(dim) == 1]).compute()
 
 
@@ -65,24 +75,25 @@ class PlotMethods:
             return (self.consensus if "position_spread" in self._ds else self.probability)(**options)
         return self.field(**options)
 
-    def _with_outlines(self, method: Method, time: Any, member: Any = ...) -> tuple[xr.Dataset, xr.Dataset]:
-        """The chosen frames and their eddies. The criterion sees the whole record, as it may need to."""
+    def _frames_and_outlines(
+        self, method: Method, time: Moment | None, members: Callable[[xr.Dataset], xr.Dataset]
+    ) -> tuple[xr.Dataset, xr.Dataset]:
+        """The frames that `members` and `time` select, and their eddies. The criterion sees as much as it needs."""
         ensemble = read(self._ds).ensemble
-        chosen = ensemble if member is ... else _select(ensemble, "member", member)
-        criterion = as_criterion(method, ensemble)
-        is_pooled = isinstance(criterion, OkuboWeiss) and str(criterion.sigma) == "pooled"
-        seen = ensemble if is_pooled else chosen if isinstance(criterion, LAVD) else _select(chosen, "time", time)
-        eddies = identify(seen, criterion, vertices=VERTICES)
-        eddies = eddies if member is ... else _select(eddies, "member", member)
-        return _select(chosen, "time", time), _select(eddies, "time", time)
+        criterion, frames = as_criterion(method, ensemble), _select_time(members(ensemble), time)
+        if isinstance(criterion, OkuboWeiss) and str(criterion.sigma) == "pooled":
+            seen = ensemble
+        else:
+            seen = members(ensemble) if isinstance(criterion, LAVD) else frames
+        return frames, _select_time(members(identify(seen, criterion, vertices=VERTICES)), time)
 
     def field(
         self,
         variable: str = "okubo_weiss",
         *,
         method: Method | None = "okubo_weiss",
-        time: Any = None,
-        member: Any = None,
+        time: Moment | None = None,
+        member: Hashable | None = None,
         ax: Axes | None = None,
         **style: Any,
     ) -> QuadMesh:
@@ -90,24 +101,28 @@ class PlotMethods:
 
         `variable` is "okubo_weiss", "vorticity", "strain", or a variable of the standard ensemble, such as "ssh".
         """
-        frame, eddies = self._with_outlines(method or "okubo_weiss", time, member)
+        frame, eddies = self._frames_and_outlines(method or "okubo_weiss", time, lambda ds: _select_member(ds, member))
         one_of(variable, "variable", dict.fromkeys([*QUANTITIES, *map(str, frame.data_vars)]))
         values = frame[variable] if variable in frame else gradient_field(frame, variable)
-        return maps.field(_compute_frame(values), method and _compute_frame(eddies), ax, **style)  # type: ignore[arg-type]
+        return maps.field(_compute_frame(values), None if method is None else _compute_frame(eddies), ax, **style)
 
     def outlines(
-        self, *, method: Method = "okubo_weiss", time: Any = None, ax: Axes | None = None, **style: Any
+        self, *, method: Method = "okubo_weiss", time: Moment | None = None, ax: Axes | None = None, **style: Any
     ) -> list[LineCollection]:
         """The outlines of all members over one another, from fields or from what `boundaries` returned."""
         if is_catalog(self._ds) and "vertex" not in self._ds.dims:
             raise InputError("This catalog has no outlines. Call this on the fields, or on ds.eddy.boundaries().")
-        eddies = _select(self._ds, "time", time) if is_catalog(self._ds) else self._with_outlines(method, time)[1]
+        eddies = (
+            _select_time(self._ds, time)
+            if is_catalog(self._ds)
+            else self._frames_and_outlines(method, time, lambda ds: ds)[1]
+        )
         return maps.outlines(eddies.compute(), ax, **style)
 
     def probability(
         self,
         *,
-        time: Any = None,
+        time: Moment | None = None,
         radius: Length | None = None,
         polarity: int | str | None = None,
         ax: Axes | None = None,
@@ -115,20 +130,20 @@ class PlotMethods:
     ) -> QuadMesh:
         """A catalog's probability map, with its base rate."""
         return maps.probability(
-            _compute_frame(probability(_select(self._ds, "time", time), radius=radius, polarity=polarity)), ax, **style
+            _compute_frame(probability(_select_time(self._ds, time), radius=radius, polarity=polarity)), ax, **style
         )
 
     def consensus(
         self,
         *,
-        time: Any = None,
+        time: Moment | None = None,
         radius: Length | None = None,
         min_probability: float = 0.5,
         ax: Axes | None = None,
         **style: Any,
     ) -> list[PathCollection]:
         """The eddies that members agree on, coloured by probability. A catalog, unlike a consensus, also shows land."""
-        catalog = _select(self._ds, "time", time).compute()
+        catalog = _select_time(self._ds, time).compute()
         agreed = (
             catalog
             if "position_spread" in catalog
@@ -137,13 +152,13 @@ class PlotMethods:
         return maps.consensus(agreed, catalog, ax, **style)
 
     def tracks(
-        self, *, member: Any = None, min_lifetime: Duration = 0, ax: Axes | None = None, **style: Any
+        self, *, member: Hashable | None = None, min_lifetime: Duration = 0, ax: Axes | None = None, **style: Any
     ) -> list[LineCollection]:
         """One member's tracks that last `min_lifetime` or more."""
         if "track" not in self._ds:
             raise InputError("This has no tracks. Call it on the result of ds.eddy.track().")
         shortest = units.seconds(min_lifetime, "min_lifetime", sign="non-negative") / units.DAY
-        return maps.tracks(_select(self._ds, "member", member), shortest, ax, **style)
+        return maps.tracks(_select_member(self._ds, member), shortest, ax, **style)
 
     def counts(self, *, polarity: int | str | None = None, ax: Axes | None = None, **style: Any) -> list[Line2D]:
         """The number of eddies over time, with its spread over members."""
@@ -170,14 +185,14 @@ class PlotMethods:
         return charts.reliability(self._ds, ax or new_axes(), **style)
 
     def spread(
-        self, fixes: pd.DataFrame | None = None, *, time: Any = None, ax: Axes | None = None, **style: Any
+        self, fixes: pd.DataFrame | None = None, *, time: Moment | None = None, ax: Axes | None = None, **style: Any
     ) -> QuadMesh:
         """A posterior's spread ratio at `time`, or its least over time, under the trajectories `posterior.fixes`."""
         if "spread_ratio" not in self._ds.coords:
             raise InputError(
                 "This has no spread_ratio. Call it on posterior.mean(), or on anything made from a posterior."
             )
-        ratio = (self._ds if time is None else _select(self._ds, "time", time))["spread_ratio"]
+        ratio = (self._ds if time is None else _select_time(self._ds, time))["spread_ratio"]
         when = times.span(ratio["time"].variable.set_dims(["time"]))
         if ratio.sizes.get("time", 1) > 1:
             return maps.spread(ratio.min("time", keep_attrs=True).compute(), f"least of {when}", fixes, ax, **style)

@@ -1,7 +1,6 @@
 """Maps of where eddies are, are born, die and go; and their distributions."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -75,7 +74,7 @@ def census(
             for name, (data, text, unit) in variables.items()
         },
         {"member": blocked["member"].variable, **_bin_coordinates(blocked, grid, centres)},
-        provenance.attributes(blocked.attrs, bin_size=cells * grid.cell_size, polarity=sign or None),
+        provenance.attributes(blocked.attrs, bin_size=cells * grid.cell_size, polarity=sign),
     )
     return schema.with_dims_of(result, catalog)
 
@@ -95,7 +94,7 @@ def _bin_coordinates(catalog: xr.Dataset, grid: Grid, centres: Sequence[np.ndarr
 
 
 def _census_block(
-    rows: Rows, following: Rows, per_step: Any, grid: Grid, *, cells: int, shape: tuple[int, int]
+    rows: Rows, following: Rows, per_step: blocks.Nested, grid: Grid, *, cells: int, shape: tuple[int, int]
 ) -> np.ndarray:
     member, time = np.divmod(rows.frame, rows.shape[1])
     has_before, has_after, seconds = blocks.only_block(per_step)[time].T
@@ -110,7 +109,7 @@ def _census_block(
     velocity[0, here] = 1
     velocity[1:, here] = [(step * direction).sum(axis=1) / seconds[here] for direction in grid.directions(start)]
     age, lifetime = rows.columns["age"], rows.columns["lifetime"]
-    weights = np.ones(time.size), (age == 0) * has_before, (age == lifetime) * has_after, *velocity
+    weights = np.ones(time.size), (age == 0) & (has_before > 0), (age == lifetime) & (has_after > 0), *velocity
     place, size = (member * shape[0] + row) * shape[1] + column, rows.shape[0] * shape[0] * shape[1]
     return np.stack([np.bincount(place, own, size).reshape(-1, 1, *shape) for own in weights], axis=2)
 
@@ -158,7 +157,7 @@ def distribution(
         "bin": ("bin", edges, {"long_name": f"lower edge of {variable}", **unit}),
     }
     attrs = provenance.attributes(
-        long_name=f"number of {'tracks' if variable == 'lifetime' else 'eddies'}", polarity=sign or None
+        long_name=f"number of {'tracks' if variable == 'lifetime' else 'eddies'}", polarity=sign
     )
     return schema.with_dims_of(
         xr.DataArray(counts.sum(axis=1), coords, ("member", "bin"), f"{variable}_distribution", attrs), catalog

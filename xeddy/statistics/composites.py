@@ -1,7 +1,5 @@
 """The mean of a field around eddies."""
 
-from typing import Any
-
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -59,7 +57,7 @@ def composite(catalog: xr.Dataset, field: xr.DataArray, *, extent: float = 2.0, 
     )
 
 
-def _composite_block(rows: Rows, nested: Any, grid: Grid, own: Grid, *, axis: np.ndarray) -> np.ndarray:
+def _composite_block(rows: Rows, nested: blocks.Nested, grid: Grid, own: Grid, *, axis: np.ndarray) -> np.ndarray:
     frames = np.broadcast_to(blocks.only_block(nested), (*rows.shape, *own.shape))
     result = np.zeros((rows.shape[0], 1, 2, 2, axis.size, axis.size))
     points, starts = grid.points(rows.positions), np.searchsorted(rows.frame, np.arange(np.prod(rows.shape) + 1))

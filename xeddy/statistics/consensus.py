@@ -2,10 +2,10 @@
 
 import math
 import numbers
-from typing import Any
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xeddy.core import blocks, provenance, units
@@ -77,9 +77,8 @@ def _consensus_block(parts: list[Rows], grid: Grid, *, reach: float, min_probabi
     points = grid.points(rows.positions).astype(float)
 
     group, groups = np.full(time.size, -1), 0
-    family = 2 * time + (rows.columns["polarity"] > 0)
-    order = np.argsort(family, kind="stable")
-    for cores in np.split(order, np.flatnonzero(np.diff(family[order])) + 1) if order.size else ():
+    families = pd.DataFrame({"time": time, "polarity": rows.columns["polarity"]}).groupby(["time", "polarity"])
+    for cores in families.indices.values():
         fewest = max(1, math.ceil(min_probability * valid[time[cores[0]]] - 1e-9))
         found = group_cores(points[cores], member[cores], grid.chord(reach) * (1 + 1e-9), grid.periods, fewest)
         group[cores] = np.where(found >= 0, found + groups, -1)
@@ -95,7 +94,7 @@ def _consensus_block(parts: list[Rows], grid: Grid, *, reach: float, min_probabi
     return Rows((1, rows.shape[1]), frame[order], schema.slots_in_order(frame[order]), columns, {})
 
 
-def _with_spread_ratio(rows: Rows, nested: Any, grid: Grid) -> Rows:
+def _with_spread_ratio(rows: Rows, nested: blocks.Nested, grid: Grid) -> Rows:
     row, column = (np.rint(index).astype(int) % size for index, size in zip(grid.indices(rows.positions), grid.shape))
     return rows._replace(columns=rows.columns | {"spread_ratio": blocks.only_block(nested)[rows.frame, row, column]})
 

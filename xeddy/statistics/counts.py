@@ -12,8 +12,8 @@ def count(catalog: xr.Dataset, *, polarity: int | str | None = None) -> xr.DataA
     sign = schema.polarity_sign(polarity)
     blocked = schema.chunk_catalog(catalog)
     signs = blocked["polarity"]
-    total = (signs == sign if sign else abs(signs) == 1).sum("slot").astype(float)
+    total = (abs(signs) == 1 if sign is None else signs == sign).sum("slot").astype(float)
     if "water" in blocked.coords:
         total = total.copy(data=np.where(blocked["water"].data.any(axis=-1), total.data, np.nan))
-    total.attrs = provenance.attributes(long_name="number of eddies", units="1", polarity=sign or None)
+    total.attrs = provenance.attributes(long_name="number of eddies", units="1", polarity=sign)
     return schema.with_dims_of(total.rename("count"), catalog)

@@ -1,7 +1,5 @@
 """Whether there is an eddy at one place, and what each member says of it."""
 
-from typing import Any
-
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -25,7 +23,7 @@ def occurrence(
     y: units.Length | None = None,
     lon: float | None = None,
     lat: float | None = None,
-    time: Any = None,
+    time: times.Moment | None = None,
     radius: units.Length | None = None,
     polarity: int | str | None = None,
 ) -> xr.Dataset:
@@ -54,13 +52,15 @@ def occurrence(
     share = variables["found"].sum("member") / valid.where(valid > 0)
     variables = {"probability": xr.Variable(share.dims, share.data, PROBABILITY_ATTRS), **variables}
     attrs = provenance.attributes(
-        blocked.attrs, radius=reach, polarity=sign or None, **{name: float(value[0]) for name, value in place.items()}
+        blocked.attrs, radius=reach, polarity=sign, **{name: float(value[0]) for name, value in place.items()}
     )
     coords = {dim: blocked[dim].variable for dim in ("member", "time")}
     return schema.with_dims_of(xr.Dataset(variables, coords, attrs), catalog)
 
 
-def _place(grid: Grid, x: Any, y: Any, lon: Any, lat: Any) -> dict[str, np.ndarray]:
+def _place(
+    grid: Grid, x: units.Length | None, y: units.Length | None, lon: float | None, lat: float | None
+) -> dict[str, np.ndarray]:
     """The point in every coordinate that the grid has, once it is known to lie in the domain."""
     options = " or ".join(
         text for name, text in (("x", "x= and y="), ("lon", "lon= and lat=")) if name in grid.position_names

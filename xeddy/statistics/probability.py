@@ -7,6 +7,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
+from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from xeddy.core import blocks, provenance, units
@@ -33,7 +34,7 @@ def member_blocks(catalog: xr.Dataset, *, makes_maps: bool = False) -> tuple[xr.
     """A catalog of members in blocks, and its grid."""
     if "position_spread" in catalog.data_vars:
         raise InputError("This is a consensus, which has no members left. Use the catalog that it was made from.")
-    cells = catalog.sizes.get("y", 1) * catalog.sizes.get("x", 1) if makes_maps else 0
+    cells = catalog.sizes.get("y", 1) * catalog.sizes.get("x", 1) if makes_maps else None
     blocked = schema.chunk_catalog(catalog, cells_per_frame=cells)
     return blocked, Grid.from_dataset(blocked)
 
@@ -54,7 +55,7 @@ def probability(
     }
     coords |= schema.spread_ratio_of(blocked, rows.chunks[1])
     attrs = provenance.attributes(
-        {**blocked.attrs, **PROBABILITY_ATTRS}, radius=reach, polarity=sign or None, members=blocked.sizes["member"]
+        {**blocked.attrs, **PROBABILITY_ATTRS}, radius=reach, polarity=sign, members=blocked.sizes["member"]
     )
     return schema.with_dims_of(xr.DataArray(data, coords, ("time", "y", "x"), "probability", attrs), catalog)
 
@@ -67,10 +68,10 @@ class _Tally(NamedTuple):
     water: Any
 
 
-def _summed_over_members(rows: da.Array, grid: Any, radius: float, shape: tuple[int, int]) -> da.Array:
+def _summed_over_members(rows: da.Array, grid: Delayed, radius: float, shape: tuple[int, int]) -> da.Array:
     """A running sum along the members, so that memory does not grow with their number."""
     running, name = (f"{step}-{tokenize(rows, grid, radius)}" for step in ("tally", "probability"))
-    graph: dict[Any, Any] = {}
+    graph: blocks.Graph = {}
     for m, t in np.ndindex(rows.numblocks):
         graph[running, m, t] = (_tally, (rows.name, m, t), (running, m - 1, t) if m else None, grid.key, radius)
         graph[name, t, 0, 0] = (_share, (running, m, t))
@@ -125,7 +126,7 @@ def _count_hits(
                 hits[time, cells[found[k]]] += 1
 
 
-def _area_mean(nested: Any, grid: Grid) -> np.ndarray:
+def _area_mean(nested: blocks.Nested, grid: Grid) -> np.ndarray:
     share = blocks.only_block(nested)
     area = np.nan_to_num(grid.metric.area)
     water = np.array([area[np.isfinite(frame)].sum() for frame in share])

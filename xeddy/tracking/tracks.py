@@ -5,7 +5,7 @@ table of tracks then gives every block its lifetimes. No field and no whole cata
 the result cannot depend on where the blocks are cut.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -27,12 +27,12 @@ _PARAMETERS = ("linking", "max_distance", "min_overlap")
 
 
 class _Rules(NamedTuple):
-    """`min_overlap` is 0 when linking by distance, and `max_distance` is 0 when linking by overlap."""
+    """One of `max_distance` and `min_overlap` is given, and decides how cores are linked."""
 
     steps: Steps
     max_gap: int
-    max_distance: float
-    min_overlap: float
+    max_distance: float | None
+    min_overlap: float | None
 
 
 class _Linked(NamedTuple):
@@ -66,10 +66,13 @@ def track(
     grid, steps = Grid.from_dataset(blocked), steps_of(blocked, max_gap)
     if by_overlap and "vertex" not in blocked.dims:
         raise InputError('linking="overlap" needs outlines. Track from the fields, or from ds.eddy.boundaries().')
-    needed = schema.position_columns(grid) + [f"boundary_{name}" for name in grid.position_names] * by_overlap
-    rules = _Rules(steps, min(max_gap, steps.days.size), distance * (not by_overlap), share * by_overlap)
+    needed, names = schema.position_columns(grid), list(_TRACK_COLUMNS)
+    rules = _Rules(steps, min(max_gap, steps.days.size), max_distance=distance, min_overlap=None)
+    if by_overlap:
+        needed += [f"boundary_{name}" for name in grid.position_names]
+        names += _EVENT_COLUMNS
+        rules = rules._replace(max_distance=None, min_overlap=share)
     rows = _tracked_rows(schema.compact(blocked, needed), grid, rules)
-    names = _TRACK_COLUMNS + _EVENT_COLUMNS * by_overlap
     result = blocked.assign(
         {name: schema.pad_column(rows, name, COLUMNS[name], blocked.sizes["slot"]) for name in names}
     )
@@ -84,7 +87,7 @@ def _tracked_rows(cores: da.Array, grid: Grid, rules: _Rules) -> da.Array:
     on_grid, by_rules = (value.key for value in shared)
     linked, bare, table, name = (f"{step}-{tokenize(cores, *shared)}" for step in ("link", "linked", "ends", "tracks"))
     firsts = np.cumsum([0, *cores.chunks[1]]).tolist()
-    graph: dict[Any, Any] = {}
+    graph: blocks.Graph = {}
     for m in range(cores.numblocks[0]):
         for t in range(cores.numblocks[1]):
             previous = (linked, m, t - 1) if t else None
@@ -104,7 +107,7 @@ def _geometry(rows: Rows, grid: Grid, rules: _Rules) -> tuple[np.ndarray, np.nda
     """The `points`, `span` and `rings` of `Cores`."""
     points = grid.points(rows.positions).astype(float, copy=False)
     two_cells = grid.chord(2 * grid.cell_size_at(points)) * (1 + 1e-9)
-    if not rules.min_overlap:
+    if rules.min_overlap is None:
         return points, two_cells, np.empty((len(points), 0, 3))
     outlines = grid.points({name: rows.columns[f"boundary_{name}"].astype(float) for name in grid.position_names})
     rings = np.nan_to_num(outlines - points[:, None])
@@ -129,8 +132,10 @@ def _link_block(rows: Rows, previous: _Linked | None, first_step: int, grid: Gri
             joined_starts = np.concatenate([tail.starts[:-1], cores.starts + tail.starts[-1]])
             cores = Cores(joined_starts, *(np.concatenate(pair) for pair in zip(tail[1:], cores[1:])))
         days = rules.steps.elapsed(first_step - carried, first_step + times, rules.max_gap)
-        reach = np.nan_to_num(grid.chord(rules.max_distance * days), nan=-1.0)
-        next_track, found = link(cores, carried, reach, rules.min_overlap, grid.periods, grid.on_sphere, next_track)
+        reach = np.nan_to_num(grid.chord((rules.max_distance or 0.0) * days), nan=-1.0)
+        next_track, found = link(
+            cores, carried, reach, rules.min_overlap or 0.0, grid.periods, grid.on_sphere, next_track
+        )
         ids[own] = cores.track[cores.starts[carried] :]
         kept = cores.starts[-min(rules.max_gap + 2, cores.starts.size) :]
         tails.append(Cores(kept - kept[0], *(column[kept[0] :].copy() for column in cores[1:])))

@@ -16,7 +16,7 @@ from xeddy.detection.criterion import Eddies, rejections
 from xeddy.diagnostics.gradients import gradient_frames
 from xeddy.errors import InputError
 
-FrameFunction = Callable[[xr.Dataset], Any]
+FrameFunction = Callable[[xr.Dataset], xr.DataArray | np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class FunctionCriterion:
             coords |= {} if values is None else {name: ([(), axis, blocks.DIMS[2:]][values.ndim], values)}
         shape = fields["u"].shape
         work, table = regions.workspace(grid.shape), regions.core_table((shape[0], *grid.shape))
-        vertices, used, cells, count = np.empty((0, 2)), 0 if outlines else -1, np.empty((0, 3), np.int64), 0
+        vertices, used, cells, count = np.empty((0, 2)), 0, np.empty((0, 3), np.int64), 0
         at_edge = np.zeros(shape[0])
         for number in range(shape[0]):
             frame = xr.Dataset(
@@ -65,7 +65,7 @@ class FunctionCriterion:
             # A region's contour runs half-way between its true and false cells.
             field = np.where(np.isnan(field), np.nan, np.sign(field)) if is_region else field
             vertices, used = regions.add_regions(
-                field, 0.0, grid.metric.area, grid.periodic, work, table[start:count], vertices, used
+                field, 0.0, grid.metric.area, grid.periodic, work, table[start:count], outlines, vertices, used
             )
             if is_region:
                 ranked = table[start:count][np.argsort(table[start:count, regions.DEPTH], kind="stable")]

@@ -80,7 +80,7 @@ class LAVD:
         parts, rejected = [], []
         for number, (lavd, vorticity) in enumerate(zip(fields["lavd"], fields["vorticity"])):
             table, vertices, counts = extrema.scan_minima(
-                -lavd.astype(float), np.empty((0, 0)), self._limits(), grid.metric, grid.periodic
+                -lavd.astype(float), None, self._limits(), grid.metric, grid.periodic
             )
             values = extrema.vorticity_and_polarity(vorticity, table, grid) | {
                 "lavd": extrema.at_cores(lavd, table, grid)

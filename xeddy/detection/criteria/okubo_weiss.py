@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -72,22 +72,24 @@ class OkuboWeiss:
         u, v = ensemble["u"], ensemble["v"]
         if isinstance(self.sigma, xr.DataArray):
             return {"u": u, "v": v, "sigma": _on_ensemble(self.sigma, ensemble)}
+        if self.sigma == "snapshot":
+            return {"u": u, "v": v}
         if self.sigma != "pooled":
-            return {"u": u, "v": v, "sigma": xr.DataArray(np.inf if self.sigma == "snapshot" else float(self.sigma))}
+            return {"u": u, "v": v, "sigma": xr.DataArray(float(self.sigma))}
         sigma = pooled_sigma(ensemble)
         # A copy of the graph that waits for sigma. Sharing the first pass would keep every chunk in memory.
         u_again, v_again = bind((u.data, v.data), sigma.data)
         return {"u": u.copy(data=u_again), "v": v.copy(data=v_again), "sigma": sigma}
 
     def find(self, fields: Mapping[str, np.ndarray], grid: Grid, *, outlines: bool) -> Eddies:
-        sigma = np.array(fields["sigma"], float)
+        sigma = np.array(fields["sigma"], float) if "sigma" in fields else np.empty((0, 1, 1))
         if (sigma < 0).any():
             raise InputError("sigma has negative values. It is a standard deviation; the sign belongs to threshold.")
-        table, vertices, cells, per_frame = _scan(
-            fields["u"], fields["v"], sigma, float(self.threshold), grid.metric, grid.periodic, outlines
+        found = _scan(fields["u"], fields["v"], sigma, float(self.threshold), grid.metric, grid.periodic, outlines)
+        frame_values = {"sigma": found.sigma, "rejected_weak": found.weak, "rejected_edge": found.at_edge}
+        return regions.as_eddies(
+            found.table, found.vertices if outlines else None, found.cells, grid, "okubo_weiss", frame_values
         )
-        frame_values = dict(zip(self.frame_variables, per_frame))
-        return regions.as_eddies(table, vertices if outlines else None, cells, grid, "okubo_weiss", frame_values)
 
 
 def pooled_sigma(ensemble: xr.Dataset) -> xr.DataArray:
@@ -141,6 +143,15 @@ def _moments(field: np.ndarray, area: np.ndarray) -> tuple[float, float, float]:
     return weight, first, second
 
 
+class _Scan(NamedTuple):
+    table: np.ndarray  # as in `regions`
+    vertices: np.ndarray
+    cells: np.ndarray  # as in `Eddies`
+    sigma: np.ndarray  # this and the counts of rejected minima are for each frame
+    weak: np.ndarray
+    at_edge: np.ndarray
+
+
 @kernel
 def _scan(
     u: np.ndarray,
@@ -150,39 +161,40 @@ def _scan(
     metric: Metric,
     periodic: Periodic,
     outlines: bool,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+) -> _Scan:
     """Derivatives, minima and contours, a frame at a time so that it stays in cache.
 
-    An infinite `sigma` stands for the frame's own.
+    `sigma` is (frame, y, x) or (frame, 1, 1). With no frames in it, each frame's own is used.
     """
     frames, ny, nx = u.shape
     okubo_weiss, vorticity, steps = np.empty((ny, nx)), np.empty((ny, nx)), np.empty((4, nx))
     work, table = regions.workspace((ny, nx)), regions.core_table((frames, ny, nx))
-    vertices, used, cells = np.empty((0, 2)), 0 if outlines else -1, np.empty((0, 3), np.int64)
-    per_frame = np.empty((3, frames))
+    vertices, used, cells = np.empty((0, 2)), 0, np.empty((0, 3), np.int64)
+    scales, weak_counts, edge_counts = np.empty(frames), np.empty(frames), np.empty(frames)
     count = 0
     for frame in range(frames):
         u_frame, v_frame = u[frame], v[frame]
         fill_deformation(u_frame, v_frame, metric, periodic, False, steps, okubo_weiss, vorticity)
-        scale, excess = sigma[frame, 0, 0], okubo_weiss
-        if sigma[frame].size > 1:
+        if not len(sigma):
+            weight, first, second = _moments(okubo_weiss, metric.area)
+            scale = np.sqrt(abs(second / weight - (first / weight) ** 2))
+            excess, level = okubo_weiss, threshold * scale
+        elif sigma[frame].size == 1:
+            scale = sigma[frame, 0, 0]
+            excess, level = okubo_weiss, threshold * scale
+        else:
             weight, first, _ = _moments(sigma[frame] + 0 * okubo_weiss, metric.area)
             scale, excess, level = first / weight, okubo_weiss - threshold * sigma[frame], 0.0
-        else:
-            if scale == np.inf:
-                weight, first, second = _moments(okubo_weiss, metric.area)
-                scale = np.sqrt(abs(second / weight - (first / weight) ** 2))
-            level = threshold * scale
         start = count
         count, weak, edge = regions.add_minima(okubo_weiss, excess, level, 0.0, frame, periodic, work, table, count)
         regions.add_vorticity(vorticity, periodic, work, table[start:count])
         kept = start + _drop_rounding_noise(u_frame, v_frame, metric, table[start:count])
         weak, count = weak + count - kept, kept
         own = table[start:count]
-        vertices, used = regions.add_regions(excess, level, metric.area, periodic, work, own, vertices, used)
+        vertices, used = regions.add_regions(excess, level, metric.area, periodic, work, own, outlines, vertices, used)
         cells = regions.add_winding_regions(excess, level, metric.area, periodic, own, start, cells)
-        per_frame[0, frame], per_frame[1, frame], per_frame[2, frame] = scale, weak, edge
-    return table[:count], vertices, cells, per_frame
+        scales[frame], weak_counts[frame], edge_counts[frame] = scale, weak, edge
+    return _Scan(table[:count], vertices, cells, scales, weak_counts, edge_counts)
 
 
 @leaf_kernel

@@ -82,7 +82,8 @@ class VectorGeometry:
         return extrema.gather_eddies(parts, dict(zip(self.frame_variables, np.transpose(rejected))), self.outlines)
 
 
-_SPIN, _CLOSED = extrema.SPEED + 1, extrema.SPEED + 2
+# Two more columns of the table.
+_SPIN, _CLOSED = extrema.TABLE_WIDTH, extrema.TABLE_WIDTH + 1
 
 
 @leaf_kernel
@@ -110,7 +111,7 @@ def _sense_of_rotation(u: np.ndarray, v: np.ndarray, j: int, i: int, reach: int,
         # Growth counts from the cell beside the reversal, which on one side is the core's own.
         own = spin * (di - dj) * across[j, i]
         holds &= near > 0 and (own if own > 0 else near) <= far
-    return spin * holds
+    return spin if holds else 0.0
 
 
 @leaf_kernel
@@ -203,16 +204,23 @@ def _streamline(
 @kernel
 def _scan(
     u: np.ndarray, v: np.ndarray, reach: int, window: int, metric: Metric, periodic: Periodic
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, tuple[int, int, int]]:
+    """One frame's table, its polygons' vertices, and the counts of `frame_variables`."""
     speed, along_x, along_y = np.sqrt(u**2 + v**2), v / metric.per_dx, -u / metric.per_dy
-    table, vertices, rejected = np.empty((0, _CLOSED + 1)), np.empty((0, 2)), np.zeros(3, np.int64)
-    kept = used = 0
+    table, vertices = np.empty((0, extrema.TABLE_WIDTH + 2)), np.empty((0, 2))
+    kept = used = at_edge = not_reversing = not_turning = 0
     for j, i in np.ndindex(u.shape):
         if speed[j, i] != speed[j, i] or not _is_slowest(speed, j, i, window, periodic):
             continue
         spin = _sense_of_rotation(u, v, j, i, reach, periodic)
-        if not (abs(spin) == 1 and _turns_once(u, v, j, i, reach - 1, periodic)):
-            rejected[2 if abs(spin) == 1 else 1 if spin == 0 else 0] += 1
+        if np.isnan(spin):
+            at_edge += 1
+            continue
+        if spin == 0:
+            not_reversing += 1
+            continue
+        if not _turns_once(u, v, j, i, reach - 1, periodic):
+            not_turning += 1
             continue
         dx, dy = float(1 / metric.per_dx[j, i]), float(1 / metric.per_dy[j, i])
         table = grow(table, kept + 1)
@@ -227,4 +235,4 @@ def _scan(
         eddy[extrema.SPEED] = basins.mean_along(speed, line, len(line), dx, dy, periodic)
         vertices, used = extrema.append_polygon(vertices, used, line)
         eddy[extrema.STOP] = eddy[extrema.INNER_STOP] = used
-    return table[:kept], vertices[:used], rejected
+    return table[:kept], vertices[:used], (at_edge, not_reversing, not_turning)

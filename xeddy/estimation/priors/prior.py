@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from xeddy.core import blocks, provenance, units
+from xeddy.core.times import Date, regular_dates
 from xeddy.errors import InputError
 from xeddy.estimation.priors import fourier
 from xeddy.estimation.priors.fourier import Domain, Shape
@@ -112,7 +113,7 @@ class Prior:
         step: units.Duration = "1 day",
         seed: int | None = None,
         shape: Shape = None,
-        start: Any = "2000-01-01",
+        start: Date = "2000-01-01",
     ) -> xr.Dataset:
         """A (time, y, x) run from equilibrium, with `psi`, `u` and `v`. It is exact for any `step`."""
         seconds, seed = units.seconds(step, "step"), provenance.resolve_seed(seed)
@@ -123,7 +124,7 @@ class Prior:
         anomaly[0] = white[0] * np.sqrt(self.variance)
         for number in range(1, count):
             anomaly[number] += decay * anomaly[number - 1]
-        time = np.datetime64(start, "ns") + (np.arange(count) * seconds * 1e9).astype("timedelta64[ns]")
+        time = regular_dates(start, count, seconds)
         return self.fields(anomaly + self.mean, shape).assign_coords(time=time).assign_attrs(seed=seed)
 
     def fields(self, amplitudes: np.ndarray, shape: Shape = None, dtype: DTypeLike = float) -> xr.Dataset:

@@ -3,8 +3,9 @@
 import os
 import re
 import tempfile
+from collections.abc import Hashable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import netCDF4
 import numpy as np
@@ -178,7 +179,13 @@ def _write(path: Path, columns: dict[str, np.ndarray], sign: int, days: np.ndarr
             variable[:] = values.astype(stored.dtype)
 
 
-def open_atlas(paths: files.Paths, *, like: xr.Dataset | None = None, start: Any = None, end: Any = None) -> xr.Dataset:
+def open_atlas(
+    paths: files.Paths,
+    *,
+    like: xr.Dataset | None = None,
+    start: times.Moment | None = None,
+    end: times.Moment | None = None,
+) -> xr.Dataset:
     """Read META-style atlas files as a catalog, in memory.
 
     Files in different folders named `member_*` are different members. Observations that were interpolated
@@ -275,7 +282,7 @@ def _index_table(path: str, ds: xr.Dataset) -> pd.DataFrame:
     return table.assign(track=ds["track"].values) if "track" in ds else table
 
 
-def _covering_grid(lon: np.ndarray, lat: np.ndarray) -> dict[str, xr.Variable]:
+def _covering_grid(lon: np.ndarray, lat: np.ndarray) -> dict[Hashable, xr.Variable]:
     occupied = np.unique(np.floor(lon[np.isfinite(lon)]) % 360)
     gaps = np.diff(occupied, append=occupied[0] + 360)
     west, width = (occupied[(np.argmax(gaps) + 1) % gaps.size] - 2, 365 - gaps.max()) if gaps.max() > 20 else (0, 360)

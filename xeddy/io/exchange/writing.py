@@ -50,7 +50,7 @@ def new_file(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
     return Path(path)
 
 
-def as_text(value: Any) -> Any:
+def as_text(value: object) -> object:
     """Text that a spreadsheet will show, not run."""
     if isinstance(value, str) and (value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)):
         return f"'{value}"

@@ -35,8 +35,8 @@ class Recipe:
     """What `_assemble` does to each block. `rows` and `columns` order the window's cells."""
 
     shape: tuple[int, int]
-    rows: Any
-    columns: Any
+    rows: slice | np.ndarray
+    columns: slice | np.ndarray
     periodic: tuple[bool, bool]
     shifts: tuple[Shift, ...]
     scales: tuple[float, ...]
@@ -46,7 +46,7 @@ class Recipe:
     east_north_on: Grid | None = None
 
 
-def as_indexer(index: np.ndarray) -> Any:
+def as_indexer(index: np.ndarray) -> slice | np.ndarray:
     """A slice where one will do, since slices reach the files and copy nothing."""
     step = int(index[1] - index[0]) if index.size > 1 else 1
     if abs(step) != 1 or (np.diff(index) != step).any():
@@ -104,7 +104,7 @@ class Assembler:
         data = blocks.chunk_variable(variable, dims, self.sizes)
         return blocks.broadcast_frames(data, self.shape[:2], self.sizes) if broadcast else data, shift
 
-    def _order(self) -> list[Any]:
+    def _order(self) -> list[slice | np.ndarray]:
         return [as_indexer(axis.source - window.start) for axis, window in zip(self.geometry[:2], self.windows)]
 
     def flow(self, sources: Sequence[Source], mask: Source | None, **options: Any) -> list[da.Array]:
@@ -143,7 +143,7 @@ def _is_whole(index: slice, size: int) -> bool:
 
 def _wraps(axis: Axis, window: range) -> bool:
     """Whether the window goes all the way round, as it does for a region across the input's seam."""
-    return axis.period > 0 or axis.cut_from == len(window)
+    return axis.period is not None or axis.cut_from == len(window)
 
 
 def _source_window(window: range, axis: Axis, shift: float, size: int) -> slice:

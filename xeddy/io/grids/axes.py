@@ -1,7 +1,7 @@
 """Which of a variable's dims is member, time, level, y and x, and what to take along the first three."""
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cftime
 import numpy as np
@@ -31,7 +31,7 @@ def _attribute(ds: xr.Dataset, name: Hashable, key: str) -> str:
     return str(ds.variables[name].attrs.get(key, "")).lower() if name in ds.variables else ""
 
 
-def _named_dim(ds: xr.Dataset, name: Any, option: str) -> Hashable | None:
+def _named_dim(ds: xr.Dataset, name: object, option: str) -> Hashable | None:
     """The dim that an override means, by its own name or by a coordinate's."""
     if not isinstance(name, str):
         return None

@@ -1,6 +1,7 @@
 """Where a variable's points lie: its longitudes and latitudes, or its place on a plane or a map."""
 
-from collections.abc import Callable, Hashable
+import re
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class LonLat(NamedTuple):
     name: Hashable
 
 
-def _is_geographic(name: Hashable, variable: xr.Variable, rule: conventions.Rule, unit: Any) -> bool:
+def _is_geographic(name: Hashable, variable: xr.Variable, rule: conventions.Rule, unit: re.Pattern[str]) -> bool:
     stated = (units.declared(variable.attrs) or "").lower()
     if str(variable.attrs.get("standard_name", "")).startswith("grid_"):
         return False
@@ -108,11 +109,18 @@ def find_lon_lat(ds: xr.Dataset, plane: Plane, preferences: list[list[str]], ove
     return None if unknown.all() else LonLat(lon, lat, names[0])
 
 
-def sampled_steps(lon: np.ndarray, lat: np.ndarray, shape: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
-    """Some thousand cells within `shape`: their indices, Earth-centred places, and steps along y and along x."""
+class SampledCells(NamedTuple):
+    at: tuple[np.ndarray, np.ndarray]  # their rows and columns
+    place: np.ndarray  # Earth-centred, as are the steps to the next cell
+    along_y: np.ndarray
+    along_x: np.ndarray
+
+
+def sample_cells(lon: np.ndarray, lat: np.ndarray, shape: Iterable[int]) -> SampledCells:
+    """Some thousand cells within `shape`."""
     j, i = np.ix_(*(np.arange(0, size - 1, size // 64 + 1) for size in shape))
     start, north, east = (earth_centred(lon[at], lat[at]) for at in ((j, i), (j + 1, i), (j, i + 1)))
-    return (j, i), start, north - start, east - start
+    return SampledCells((j, i), start, north - start, east - start)
 
 
 def _to_degrees(variable: xr.Variable) -> float:
@@ -131,7 +139,7 @@ def plane_latitude(ds: xr.Dataset, plane: Plane, overrides: Overrides) -> np.nda
 
 def plane_axis(ds: xr.Dataset, plane: Plane, axis: str, overrides: Overrides) -> tuple[Hashable, xr.Variable] | None:
     """The 1-D coordinate along "x" or "y", with its name."""
-    dim = plane[axis == "x"]
+    dim = plane[1] if axis == "x" else plane[0]
     usual = conventions.PLANE_X if axis == "x" else conventions.PLANE_Y
     candidates = [getattr(overrides, axis), dim] + [
         name

@@ -84,7 +84,7 @@ def flow_names(ds: xr.Dataset, overrides: Overrides) -> set[Hashable]:
     return found
 
 
-def fits(name: Any, attrs: Mapping[Any, Any], rule: Rule) -> bool:
+def fits(name: Hashable, attrs: Mapping[Any, Any], rule: Rule) -> bool:
     standard_name = str(attrs.get("standard_name", "")).strip().lower()
     if standard_name in rule.standard_names:
         return True

@@ -1,7 +1,7 @@
 """The standard x and y of an input: their order, extent, periodicity and place on Earth."""
 
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,15 +19,15 @@ SMALLEST_SIDE = 3
 
 
 class Axis(NamedTuple):
-    """One standard axis: its ascending values, the input index of each, and its period or 0.
+    """One standard axis: its ascending values, the input index of each, and its period if it wraps.
 
-    `cut_from` is the length of the periodic axis that it is a part of, or 0.
+    `cut_from` is the length of the periodic axis that it is a part of, if it is one.
     """
 
     values: np.ndarray
     source: np.ndarray
-    period: float = 0.0
-    cut_from: int = 0
+    period: float | None = None
+    cut_from: int | None = None
 
     def cut_to(self, inside: np.ndarray) -> "Axis":
         """The shortest unbroken stretch that covers the cells marked `inside`."""
@@ -39,8 +39,9 @@ class Axis(NamedTuple):
             widest = np.argmax(np.diff(kept, append=kept[0] + inside.size))
             first, last = kept[(widest + 1) % kept.size], kept[widest]
         turns, index = np.divmod(np.arange(first, last + 1 + (inside.size if last < first else 0)), inside.size)
-        cut_from = inside.size if self.period else 0
-        return Axis(self.values[index] + turns * self.period, self.source[index], 0.0, cut_from)
+        if self.period is None:
+            return Axis(self.values[index], self.source[index])
+        return Axis(self.values[index] + turns * self.period, self.source[index], cut_from=inside.size)
 
 
 class Geometry(NamedTuple):
@@ -100,7 +101,7 @@ def _check_agreement(ds: xr.Dataset, here: LonLat) -> None:
             raise InputError("x and y disagree with lon and lat. Change both pairs alike, or drop lon and lat.")
 
 
-def _as_python(value: Any) -> Any:
+def _as_python(value: object) -> object:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
@@ -135,7 +136,7 @@ def _plane_axis(line: tuple[Hashable, xr.Variable] | None, axis: str, dim: Hasha
             f"'{name}' spans more than its modulo of {modulo}. Give the period in the coordinate's own "
             "units, or remove the attribute and say periodic=True."
         )
-    return Axis(values, source, period_of(values, period) or (own_period if asked else 0.0))
+    return Axis(values, source, period_of(values, period) or (own_period if asked else None))
 
 
 def _longitude_axis(lon: np.ndarray, name: Hashable) -> Axis:
@@ -152,7 +153,7 @@ def _longitude_axis(lon: np.ndarray, name: Hashable) -> Axis:
         raise InputError(f"The coordinate '{name}' has repeated values. Drop or mend them.")
     if not closes:
         order = np.roll(order, -(widest + 1))
-    return Axis(np.unwrap(lon[order], period=360), order, 360.0 if closes else 0.0)
+    return Axis(np.unwrap(lon[order], period=360), order, 360.0 if closes else None)
 
 
 def _rectilinear_geometry(here: LonLat, overrides: Overrides) -> Geometry:
@@ -190,7 +191,7 @@ def _curvilinear_geometry(
     if closes and _is_folded(here.lon[-1], here.lat[-1], here.lon[-2], here.lat[-2]):
         notes.tell("The tripolar grid's northern fold is treated as an edge: eddies and tracks end at it.")
     periodic = closes and overrides.periodic_along("x") is not False
-    y, x = Axis(np.arange(ny), rows), Axis(np.arange(columns.size), columns, columns.size * periodic)
+    y, x = Axis(np.arange(ny), rows), Axis(np.arange(columns.size), columns, columns.size if periodic else None)
     y, x = _cut_to_region(y, x, here, overrides)
     coords = {
         name: _coordinate(name, axis, "1", long_name=f"cell index along {name}") for name, axis in (("y", y), ("x", x))
@@ -226,13 +227,15 @@ def _is_folded(lon: np.ndarray, lat: np.ndarray, lon_below: np.ndarray, lat_belo
 
 
 def _is_left_handed(lon: np.ndarray, lat: np.ndarray) -> bool:
-    _, start, along_y, along_x = coordinates.sampled_steps(lon, lat, lon.shape)
-    return bool(np.nansum(np.sign((np.cross(along_x, along_y) * start).sum(-1))) < 0)
+    cells = coordinates.sample_cells(lon, lat, lon.shape)
+    return bool(np.nansum(np.sign((np.cross(cells.along_x, cells.along_y) * cells.place).sum(-1))) < 0)
 
 
 def _sides_fit(sides: list[np.ndarray], here: LonLat) -> bool:
-    at, _, along_y, along_x = coordinates.sampled_steps(here.lon, here.lat, here.lon.shape)
-    ratios = [np.linalg.norm(step, axis=-1) / side[at] for step, side in zip((along_x, along_y), sides)]
+    cells = coordinates.sample_cells(here.lon, here.lat, here.lon.shape)
+    ratios = [
+        np.linalg.norm(step, axis=-1) / side[cells.at] for step, side in zip((cells.along_x, cells.along_y), sides)
+    ]
     return all(np.isfinite(ratio).any() and abs(np.nanmedian(ratio) - 1) < 0.1 for ratio in ratios)
 
 
@@ -271,7 +274,7 @@ def _cell_sides(ds: xr.Dataset, plane: Plane, at_corners: bool) -> list[np.ndarr
     return []
 
 
-def inside_degrees(lon: np.ndarray, lat: np.ndarray, region: Any) -> tuple[np.ndarray, np.ndarray]:
+def inside_degrees(lon: np.ndarray, lat: np.ndarray, region: Sequence[units.Length]) -> tuple[np.ndarray, np.ndarray]:
     """Which longitudes, and which latitudes, lie in (west, east, south, north)."""
     try:
         west, east, south, north = (float(bound) for bound in region)
@@ -281,7 +284,7 @@ def inside_degrees(lon: np.ndarray, lat: np.ndarray, region: Any) -> tuple[np.nd
     return (lon - west) % 360 <= width, (lat >= south) & (lat <= north)
 
 
-def region_is_in_degrees(region: Any) -> bool:
+def region_is_in_degrees(region: Sequence[units.Length]) -> bool:
     """Whether a region on a map, where both are possible, is in degrees rather than in x and y."""
     try:
         return all(abs(float(bound)) <= 360 for bound in region)

@@ -139,7 +139,7 @@ def _label_members(parts: Sequence[Part], pattern: str | None) -> None:
             match = expression.search(part.path)
             if match is None:
                 raise InputError(f"member_pattern={pattern!r} is not found in '{part.path}'. Adjust it.")
-            part.label = match[expression.groups and 1]
+            part.label = match[1] if expression.groups else match[0]
         return
     if len({part.members for part in parts}) > 1 and not _hold_a_field_twice(parts):
         return

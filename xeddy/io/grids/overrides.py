@@ -1,13 +1,14 @@
 """The overrides for every guess about gridded input."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
 
 from xeddy.core import units as unit_text
+from xeddy.core.times import Date, Moment
 from xeddy.core.units import Length
 from xeddy.errors import InputError, one_of
 
@@ -31,12 +32,12 @@ class Overrides:
     lat: str | None = None
     member: str | Sequence[str] | None = None
     time: str | None = None
-    time_origin: Any = None
+    time_origin: Date | None = None
     depth: Length | None = None
     level: int | None = None
     region: Sequence[Length] | None = None
-    start: Any = None
-    end: Any = None
+    start: Moment | None = None
+    end: Moment | None = None
     periodic: bool | str | Sequence[str] | None = None
     mask: str | bool | xr.DataArray | None = None
     units: str | Mapping[str, str] | None = None
@@ -64,12 +65,12 @@ class Overrides:
             raise InputError(f'periodic must be True, False, "x", "y" or "xy", but is {self.periodic!r}.')
         return axis in self.periodic
 
-    def units_for(self, *names: Any) -> str | None:
+    def units_for(self, *names: Hashable) -> str | None:
         """The units given by name for a variable, which may go by its own name or by its role."""
-        given = self.units if isinstance(self.units, Mapping) else {}
+        given: Mapping[Any, str] = self.units if isinstance(self.units, Mapping) else {}
         return next((given[name] for name in names if name in given), None)
 
-    def scale(self, name: Any, variable: xr.Variable, role: str, target: str, *, is_flow: bool = False) -> float:
+    def scale(self, name: Hashable, variable: xr.Variable, role: str, target: str, *, is_flow: bool = False) -> float:
         """The factor that takes a variable to `target`. Plain text in `units=` is the flow's units."""
         stated = self.units_for(name, role, *{"v": ["u"], "y": ["x"]}.get(role, []))
         if stated is None and isinstance(self.units, str) and is_flow:

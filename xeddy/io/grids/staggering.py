@@ -10,7 +10,7 @@ from xeddy.core.grid import coordinate_values, earth_centred, lon_lat
 from xeddy.errors import InputError
 from xeddy.io.grids import conventions
 from xeddy.io.grids.axes import Axes, find_axes
-from xeddy.io.grids.coordinates import LonLat, Plane, find_lon_lat, is_longitude, own_coordinates, sampled_steps
+from xeddy.io.grids.coordinates import LonLat, Plane, find_lon_lat, is_longitude, own_coordinates, sample_cells
 from xeddy.io.grids.fields import Fields
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.notes import Notes
@@ -113,10 +113,10 @@ def _centre_lon_lat(
 
 
 def _measured_shift(centres: LonLat, other: LonLat) -> np.ndarray:
-    at, start, *steps = sampled_steps(centres.lon, centres.lat, np.minimum(centres.lon.shape, other.lon.shape))
-    away = earth_centred(other.lon[at], other.lat[at]) - start
+    sampled = sample_cells(centres.lon, centres.lat, np.minimum(centres.lon.shape, other.lon.shape))
+    away = earth_centred(other.lon[sampled.at], other.lat[sampled.at]) - sampled.place
     with np.errstate(invalid="ignore", divide="ignore"):
-        cells = [(away * step).sum(-1) / (step**2).sum(-1) for step in steps]
+        cells = [(away * step).sum(-1) / (step**2).sum(-1) for step in (sampled.along_y, sampled.along_x)]
     return np.array([_half_cells(along[np.isfinite(along)], other.name) for along in cells])
 
 

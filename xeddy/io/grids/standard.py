@@ -233,7 +233,7 @@ class _Reader:
             raise InputError(
                 f"The grid is {'mirrored' if mirrored else 'turned from east'}, and nothing says whether "
                 f"'{self.fields.primary}' points east or to the next cell. Say vectors=\"geographic\" or "
-                'vectors="grid"' + ", or undo the reversal of an axis" * mirrored + "."
+                + ('vectors="grid", or undo the reversal of an axis.' if mirrored else 'vectors="grid".')
             )
         if "xeddy_format" not in self.ds.attrs:
             turned = "east and north, and were turned onto the grid" if answer else "along the grid's axes"

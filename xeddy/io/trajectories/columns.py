@@ -2,9 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -46,8 +45,8 @@ class Table:
 
     source: str
     rows: pd.DataFrame
-    units: dict[Any, str] = field(default_factory=dict)
-    roles: dict[str, Any] = field(default_factory=dict)
+    units: dict[Hashable, str] = field(default_factory=dict)
+    roles: dict[str, Hashable] = field(default_factory=dict)
     semicolons: bool = False
     dropped: Counter[str] = field(default_factory=Counter)
 
@@ -59,7 +58,7 @@ def too_many_rows(source: str) -> InputError:
     )
 
 
-def split_heading(heading: Any) -> tuple[str, str | None]:
+def split_heading(heading: Hashable) -> tuple[str, str | None]:
     """A column's plain name and its unit, from a heading such as "X (km)" or "time_days"."""
     text, unit = str(heading).strip().lstrip("#%").strip(), None
     if match := _UNIT_IN_BRACKETS.fullmatch(text):
@@ -71,10 +70,12 @@ def split_heading(heading: Any) -> tuple[str, str | None]:
     return name, unit
 
 
-def recognize(headings: Iterable[Any], named: Mapping[str, str], stated: Iterable[Any] = ()) -> dict[str, list[Any]]:
+def recognize(
+    headings: Iterable[Hashable], named: Mapping[str, str], stated: Iterable[Hashable] = ()
+) -> dict[str, list[Hashable]]:
     """For each role, the columns that fit it best. `named` holds overrides, and `stated` columns with known units."""
     parsed = [(heading, *split_heading(heading)) for heading in headings]
-    found = {}
+    found: dict[str, list[Hashable]] = {}
     for role, names in NAMES.items():
         if role in named:
             exact = [heading for heading, _, _ in parsed if heading == named[role]]
@@ -89,11 +90,11 @@ def recognize(headings: Iterable[Any], named: Mapping[str, str], stated: Iterabl
     return found
 
 
-def has_position(found: Mapping[str, Any]) -> bool:
+def has_position(found: Mapping[str, list[Hashable]]) -> bool:
     return bool((found.get("lon") and found.get("lat")) or (found.get("x") and found.get("y")))
 
 
-def roles_of(table: Table, named: Mapping[str, str]) -> dict[str, Any]:
+def roles_of(table: Table, named: Mapping[str, str]) -> dict[str, Hashable]:
     """The one column for each role that the table has."""
     found = recognize(table.rows.columns, named, table.units)
     found |= {role: [column] for role, column in table.roles.items() if role not in named}

@@ -1,15 +1,17 @@
 """A table's times, from dates in any spelling or from counts of days."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from dateutil import parser
 
 from xeddy.core import units
+from xeddy.core.times import Date
 from xeddy.errors import InputError, listing
 from xeddy.io.notes import Notes
 from xeddy.io.trajectories import numerals
@@ -30,25 +32,36 @@ _ZONE_HOURS = {
     "AKST": -9,
     "AKDT": -8,
 }
-# Bare numbers that can only be one thing: their range, their unit, and their value in 1970.
+
+
+class _Serial(NamedTuple):
+    """Bare numbers that, between `low` and `high`, can only be one thing."""
+
+    low: float
+    high: float
+    unit: str
+    in_1970: float
+    meaning: str
+
+
 _SERIALS = (
-    (2e4, 8e4, "days", 25569, "a spreadsheet's dates"),
-    (7e5, 7.7e5, "days", 719529, "MATLAB's datenum"),
-    (3e8, 5e9, "seconds", 0, "Unix time"),
-    (3e11, 5e12, "milliseconds", 0, "Unix time in milliseconds"),
+    _Serial(2e4, 8e4, "days", 25569, "a spreadsheet's dates"),
+    _Serial(7e5, 7.7e5, "days", 719529, "MATLAB's datenum"),
+    _Serial(3e8, 5e9, "seconds", 0, "Unix time"),
+    _Serial(3e11, 5e12, "milliseconds", 0, "Unix time in milliseconds"),
 )
 
 
 @dataclass(frozen=True)
 class TimeOptions:
     units: str | None
-    time_origin: Any
+    time_origin: Date | None
     dayfirst: bool | None
     timezone: str | None
     decimal: str
 
 
-def read_times(table: Table, column: Any, chosen: bool, options: TimeOptions, notes: Notes) -> np.ndarray:
+def read_times(table: Table, column: Hashable, chosen: bool, options: TimeOptions, notes: Notes) -> np.ndarray:
     """UTC as datetime64, or float days where no date is known. `chosen` says that the user named the column."""
     others = {split_heading(heading)[0]: heading for heading in table.rows.columns}
     if not chosen and "year" in others and (column is None or split_heading(column)[0] in ("day", "doy")):
@@ -73,7 +86,7 @@ def read_times(table: Table, column: Any, chosen: bool, options: TimeOptions, no
     return _from_numbers(counts, table, column, options, notes)
 
 
-def _from_parts(table: Table, headings: dict[str, Any], decimal: str) -> pd.Series:
+def _from_parts(table: Table, headings: dict[str, Hashable], decimal: str) -> pd.Series:
     aliases = {"min": "minute", "sec": "second", "mon": "month"}
     parts = {
         aliases.get(name, name): numerals.parse(table.rows[heading], decimal)
@@ -116,7 +129,7 @@ def _from_text(cells: pd.Series, source: str, options: TimeOptions) -> np.ndarra
     return result[codes]
 
 
-def _parse_date(cell: str, dayfirst: bool, source: str) -> Any:
+def _parse_date(cell: str, dayfirst: bool, source: str) -> datetime | None:
     if not _HAS_A_DATE.search(cell):
         return None
     # dateutil reads "UTC+2" as two hours west, where people mean east.
@@ -162,7 +175,7 @@ def _day_comes_first(cells: pd.Series, source: str) -> bool:
     return True
 
 
-def _from_numbers(counts: np.ndarray, table: Table, column: Any, options: TimeOptions, notes: Notes) -> np.ndarray:
+def _from_numbers(counts: np.ndarray, table: Table, column: Hashable, options: TimeOptions, notes: Notes) -> np.ndarray:
     name, unit = split_heading(column)
     stated = options.units or table.units.get(column) or unit or ""
     step, _, epoch = stated.partition(" since ")
@@ -177,15 +190,15 @@ def _from_numbers(counts: np.ndarray, table: Table, column: Any, options: TimeOp
         if ((abs(known // 10 ** (digits - 4) - 1980) < 80) & (known % 1 == 0)).all():
             text = pd.Series([f"{count:.0f}" for count in counts])
             return _in_utc(pd.to_datetime(text, format=layout, errors="coerce"), options)
-    for low, high, step, at_1970, meaning in _SERIALS:
-        if low < known.min() and known.max() < high:
-            notes.tell(f"Reading the numbers in '{column}' as {meaning}.")
-            return _counts_to_times(counts - at_1970, step, "1970-01-01", options)
+    for serial in _SERIALS:
+        if serial.low < known.min() and known.max() < serial.high:
+            notes.tell(f"Reading the numbers in '{column}' as {serial.meaning}.")
+            return _counts_to_times(counts - serial.in_1970, serial.unit, "1970-01-01", options)
     notes.tell(f'Reading the numbers in {column!r} as days. If they are not, say so, as in units={{"time": "hours"}}.')
     return counts
 
 
-def _counts_to_times(counts: np.ndarray, step: str, origin: Any, options: TimeOptions) -> np.ndarray:
+def _counts_to_times(counts: np.ndarray, step: str, origin: Date | None, options: TimeOptions) -> np.ndarray:
     scale = units.factor(step, "s") or units.DAY
     if origin is None:
         return counts * (scale / units.DAY)

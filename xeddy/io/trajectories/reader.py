@@ -1,7 +1,7 @@
 """`open_trajectories`: files, tables and Datasets to one CF trajectory Dataset."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,6 +12,7 @@ import xarray as xr
 
 from xeddy.core import provenance, units
 from xeddy.core.grid import LAT_ATTRS, LON_ATTRS
+from xeddy.core.times import Date
 from xeddy.errors import InputError, one_of
 from xeddy.io import files
 from xeddy.io.notes import Notes
@@ -40,8 +41,8 @@ _FASTEST_WIND = 90.0
 @dataclass(frozen=True)
 class _Options:
     named: dict[str, str]
-    units: Mapping[str, str]
-    time_origin: Any
+    units: Mapping[Any, str]
+    time_origin: Date | None
     dayfirst: bool | None
     timezone: str | None
     decimal: str | None
@@ -51,7 +52,7 @@ def open_trajectories(
     source: Trajectories,
     *,
     units: str | Mapping[str, str] | None = None,
-    time_origin: Any = None,
+    time_origin: Date | None = None,
     dayfirst: bool | None = None,
     timezone: str | None = None,
     decimal: str | None = None,
@@ -172,12 +173,12 @@ def _usable_fixes(table: Table, options: _Options, notes: Notes) -> pd.DataFrame
     return fixes[~unusable]
 
 
-def _given_units(options: _Options, role: str, column: Any) -> str | None:
+def _given_units(options: _Options, role: str, column: Hashable) -> str | None:
     partner = {"y": "x", "v_wind": "u_wind", "lat": "lon"}.get(role, role)
     return next((options.units[key] for key in (column, role, partner) if key in options.units), None)
 
 
-def _scale(table: Table, role: str, roles: Mapping[str, Any], options: _Options, notes: Notes) -> float:
+def _scale(table: Table, role: str, roles: Mapping[str, Hashable], options: _Options, notes: Notes) -> float:
     column, target = roles[role], VARIABLES[role]["units"]
     stated = _given_units(options, role, column) or table.units.get(column) or columns.split_heading(column)[1]
     if role in ("lon", "lat"):
