@@ -314,12 +314,12 @@ class EddyAccessor:
         >>> float(xeddy.tutorial.ensemble(days=20).eddy.track().lifetime.max())
         19.0
         """
-        from xeddy.core.catalog import is_catalog
+        from xeddy.core.kinds import holds_eddies
         from xeddy.detection.identification import VERTICES, identify
         from xeddy.tracking.tracks import track
 
         catalog = self._ds
-        if not is_catalog(catalog):
+        if not holds_eddies(catalog):
             catalog = identify(
                 self._reading().ensemble,
                 method or "okubo_weiss",

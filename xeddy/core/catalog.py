@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from xeddy.core import blocks, provenance
 from xeddy.core.grid import Grid
+from xeddy.core.kinds import holds_eddies
 from xeddy.errors import InputError
 
 DIMS = ("member", "time", "slot")
@@ -95,10 +96,6 @@ def slots_in_order(frame: np.ndarray) -> np.ndarray:
     return np.arange(frame.size) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
-def is_catalog(ds: xr.Dataset) -> bool:
-    return "slot" in ds.dims and "polarity" in ds.data_vars
-
-
 def polarity_sign(polarity: int | str | None) -> int | None:
     """+1 or -1 for a polarity option, and None for both."""
     sign = POLARITIES.get(polarity) if isinstance(polarity, str) else polarity
@@ -133,7 +130,7 @@ def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int | None = None) ->
 
     `cells_per_frame` is the size of what the caller makes of each frame, where that is a field.
     """
-    if not is_catalog(catalog):
+    if not (holds_eddies(catalog) and "slot" in catalog.dims and "polarity" in catalog.data_vars):
         raise InputError(
             "This needs a catalog of eddies, and the Dataset has no 'polarity' along 'slot'. "
             "Make one first, as in ds.eddy.identify() or ds.eddy.track()."

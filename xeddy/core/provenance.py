@@ -5,16 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from xeddy.core import kinds
+from xeddy.core.kinds import Kind
 from xeddy.errors import InputError
 from xeddy.version import __version__
 
 FORMAT = 1
 
 
-def attributes(inherited: Mapping[Any, Any] | None = None, **parameters: object) -> dict[str, Any]:
-    """Format, version and parameters, in types that both NetCDF and Zarr store."""
+def attributes(
+    inherited: Mapping[Any, Any] | None = None, kind: Kind | None = None, /, **parameters: object
+) -> dict[str, Any]:
+    """Format, version, kind and parameters, in types that both NetCDF and Zarr store. A kind is never inherited."""
+    inherited = {name: value for name, value in (inherited or {}).items() if name != kinds.ATTRIBUTE}
+    parameters[kinds.ATTRIBUTE] = None if kind is None else kind.value
     stored = {name: _storable(value) for name, value in parameters.items() if value is not None}
-    return {**(inherited or {}), **stored, "xeddy_format": FORMAT, "xeddy_version": __version__}
+    return {**inherited, **stored, "xeddy_format": FORMAT, "xeddy_version": __version__}
 
 
 def _storable(value: object) -> int | float | str:

@@ -11,6 +11,7 @@ import xarray as xr
 from xeddy.core import blocks, catalog, provenance
 from xeddy.core.catalog import COLUMNS, Column, Rows
 from xeddy.core.grid import Grid
+from xeddy.core.kinds import Kind
 from xeddy.detection import polygons
 from xeddy.detection.criterion import Criterion, Eddies
 from xeddy.detection.methods import Method, as_criterion
@@ -61,7 +62,7 @@ def as_catalog(
         variables[name] = catalog.frame_variable(rows, name, column)
     # A coordinate, so that `where` leaves it alone.
     water = catalog.frame_variable(rows, "water", _WATER, {"water_byte": -(-grid.x.size * grid.y.size // 8)})
-    attrs = provenance.attributes(ensemble.attrs, **parameters_of(criterion))
+    attrs = provenance.attributes(ensemble.attrs, Kind.CATALOG, **parameters_of(criterion))
     coords: dict[Hashable, xr.Variable] = {
         **ensemble.coords.variables,
         **catalog.spread_ratio_of(ensemble, rows.chunks[1]),

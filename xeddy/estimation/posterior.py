@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import provenance, times
+from xeddy.core.kinds import Kind
 from xeddy.errors import InputError, listing, one_of, whole_number
 from xeddy.estimation.backend import Backend, FloeEstimate, public_attributes, stored_model
 from xeddy.estimation.floes.backend import FloeBackend
@@ -119,7 +120,7 @@ class Posterior:
 
 def open_posterior(path: str | os.PathLike[str]) -> Posterior:
     """Open what `Posterior.to_zarr` stored."""
-    stored = open_stored(str(path), ("posterior",))
+    stored = open_stored(str(path), (Kind.POSTERIOR,))
     name, version = stored_model(stored)
     if name not in BACKENDS or version > BACKENDS[name].version:
         known = [f"{backend.name} {backend.version}" for backend in BACKENDS.values()]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from xeddy.core.kinds import Kind
 from xeddy.estimation.priors.calibration import calibrate
 from xeddy.estimation.priors.prior import Prior
 from xeddy.io.files import open_stored
@@ -17,7 +18,7 @@ PATH = Path(__file__).with_name("spun_up.nc")
 
 def starting_point() -> tuple[xr.Dataset, Prior]:
     """A state to restart `QGOcean()` from, and the prior calibrated on the 2,000 days before it."""
-    stored = open_stored(str(PATH), ("prior",))
+    stored = open_stored(str(PATH), (Kind.PRIOR,))
     return stored[["q"]], Prior.from_dataset(stored)
 
 

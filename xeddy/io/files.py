@@ -13,6 +13,7 @@ import fsspec
 import xarray as xr
 
 from xeddy.core import provenance
+from xeddy.core.kinds import Kind, kind_of
 from xeddy.errors import InputError
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -109,11 +110,11 @@ def open_file(path: str, **options: Any) -> xr.Dataset:
     return ds
 
 
-def open_stored(path: str, kinds: tuple[str, ...]) -> xr.Dataset:
+def open_stored(path: str, kinds: tuple[Kind, ...]) -> xr.Dataset:
     """A stored prior or posterior, in memory."""
     with open_file(path, decode_times=True) as ds:
         provenance.check_format(ds.attrs)
-        if ds.attrs.get("xeddy_kind") not in kinds:
+        if kind_of(ds) not in kinds:
             raise InputError(f"'{path}' is not a {kinds[0]} that xeddy stored. Give what its to_zarr wrote.")
         return ds.load().drop_encoding()
 

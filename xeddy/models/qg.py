@@ -116,7 +116,7 @@ class QGOcean:
                 ),
             },
             {"time": time} | {name: plane_coordinate(name, axis, self._si["side"]) for name in "yx"},
-            provenance.attributes({}, seed=seed, **(asdict(self) | self._si)),
+            provenance.attributes(seed=seed, **(asdict(self) | self._si)),
         )
 
     def _initial(self, restart: xr.Dataset | None, seed: int | None) -> tuple[np.ndarray, np.ndarray]:

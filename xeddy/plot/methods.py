@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from xeddy.core import times, units
 from xeddy.core.blocks import Data
-from xeddy.core.catalog import is_catalog
+from xeddy.core.kinds import Kind, holds_eddies, kind_of
 from xeddy.core.times import Moment
 from xeddy.core.units import Duration, Length
 from xeddy.detection.criteria.lavd import LAVD
@@ -69,11 +69,13 @@ class PlotMethods:
         self._ds = ds
 
     def __call__(self, **options: Any) -> Any:
-        if "brier" in self._ds:
-            return self.reliability(**options)
-        if is_catalog(self._ds):
-            return (self.consensus if "position_spread" in self._ds else self.probability)(**options)
-        return self.field(**options)
+        figures: dict[Kind, Callable[..., Any]] = {
+            Kind.CATALOG: self.probability,
+            Kind.CONSENSUS: self.consensus,
+            Kind.OCCURRENCE: self.distribution,
+            Kind.SCORES: self.reliability,
+        }
+        return figures.get(kind_of(self._ds), self.field)(**options)
 
     def _frames_and_outlines(
         self, method: Method, time: Moment | None, members: Callable[[xr.Dataset], xr.Dataset]
@@ -110,11 +112,11 @@ class PlotMethods:
         self, *, method: Method = "okubo_weiss", time: Moment | None = None, ax: Axes | None = None, **style: Any
     ) -> list[LineCollection]:
         """The outlines of all members over one another, from fields or from what `boundaries` returned."""
-        if is_catalog(self._ds) and "vertex" not in self._ds.dims:
+        if holds_eddies(self._ds) and "vertex" not in self._ds.dims:
             raise InputError("This catalog has no outlines. Call this on the fields, or on ds.eddy.boundaries().")
         eddies = (
             _select_time(self._ds, time)
-            if is_catalog(self._ds)
+            if holds_eddies(self._ds)
             else self._frames_and_outlines(method, time, lambda ds: ds)[1]
         )
         return maps.outlines(eddies.compute(), ax, **style)
@@ -146,7 +148,7 @@ class PlotMethods:
         catalog = _select_time(self._ds, time).compute()
         agreed = (
             catalog
-            if "position_spread" in catalog
+            if kind_of(catalog) == Kind.CONSENSUS
             else consensus(catalog, radius=radius, min_probability=min_probability)
         )
         return maps.consensus(agreed, catalog, ax, **style)
@@ -170,7 +172,7 @@ class PlotMethods:
         """One eddy's "lifetime", "area" or "radius" over the members. Choose it as in `occurrence`."""
         names = ("x", "y", "lon", "lat", "time", "radius", "polarity")
         place = {name: options.pop(name) for name in names if name in options}
-        found = self._ds if "found" in self._ds else occurrence(self._ds, **place)
+        found = self._ds if kind_of(self._ds) == Kind.OCCURRENCE else occurrence(self._ds, **place)
         if found.sizes.get("time", 1) > 1:
             raise InputError("One eddy needs one time. Give time=.")
         one_of(variable, "variable", map(str, found.data_vars))
@@ -178,7 +180,7 @@ class PlotMethods:
 
     def reliability(self, *, ax: Axes | None = None, **style: Any) -> list[Line2D]:
         """The reliability curve of what `xeddy.score` returned."""
-        if "observed_frequency" not in self._ds:
+        if kind_of(self._ds) != Kind.SCORES:
             raise InputError(
                 "A reliability curve needs a truth. Call this on the result of xeddy.score(catalog, truth)."
             )

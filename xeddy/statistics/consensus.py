@@ -12,6 +12,7 @@ from xeddy.core import blocks, provenance, units
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import COLUMNS, Column, Rows
 from xeddy.core.grid import SPREAD_RATIO_ATTRS, Grid, earth_centred, grid_coordinates, lon_lat
+from xeddy.core.kinds import Kind
 from xeddy.errors import InputError
 from xeddy.statistics.grouping import group_cores
 from xeddy.statistics.probability import member_blocks, search_radius
@@ -65,7 +66,9 @@ def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_pr
     members = blocked.sizes["member"]
     slots = math.ceil(blocked.sizes["slot"] / max(min_probability, 1 / members))
     variables = {name: schema.pad_column(rows, name, column, slots).isel(member=0) for name, column in columns.items()}
-    attrs = provenance.attributes(blocked.attrs, radius=reach, min_probability=min_probability, members=members)
+    attrs = provenance.attributes(
+        blocked.attrs, Kind.CONSENSUS, radius=reach, min_probability=min_probability, members=members
+    )
     coords = grid_coordinates(blocked) | {"time": blocked["time"].variable}
     return schema.with_dims_of(xr.Dataset(variables, coords, attrs), catalog)
 

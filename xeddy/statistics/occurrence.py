@@ -8,6 +8,7 @@ from xeddy.core import blocks, provenance, times, units
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import Column, Rows
 from xeddy.core.grid import Grid
+from xeddy.core.kinds import Kind, holds_eddies
 from xeddy.errors import InputError
 from xeddy.statistics.probability import PROBABILITY_ATTRS, member_blocks, search_radius
 
@@ -28,7 +29,7 @@ def occurrence(
     polarity: int | str | None = None,
 ) -> xr.Dataset:
     """`probability`, and for each member `found`, `distance` and the variables of the nearest core."""
-    if time is not None and schema.is_catalog(catalog):
+    if time is not None and holds_eddies(catalog):
         index = times.nearest_index(xr.DataArray(catalog["time"].variable.set_dims(["time"])), time)
         catalog = catalog.isel(time=index, missing_dims="ignore")
     blocked, grid = member_blocks(catalog)
@@ -52,7 +53,11 @@ def occurrence(
     share = variables["found"].sum("member") / valid.where(valid > 0)
     variables = {"probability": xr.Variable(share.dims, share.data, PROBABILITY_ATTRS), **variables}
     attrs = provenance.attributes(
-        blocked.attrs, radius=reach, polarity=sign, **{name: float(value[0]) for name, value in place.items()}
+        blocked.attrs,
+        Kind.OCCURRENCE,
+        radius=reach,
+        polarity=sign,
+        **{name: float(value[0]) for name, value in place.items()},
     )
     coords = {dim: blocked[dim].variable for dim in ("member", "time")}
     return schema.with_dims_of(xr.Dataset(variables, coords, attrs), catalog)

@@ -14,6 +14,7 @@ from xeddy.core import blocks, provenance, units
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid, grid_coordinates
+from xeddy.core.kinds import Kind, kind_of
 from xeddy.errors import InputError
 from xeddy.kernels import neighbors
 from xeddy.kernels.compiled import kernel
@@ -32,7 +33,7 @@ def search_radius(radius: units.Length | None, grid: Grid) -> float:
 
 def member_blocks(catalog: xr.Dataset, *, makes_maps: bool = False) -> tuple[xr.Dataset, Grid]:
     """A catalog of members in blocks, and its grid."""
-    if "position_spread" in catalog.data_vars:
+    if kind_of(catalog) == Kind.CONSENSUS:
         raise InputError("This is a consensus, which has no members left. Use the catalog that it was made from.")
     cells = catalog.sizes.get("y", 1) * catalog.sizes.get("x", 1) if makes_maps else None
     blocked = schema.chunk_catalog(catalog, cells_per_frame=cells)

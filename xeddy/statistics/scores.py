@@ -9,6 +9,7 @@ import xarray as xr
 from xeddy.core import provenance, units
 from xeddy.core.catalog import positions_in
 from xeddy.core.grid import Grid
+from xeddy.core.kinds import Kind
 from xeddy.errors import InputError
 from xeddy.kernels import neighbors
 from xeddy.statistics.counts import count
@@ -97,7 +98,7 @@ def score(
             "base_rate": base_rate,
         },
         coords,
-        provenance.attributes(radius=reach, true_eddies=len(true_eddies)),
+        provenance.attributes({}, Kind.SCORES, radius=reach, true_eddies=len(true_eddies)),
     )
 
 

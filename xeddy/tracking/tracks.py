@@ -17,6 +17,7 @@ from xeddy.core import blocks, provenance, units
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import COLUMNS, Rows
 from xeddy.core.grid import Grid
+from xeddy.core.kinds import kind_of
 from xeddy.core.steps import Steps, steps_of
 from xeddy.errors import InputError, one_of, whole_number
 from xeddy.tracking.links import MERGE, SPLIT, Cores, link
@@ -78,7 +79,7 @@ def track(
     )
     inherited = {name: value for name, value in catalog.attrs.items() if name not in _PARAMETERS}
     limit = {"min_overlap": share} if by_overlap else {"max_distance": distance}
-    result.attrs = provenance.attributes(inherited, linking=linking, max_gap=max_gap, **limit)
+    result.attrs = provenance.attributes(inherited, kind_of(catalog), linking=linking, max_gap=max_gap, **limit)
     return schema.with_dims_of(result, catalog)
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xeddy.core import blocks, flow, provenance, times, units
 from xeddy.core.grid import Grid
+from xeddy.core.kinds import Kind
 from xeddy.errors import InputError, listing, logger, whole_number
 from xeddy.estimation.altimetry.noise import correlated_noise
 
@@ -71,6 +72,7 @@ def perturb(
     )
     attrs = provenance.attributes(
         ensemble.attrs,
+        Kind.ENSEMBLE,
         understood=understood.strip(),
         error=error,
         members=members,

@@ -13,6 +13,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from xeddy.core import blocks, provenance
 from xeddy.core.grid import SPREAD_RATIO_ATTRS
+from xeddy.core.kinds import Kind
 from xeddy.core.units import DAY
 from xeddy.errors import InputError
 from xeddy.estimation.backend import public_attributes
@@ -176,7 +177,9 @@ class FloeBackend:
             name: xr.Variable(blocks.DIMS[-data.ndim :], data, self.prior.domain.field_attributes(name))
             for name, data in fields.items()
         }
-        return xr.Dataset(variables, coords, provenance.attributes(public_attributes(self._stored), **parameters))
+        return xr.Dataset(
+            variables, coords, provenance.attributes(public_attributes(self._stored), Kind.ENSEMBLE, **parameters)
+        )
 
 
 def _amplitude_block(fluctuations: np.ndarray, canvas: _Canvas, members: slice, steps: slice) -> np.ndarray:

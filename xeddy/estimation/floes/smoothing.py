@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import progress, provenance
+from xeddy.core.kinds import Kind
 from xeddy.estimation.floes.model import FloeModel
 from xeddy.estimation.gaussian.filter import Filter
 from xeddy.estimation.gaussian.smoother import smooth_covariances, smooth_means
@@ -39,7 +40,7 @@ def smooth(model: FloeModel) -> xr.Dataset:
         notes.append(f"Floes move at {size:.2%} of the wind, {abs(angle):.0f} degrees to its {side}.")
     finite = {name: value for name, value in vars(system.parameters).items() if np.isfinite(value)}
     stored.attrs = provenance.attributes(
-        stored.attrs, xeddy_kind="posterior", understood="\n".join(notes), floes=system.fixes["id"].nunique(), **finite
+        stored.attrs, Kind.POSTERIOR, understood="\n".join(notes), floes=system.fixes["id"].nunique(), **finite
     )
     return stored
 

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from xeddy.core import blocks, provenance, units
+from xeddy.core.kinds import Kind
 from xeddy.core.times import Date, regular_dates
 from xeddy.errors import InputError
 from xeddy.estimation.priors import fourier
@@ -151,7 +152,8 @@ class Prior:
         variables: dict[str, Any] = {name: ("mode", getattr(self, name), attrs) for name, attrs in _PER_MODE.items()}
         variables["forcing"] = (("mode", "part"), as_parts(self.forcing), {"units": "m2 s-2"})
         attrs = provenance.attributes(
-            xeddy_kind="prior",
+            {},
+            Kind.PRIOR,
             prior_origin=self.origin,
             unresolved_speed=self.unresolved_speed,
             domain=json.dumps(vars(self.domain)),
@@ -180,4 +182,4 @@ class Prior:
 
 def open_prior(path: str | os.PathLike[str]) -> Prior:
     """Open what `Prior.to_zarr` stored, or the prior of a stored posterior."""
-    return Prior.from_dataset(open_stored(str(path), ("prior", "posterior")))
+    return Prior.from_dataset(open_stored(str(path), (Kind.PRIOR, Kind.POSTERIOR)))

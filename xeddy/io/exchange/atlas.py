@@ -16,6 +16,7 @@ from xeddy.core import catalog as schema
 from xeddy.core import provenance, times
 from xeddy.core.catalog import COLUMNS, Column
 from xeddy.core.grid import EARTH_RADIUS, LAT_ATTRS, LON_ATTRS, grid_coordinates
+from xeddy.core.kinds import Kind
 from xeddy.core.units import DAY
 from xeddy.errors import InputError, listing
 from xeddy.io import files
@@ -252,7 +253,9 @@ def open_atlas(
         if like is None
         else grid_coordinates(like)
     )
-    return xr.Dataset(variables, {"member": members, "time": record, **grid}, provenance.attributes(method="atlas"))
+    return xr.Dataset(
+        variables, {"member": members, "time": record, **grid}, provenance.attributes({}, Kind.CATALOG, method="atlas")
+    )
 
 
 def _member_number(path: str) -> int:

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import blocks, flow, provenance, units
-from xeddy.core.catalog import is_catalog
 from xeddy.core.grid import GRID_COORDINATES, SPREAD_RATIO_ATTRS, Grid
+from xeddy.core.kinds import Kind, holds_eddies
 from xeddy.errors import InputError
 from xeddy.io.grids import axes as axis_rules
 from xeddy.io.grids import conventions, land
@@ -67,7 +67,7 @@ def _standard_indices(axis: Axis, size: int) -> np.ndarray:
 
 def read(ds: xr.Dataset, **overrides: Any) -> Reading:
     """`interpret` for a Dataset that the user holds."""
-    if is_catalog(ds):
+    if holds_eddies(ds):
         raise InputError("This needs fields, and the Dataset is a catalog. Call it on the ensemble instead.")
     return interpret(ds, Overrides(**overrides))
 
@@ -121,7 +121,7 @@ def interpret(ds: xr.Dataset, overrides: Overrides, notes: Notes | None = None) 
     inherited = ds.attrs if "xeddy_format" in ds.attrs else {}
     understood = "\n".join(dict.fromkeys([*inherited.get("understood", "").splitlines(), *notes]))
     keeps_zeros = True if overrides.mask is False else None
-    attrs = provenance.attributes(inherited, understood=understood, zeros_are_water=keeps_zeros)
+    attrs = provenance.attributes(inherited, Kind.ENSEMBLE, understood=understood, zeros_are_water=keeps_zeros)
     dims = {"member": primary.member, "time": primary.time, "y": centres.plane[0], "x": centres.plane[1]}
     order = tuple({primary.y: dims["y"], primary.x: dims["x"]}.get(dim, dim) for dim in own_dims)
     return Reading(xr.Dataset(variables, coords, attrs), original, dims, order, times, geometry)
