@@ -1,7 +1,7 @@
 """How work is cut into dask blocks of whole frames."""
 
 import operator
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence, Sized
 from typing import Any, TypeAlias, TypeVar
 
 import dask
@@ -12,7 +12,7 @@ from dask.callbacks import Callback
 from dask.delayed import Delayed
 from numpy.typing import DTypeLike
 
-from xeddy.core.progress import Meter
+from xeddy.core import progress
 
 DIMS = ("member", "time", "y", "x")
 
@@ -139,5 +139,11 @@ def compute_unless_lazy(result: Data, source: xr.Dataset | xr.DataArray) -> Data
     """`result`, computed unless `source` is chunked, as xarray's own methods behave."""
     if is_lazy(source):
         return result
-    with Callback(posttask=Meter("Computing").after_task):
-        return result.compute()
+    with progress.meter("Computing") as update:
+
+        def after_task(key: object, value: object, graph: object, state: dict[str, Sized], worker: object) -> None:
+            done = len(state["finished"])
+            update(done, done + sum(len(state[name]) for name in ("ready", "waiting", "running")))
+
+        with Callback(posttask=after_task):
+            return result.compute()
