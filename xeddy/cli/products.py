@@ -11,7 +11,7 @@ from xeddy.cli.output import OutputFolder
 from xeddy.core import blocks, progress, provenance, times
 from xeddy.io.exchange.writing import write_csv, write_zarr
 from xeddy.io.grids.description import describe
-from xeddy.plot.report import report
+from xeddy.plot.report import render_report
 from xeddy.statistics.consensus import consensus
 from xeddy.statistics.probability import probability
 from xeddy.statistics.summary import summarize
@@ -34,7 +34,9 @@ def write(
     agreed, least = _write_statistics(catalog, agreement, folder), agreement.get("min_probability", 0.5)
     chance = xr.open_zarr(folder.staged("probability.zarr"))["probability"]
     lines = [*findings, *summarize(catalog, chance, agreed, least)]
-    folder.staged("report.html").write_text(report(catalog, chance, least, lines, describe(catalog), figures), "utf-8")
+    folder.staged("report.html").write_text(
+        render_report(catalog, chance, least, lines, describe(catalog), figures), "utf-8"
+    )
     print("\n".join(lines))
 
 

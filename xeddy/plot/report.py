@@ -1,12 +1,11 @@
 """A run as one HTML page that needs no network."""
 
 import base64
-import html
 import io
 from collections.abc import Mapping, Sequence
-from importlib import resources
-from string import Template
+from typing import NamedTuple
 
+import jinja2
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -23,7 +22,7 @@ from xeddy.statistics.counts import count
 from xeddy.statistics.table import to_dataframe
 
 # These bound the page's size, whatever the record's length.
-MOST_MAPS, MOST_ROWS, MOST_COUNTS, MOST_MARKS, LONGEST_TEXT = 16, 15, 2000, 1500, 400
+MOST_MAPS, MOST_ROWS, MOST_COUNTS, MOST_MARKS, MOST_LINES, LONGEST_TEXT = 16, 15, 2000, 1500, 100, 400
 
 _TABLE = {
     "core_lon": ("longitude", 1, ".2f"),
@@ -39,7 +38,19 @@ _TABLE = {
 }
 
 
-def report(
+class _Table(NamedTuple):
+    caption: str
+    headings: list[str]
+    rows: list[list[str]]
+
+
+class _Frame(NamedTuple):
+    time: str
+    map: bytes
+    table: _Table
+
+
+def render_report(
     catalog: xr.Dataset,
     chance: xr.DataArray,
     min_probability: float,
@@ -56,33 +67,30 @@ def report(
     frames = []
     for number, (step, label) in enumerate(zip(steps, labels)):
         table = to_dataframe(agreed.isel(time=number))
-        picture = _image(_map(chance.isel(time=step).compute(), table, grid), f"Probability map for {label}")
-        marks = f'data-time="{_text(label)}"' + " hidden" * bool(number)
-        frames.append(f'<div class="frame" {marks}>{picture}{_table(table, min_probability)}</div>')
+        picture = _draw_map(chance.isel(time=step).compute(), table, grid)
+        frames.append(_Frame(label, picture, _likeliest_eddies(table, min_probability)))
 
     chart = Figure((9, 3), layout="constrained")
     thinned = catalog.isel(time=slice(None, None, catalog.sizes["time"] // MOST_COUNTS + 1))
     charts.counts(count(thinned).compute(), new_axes(chart))
     parameters = {name: value for name, value in catalog.attrs.items() if name not in ("understood", "run")}
     parameters |= {"radius": chance.attrs["radius"], "min_probability": min_probability}
-    further = [
-        f"<figure>{_image(png, caption)}<figcaption>{_text(caption)}</figcaption></figure>"
-        for caption, png in (figures or {}).items()
-    ]
-    return Template(resources.files("xeddy.plot").joinpath("report.html").read_text("utf-8")).substitute(
-        span=_text(times.span(catalog["time"])),
-        summary=_items(summary),
-        last=len(frames) - 1,
-        first=_text(labels[0]),
-        shown=f"{len(frames)} of {catalog.sizes['time']} times",
-        frames="\n".join(frames),
-        counts=_image(as_png(chart), "Number of eddies over time"),
-        figures="<h2>The experiment</h2>" * bool(further) + "\n".join(further),
-        understood=_items(understood),
-        parameters="".join(
-            f"<tr><th>{_text(name)}</th><td>{_text(f'{value:.6g}' if isinstance(value, float) else value)}</td></tr>"
-            for name, value in sorted(parameters.items())[:100]
-        ),
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("xeddy.plot", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    pages.filters |= {"data_url": _data_url, "shorten": _shorten}
+    return pages.get_template("report.html").render(
+        span=times.span(catalog["time"]),
+        summary=summary,
+        time_count=catalog.sizes["time"],
+        frames=frames,
+        counts=as_png(chart),
+        figures=figures,
+        understood=understood[:MOST_LINES],
+        parameters=sorted(parameters.items())[:MOST_LINES],
     )
 
 
@@ -92,25 +100,19 @@ def as_png(figure: Figure, dpi: int = 100) -> bytes:
     return buffer.getvalue()
 
 
-def _text(value: object) -> str:
-    text = str(value)
-    return html.escape(text if len(text) <= LONGEST_TEXT else f"{text[:LONGEST_TEXT]}…")
+def _shorten(value: object) -> str:
+    text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= LONGEST_TEXT else f"{text[:LONGEST_TEXT]}…"
 
 
-def _items(lines: Sequence[str]) -> str:
-    return "".join(f"<li>{_text(line)}</li>" for line in lines[:100])
-
-
-def _image(png: bytes, description: str) -> str:
+def _data_url(png: bytes) -> str:
     # A palette takes a third of the room, and these figures have few colours.
     smaller = io.BytesIO()
     Image.open(io.BytesIO(png)).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(smaller, "png")
-    return (
-        f'<img alt="{_text(description)}" src="data:image/png;base64,{base64.b64encode(smaller.getvalue()).decode()}">'
-    )
+    return f"data:image/png;base64,{base64.b64encode(smaller.getvalue()).decode()}"
 
 
-def _map(chance: xr.DataArray, table: pd.DataFrame, grid: Grid) -> bytes:
+def _draw_map(chance: xr.DataArray, table: pd.DataFrame, grid: Grid) -> bytes:
     figure = Figure((10, 7))
     ax = new_axes(figure, projection_for(grid))
     maps.probability(chance, ax)
@@ -120,7 +122,7 @@ def _map(chance: xr.DataArray, table: pd.DataFrame, grid: Grid) -> bytes:
     return as_png(figure, 110)
 
 
-def _table(table: pd.DataFrame, min_probability: float) -> str:
+def _likeliest_eddies(table: pd.DataFrame, min_probability: float) -> _Table:
     shown = table.sort_values(["probability", "area"], ascending=False).head(MOST_ROWS)
     columns = {
         name: style
@@ -137,10 +139,9 @@ def _table(table: pd.DataFrame, min_probability: float) -> str:
                 f"{bound}{eddy[name] * factor:{layout}}"
                 + (f" ({low:{layout}} to {high:{layout}})" if high > low else "")
             )
-        rows.append("<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>")
-    head = "".join(f"<th>{title}</th>" for title in ("polarity", *(style[0] for style in columns.values())))
+        rows.append(cells)
     caption = (
         f"The {len(shown)} likeliest and largest of {len(table)} eddies with probability {min_probability:g} or more "
         "(dots on the map). Brackets hold 5-95% of the members. eddies.csv has them all."
     )
-    return f'<div class="wide"><table><caption>{caption}</caption><tr>{head}</tr>{"".join(rows)}</table></div>'
+    return _Table(caption, ["polarity", *(heading for heading, _, _ in columns.values())], rows)
