@@ -71,7 +71,7 @@ def test_the_products_equal_the_library_calls(run, heights, tmp_path):
 
 def test_the_input_is_read_once(command, heights, tmp_path, monkeypatch):
     read, load = [], stack._load
-    monkeypatch.setattr(stack, "_loaded", lambda piece: read.append(piece.size) or load(piece))
+    monkeypatch.setattr(stack, "_load", lambda piece: read.append(piece.size) or load(piece))
     assert command("identify", heights, "--output", tmp_path / "out")[0] == 0
     assert sum(read) == 6 * 40 * 40
 

@@ -6,6 +6,7 @@ import xarray as xr
 import xeddy
 from tests import flows
 from xeddy import InputError
+from xeddy.core.grid import Grid
 from xeddy.io.exchange.writing import write_zarr
 from xeddy.io.grids import stack
 
@@ -160,7 +161,7 @@ def test_selections_apply_before_anything_is_read(source, tmp_path, monkeypatch)
     write_split(source.expand_dims(depth=[1.0, 50.0, 200.0]), tmp_path, "mem{member}_{day}.nc", by_time=True)
     read, load = [], stack._load
     monkeypatch.setattr(
-        stack, "_loaded", lambda piece: read.append(piece.size * ("source" in piece.encoding)) or load(piece)
+        stack, "_load", lambda piece: read.append(piece.size * ("source" in piece.encoding)) or load(piece)
     )
     ensemble = xeddy.open_ensemble(tmp_path, depth=50, region=(10.5, 11.5, -41, -40), start="2020-06-03")
     assert not read
@@ -204,6 +205,6 @@ def test_real_files_give_eddies_in_the_water(data, pattern, grid):
     tracks = ensemble.eddy.track().compute()
     eddies = tracks.isel(time=-1).eddy.to_dataframe()
     assert set(eddies.polarity) == {1, -1}
-    geometry = xeddy.grid.Grid.from_dataset(ensemble)
+    geometry = Grid.from_dataset(ensemble)
     cells = geometry.nearest_cell(geometry.points({"lon": eddies.core_lon.values, "lat": eddies.core_lat.values}))
     assert np.isfinite(ensemble.u[0, -1].values[cells]).all()

@@ -78,7 +78,7 @@ def recognize(
     found: dict[str, list[Hashable]] = {}
     for role, names in NAMES.items():
         if role in named:
-            exact = [heading for heading, _, _ in parsed if heading == named[role]]
+            exact: list[Hashable] = [heading for heading, _, _ in parsed if heading == named[role]]
             loose = [heading for heading, _, _ in parsed if str(heading).strip().lower() == named[role].strip().lower()]
             found[role] = exact or loose
             continue
