@@ -46,7 +46,9 @@ def test_the_floe_system_converges_to_its_continuous_equations():
             mean, covariance = birth @ mean, birth @ covariance @ birth.T
             covariance[n : n + 4, n : n + 4] += np.diag([250**2] * 2 + [pieces.slip[0] ** 2 / 2] * 2)
         drift[n : n + 2] = direct + np.eye(n + 7)[n + 2 : n + 4]
-        drift[n + 2 : n + 4] = pieces.rate[k] * (felt + np.eye(n + 7)[n + 4 : n + 6] - np.eye(n + 7)[n + 2 : n + 4])
+        drift[n + 2 : n + 4] = pieces.drag_rate[k] * (
+            felt + np.eye(n + 7)[n + 4 : n + 6] - np.eye(n + 7)[n + 2 : n + 4]
+        )
         half = linalg.expm(drift * dt / 2)
         mean, covariance = half @ half @ mean, half @ (half @ covariance @ half.T + noise * dt) @ half.T
         if pieces.ends_leg[k]:

@@ -67,9 +67,9 @@ class Basis:
         for position, along_axis in zip((x, y), wavenumbers):
             distinct, index = np.unique(along_axis, return_inverse=True)
             waves *= np.exp(1j * np.outer(position, distinct))[:, index]
-        # Outside its box a mode would repeat the flow of the region's far side.
-        waves[~self.domain.in_box(x, y), : self.eddies.size] = 0
-        waves[np.ix_(~self.domain.in_box(x, y, self.constants.large_box), wavenumbers.any(axis=0))] = 0
+        # Away from the region a mode would repeat the flow of its far side, so it is switched off.
+        waves[~self.domain.is_near_region(x, y), : self.eddies.size] = 0
+        waves[np.ix_(~self.domain.is_near_region(x, y, self.constants.large_box), wavenumbers.any(axis=0))] = 0
         waves[:, -1] = wind
         return waves
 

@@ -3,7 +3,7 @@
     dw/dt = rate (current - w),        d(position)/dt = w + direct
 
 w is the floe's own velocity, and `direct` is what moves it at once: the mean flow, the drift and the wind. Over a
-piece of duration h all three are constant, so with g = 1 - exp(-rate h) the solution is exact:
+piece of duration h the rate, the current and `direct` are constant, so with g = 1 - exp(-rate h) the solution is exact:
 
     w_end = w + g (current - w),        displacement = h (current + direct) + (g / rate) (w - current)
 
@@ -25,19 +25,22 @@ _FORGOTTEN = 1e-9
 
 
 class Response(NamedTuple):
-    """Quantities that are each `lagged @ current + direct @ direct + on_velocity * w`, with w where they begin."""
+    """Displacements or velocities, as weighted sums of what acts on a floe."""
 
-    lagged: sparse.csr_array  # (quantity, piece)
-    direct: sparse.csr_array  # (quantity, piece)
-    on_velocity: np.ndarray  # (quantity,)
+    lagged: sparse.csr_array  # (quantity, piece): the weight of the current in each piece
+    direct: sparse.csr_array  # (quantity, piece): of what moves the floe at once
+    on_velocity: np.ndarray  # (quantity,): of w before the earliest piece; at a track's start, of w less the current
 
 
 def add_inertia(
     pieces: Pieces, thickness: float, lever: np.ndarray | float, usual_acceleration: float, constants: Constants
 ) -> Pieces:
-    """The pieces with the `rate` and `slip` of the linear drag that stands in for dw/dt = alpha |slip| slip.
+    """The pieces with the `drag_rate` and `slip` of the linear drag that stands in for dw/dt = alpha |slip| slip.
 
-    With no wind, rate = sqrt(alpha acceleration) and slip = acceleration / rate. Wind adds a slip of its own.
+        rate = ((alpha A)^2 + (alpha wind_slip |wind| / lever)^4)^(1/4),        slip = A / rate
+
+    A is the acceleration, with a floor. With no wind the rate is sqrt(alpha A). `slip` is the part that comes from
+    accelerating, and only sizes the error of a new floe's first velocity.
     alpha = drag lever / thickness, where `lever` turns the slip into a speed: 1 for a velocity, a length for a spin.
     """
     known = pieces.acceleration[np.isfinite(pieces.acceleration)]
@@ -46,7 +49,7 @@ def add_inertia(
     alpha = constants.drag * lever / thickness
     wind_slip = constants.wind_slip * abs(pieces.wind) / lever
     rate = alpha * np.sqrt(np.hypot(acceleration / alpha, wind_slip**2))
-    return pieces._replace(rate=rate, slip=acceleration / rate)
+    return pieces._replace(drag_rate=rate, slip=acceleration / rate)
 
 
 def displacement_response(pieces: Pieces, earliest: np.ndarray, first: np.ndarray, last: np.ndarray) -> Response:
@@ -60,7 +63,7 @@ def velocity_response(pieces: Pieces, earliest: np.ndarray, last: np.ndarray) ->
 
 
 def unresolved_sum_cov(weights: sparse.csr_array, floe: np.ndarray, time: np.ndarray, memory: float) -> np.ndarray:
-    """(sum, sum): W C W', for sums W of the unresolved current at each `floe` and `time`.
+    """(sum, sum): W C W^T, for sums W of the unresolved current at each `floe` and `time`.
 
     Each floe has a current of its own, of unit variance, so C = exp(-|lag| / memory) within a floe and 0 between two.
     """
@@ -75,7 +78,7 @@ def _response(
 ) -> Response:
     """Of the displacement over the pieces `first` to `last`, plus `on_final_velocity` times w after them."""
     entries, on_velocity = _weigh_pieces(
-        pieces.duration, pieces.rate, pieces.begins_track, earliest, first, last, on_final_velocity
+        pieces.duration, pieces.drag_rate, pieces.begins_track, earliest, first, last, on_final_velocity
     )
     quantity, piece, lagged, direct = entries.T
     places, shape = (quantity.astype(int), piece.astype(int)), (last.size, pieces.track.size)

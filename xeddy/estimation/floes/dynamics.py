@@ -1,15 +1,18 @@
 """What the floes do in one step of the chain, along one component (x, y or the angle).
 
-The *motion* m lists positions (at every fix, and at the step's end), then velocities and then unresolved currents (at
+The *motion* m lists positions (at every observed fix, and at the step's end), then velocities and then unresolved currents (at
 the step's end). Along known paths it is linear in the modes' amplitudes a and the floes' state f at the step's start:
 
     m = mode_transition a + floe_transition f + intercept + noise
 
-The noise has three independent sources: the modes' own during the step (`forcing_cov`, `cross_cov`), the
+The noise has three independent sources: the modes' own during the step (`mode_noise_cov`, `cross_cov`), the
 unresolved current (`unresolved_cov`), and the unknown start of a new floe (`birth_cov`).
 
 f holds the positions, the velocities (unless floes have no inertia) and the unresolved currents of the floes that
 are carried over from the step before. A position is measured from the track's first fix.
+
+The positions and velocities are the *driven* rows, on which the modes act. x, y and the angle share the modes' noise,
+so the functions from `impulse_response` on take the driven rows of all components at once, here called *all driven*.
 """
 
 from dataclasses import dataclass
@@ -60,14 +63,17 @@ class Motion:
 
     @cached_property
     def position_at(self) -> np.ndarray:
+        """(position row,)"""
         return np.flatnonzero(self.pieces.ends_leg | self.is_carried_on)
 
     @cached_property
     def velocity_at(self) -> np.ndarray:
+        """(velocity row,)"""
         return self.unresolved_at if self.has_inertia else np.empty(0, int)
 
     @cached_property
     def unresolved_at(self) -> np.ndarray:
+        """(unresolved row,)"""
         return np.flatnonzero(self.is_carried_on)
 
     @cached_property
@@ -95,7 +101,7 @@ class Motion:
 
     @cached_property
     def response(self) -> drag.Response:
-        """(driven row, piece)"""
+        """(driven row, piece), for one component."""
         earliest = self.first_piece[self.floe_of_piece]
         parts = (
             drag.displacement_response(self.pieces, earliest[self.position_at], self._measured_from, self.position_at),
@@ -181,16 +187,16 @@ def birth_cov(motion: Motion, error: float) -> np.ndarray:
 
 
 def unresolved_cov(motion: Motion) -> np.ndarray:
-    """(row, row): what an unresolved current of unit variance adds: W C W' - K K'.
+    """(row, row): what an unresolved current of unit variance adds: W C W^T - K K^T.
 
-    W C W' is its whole effect. K is the part that f already holds, for the floes that are not new.
+    W C W^T is its whole effect. K is the part that f already holds, for the floes that are not new.
     """
     known = motion.on_unresolved[:, ~motion.is_new]
     return drag.unresolved_sum_cov(*motion.unresolved_sums, motion.memory) - known @ known.T
 
 
 def mode_weights(motion: Motion, waves: np.ndarray, direction: np.ndarray, eddies: int, clock: Clock) -> np.ndarray:
-    """(substep, driven row, mode): G, where m = Re(sum over the substeps j of G[j] @ a(middle of j)) + ...
+    """(substep, component * driven row, mode): G, where m = Re(sum over the substeps j of G[j] @ a(middle of j)) + ...
 
     `waves` (piece, mode) times `direction` (component, mode) is what a floe feels of each mode. The first `eddies`
     modes act through the drag, and the others at once. The rows of each component follow those of the one before.
@@ -209,12 +215,12 @@ def mode_weights(motion: Motion, waves: np.ndarray, direction: np.ndarray, eddie
 
 
 def intercept(weights: np.ndarray, modes: Modes) -> np.ndarray:
-    """(driven row,): what the modes' prior means do, Re(sum over j of G[j] @ mean)."""
+    """(all driven,): what the modes' prior means do, Re(sum over j of G[j] @ mean)."""
     return (weights.sum(axis=0) @ modes.mean).real
 
 
 def impulse_response(weights: np.ndarray, modes: Modes, clock: Clock) -> np.ndarray:
-    """(substep, driven row, mode): H[j] = G[j] + H[j + 1] exp(rate substep).
+    """(substep, all driven, mode): H[j] = G[j] + H[j + 1] exp(rate substep).
 
     It is the whole effect on m of a change to the amplitudes in the middle of substep j, which then decays.
     """
@@ -225,12 +231,12 @@ def impulse_response(weights: np.ndarray, modes: Modes, clock: Clock) -> np.ndar
 
 
 def mode_transition(impulse: np.ndarray, modes: Modes, clock: Clock) -> np.ndarray:
-    """(driven row, 2 mode): how m depends on a at the step's start, H[0] exp(rate substep / 2)."""
+    """(all driven, 2 mode): how m depends on a at the step's start, H[0] exp(rate substep / 2)."""
     return basis.real_rows(impulse[0] * np.exp(modes.rate * clock.substep / 2))
 
 
-def forcing_cov(impulse: np.ndarray, modes: Modes, clock: Clock) -> np.ndarray:
-    """(driven row, driven row): what the modes' noise adds to m, the sum over j of Re(H[j] q[j] H[j]*)."""
+def mode_noise_cov(impulse: np.ndarray, modes: Modes, clock: Clock) -> np.ndarray:
+    """(all driven, all driven): what the modes' noise adds to m, the sum over j of Re(H[j] q[j] H[j]*)."""
     covariance = np.zeros((impulse.shape[1],) * 2)
     for response, variance in zip(impulse, _arriving_variance(modes, clock)):
         scaled = (response * np.sqrt(variance)).view(float)
@@ -239,7 +245,7 @@ def forcing_cov(impulse: np.ndarray, modes: Modes, clock: Clock) -> np.ndarray:
 
 
 def cross_cov(impulse: np.ndarray, modes: Modes, clock: Clock) -> np.ndarray:
-    """(driven row, 2 mode): the covariance of that noise in m with the same noise in the next amplitudes.
+    """(all driven, 2 mode): the covariance of that noise in m with the same noise in the next amplitudes.
 
     It is the sum over j of H[j] q[j] conj(exp(rate t[j])), where t[j] runs from the middle of j to the step's end.
     """

@@ -46,7 +46,7 @@ class Positions:
 
 @dataclass(frozen=True)
 class Angles:
-    """Fixes of the angle. A floe is turned by half the vorticity of the eddies, averaged over it as a disc."""
+    """Fixes of the angle. A floe is turned by half the vorticity of the eddies, weighted as a disc's torque is."""
 
     error: float
     usual_acceleration: float

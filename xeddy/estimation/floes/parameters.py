@@ -52,7 +52,7 @@ class Constants:
     # Large-scale fields live on a box this many times the region's longer side, with this many waves across it.
     large_box: float = 2.0
     large_reach: int = 5
-    # However small the region, they have no shorter waves than these, or they would take a standing eddy for their own.
+    # However small the region, their waves end near these, or they would take a standing eddy for their own.
     shortest_drift: float = 200e3
     shortest_mean_flow: float = 300e3
 

@@ -40,7 +40,7 @@ class Pieces(NamedTuple):
     wind: np.ndarray  # along x plus i times along y
     acceleration: np.ndarray  # the size of the observed quantity's second derivative; NaN in a track of two fixes
     radius: np.ndarray  # a floe of unknown size is a point
-    rate: np.ndarray  # of the drag, per second
+    drag_rate: np.ndarray  # per second
     slip: np.ndarray  # the typical difference between the water's velocity and the floe's
     begins_track: np.ndarray
     ends_track: np.ndarray
@@ -156,7 +156,7 @@ def cut_into_pieces(fixes: pd.DataFrame, columns: Sequence[str], clock: Clock, c
         wind=path["wind_x"] + 1j * path["wind_y"],
         acceleration=path["acceleration"],
         radius=np.nan_to_num(used.groupby("track")["radius"].transform("median").to_numpy()[fix_before]),
-        rate=np.full(leg.size, np.inf),
+        drag_rate=np.full(leg.size, np.inf),
         slip=np.zeros(leg.size),
         begins_track=begins_track,
         ends_track=np.roll(begins_track, -1),

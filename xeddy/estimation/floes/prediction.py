@@ -34,7 +34,7 @@ def predict_legs(model: FloeModel, table: pd.DataFrame) -> pd.DataFrame:
                 mean[fixes], variance[fixes] = means[number][rows[number]].T, np.diag(covariance).reshape(2, -1).T
         variance += 2 * system.parameters.position_error**2
         # Past the box's edge the eddies are left out, and so is their spread, which is put back here.
-        outside = ~domain.in_box(new["x"].to_numpy(), new["y"].to_numpy())
+        outside = ~domain.is_near_region(new["x"].to_numpy(), new["y"].to_numpy())
         variance[outside] += system.prior.speed**2 / 2 * new["t"].diff().to_numpy()[outside, None] ** 2
     columns = {"id": new["id"], "start": new["time"].shift(), "end": new["time"], "dx": moved["x"], "dy": moved["y"]}
     columns |= dict(zip(("predicted_dx", "predicted_dy"), mean.T)) | dict(

@@ -47,7 +47,7 @@ def fit_model(table: pd.DataFrame, settings: Settings, notes: Notes) -> FloeMode
         unfitted = FloeSystem(_unfitted_prior(fixes, crs, settings), parameters, constants, fixes, clock)
         system = _fit_without_prior(unfitted, fixed, notes)
     else:
-        if not prior.domain.in_box(fixes["x"].to_numpy(), fixes["y"].to_numpy()).any():
+        if not prior.domain.is_near_region(fixes["x"].to_numpy(), fixes["y"].to_numpy()).any():
             raise InputError("No fix lies in the prior's region. Give no prior, and one is fitted here.")
         system = FloeSystem(prior, parameters, constants, fixes, clock)
         system.check_size()

@@ -7,8 +7,8 @@ floes have just completed. With m the motion of `dynamics`, a step is
     m  = mode_transition a + floe_transition f + intercept + noise     (`dynamics`)
     [f'; p'; y] = selection m + [0; 0; error]                          (`observations`)
 
-where selection = [state_selection; withheld_design; design]. Each of m, f, p and y has the rows of x, then those of
-y, then those of the angle.
+where selection = [state_selection; withheld_design; design]. Each of m, f, p and y has the rows of the first
+coordinate, then those of the second, then those of the angle.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -53,10 +53,10 @@ class FloeStep(NamedTuple):
 
 @dataclass(frozen=True)
 class Coupling:
-    """The matrix `[selection @ on_modes, 0] + on_floes`. The dense part is kept apart, as many rows share it."""
+    """The matrix `[driven_selection @ on_modes, 0] + on_floes`, whose dense part many rows share."""
 
-    selection: sparse.csr_array  # (coupled row, driven row)
-    on_modes: np.ndarray  # (driven row, 2 mode)
+    driven_selection: sparse.csr_array  # (coupled row, all driven)
+    on_modes: np.ndarray  # (all driven, 2 mode)
     on_floes: sparse.csr_array  # (coupled row, state)
     is_transposed: bool = False
 
@@ -67,9 +67,9 @@ class Coupling:
     def __matmul__(self, other: np.ndarray) -> np.ndarray:
         amplitudes = slice(self.on_modes.shape[1])
         if not self.is_transposed:
-            return self.selection @ (self.on_modes @ other[amplitudes]) + self.on_floes @ other
+            return self.driven_selection @ (self.on_modes @ other[amplitudes]) + self.on_floes @ other
         result = self.on_floes.T @ other
-        result[amplitudes] += self.on_modes.T @ (self.selection.T @ other)
+        result[amplitudes] += self.on_modes.T @ (self.driven_selection.T @ other)
         return result
 
 
@@ -156,6 +156,12 @@ class FloeSystem:
         return basis.transition(self.basis.modes, self.clock.step), basis.state_cov(self.basis.modes, self.clock.step)
 
     def _build_step(self, motions: dict[Observable, Motion], state_size: int) -> FloeStep:
+        """The `Step` whose coupled rows are [f'; p'; y]. With S the selection:
+
+        coupling    = S [mode_transition, floe_transition, 0]
+        coupled_cov = S (mode_noise_cov + birth_cov + noise^2 unresolved_cov) S^T, plus obs_cov on the rows of y
+        cross_cov   = S dynamics.cross_cov
+        """
         modes, clock, free_size = self.basis.modes, self.clock, 2 * self.basis.modes.size
         transition, state_cov = self._mode_step
 
@@ -181,7 +187,7 @@ class FloeSystem:
         birth_cov = _for_components({own: dynamics.birth_cov(motion, own.error) for own, motion in motions.items()})
         obs_cov = _for_components({own: observations.obs_cov(motion, own.error) for own, motion in motions.items()})
         observed_rows = slice(carried.shape[0] + withheld.shape[0], None)
-        coupled_cov = driven_selection @ (driven_selection @ dynamics.forcing_cov(impulse, modes, clock)).T
+        coupled_cov = driven_selection @ (driven_selection @ dynamics.mode_noise_cov(impulse, modes, clock)).T
         coupled_cov += (selection @ birth_cov @ selection.T).toarray()
         coupled_cov[observed_rows, observed_rows] += obs_cov.toarray()
         unit_noises = {}
@@ -221,8 +227,11 @@ class FloeSystem:
             states_per_floe = 3 if self.has_inertia else 2
             coupled += len(observable.columns) * (states_per_floe * carried + fixes)
         size = free + coupled
+        # The filter keeps all its covariances, or else sqrt(steps) checkpoints and as many between two of them.
         covariances = min(8 * (size**2).sum(), max(KEPT_COVARIANCE_BYTES, 16 * np.sqrt(size.size) * size.max() ** 2))
-        steps_and_gains, scratch = 8 * (coupled * (2.5 * size + 2 * coupled)).sum(), 48 * size.max() ** 2
+        # Each step keeps about 2.5 matrices of (coupled, size) and 2 of (coupled, coupled), of 8 bytes a number.
+        steps_and_gains = 8 * (coupled * (2.5 * size + 2 * coupled)).sum()
+        scratch = 6 * 8 * size.max() ** 2
         needed = covariances + steps_and_gains + scratch
         if size.max() > MOST_STATES or needed > MOST_BYTES:
             raise InputError(

@@ -35,12 +35,12 @@ class BlockDiagonal:
 
     @cached_property
     def root(self) -> sparse.csr_array:
-        """L, with L L' equal to this covariance."""
+        """L, with L L^T equal to this covariance."""
         return self._map_blocks(lambda stack: _deviations(stack)[:, :, None] * _correlation_power(stack, 0.5))
 
     @cached_property
     def inverse_root(self) -> sparse.csr_array:
-        """The W for which W' W is a generalized inverse of this covariance, and W L projects onto its noise."""
+        """The W for which W^T W is a generalized inverse of this covariance, and W L projects onto its noise."""
         return self._map_blocks(lambda stack: _correlation_power(stack, -0.5) / _deviations(stack)[:, None, :])
 
     def _map_blocks(self, function: Callable[[np.ndarray], np.ndarray]) -> sparse.csr_array:

@@ -20,7 +20,7 @@ class Gain(NamedTuple):
 
 
 def advance_covariance(covariance: np.ndarray, step: Step) -> tuple[np.ndarray, Gain]:
-    """The next filter covariance and its gain: M P M' + Q, conditioned on its rows for y."""
+    """The next filter covariance and its gain: M P M^T + Q, conditioned on its rows for y."""
     k, size = step.free_size, step.next_size
     carried = size - k
     coupled_with_state = step.coupling @ covariance

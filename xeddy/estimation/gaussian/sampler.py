@@ -44,13 +44,13 @@ class Sampler:
 
 
 def _residual_cov(step: Step) -> np.ndarray:
-    """What the free noise leaves unexplained of the coupled noise: coupled_cov - cross_cov state_cov^-1 cross_cov'."""
+    """The coupled noise that the free noise leaves unexplained: coupled_cov - cross_cov state_cov^-1 cross_cov^T."""
     explained = step.state_cov.inverse_root @ step.cross_cov.T
     return step.coupled_cov - explained.T @ explained
 
 
 def _square_root(covariance: np.ndarray) -> np.ndarray:
-    """F with F F' equal to a covariance that may be singular, and whose units may differ by row."""
+    """F with F F^T equal to a covariance that may be singular, and whose units may differ by row."""
     scale = np.sqrt(np.maximum(np.diag(covariance), 0))
     safe = np.where(scale > 0, scale, 1)
     correlation = covariance / np.outer(safe, safe)

@@ -34,10 +34,10 @@ def correct_trajectories(
 ) -> list[np.ndarray]:
     """The trajectories [z'; y] = M z + input from `start`, plus the smoother's response to whitened `innovations`.
 
-    Every array has one column for each trajectory. With the adjoint a, which is 0 after the last step:
+    Every array has one column for each trajectory. With the adjoint l, which is 0 after the last step:
 
-        backward:  j = [a'; whitening' (innovation - weights a')],    a = M' j
-        forward:   z_0 = start + initial_cov a_0,                     [z'; y] = M z + input + Q j
+        backward:  j = [l'; whitening^T (innovation - weights l')],    l = M^T j
+        forward:   z_0 = start + initial_cov l_0,                      [z'; y] = M z + input + Q j
     """
     adjoint = np.zeros((filtered.means[-1].size, start.shape[1]))
     joints = []
@@ -66,7 +66,7 @@ def smooth_covariances(filtered: Filter, part: Callable[[int], slice | np.ndarra
 
 
 def _earlier_adjoint_cov(adjoint_cov: np.ndarray, step: Step, gain: Gain) -> np.ndarray:
-    """M' J M, where J = [[N, -N K], [-K' N, whitening' whitening + K' N K]] and K is the Kalman gain."""
+    """M^T J M, where J = [[N, -N K], [-K^T N, whitening^T whitening + K^T N K]] and K is the Kalman gain."""
     k = step.free_size
     kalman = gain.weights.T @ gain.whitening
     pulled = adjoint_cov @ kalman

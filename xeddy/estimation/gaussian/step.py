@@ -7,10 +7,10 @@ It maps the state z to the next state z' and to new observations y:
 The first k numbers of the state are *free*: they evolve on their own, in small blocks, which saves most of the
 work. The other r rows, the rest of z' and then y, are *coupled* to the whole state:
 
-    M = | transition  0 |        Q = | state_cov   cross_cov'  |
+    M = | transition  0 |        Q = | state_cov   cross_cov^T |
         |    coupling   |            | cross_cov   coupled_cov |
 
-The state's length may change from step to step.
+`state_cov` is the covariance of the free numbers' noise, as in statsmodels. The state's length may change from step to step.
 """
 
 from typing import NamedTuple, Protocol
@@ -54,7 +54,7 @@ class Step(NamedTuple):
         return np.concatenate([self.transition @ state[: self.free_size], self.coupling @ state])
 
     def apply_transpose(self, joint: np.ndarray) -> np.ndarray:
-        """M' times the columns of `joint`."""
+        """M^T times the columns of `joint`."""
         free, coupled = np.split(joint, [self.free_size])
         result = self.coupling.T @ coupled
         result[: self.free_size] += self.transition.T @ free

@@ -41,8 +41,8 @@ class Domain:
     def periodic(self) -> bool:
         return self.extent is None
 
-    def in_box(self, x: np.ndarray, y: np.ndarray, widened: float | None = None) -> np.ndarray:
-        """Whether points are far from the region's copies: in this box, or in one `widened` times the region."""
+    def is_near_region(self, x: np.ndarray, y: np.ndarray, widened: float | None = None) -> np.ndarray:
+        """Whether points lie within half-way from the region to the box's edge. `widened` sizes another box."""
         inside = np.ones(x.shape, bool)
         for values, start, extent, length in zip((x, y), self.origin, self.extent or (), self.lengths):
             length = length if widened is None else widened * max(self.extent or ())
