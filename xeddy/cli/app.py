@@ -27,6 +27,8 @@ Inputs = Annotated[list[str], typer.Argument(help="NetCDF files, Zarr stores, fo
 CRITERION: Group = {
     "threshold": (float, "okubo_weiss: the level in units of sigma (-0.2)."),
     "sigma": (str, "okubo_weiss: snapshot (the default), pooled, or a number in s^-2."),
+    "min_radius": (str, "okubo_weiss: leave out smaller eddies."),
+    "split": (bool, "okubo_weiss: give each core its own part of a shared outline."),
     "filter_wavelength": (str, "ssh_contour: longer waves are removed first (700 km), or none."),
     "min_amplitude": (str, "ssh_contour (5 mm) and lavd (0.3 radians): the least amplitude."),
     "max_shape_error": (float, "ssh_contour: the greatest departure from a circle (0.55)."),

@@ -146,21 +146,3 @@ def true_area(path: np.ndarray, count: int, cell_area: np.ndarray, periodic: Per
     cells, row, column = area_and_centre(path, count)
     scale = bilinear(cell_area, row, column, periodic)
     return cells * (scale if scale == scale else bilinear(cell_area, path[0, 0], path[0, 1], periodic))
-
-
-@kernel
-def connected_cells(field: np.ndarray, level: float, j: int, i: int, periodic: Periodic) -> np.ndarray:
-    """The (row, column) of all cells below `level` that join (j, i) at a side or corner."""
-    ny, nx = field.shape
-    seen = np.zeros((ny, nx), np.bool_)
-    cells = np.empty((ny * nx, 2), np.int64)
-    cells[0, 0], cells[0, 1], seen[j, i] = j, i, True
-    done, size = 0, 1
-    while done < size:
-        for k in range(9):
-            j, i = cells[done, 0] + k // 3 - 1, cells[done, 1] + k % 3 - 1
-            if value_at(field, j, i, periodic) < level and not seen[j % ny, i % nx]:
-                cells[size, 0], cells[size, 1], seen[j % ny, i % nx] = j % ny, i % nx, True
-                size += 1
-        done += 1
-    return cells[:size]

@@ -40,6 +40,23 @@ class Eddies:
     cells: np.ndarray = field(default_factory=lambda: np.empty((0, 3), np.int64))
 
 
+def keep_eddies(eddies: Eddies, is_kept: np.ndarray) -> Eddies:
+    cells = eddies.cells[is_kept[eddies.cells[:, 0]]]
+    cells[:, 0] = (np.cumsum(is_kept) - 1)[cells[:, 0]]
+    return Eddies(
+        eddies.frame[is_kept],
+        eddies.row[is_kept],
+        eddies.column[is_kept],
+        {name: values[is_kept] for name, values in eddies.values.items()},
+        eddies.frame_values,
+        {
+            name: Outlines(own.starts[is_kept], own.stops[is_kept], own.vertices)
+            for name, own in eddies.outlines.items()
+        },
+        cells,
+    )
+
+
 @runtime_checkable
 class Criterion(Protocol):
     """An eddy criterion. Make it a frozen dataclass, and its fields are recorded in the catalog."""

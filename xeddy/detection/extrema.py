@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xeddy.core.grid import Grid, Metric
-from xeddy.detection import basins, contours, regions
+from xeddy.detection import basins, contours, minima
 from xeddy.detection.criterion import Eddies, Outlines
 from xeddy.kernels.compiled import kernel
-from xeddy.kernels.neighbors import grow
+from xeddy.kernels.polygon import append_polygon
 from xeddy.kernels.stencil import Periodic
 
 # The columns of a frame's table, a row for each eddy. The inner contour is the one of greatest mean speed.
@@ -59,13 +59,14 @@ def scan_minima(
 ) -> tuple[np.ndarray, np.ndarray, Rejected]:
     """One frame's table, its polygons' vertices, and what was rejected. With a `speed` it finds inner contours too."""
     ny, nx = field.shape
-    work, cores = regions.workspace((ny, nx)), regions.core_table((1, ny, nx))
-    total, _, at_edge = regions.add_minima(field, field, np.inf, np.inf, 0, periodic, work, cores, 0)
+    cores = minima.core_table((1, ny, nx))
+    flags, patch = np.zeros(nx, np.uint8), np.empty((3, 3))
+    total, _, at_edge = minima.add_minima(field, field, np.inf, np.inf, 0, periodic, flags, patch, cores, 0)
     basin, table = basins.new_basin((ny, nx)), np.full((total, TABLE_WIDTH), np.nan)
     vertices, used, kept = np.empty((0, 2)), 0, 0
     weak = small = misshapen = 0
     for core in range(total):
-        j, i, bottom = int(cores[core, regions.J]), int(cores[core, regions.I]), cores[core, regions.DEPTH]
+        j, i, bottom = int(cores[core, minima.J]), int(cores[core, minima.I]), cores[core, minima.DEPTH]
         dx, dy = 1 / metric.per_dx[j, i], 1 / metric.per_dy[j, i]
         count, top = basins.flood(field, j, i, core, limits.amplitude, limits.area / (dx * dy), periodic, basin)
         length, level, shape = 0, top, 0.0
@@ -98,8 +99,8 @@ def scan_minima(
             continue
         eddy, kept = table[kept], kept + 1
         eddy[ROW], eddy[COLUMN], eddy[AMPLITUDE], eddy[SHAPE] = (
-            cores[core, regions.ROW],
-            cores[core, regions.COLUMN],
+            cores[core, minima.ROW],
+            cores[core, minima.COLUMN],
             level - bottom,
             shape,
         )
@@ -114,13 +115,6 @@ def scan_minima(
             vertices, used = append_polygon(vertices, used, basin.path[:length])
         eddy[INNER_STOP] = used
     return table[:kept], vertices[:used], Rejected(at_edge, weak, small, misshapen)
-
-
-@kernel
-def append_polygon(vertices: np.ndarray, used: int, polygon: np.ndarray) -> tuple[np.ndarray, int]:
-    vertices = grow(vertices, used + len(polygon))
-    vertices[used : used + len(polygon)] = polygon
-    return vertices, used + len(polygon)
 
 
 def at_cores(field: np.ndarray, table: np.ndarray, grid: Grid) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Cores as the minima of a field, and boundaries as the level contour around each."""
+"""Boundaries as the level contour around each core."""
 
 from typing import NamedTuple
 
@@ -7,217 +7,302 @@ import numpy as np
 from xeddy.core.grid import Grid
 from xeddy.detection import contours
 from xeddy.detection.criterion import Eddies, Outlines
-from xeddy.kernels.compiled import kernel, leaf_kernel
-from xeddy.kernels.neighbors import grow
+from xeddy.detection.minima import AREA, CLOSED, COLUMN, DEPTH, FRAME, REGION, ROW, START, STOP, VORTICITY, I, J
+from xeddy.kernels.compiled import inline_kernel, kernel, leaf_kernel
+from xeddy.kernels.neighbors import grow, offset
+from xeddy.kernels.polygon import append_polygon, area_and_centre, contains
 from xeddy.kernels.stencil import Periodic, value_at, wrap_index
 
-# The columns of the table that `add_regions` fills, a row for each core.
-FRAME, J, I, ROW, COLUMN, DEPTH, VORTICITY, AREA, CLOSED, REGION, START, STOP = range(12)  # noqa: E741
-TABLE_WIDTH = 12
-# The region of a core that has no contour, until `add_winding_regions` gives it one.
-_NO_CONTOUR = -1
-# The columns of the workspace's table, a row for each contour. A hole has a negative area, and a cell beyond it.
-_SIGNED_AREA, _IS_CLOSED, _BEYOND_J, _BEYOND_I, _FIRST_VERTEX, _STOP_VERTEX = range(6)
+_OUTSIDE = 0  # the group of a cell that lies in no region
+_UNCLAIMED = -1  # the owner of a cell that no core has reached yet
+_NEIGHBOURS = ((0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1))
 
 
 class Workspace(NamedTuple):
     """Scratch arrays that are reused from frame to frame."""
 
     path: np.ndarray
+    passed: np.ndarray
+    cells: np.ndarray  # of one region, as (row, column) that run on past a periodic edge
+    group: np.ndarray  # (y, x): cells join into a region only where this is equal
+    owner: np.ndarray  # (y, x): the first core of each cell's region
+    alone: np.ndarray  # (y, x): the field as one region sees it
+
+
+class Rules(NamedTuple):
+    by_rotation: bool  # a region turns one way only
+    split: bool  # each core gets its own part of a region
+    outlines: bool  # polygons are kept
+
+
+class Shapes(NamedTuple):
+    """The polygons so far, in the first `used` rows of `vertices`, and the `cells` of `Eddies`."""
+
+    vertices: np.ndarray
+    used: int
     cells: np.ndarray
-    owner: np.ndarray  # the contour that passes east of each cell
-    contour: np.ndarray
-    is_minimum: np.ndarray
-    patch: np.ndarray
 
 
 @kernel
 def workspace(shape: tuple[int, int]) -> Workspace:
-    path, cells = contours.trace_buffers(shape)
-    owner = np.empty(shape, np.int32)
-    contour = np.empty((shape[0] * shape[1], 6))
-    return Workspace(path, cells, owner, contour, np.zeros(shape[1], np.uint8), np.empty((3, 3)))
+    path, passed = contours.trace_buffers(shape)
+    cells = np.empty((shape[0] * shape[1], 2), np.int64)
+    group, owner, alone = np.empty(shape, np.int32), np.empty(shape, np.int32), np.empty(shape)
+    return Workspace(path, passed, cells, group, owner, alone)
 
 
 @kernel
-def core_table(shape: tuple[int, int, int]) -> np.ndarray:
-    """Room for the most minima that the frames can hold. Untouched pages cost no memory."""
-    return np.empty((shape[0] * ((shape[1] + 1) // 2) * ((shape[2] + 1) // 2), TABLE_WIDTH))
-
-
-@leaf_kernel
-def add_minima(
-    field: np.ndarray,
-    excess: np.ndarray,
-    level: float,
-    ceiling: float,
-    frame: int,
-    periodic: Periodic,
-    work: Workspace,
-    table: np.ndarray,
-    count: int,
-) -> tuple[int, int, int]:
-    """Append to `table` the minima of `field` at which `excess < level`.
-
-    Returns the new row count, and how many minima below `ceiling` were too shallow or beside land or an edge.
-    """
-    ny, nx = field.shape
-    shallow = at_edge = 0
-    flags, patch = work.is_minimum, work.patch
-    for j in range(ny):
-        row = field[j]
-        # At a closed edge the row stands in for its missing neighbour.
-        south = field[(j - 1) % ny if periodic[0] else max(j - 1, 0)]
-        north = field[(j + 1) % ny if periodic[0] else min(j + 1, ny - 1)]
-        for i in range(nx - 2):
-            here = row[i + 1]
-            beaten = (row[i] < here) | (row[i + 2] < here) | (south[i + 1] < here) | (north[i + 1] < here)
-            flags[i + 1] = (here < ceiling) & ~beaten
-        flags[0] = (row[0] < ceiling) & ~(row[1] < row[0])
-        flags[nx - 1] = (row[nx - 1] < ceiling) & ~(row[nx - 2] < row[nx - 1])
-        for i in range(nx):
-            if not flags[i]:
-                continue
-            contours.neighbourhood(field, j, i, periodic, patch)
-            if not contours.is_lowest(patch):
-                continue
-            if not excess[j, i] < level:
-                shallow += 1
-            elif not contours.is_whole(patch):
-                at_edge += 1
-            else:
-                dj, di = contours.refined_minimum(patch)
-                table[count, FRAME], table[count, J], table[count, I] = frame, j, i
-                table[count, ROW], table[count, COLUMN] = j + dj, i + di
-                table[count, DEPTH] = contours.value_near(patch, dj, di)
-                count += 1
-    return count, shallow, at_edge
-
-
-@leaf_kernel
-def add_vorticity(vorticity: np.ndarray, periodic: Periodic, work: Workspace, table: np.ndarray) -> None:
-    """Fill the vorticity column of one frame's rows."""
-    for core in range(len(table)):
-        j, i = int(table[core, J]), int(table[core, I])
-        contours.neighbourhood(vorticity, j, i, periodic, work.patch)
-        refined = contours.value_near(work.patch, table[core, ROW] - j, table[core, COLUMN] - i)
-        table[core, VORTICITY] = refined if refined == refined else vorticity[j, i]
-
-
-@leaf_kernel
-def _cell_beyond_hole(
-    excess: np.ndarray, level: float, hole: np.ndarray, count: int, periodic: Periodic
-) -> tuple[int, int]:
-    """The inside cell just east of a hole. Walking through the hole might meet another region instead."""
-    east = 0
-    for k in range(count):
-        east = k if hole[k, 1] > hole[east, 1] else east
-    j, i = int(np.rint(hole[east, 0])), int(np.floor(hole[east, 1]))
-    if not value_at(excess, j, i, periodic) < level:
-        i += 1
-    return j % excess.shape[0], i % excess.shape[1]
+def no_shapes() -> Shapes:
+    return Shapes(np.empty((0, 2)), 0, np.empty((0, 3), np.int64))
 
 
 @kernel
 def add_regions(
     excess: np.ndarray,
     level: float,
+    vorticity: np.ndarray,
+    rules: Rules,
     cell_area: np.ndarray,
     periodic: Periodic,
     work: Workspace,
     table: np.ndarray,
-    outlines: bool,
-    vertices: np.ndarray,
-    used: int,
-) -> tuple[np.ndarray, int]:
-    """Fill in the outer contour of `excess < level` around each core of one frame.
+    first_eddy: int,
+    shapes: Shapes,
+) -> Shapes:
+    """Fill in the region of `excess < level` around each core of one frame, and add its shape to `shapes`.
 
-    From the core it walks east to a contour, and steps over any that is only a hole. Each contour is
-    traced once, so the cost follows perimeters and not areas. With `outlines`, polygons are appended to the
-    `used` rows of `vertices`. A region that winds round the domain gets no contour.
+    Its boundary is its outer contour. A region that winds round the domain has none, and is measured by its cells.
     """
-    ny, nx = excess.shape
-    path, cells, owner, contour = work.path, work.cells, work.owner, work.contour
-    owner[:] = -1
-    traced = 0
+    _group_cells(excess, level, vorticity, rules.by_rotation, work.group)
+    if rules.split:
+        _split_groups(excess, periodic, work, table)
+    work.owner[:] = _UNCLAIMED
+    vertices, used, cells = shapes
     for core in range(len(table)):
-        j, i, walked, found = int(table[core, J]), int(table[core, I]), 0, _NO_CONTOUR
-        while walked < 2 * nx:
-            if value_at(excess, j, i + 1, periodic) < level:
-                i, walked = wrap_index(i + 1, nx), walked + 1
-                continue
-            if owner[j, i] < 0:
-                count, passed, cut, winds = contours.trace(excess, level, j, i, periodic, path, cells)
-                for k in range(passed):
-                    owner[wrap_index(cells[k, 0], ny), wrap_index(cells[k, 1], nx)] = traced
-                contour[traced, _SIGNED_AREA] = (
-                    np.nan if winds else contours.true_area(path, count, cell_area, periodic)
-                )
-                contour[traced, _IS_CLOSED] = not cut
-                if contour[traced, _SIGNED_AREA] < 0:
-                    contour[traced, _BEYOND_J], contour[traced, _BEYOND_I] = _cell_beyond_hole(
-                        excess, level, path, count, periodic
-                    )
-                contour[traced, _FIRST_VERTEX] = contour[traced, _STOP_VERTEX] = used
-                if outlines and contour[traced, _SIGNED_AREA] >= 0:
-                    vertices = grow(vertices, used + count)
-                    vertices[used : used + count] = path[:count]
-                    used += count
-                    contour[traced, _STOP_VERTEX] = used
-                traced += 1
-            hit = owner[j, i]
-            if not contour[hit, _SIGNED_AREA] < 0:
-                found = hit if contour[hit, _SIGNED_AREA] >= 0 else _NO_CONTOUR
-                break
-            beyond = int(contour[hit, _BEYOND_I])
-            j, i, walked = int(contour[hit, _BEYOND_J]), beyond, walked + max(1, (beyond - i) % nx)
-        table[core, REGION] = found
-        table[core, AREA], table[core, CLOSED] = np.nan, False
-        table[core, START] = table[core, STOP] = 0
-        if found != _NO_CONTOUR:
-            table[core, AREA], table[core, CLOSED] = contour[found, _SIGNED_AREA], contour[found, _IS_CLOSED]
-            table[core, START], table[core, STOP] = contour[found, _FIRST_VERTEX], contour[found, _STOP_VERTEX]
-    return vertices, used
+        eddy = table[core]
+        first = work.owner[int(eddy[J]), int(eddy[I])]
+        if first != _UNCLAIMED:
+            for column in (AREA, CLOSED, REGION, START, STOP):
+                eddy[column] = table[first, column]
+            continue
+        size, contour = _trace_region(excess, level, core, rules.by_rotation, periodic, work, table)
+        eddy[REGION], eddy[START] = core, used
+        if contour.winds:
+            eddy[AREA], eddy[CLOSED] = 0.0, False
+            known = len(cells)
+            cells = grow(cells, known + size)[: known + size]
+            for k in range(size):
+                j, i = work.cells[k, 0] % excess.shape[0], work.cells[k, 1] % excess.shape[1]
+                eddy[AREA] += cell_area[j, i]
+                cells[known + k, 0], cells[known + k, 1], cells[known + k, 2] = first_eddy + core, j, i
+        else:
+            eddy[AREA] = contours.true_area(work.path, contour.vertices, cell_area, periodic)
+            eddy[CLOSED] = not contour.is_cut
+            if rules.outlines:
+                vertices, used = append_polygon(vertices, used, work.path[: contour.vertices])
+        eddy[STOP] = used
+    return Shapes(vertices, used, cells)
 
 
-@kernel
-def add_winding_regions(
+@leaf_kernel
+def _group_cells(excess: np.ndarray, level: float, vorticity: np.ndarray, by_rotation: bool, group: np.ndarray) -> None:
+    """Inside cells get their sense of rotation as their group, or all get the same."""
+    for j in range(excess.shape[0]):
+        for i in range(excess.shape[1]):
+            sense = -1 if by_rotation and vorticity[j, i] < 0 else 1
+            group[j, i] = sense if excess[j, i] < level else _OUTSIDE
+
+
+@inline_kernel
+def _group_at(group: np.ndarray, j: int, i: int, periodic: Periodic) -> int:
+    ny, nx = group.shape
+    if np.uint64(j) < np.uint64(ny) and np.uint64(i) < np.uint64(nx):
+        return group[np.uint64(j), np.uint64(i)]
+    if (periodic[0] or 0 <= j < ny) and (periodic[1] or 0 <= i < nx):
+        return group[wrap_index(j, ny), wrap_index(i, nx)]
+    return _OUTSIDE
+
+
+@leaf_kernel
+def _split_groups(excess: np.ndarray, periodic: Periodic, work: Workspace, table: np.ndarray) -> None:
+    """Give each core a group of its own: first the cells that drain to it, and then the nearest of those left."""
+    ny, nx = excess.shape
+    group, owner, queue = work.group, work.owner, work.cells
+    owner[:] = _UNCLAIMED
+    for core in range(len(table)):
+        queue[core, 0], queue[core, 1] = int(table[core, J]), int(table[core, I])
+        owner[queue[core, 0], queue[core, 1]] = core
+    size = len(table)
+    for only_draining in (True, False):
+        done = 0
+        while done < size:
+            j, i = queue[done, 0], queue[done, 1]
+            for dj, di in _NEIGHBOURS:
+                row, column = wrap_index(j + dj, ny), wrap_index(i + di, nx)
+                if _group_at(group, j + dj, i + di, periodic) != group[j, i] or owner[row, column] != _UNCLAIMED:
+                    continue
+                if not only_draining or excess[j, i] <= _lowest_around(excess, group, row, column, periodic):
+                    owner[row, column], queue[size, 0], queue[size, 1] = owner[j, i], row, column
+                    size += 1
+            done += 1
+    group[:] = _OUTSIDE
+    for k in range(size):
+        group[queue[k, 0], queue[k, 1]] = owner[queue[k, 0], queue[k, 1]] + 1
+
+
+@leaf_kernel
+def _lowest_around(excess: np.ndarray, group: np.ndarray, j: int, i: int, periodic: Periodic) -> float:
+    lowest = excess[j, i]
+    for dj, di in _NEIGHBOURS:
+        if _group_at(group, j + dj, i + di, periodic) == group[j, i]:
+            lowest = min(lowest, value_at(excess, j + dj, i + di, periodic))
+    return lowest
+
+
+@leaf_kernel
+def _trace_region(
     excess: np.ndarray,
     level: float,
-    cell_area: np.ndarray,
+    core: int,
+    by_rotation: bool,
     periodic: Periodic,
+    work: Workspace,
     table: np.ndarray,
-    first: int,
-    members: np.ndarray,
-) -> np.ndarray:
-    """Measure by their cells the regions that have no contour, and append (eddy, row, column) to `members`."""
-    for core in range(len(table)):
-        if table[core, REGION] != _NO_CONTOUR:
+) -> tuple[int, contours.Contour]:
+    """Put a core's region in `work.cells` and its outer contour in `work.path`. Returns its size, and the contour."""
+    ny, nx = excess.shape
+    cells = work.cells
+    while True:
+        size, touches_another = _flood(excess, level, core, periodic, work, table)
+        field = excess
+        if touches_another:
+            field = work.alone
+            _isolate(excess, level, core, size, periodic, work)
+        east = east_edges = 0
+        for k in range(size):
+            j, i = cells[k, 0], cells[k, 1]
+            ends_run = k == size - 1 or cells[k + 1, 1] != i + 1 or cells[k + 1, 0] != j
+            if ends_run and not value_at(field, j, i + 1, periodic) < level:
+                east = k if east_edges == 0 or i > cells[east, 1] else east
+                east_edges += 1
+        if east_edges == 0:
+            return size, contours.Contour(0, 0, False, True)
+        contour = contours.trace(
+            field, level, work.cells[east, 0], work.cells[east, 1], periodic, work.path, work.passed
+        )
+        # In a region that winds round the domain, the contour found may be that of a hole.
+        if contour.winds or area_and_centre(work.path, contour.vertices)[0] < 0:
+            return size, contours.Contour(0, 0, False, True)
+        has_holes = contour.passed < east_edges
+        if not (by_rotation and has_holes and _open_ring(core, contour.vertices, periodic, work, table)):
+            return size, contour
+        for k in range(size):
+            work.owner[work.cells[k, 0] % ny, work.cells[k, 1] % nx] = _UNCLAIMED
+
+
+@leaf_kernel
+def _flood(
+    excess: np.ndarray, level: float, core: int, periodic: Periodic, work: Workspace, table: np.ndarray
+) -> tuple[int, bool]:
+    """Claim the cells of a core's group that join it at a side or corner, a run along a row at a time.
+
+    Returns how many, and whether they touch cells below `level` that are not theirs.
+    """
+    ny, nx = excess.shape
+    cells, group, owner = work.cells, work.group, work.owner
+    j, i = int(table[core, J]), int(table[core, I])
+    own, touches_another = group[j, i], False
+    size = _claim_run(j, i, own, core, periodic, group, owner, cells, 0)
+    done = 0
+    while done < size:
+        j, west = cells[done, 0], cells[done, 1]
+        east, done = west, done + 1
+        while done < size and cells[done, 0] == j and cells[done, 1] == east + 1:
+            east, done = east + 1, done + 1
+        first, last = (west - 1, east + 1) if periodic[1] else (max(west - 1, 0), min(east + 1, nx - 1))
+        for near_j in range(j - 1, j + 2):
+            if not (periodic[0] or 0 <= near_j < ny):
+                continue
+            row = np.uint64(wrap_index(near_j, ny))
+            for i in range(first, last + 1):
+                column = np.uint64(wrap_index(i, nx))
+                if owner[row, column] == core or not excess[row, column] < level:
+                    continue
+                if group[row, column] == own and own != _OUTSIDE:
+                    size = _claim_run(near_j, i, own, core, periodic, group, owner, cells, size)
+                else:
+                    touches_another = True
+    return size, touches_another
+
+
+@inline_kernel
+def _claim_run(
+    j: int,
+    i: int,
+    own: int,
+    core: int,
+    periodic: Periodic,
+    group: np.ndarray,
+    owner: np.ndarray,
+    cells: np.ndarray,
+    size: int,
+) -> int:
+    """Append to the `size` rows of `cells` the run of the group `own` through (j, i). Returns the new size."""
+    ny, nx = group.shape
+    row, west, east = np.uint64(wrap_index(j, ny)), i, i
+    if own != _OUTSIDE:
+        while east - west < nx - 1 and (periodic[1] or west > 0) and group[row, wrap_index(west - 1, nx)] == own:
+            west -= 1
+        while east - west < nx - 1 and (periodic[1] or east < nx - 1) and group[row, wrap_index(east + 1, nx)] == own:
+            east += 1
+    for i in range(west, east + 1):
+        owner[row, np.uint64(wrap_index(i, nx))], cells[size, 0], cells[size, 1] = core, j, i
+        size += 1
+    return size
+
+
+@leaf_kernel
+def _isolate(excess: np.ndarray, level: float, core: int, size: int, periodic: Periodic, work: Workspace) -> None:
+    """Fill `work.alone` in and around a region, with the cells of other regions mirrored to above `level`.
+
+    Two regions that touch then get the same boundary between them.
+    """
+    ny, nx = excess.shape
+    for k in range(size):
+        for near in range(9):
+            j, i = work.cells[k, 0] + near // 3 - 1, work.cells[k, 1] + near % 3 - 1
+            row, column = wrap_index(j, ny), wrap_index(i, nx)
+            value = excess[row, column]
+            work.alone[row, column] = 2 * level - value if value < level and work.owner[row, column] != core else value
+
+
+@leaf_kernel
+def _open_ring(core: int, vertices: int, periodic: Periodic, work: Workspace, table: np.ndarray) -> bool:
+    """If the outline in `work.path` surrounds a core that turns the other way, cut the region from there outward.
+
+    Returns whether any cell was cut out.
+    """
+    ny, nx = work.group.shape
+    for other in range(len(table)):
+        if (table[other, VORTICITY] < 0) == (table[core, VORTICITY] < 0):
             continue
-        cells = contours.connected_cells(excess, level, int(table[core, J]), int(table[core, I]), periodic)
-        inside, area = np.zeros(excess.shape, np.bool_), 0.0
-        longer = np.empty((len(members) + len(cells), 3), np.int64)
-        longer[: len(members)] = members
-        for k in range(len(cells)):
-            inside[cells[k, 0], cells[k, 1]] = True
-            area += cell_area[cells[k, 0], cells[k, 1]]
-            at = len(members) + k
-            longer[at, 0], longer[at, 1], longer[at, 2] = first + core, cells[k, 0], cells[k, 1]
-        members = longer
-        for other in range(core, len(table)):
-            if inside[int(table[other, J]), int(table[other, I])]:
-                # A label that no contour has.
-                table[other, REGION], table[other, AREA] = excess.size + core, area
-    return members
+        dj = int(offset(table[core, J], table[other, J], float(ny) if periodic[0] else 0.0))
+        di = int(offset(table[core, I], table[other, I], float(nx) if periodic[1] else 0.0))
+        j, i = int(table[core, J]) + dj, int(table[core, I]) + di
+        # Straight away from the region's own core.
+        step_j, step_i = (0, 1 if di > 0 else -1) if abs(di) >= abs(dj) else (1 if dj > 0 else -1, 0)
+        is_cut = False
+        while contains(work.path, vertices, j, i):
+            if work.owner[j % ny, i % nx] == core and work.group[j % ny, i % nx] != _OUTSIDE:
+                work.group[j % ny, i % nx], is_cut = _OUTSIDE, True
+            j, i = j + step_j, i + step_i
+        if is_cut:
+            return True
+    return False
 
 
 def as_eddies(
-    table: np.ndarray,
-    vertices: np.ndarray | None,
-    cells: np.ndarray,
-    grid: Grid,
-    depth_name: str,
-    frame_values: dict[str, np.ndarray],
+    table: np.ndarray, shapes: Shapes, rules: Rules, grid: Grid, depth_name: str, frame_values: dict[str, np.ndarray]
 ) -> Eddies:
     """A filled table as `Eddies`, with the field's value at the core under `depth_name`."""
     columns = table.T
@@ -234,6 +319,6 @@ def as_eddies(
         depth_name: columns[DEPTH],
     }
     outlines = {}
-    if vertices is not None:
-        outlines["boundary"] = Outlines(columns[START].astype(int), columns[STOP].astype(int), vertices)
-    return Eddies(frame, columns[ROW], columns[COLUMN], values, frame_values, outlines, cells)
+    if rules.outlines:
+        outlines["boundary"] = Outlines(columns[START].astype(int), columns[STOP].astype(int), shapes.vertices)
+    return Eddies(frame, columns[ROW], columns[COLUMN], values, frame_values, outlines, shapes.cells)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from xeddy.kernels.compiled import kernel, leaf_kernel
+from xeddy.kernels.neighbors import grow
 
 
 @leaf_kernel
@@ -52,3 +53,24 @@ def space_evenly(polygon: np.ndarray, result: np.ndarray) -> None:
         for axis in range(2):
             result[k, axis] = polygon[side, axis] + share * (polygon[following, axis] - polygon[side, axis])
     result[-1, 0], result[-1, 1] = result[0, 0], result[0, 1]
+
+
+@leaf_kernel
+def contains(path: np.ndarray, count: int, row: float, column: float) -> bool:
+    """Whether a point lies inside the polygon of the first `count` vertices of `path`."""
+    is_inside = False
+    for k in range(count):
+        before = k - 1 if k else count - 1
+        j1, i1, j2, i2 = path[before, 0], path[before, 1], path[k, 0], path[k, 1]
+        if (j1 <= row) != (j2 <= row) and column < i1 + (row - j1) / (j2 - j1) * (i2 - i1):
+            is_inside = not is_inside
+    return is_inside
+
+
+@kernel
+def append_polygon(vertices: np.ndarray, used: int, polygon: np.ndarray) -> tuple[np.ndarray, int]:
+    """`vertices`, grown if need be, with `polygon` after its `used` rows; and the rows now used."""
+    vertices = grow(vertices, used + len(polygon))
+    for k in range(len(polygon)):
+        vertices[used + k, 0], vertices[used + k, 1] = polygon[k, 0], polygon[k, 1]
+    return vertices, used + len(polygon)

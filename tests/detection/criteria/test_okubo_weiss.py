@@ -64,19 +64,63 @@ def test_cores_and_areas_agree_with_scipy_and_scikit_image(seed, threshold):
     cells = np.argwhere(is_core[1:-1, 1:-1]) + 1
     assert abs(eddies[["core_y", "core_x"]].values / cell - cells).max() <= 0.75
 
-    labels = ndimage.label(field < level, np.ones((3, 3)))[0]
+    turns_left, joined = ds.eddy.vorticity().values[0, 0] > 0, np.ones((3, 3))
+    left, right = (ndimage.label((field < level) & (turns_left == sense), joined)[0] for sense in (True, False))
+    labels = np.where(right > 0, right + left.max(), left)
     own = labels[tuple(cells.T)]
     np.testing.assert_array_equal(eddies.cores, np.bincount(own)[own])
     at_edge = np.isin(own, np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]))
     np.testing.assert_array_equal(eddies.closed, ~at_edge)
-    rings = [ring for ring in find_contours(field, level) if (ring[0] == ring[-1]).all()]
-    for core, area in zip(cells[~at_edge], eddies.area[~at_edge]):
-        around = [polygon_area(*ring.T) for ring in rings if points_in_poly([core], ring)[0]]
+    for core, label, area in zip(cells[~at_edge], own[~at_edge], eddies.area[~at_edge]):
+        alone = np.where((field < level) & (labels != label), 2 * level - field, field)
+        around = [polygon_area(*ring.T) for ring in find_contours(alone, level) if points_in_poly([core], ring)[0]]
         assert area == pytest.approx(min(around) * cell**2, rel=1e-5)
 
-    filled = ndimage.binary_fill_holes(np.isin(labels, own))
+    filled = np.any([ndimage.binary_fill_holes(labels == label) for label in own], axis=0)
     mask = ds.eddy.mask(xeddy.OkuboWeiss(threshold)).values[0, 0]
     np.testing.assert_array_equal(mask != 0, filled)
+
+
+def mixed_outlines(catalog):
+    """How many outlines of one frame hold a core of the other polarity."""
+    eddies = catalog.isel(member=0, time=0)
+    eddies = eddies.isel(slot=eddies.polarity.values != 0)
+    axes = ("lon", "lat") if "core_lon" in eddies else "xy"
+    cores = np.column_stack([eddies[f"core_{axis}"] for axis in axes])
+    rings = np.stack([eddies[f"boundary_{axis}"] for axis in axes], axis=-1)
+    signs = eddies.polarity.values
+    return sum(points_in_poly(cores[signs != sign], ring).any() for sign, ring in zip(signs, rings))
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_no_outline_holds_both_polarities(split):
+    noise = flows.plane([[]], 64)
+    noise["u"][:], noise["v"][:] = np.random.default_rng(0).standard_normal((2, 64, 64))
+    # A vortex inside a ring that turns the other way: OW = 4 (v / r) dv/dr is negative in both.
+    ring, (x, y) = flows.plane([[]]), np.meshgrid(*[np.arange(128) * SIDE / 128 - 200e3] * 2)
+    r = np.hypot(x, y)
+    rate = SPIN * (np.exp(-((r / 20e3) ** 2)) - 0.6 * np.exp(-(((r - 90e3) / 25e3) ** 2)) * (1 + 0.1 * x / 90e3))
+    ring["u"][0], ring["v"][0] = -rate * y, rate * x
+    for ds, method in ((noise, xeddy.OkuboWeiss(split=split)), (ring, xeddy.OkuboWeiss(sigma=SPIN**2, split=split))):
+        catalog = ds.eddy.boundaries(method, max_eddies=900, vertices=400)
+        assert set(catalog.eddy.to_dataframe().polarity) == {1, -1}
+        assert mixed_outlines(catalog) == 0
+
+
+def test_no_outline_of_real_altimetry_holds_both_polarities(data):
+    assert mixed_outlines(xeddy.open_ensemble(data / "med-2018").isel(time=[0]).eddy.boundaries().compute()) == 0
+
+
+def test_split_shares_each_outline_out_and_min_radius_drops_the_small():
+    ds = flows.turbulence(1, 2, 96).interp(x=np.linspace(0, 390e3, 250), y=np.linspace(0, 390e3, 250), method="cubic")
+    whole, split = (ds.eddy.identify(xeddy.OkuboWeiss(split=split)).eddy.to_dataframe() for split in (False, True))
+    shared = whole.cores > 1
+    assert (shared.sum() > 10, set(split.cores)) == (True, {1})
+    np.testing.assert_array_equal(split.area[~shared], whole.area[~shared])
+    np.testing.assert_allclose(split.area.groupby(whole.area).transform("sum"), whole.area, rtol=0.03)
+    large = ds.eddy.identify(xeddy.OkuboWeiss(min_radius="10 km", split=True))
+    np.testing.assert_array_equal(large.eddy.to_dataframe().area, split.area[split.radius >= 10e3])
+    assert large.rejected_small.sum() == (split.radius < 10e3).sum() > 0
 
 
 def test_outlines_are_closed_and_enclose_the_area():
@@ -191,7 +235,9 @@ def test_too_few_slots_is_an_error_that_names_enough():
     flows.assert_same_eddies(ds.eddy.identify(max_eddies=enough), ds.eddy.identify())
 
 
-@pytest.mark.parametrize("options", [{"threshold": 0.2}, {"sigma": "global"}, {"sigma": -1.0}])
+@pytest.mark.parametrize(
+    "options", [{"threshold": 0.2}, {"sigma": "global"}, {"sigma": -1.0}, {"min_radius": "-1 km"}, {"split": "no"}]
+)
 def test_bad_parameters_are_refused(options):
     with pytest.raises(xeddy.InputError, match=next(iter(options))):
         xeddy.OkuboWeiss(**options)

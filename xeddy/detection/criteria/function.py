@@ -11,8 +11,8 @@ from scipy import ndimage
 from xeddy.core import blocks
 from xeddy.core.catalog import Column
 from xeddy.core.grid import Grid
-from xeddy.detection import regions
-from xeddy.detection.criterion import Eddies, rejections
+from xeddy.detection import minima, regions
+from xeddy.detection.criterion import Eddies, keep_eddies, rejections
 from xeddy.diagnostics.gradients import gradient_frames
 from xeddy.errors import InputError
 
@@ -49,35 +49,36 @@ class FunctionCriterion:
         for name, values, axis in (("lon", grid.lon, "x"), ("lat", grid.lat, "y")):
             coords |= {} if values is None else {name: ([(), axis, blocks.DIMS[2:]][values.ndim], values)}
         shape = fields["u"].shape
-        work, table = regions.workspace(grid.shape), regions.core_table((shape[0], *grid.shape))
-        vertices, used, cells, count = np.empty((0, 2)), 0, np.empty((0, 3), np.int64), 0
-        at_edge = np.zeros(shape[0])
+        work, table = regions.workspace(grid.shape), minima.core_table((shape[0], *grid.shape))
+        flags, patch = np.zeros(grid.x.size, np.uint8), np.empty((3, 3))
+        rules, shapes, count = regions.Rules(by_rotation=False, split=False, outlines=outlines), regions.no_shapes(), 0
+        at_edge, is_kept = np.zeros(shape[0]), []
         for number in range(shape[0]):
             frame = xr.Dataset(
                 {name: (("y", "x"), values[number]) for name, values in (derived | {**fields}).items()}, coords
             )
             field, is_region = self._field(frame, grid)
             start = count
-            count, _, at_edge[number] = regions.add_minima(
-                field, field, 0.0, 0.0, number, grid.periodic, work, table, count
+            count, _, at_edge[number] = minima.add_minima(
+                field, field, 0.0, 0.0, number, grid.periodic, flags, patch, table, count
             )
-            regions.add_vorticity(derived["vorticity"][number].astype(float), grid.periodic, work, table[start:count])
-            # A region's contour runs half-way between its true and false cells.
-            field = np.where(np.isnan(field), np.nan, np.sign(field)) if is_region else field
-            vertices, used = regions.add_regions(
-                field, 0.0, grid.metric.area, grid.periodic, work, table[start:count], outlines, vertices, used
+            vorticity = derived["vorticity"][number].astype(float)
+            minima.add_vorticity(vorticity, grid.periodic, patch, table[start:count])
+            if is_region:
+                # A region's contour runs half-way between its true and false cells, and its deepest core comes first.
+                field = np.sign(field)
+                table[start:count] = table[start:count][np.argsort(table[start:count, minima.DEPTH], kind="stable")]
+            own = table[start:count]
+            shapes = regions.add_regions(
+                field, 0.0, vorticity, rules, grid.metric.area, grid.periodic, work, own, start, shapes
             )
             if is_region:
-                ranked = table[start:count][np.argsort(table[start:count, regions.DEPTH], kind="stable")]
-                deepest = ranked[np.sort(np.unique(ranked[:, regions.REGION], return_index=True)[1])]
-                count = start + len(deepest)
-                table[start:count] = deepest
-            cells = regions.add_winding_regions(
-                field, 0.0, grid.metric.area, grid.periodic, table[start:count], start, cells
-            )
-        return regions.as_eddies(
-            table[:count], vertices if outlines else None, cells, grid, "value", {"rejected_edge": at_edge}
-        )
+                is_kept.append(own[:, minima.REGION] == np.arange(len(own)))
+                own[~is_kept[-1], minima.REGION] = len(own)  # so that they do not count among its `cores`
+            else:
+                is_kept.append(np.ones(len(own), bool))
+        eddies = regions.as_eddies(table[:count], shapes, rules, grid, "value", {"rejected_edge": at_edge})
+        return keep_eddies(eddies, np.concatenate(is_kept))
 
     def _field(self, frame: xr.Dataset, grid: Grid) -> tuple[np.ndarray, bool]:
         result = self.function(frame)

@@ -12,8 +12,8 @@ from dask.graph_manipulation import bind
 from xeddy.core import blocks, units
 from xeddy.core.catalog import Column
 from xeddy.core.grid import Grid, Metric
-from xeddy.detection import regions
-from xeddy.detection.criterion import Eddies, rejections
+from xeddy.detection import minima, regions
+from xeddy.detection.criterion import Eddies, keep_eddies, rejections
 from xeddy.diagnostics.gradients import fill_deformation, gradient_frames
 from xeddy.errors import InputError
 from xeddy.kernels.compiled import kernel, leaf_kernel, summing_kernel
@@ -27,7 +27,8 @@ _ROUNDING = 1e-5
 class OkuboWeiss:
     """Cores are local minima of W = strain^2 - vorticity^2 below `threshold * sigma`.
 
-    The boundary is the contour of that level around the core (Okubo 1970; Weiss 1991).
+    The boundary is the contour of that level around the core (Okubo 1970; Weiss 1991). It holds water that
+    turns one way only. Several cores may share it, and then each has its whole area.
 
     Parameters
     ----------
@@ -37,6 +38,10 @@ class OkuboWeiss:
         "snapshot" for the area-weighted spatial standard deviation of W in that member at that time,
         "pooled" for that of the whole Dataset (which reads it twice), a number in s^-2, or a DataArray
         on the ensemble's coordinates.
+    min_radius
+        Smaller eddies are left out.
+    split
+        Give each core its own part of a shared boundary: the cells from which W falls towards it.
 
     Examples
     --------
@@ -48,13 +53,19 @@ class OkuboWeiss:
 
     threshold: float = -0.2
     sigma: str | float | xr.DataArray = "snapshot"
+    min_radius: units.Length | None = None
+    split: bool = False
 
     name: ClassVar[str] = "okubo_weiss"
     outlines: ClassVar[tuple[str, ...]] = ("boundary",)
     variables: ClassVar[Mapping[str, Column]] = {"okubo_weiss": Column("Okubo-Weiss parameter at the core", "s-2")}
     frame_variables: ClassVar[Mapping[str, Column]] = {
         "sigma": Column("scale of the Okubo-Weiss threshold (its mean, if it varies in space)", "s-2"),
-        **rejections(weak="minima of OW above the threshold", edge="minima beside land or the domain's edge"),
+        **rejections(
+            weak="minima of OW above the threshold",
+            edge="minima beside land or the domain's edge",
+            small="eddies smaller than min_radius",
+        ),
     }
 
     def __post_init__(self) -> None:
@@ -67,6 +78,10 @@ class OkuboWeiss:
             raise InputError(f'sigma must be "snapshot", "pooled", a number or a DataArray, but is {self.sigma!r}.')
         if not isinstance(self.sigma, str | xr.DataArray):
             units.quantity(self.sigma, "s-2", "sigma", example="1e-11")
+        if self.min_radius is not None:
+            units.metres(self.min_radius, "min_radius", sign="non-negative")
+        if self.split not in (True, False):
+            raise InputError(f"split must be True or False, but is {self.split!r}.")
 
     def fields(self, ensemble: xr.Dataset) -> Mapping[str, xr.DataArray]:
         u, v = ensemble["u"], ensemble["v"]
@@ -85,11 +100,16 @@ class OkuboWeiss:
         sigma = np.array(fields["sigma"], float) if "sigma" in fields else np.empty((0, 1, 1))
         if (sigma < 0).any():
             raise InputError("sigma has negative values. It is a standard deviation; the sign belongs to threshold.")
-        found = _scan(fields["u"], fields["v"], sigma, float(self.threshold), grid.metric, grid.periodic, outlines)
-        frame_values = {"sigma": found.sigma, "rejected_weak": found.weak, "rejected_edge": found.at_edge}
-        return regions.as_eddies(
-            found.table, found.vertices if outlines else None, found.cells, grid, "okubo_weiss", frame_values
-        )
+        rules = regions.Rules(by_rotation=True, split=bool(self.split), outlines=outlines)
+        found = _scan(fields["u"], fields["v"], sigma, float(self.threshold), grid.metric, grid.periodic, rules)
+        is_small = np.zeros(len(found.table), bool)
+        if self.min_radius is not None:
+            least = units.metres(self.min_radius, "min_radius", sign="non-negative")
+            is_small = found.table[:, minima.AREA] < np.pi * least**2
+        small = np.bincount(found.table[is_small, minima.FRAME].astype(int), minlength=len(found.sigma))
+        frame_values = dict(zip(self.frame_variables, (found.sigma, found.weak, found.at_edge, small), strict=True))
+        eddies = regions.as_eddies(found.table, found.shapes, rules, grid, "okubo_weiss", frame_values)
+        return keep_eddies(eddies, ~is_small) if is_small.any() else eddies
 
 
 def pooled_sigma(ensemble: xr.Dataset) -> xr.DataArray:
@@ -145,8 +165,7 @@ def _moments(field: np.ndarray, area: np.ndarray) -> tuple[float, float, float]:
 
 class _Scan(NamedTuple):
     table: np.ndarray  # as in `regions`
-    vertices: np.ndarray
-    cells: np.ndarray  # as in `Eddies`
+    shapes: regions.Shapes
     sigma: np.ndarray  # this and the counts of rejected minima are for each frame
     weak: np.ndarray
     at_edge: np.ndarray
@@ -160,7 +179,7 @@ def _scan(
     threshold: float,
     metric: Metric,
     periodic: Periodic,
-    outlines: bool,
+    rules: regions.Rules,
 ) -> _Scan:
     """Derivatives, minima and contours, a frame at a time so that it stays in cache.
 
@@ -168,8 +187,9 @@ def _scan(
     """
     frames, ny, nx = u.shape
     okubo_weiss, vorticity, steps = np.empty((ny, nx)), np.empty((ny, nx)), np.empty((4, nx))
-    work, table = regions.workspace((ny, nx)), regions.core_table((frames, ny, nx))
-    vertices, used, cells = np.empty((0, 2)), 0, np.empty((0, 3), np.int64)
+    work, table = regions.workspace((ny, nx)), minima.core_table((frames, ny, nx))
+    flags, patch = np.zeros(nx, np.uint8), np.empty((3, 3))
+    shapes = regions.no_shapes()
     scales, weak_counts, edge_counts = np.empty(frames), np.empty(frames), np.empty(frames)
     count = 0
     for frame in range(frames):
@@ -186,25 +206,26 @@ def _scan(
             weight, first, _ = _moments(sigma[frame] + 0 * okubo_weiss, metric.area)
             scale, excess, level = first / weight, okubo_weiss - threshold * sigma[frame], 0.0
         start = count
-        count, weak, edge = regions.add_minima(okubo_weiss, excess, level, 0.0, frame, periodic, work, table, count)
-        regions.add_vorticity(vorticity, periodic, work, table[start:count])
+        count, weak, edge = minima.add_minima(
+            okubo_weiss, excess, level, 0.0, frame, periodic, flags, patch, table, count
+        )
+        minima.add_vorticity(vorticity, periodic, patch, table[start:count])
         kept = start + _drop_rounding_noise(u_frame, v_frame, metric, table[start:count])
         weak, count = weak + count - kept, kept
         own = table[start:count]
-        vertices, used = regions.add_regions(excess, level, metric.area, periodic, work, own, outlines, vertices, used)
-        cells = regions.add_winding_regions(excess, level, metric.area, periodic, own, start, cells)
+        shapes = regions.add_regions(excess, level, vorticity, rules, metric.area, periodic, work, own, start, shapes)
         scales[frame], weak_counts[frame], edge_counts[frame] = scale, weak, edge
-    return _Scan(table[:count], vertices, cells, scales, weak_counts, edge_counts)
+    return _Scan(table[:count], shapes, scales, weak_counts, edge_counts)
 
 
 @leaf_kernel
 def _drop_rounding_noise(u: np.ndarray, v: np.ndarray, metric: Metric, table: np.ndarray) -> int:
     kept = 0
     for core in range(len(table)):
-        j, i = int(table[core, regions.J]), int(table[core, regions.I])
+        j, i = int(table[core, minima.J]), int(table[core, minima.I])
         per_cell = (abs(u[j, i]) + abs(v[j, i])) * max(metric.per_dx[j, i], metric.per_dy[j, i])
-        spin = abs(table[core, regions.VORTICITY])
-        if -table[core, regions.DEPTH] > _ROUNDING * (spin + per_cell) * max(spin, _ROUNDING * per_cell):
+        spin = abs(table[core, minima.VORTICITY])
+        if -table[core, minima.DEPTH] > _ROUNDING * (spin + per_cell) * max(spin, _ROUNDING * per_cell):
             for column in range(table.shape[1]):
                 table[kept, column] = table[core, column]
             kept += 1

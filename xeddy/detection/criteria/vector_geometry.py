@@ -15,6 +15,7 @@ from xeddy.diagnostics.gradients import gradient_frames
 from xeddy.errors import whole_number
 from xeddy.kernels.compiled import kernel, leaf_kernel
 from xeddy.kernels.neighbors import grow
+from xeddy.kernels.polygon import append_polygon
 from xeddy.kernels.stencil import Periodic, value_at
 
 _FIRST_PATCH, _LARGEST_PATCH = 10, 160
@@ -233,6 +234,6 @@ def _scan(
             line = np.stack((j + (reach - 1) * np.sin(angle), i + (reach - 1) * np.cos(angle)), axis=1)
         eddy[extrema.AREA] = contours.true_area(line, len(line), metric.area, periodic)
         eddy[extrema.SPEED] = basins.mean_along(speed, line, len(line), dx, dy, periodic)
-        vertices, used = extrema.append_polygon(vertices, used, line)
+        vertices, used = append_polygon(vertices, used, line)
         eddy[extrema.STOP] = eddy[extrema.INNER_STOP] = used
     return table[:kept], vertices[:used], (at_edge, not_reversing, not_turning)

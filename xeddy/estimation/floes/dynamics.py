@@ -1,7 +1,8 @@
 """What the floes do in one step of the chain, along one component (x, y or the angle).
 
-The *motion* m lists positions (at every observed fix, and at the step's end), then velocities and then unresolved currents (at
-the step's end). Along known paths it is linear in the modes' amplitudes a and the floes' state f at the step's start:
+The *motion* m lists positions (at every observed fix, and at the step's end), then velocities and then unresolved
+currents (at the step's end). Along known paths it is linear in the modes' amplitudes a and the floes' state f at the
+step's start:
 
     m = mode_transition a + floe_transition f + intercept + noise
 

@@ -10,7 +10,8 @@ work. The other r rows, the rest of z' and then y, are *coupled* to the whole st
     M = | transition  0 |        Q = | state_cov   cross_cov^T |
         |    coupling   |            | cross_cov   coupled_cov |
 
-`state_cov` is the covariance of the free numbers' noise, as in statsmodels. The state's length may change from step to step.
+`state_cov` is the covariance of the free numbers' noise, as in statsmodels.
+The state's length may change from step to step.
 """
 
 from typing import NamedTuple, Protocol
