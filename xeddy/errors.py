@@ -2,6 +2,8 @@
 
 import logging
 import numbers
+import sys
+import warnings
 from collections.abc import Iterable
 
 # Choices made on the user's behalf go out at WARNING, the level that Python shows with no set-up.
@@ -14,6 +16,17 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """The input can be used, but limits the result in a way that is easy to miss."""
+
+
+def warn(message: str) -> None:
+    """Raise an `InputWarning` at the user's own line. From a worker of a cluster it goes to the client."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "xeddy":
+        level, frame = level + 1, frame.f_back
+    if "distributed" in sys.modules and frame.f_globals.get("__name__", "").startswith(("dask", "distributed")):
+        sys.modules["distributed"].warn(message, InputWarning)
+    else:
+        warnings.warn(message, InputWarning, stacklevel=level)
 
 
 def listing(names: Iterable[object], limit: int = 12) -> str:

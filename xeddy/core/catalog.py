@@ -1,5 +1,6 @@
 """The catalog's schema, and the moves between its padded form and compact rows."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,12 +9,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from xeddy.core import blocks, provenance
+from xeddy.core import blocks, edits, provenance
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import holds_eddies
+from xeddy.core.water import all_water
 from xeddy.errors import InputError
 
 DIMS = ("member", "time", "slot")
+WATER_DIMS = ("member", "time", "water_byte")
+CELLS_PER_SLOT = 16
 POLARITIES = {"cyclonic": 1, "anticyclonic": -1}
 POLARITY_FLAGS = {"flag_values": [-1, 0, 1], "flag_meanings": "anticyclonic none cyclonic"}
 
@@ -30,6 +34,8 @@ class Column(NamedTuple):
     def attrs(self) -> dict[str, str]:
         return {"long_name": self.long_name} | ({"units": self.units} if self.units else {})
 
+
+WATER = Column("the cells that hold data, eight to a byte", None, np.uint8)
 
 POSITION_UNITS = {"x": "m", "y": "m", "lon": "degrees_east", "lat": "degrees_north"}
 
@@ -53,6 +59,19 @@ COLUMNS = {
     "splits": Column("another track splits off this one at some time", None, bool, False),
     "merges": Column("this track merges with another at some time", None, bool, False),
     "censored": Column("the lifetime is a lower bound", None, bool, False),
+    "start_censored": Column("the track may have begun earlier, unseen", None, bool, False),
+    "end_censored": Column("the track may have gone on, unseen", None, bool, False),
+}
+# Those of a consensus alone.
+CONSENSUS_COLUMNS = {
+    "probability": Column("share of the members with data there that have this eddy", "1", np.float64),
+    "chance": Column("share that would have such a core there if members had nothing in common", "1"),
+    "significant": Column("the agreement is beyond chance", None, bool, False),
+    "members": Column("members that have this eddy", "1", np.int32, 0),
+    "position_spread": Column("rms distance of the members' cores from their mean", "m"),
+}
+_WHOLE_COLUMNS = {
+    name: column for name, column in (COLUMNS | CONSENSUS_COLUMNS).items() if np.dtype(column.dtype).kind in "bi"
 }
 
 
@@ -80,6 +99,19 @@ class Rows(NamedTuple):
     def positions(self) -> dict[str, np.ndarray]:
         return positions_in(self.columns)
 
+    def water(self, shape: tuple[int, int]) -> np.ndarray:
+        """(member, time, byte). A catalog that does not record its water has data everywhere."""
+        if "water" in self.frame_values:
+            return self.frame_values["water"]
+        return np.tile(all_water(shape), (*self.shape, 1))
+
+    def of_member(self, member: int) -> "Rows":
+        times = self.shape[1]
+        own = slice(*np.searchsorted(self.frame, [member * times, (member + 1) * times]))
+        columns = {name: values[own] for name, values in self.columns.items()}
+        frame_values = {name: values[member : member + 1] for name, values in self.frame_values.items()}
+        return Rows((1, times), self.frame[own] - member * times, self.slot[own], columns, frame_values)
+
 
 def positions_in(columns: Mapping[Any, Any]) -> dict[str, Any]:
     """The cores' coordinates, under the names that `Grid` uses."""
@@ -88,6 +120,11 @@ def positions_in(columns: Mapping[Any, Any]) -> dict[str, Any]:
 
 def position_columns(grid: Grid) -> list[str]:
     return [f"core_{name}" for name in grid.position_names]
+
+
+def usual_slots(grid: Grid) -> int:
+    """More than any criterion finds in a frame of ocean."""
+    return max(64, math.ceil(grid.x.size * grid.y.size / CELLS_PER_SLOT))
 
 
 def slots_in_order(frame: np.ndarray) -> np.ndarray:
@@ -107,11 +144,17 @@ def polarity_sign(polarity: int | str | None) -> int | None:
 def eddy_variables(catalog: xr.Dataset) -> list[str]:
     """The variables with one value per eddy, in an order that storage does not change."""
     order = [*COLUMNS]
-    order[order.index("area") : order.index("area")] = ["probability", "members", "position_spread"]
+    order[order.index("area") : order.index("area")] = [
+        "probability",
+        "chance",
+        "significant",
+        "members",
+        "position_spread",
+    ]
     names = [
         str(name)
         for name, variable in catalog.data_vars.items()
-        if "slot" in variable.dims and set(variable.dims) <= set(DIMS)
+        if "slot" in variable.dims and set(variable.dims) <= set(DIMS) and name != edits.CRITERION
     ]
     stems = {name: name.partition("_q")[0] for name in names}
     return sorted(names, key=lambda name: (order.index(stems[name]) if stems[name] in order else len(order), name))
@@ -136,8 +179,7 @@ def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int | None = None) ->
             "Make one first, as in ds.eddy.identify() or ds.eddy.track()."
         )
     provenance.check_format(catalog.attrs)
-    if 0 in (catalog.sizes.get("member"), catalog.sizes.get("time")):
-        raise InputError("The catalog has no members or no times. Check the selection that made it.")
+    edits.check_edits(catalog)
     shape = [catalog.sizes.get(dim, 1) for dim in DIMS[:2]]
     cells = max(cells_per_frame or 1, 4 * catalog.sizes["slot"])
     own = catalog["polarity"].variable.chunksizes
@@ -166,8 +208,18 @@ def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int | None = None) ->
     if variables["polarity"].dtype.kind == "f":
         signs = variables["polarity"].data.map_blocks(_whole_polarity, meta=np.empty((0, 0, 0), np.int8))
         variables["polarity"] = variables["polarity"].copy(data=signs)
+    for name, variable in variables.items():
+        column = _WHOLE_COLUMNS.get(str(name))
+        if column is not None and variable.dtype.kind in "fO":
+            data = variable.data.map_blocks(_refill, column, meta=np.empty((0,) * variable.ndim, column.dtype))
+            variables[name] = variable.copy(data=data)
     coords |= spread_ratio_of(catalog, variables["polarity"].chunksizes["time"])
     return xr.Dataset(variables, coords, catalog.attrs)
+
+
+def _refill(values: np.ndarray, column: Column) -> np.ndarray:
+    """After `where`, flags and ids have become floats or objects."""
+    return np.nan_to_num(values.astype(float), nan=column.fill).astype(column.dtype)
 
 
 def _whole_polarity(polarity: np.ndarray) -> np.ndarray:
@@ -186,10 +238,29 @@ def with_dims_of(result: blocks.Data, catalog: xr.Dataset) -> blocks.Data:
     return result.squeeze([dim for dim in DIMS[:2] if dim in result.dims and dim not in catalog.dims])
 
 
-def compact(catalog: xr.Dataset, names: Sequence[str], *, polarity: int | None = None, water: bool = False) -> da.Array:
-    """One `Rows` per block of an `chunk_catalog` catalog, with the columns `names` and polarity.
+def water_of(catalog: xr.Dataset, grid: Grid) -> da.Array:
+    """The (member, time, byte) water of a `chunk_catalog` catalog, as in `Rows.water`."""
+    if "water" in catalog.coords:
+        return catalog["water"].data
+    frames, everywhere = catalog["polarity"].data, all_water(grid.shape)
+    return da.broadcast_to(everywhere, (*frames.shape[:2], everywhere.size), (*frames.chunks[:2], everywhere.shape))
 
-    Each has the frame value "valid" and, on request, "water": the cells that any of its members observed.
+
+def resize_slots(catalog: xr.Dataset, slots: int) -> xr.Dataset:
+    """The catalog with empty slots added, up to `slots`."""
+    extra = {"slot": (0, slots - catalog.sizes["slot"])}
+    padded = {
+        name: variable.variable.pad(extra, constant_values=column_of(variable).fill)
+        for name, variable in catalog.data_vars.items()
+        if "slot" in variable.dims
+    }
+    return catalog.drop_dims("slot").assign(padded) if extra["slot"][1] else catalog
+
+
+def compact(catalog: xr.Dataset, names: Sequence[str], *, polarity: int | None = None, water: bool = False) -> da.Array:
+    """One `Rows` per block of a `chunk_catalog` catalog, with the columns `names` and polarity.
+
+    Each has the frame value "valid" and, on request, "water": the cells that had data.
     """
     missing = [name for name in names if name not in catalog.data_vars]
     if missing:
@@ -218,7 +289,7 @@ def _compact_block(*nested: blocks.Nested, names: Sequence[str], sign: int | Non
     shape = polarity.shape[:2]
     frame_values = {"valid": np.ones(shape, bool) if water is None else water.any(axis=2)}
     if keep_water and water is not None:
-        frame_values["water"] = np.bitwise_or.reduce(water, axis=0, keepdims=True)
+        frame_values["water"] = water
     return Rows(shape, frame, slot, columns, frame_values)
 
 
@@ -275,21 +346,3 @@ def frame_variable(rows: da.Array, name: str, column: Column, extra: Mapping[str
 
 def _frame_value(nested: Rows | list[list[Rows]], *, variable: str) -> np.ndarray:
     return blocks.only_block(nested).frame_values[variable]
-
-
-def pack_water(frames: np.ndarray) -> np.ndarray:
-    """Which cells of (member, time, y, x) frames hold data, eight to a byte."""
-    # A frame at a time, so that the unpacked flags stay in cache.
-    packed = [np.packbits(frame == frame) for member in frames for frame in member]
-    return np.reshape(packed, (*frames.shape[:2], -1))
-
-
-def unpack_water(packed: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """The inverse of `pack_water`."""
-    cells = shape[0] * shape[1]
-    if packed.shape[-1] != -(-cells // 8):
-        raise InputError(
-            "The catalog's x or y was cut after it was made. Choose the region before identifying, "
-            "as in ds.eddy.standardize(region=...), or cut the resulting map."
-        )
-    return np.unpackbits(packed, axis=-1, count=cells).view(bool).reshape(*packed.shape[:-1], *shape)

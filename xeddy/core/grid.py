@@ -264,6 +264,14 @@ class Grid:
     def _tangents(self) -> tuple[np.ndarray, np.ndarray]:
         return self.tangents()
 
+    def cells_at(self, positions: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The (row, column) of the cell under each position, or of the nearest cell on the edge."""
+        row, column = (
+            np.rint(index).astype(int) % size if periodic else np.clip(np.rint(index), 0, size - 1).astype(int)
+            for index, size, periodic in zip(self.indices(positions), self.shape, self.periodic)
+        )
+        return row, column
+
     def contains(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
         """Whether fractional indices lie in a cell of the grid."""
         inside = np.isfinite(row + column)
@@ -278,6 +286,10 @@ class Grid:
         if self.on_sphere:
             return earth_centred(positions["lon"], positions["lat"])
         return np.stack(np.broadcast_arrays(positions["x"], positions["y"], 0.0), axis=-1)
+
+    def positions_of(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """The inverse of `points`."""
+        return dict(zip(("lon", "lat"), lon_lat(points))) if self.on_sphere else dict(zip("xy", points.T))
 
     @property
     def periods(self) -> np.ndarray:
@@ -309,13 +321,18 @@ class Grid:
             return chord
         return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS), 1.0))
 
+    @property
+    def centres(self) -> dict[str, np.ndarray]:
+        """The cells' positions, as arrays that broadcast to (y, x)."""
+        centres = {"x": self.x[None, :], "y": self.y[:, None]}
+        if self.lon is not None and self.latitude is not None:
+            centres |= {"lon": np.atleast_2d(self.lon), "lat": self.latitude}
+        return centres
+
     @cached_property
     def nodes(self) -> tuple[np.ndarray, np.ndarray]:
         """The flat index and the point of every cell whose place is known."""
-        lon = None if self.lon is None else np.atleast_2d(self.lon)
-        centres = {"x": self.x[None, :], "y": self.y[:, None], "lon": lon, "lat": self.latitude}
-        points = self.points({name: values for name, values in centres.items() if values is not None})
-        points = points.reshape(-1, 3)
+        points = self.points(self.centres).reshape(-1, 3)
         known = np.flatnonzero(np.isfinite(points).all(axis=1))
         return known, points if known.size == len(points) else points[known]
 

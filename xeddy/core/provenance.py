@@ -19,8 +19,11 @@ def attributes(
     """Format, version, kind and parameters, in types that both NetCDF and Zarr store. A kind is never inherited."""
     inherited = {name: value for name, value in (inherited or {}).items() if name != kinds.ATTRIBUTE}
     parameters[kinds.ATTRIBUTE] = None if kind is None else kind.value
-    stored = {name: _storable(value) for name, value in parameters.items() if value is not None}
-    return {**inherited, **stored, "xeddy_format": FORMAT, "xeddy_version": __version__}
+    return {**inherited, **storable(parameters), "xeddy_format": FORMAT, "xeddy_version": __version__}
+
+
+def storable(parameters: Mapping[str, object]) -> dict[str, int | float | str]:
+    return {name: _storable(value) for name, value in parameters.items() if value is not None}
 
 
 def _storable(value: object) -> int | float | str:

@@ -82,6 +82,11 @@ def in_seconds(time: xr.DataArray | xr.Variable) -> np.ndarray:
     return values * (scale or 1.0)
 
 
+def usual_step(time: xr.DataArray | xr.Variable) -> float:
+    """The median step in seconds, and a day where there is only one time."""
+    return float(np.median(np.diff(in_seconds(time)))) if time.size > 1 else units.DAY
+
+
 def labels(time: xr.DataArray | xr.Variable) -> list[str]:
     """Times as text for people, with no time of day where all are midnight."""
     values = np.atleast_1d(time.values)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from xeddy.errors import InputError
+from xeddy.errors import InputError, warn
 
 if TYPE_CHECKING:
     import pint
@@ -92,17 +92,49 @@ def _in_si(value: object, target: str) -> float | None:
     return None
 
 
-def metres(value: object, name: str, *, sign: str = "positive") -> float:
-    """A length option in metres.
+def is_bare(value: object) -> bool:
+    """Whether an option is a number with no unit, which is then taken to be in SI."""
+    if isinstance(value, str):
+        return bool((match := _QUANTITY.fullmatch(value)) and not match[2])
+    return not isinstance(value, datetime.timedelta | np.timedelta64)
+
+
+def doubt_bare(number: float, name: str, taken_as: str, likely_unit: str) -> None:
+    likely = f'{name}="{number:g} {likely_unit}"'
+    warn(f"{name}={number:g} is taken as {number:g} {taken_as}. If that is not meant, write {likely}.")
+
+
+def metres(value: object, name: str, *, sign: str = "positive", cell: float | None = None) -> float:
+    """A length option in metres. A bare number that is far below the `cell` size gets a warning.
 
     Examples
     --------
     >>> metres("10 km", "radius")
     10000.0
     """
-    return quantity(value, "m", name, example="10 km", sign=sign)
+    length = quantity(value, "m", name, example="10 km", sign=sign)
+    if cell is not None and is_bare(value) and 0 < abs(length) < cell / 10:
+        doubt_bare(length, name, f"m, far below the grid's {cell / 1e3:.3g} km", "km")
+    return length
 
 
-def seconds(value: object, name: str, *, sign: str = "positive") -> float:
-    """A duration option in seconds."""
-    return quantity(value, "s", name, example="3 days", sign=sign)
+def seconds(value: object, name: str, *, sign: str = "positive", step: float | None = None) -> float:
+    """A duration option in seconds. A bare number that is far below the time `step` gets a warning."""
+    duration = quantity(value, "s", name, example="3 days", sign=sign)
+    if step is not None and is_bare(value) and 0 < abs(duration) < step / 100:
+        doubt_bare(duration, name, f"seconds, far below the step of {step / DAY:.3g} day(s)", "days")
+    return duration
+
+
+def days(value: object, name: str) -> float:
+    """An option that is compared with `lifetime`, in days. Like that variable, a bare number counts days."""
+    duration = seconds(value, name, sign="non-negative")
+    return duration if is_bare(value) else duration / DAY
+
+
+def amplitude(value: object, target: str, name: str) -> float:
+    """A difference of height or of stream function. A bare height of a metre or more gets a warning."""
+    size = quantity(value, target, name, example=f"0.01 {target}", sign="non-negative")
+    if target == "m" and is_bare(value) and size >= 1:
+        doubt_bare(size, name, "m, which is more than eddies reach", "cm")
+    return size

@@ -8,20 +8,19 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, catalog, provenance
+from xeddy.core import blocks, catalog, edits, provenance
 from xeddy.core.catalog import COLUMNS, Column, Rows
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
+from xeddy.core.water import byte_count, pack_water
 from xeddy.detection import polygons
 from xeddy.detection.criterion import Criterion, Eddies
 from xeddy.detection.methods import Method, as_criterion
 from xeddy.errors import InputError, whole_number
 
-CELLS_PER_SLOT = 16
 VERTICES = 64
 
 _COMMON = ("polarity", "area", "radius", "closed", "cores", "vorticity")
-_WATER = Column("the cells that hold data, eight to a byte", None, np.uint8)
 
 
 class _Job(NamedTuple):
@@ -36,7 +35,7 @@ def identify(
 ) -> xr.Dataset:
     """The catalog, with outlines if their number of `vertices` is given."""
     criterion = as_criterion(method, ensemble)
-    slots = max(64, -(-ensemble.sizes["y"] * ensemble.sizes["x"] // CELLS_PER_SLOT))
+    slots = catalog.usual_slots(Grid.from_dataset(ensemble))
     slots = slots if max_eddies is None else whole_number(max_eddies, "max_eddies", minimum=1)
     return as_catalog(eddy_rows(ensemble, criterion, slots, vertices), ensemble, criterion, slots, vertices)
 
@@ -60,15 +59,16 @@ def as_catalog(
             variables[name] = catalog.pad_column(rows, name, column, slots, vertices=vertices)
     for name, column in criterion.frame_variables.items():
         variables[name] = catalog.frame_variable(rows, name, column)
+    variables[edits.CRITERION] = edits.criterion_variable(provenance.storable(parameters_of(criterion)), rows.shape[:2])
     # A coordinate, so that `where` leaves it alone.
-    water = catalog.frame_variable(rows, "water", _WATER, {"water_byte": -(-grid.x.size * grid.y.size // 8)})
+    water = catalog.frame_variable(rows, "water", catalog.WATER, {"water_byte": byte_count(grid.shape)})
     attrs = provenance.attributes(ensemble.attrs, Kind.CATALOG, **parameters_of(criterion))
     coords: dict[Hashable, xr.Variable] = {
         **ensemble.coords.variables,
         **catalog.spread_ratio_of(ensemble, rows.chunks[1]),
         "water": water,
     }
-    return xr.Dataset(variables, coords, attrs)
+    return edits.record_sizes(xr.Dataset(variables, coords, attrs))
 
 
 def mask(ensemble: xr.Dataset, method: Method = "okubo_weiss") -> xr.DataArray:
@@ -133,4 +133,4 @@ def _catalog_block(*arguments: Any) -> Rows:
         name: eddies.frame_values[name].astype(column.dtype).reshape(shape)
         for name, column in job.criterion.frame_variables.items()
     }
-    return Rows(shape, eddies.frame, slot, columns, frame_values | {"water": catalog.pack_water(arrays[0])})
+    return Rows(shape, eddies.frame, slot, columns, frame_values | {"water": pack_water(arrays[0])})

@@ -32,7 +32,11 @@ class _Job(NamedTuple):
 
 def lagrangian_field(ensemble: xr.Dataset, name: str, duration: units.Duration) -> xr.DataArray:
     """One of `QUANTITIES`, for particles released in every cell at every time. A negative duration runs backward."""
-    length, seconds = units.seconds(duration, "duration", sign="any"), times.in_seconds(ensemble["time"])
+    seconds = times.in_seconds(ensemble["time"])
+    # A single frame is a steady flow, of any time scale.
+    length = units.seconds(
+        duration, "duration", sign="any", step=times.usual_step(ensemble["time"]) if seconds.size > 1 else None
+    )
     span = seconds[-1] - seconds[0]
     if length == 0 or (seconds.size > 1 and abs(length) > span * (1 + 1e-6)):
         raise InputError(

@@ -7,7 +7,7 @@ import xarray as xr
 from xeddy.core import blocks, provenance, units
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import POLARITIES, Rows
-from xeddy.core.grid import Grid, lon_lat
+from xeddy.core.grid import Grid
 from xeddy.errors import InputError, whole_number
 from xeddy.kernels import stencil
 from xeddy.statistics.probability import member_blocks
@@ -70,9 +70,7 @@ def _composite_block(rows: Rows, nested: blocks.Nested, grid: Grid, own: Grid, *
                 for direction in grid.directions(points[eddies])
             )
             around = (points[eddies, None, None] + across * axis[:, None] + up * axis[:, None, None]).reshape(-1, 3)
-            row, column = own.indices(
-                dict(zip(("lon", "lat"), lon_lat(around))) if grid.on_sphere else dict(zip("xy", around.T))
-            )
+            row, column = own.indices(grid.positions_of(around))
             values = stencil.sample(frame, np.where(own.contains(row, column), row, np.nan), column, own.periodic)
             values = values.reshape(-1, axis.size, axis.size)
             for index, sign in enumerate(POLARITIES.values()):

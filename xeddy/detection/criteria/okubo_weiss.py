@@ -85,6 +85,9 @@ class OkuboWeiss:
 
     def fields(self, ensemble: xr.Dataset) -> Mapping[str, xr.DataArray]:
         u, v = ensemble["u"], ensemble["v"]
+        units.metres(
+            self.min_radius or 0, "min_radius", sign="non-negative", cell=Grid.from_dataset(ensemble).cell_size
+        )
         if isinstance(self.sigma, xr.DataArray):
             return {"u": u, "v": v, "sigma": _on_ensemble(self.sigma, ensemble)}
         if self.sigma == "snapshot":

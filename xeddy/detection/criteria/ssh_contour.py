@@ -93,7 +93,12 @@ class SSHContour:
         }
 
     def adapted(self, ensemble: xr.Dataset) -> Self:
+        cell = Grid.from_dataset(ensemble).cell_size
+        units.metres(self.max_radius, "max_radius", cell=cell)
+        units.metres(self.filter_wavelength or 0, "filter_wavelength", sign="non-negative", cell=cell)
         variable = self.variable or ("psi" if "psi" in ensemble and "ssh" not in ensemble else "ssh")
+        if self.min_amplitude is not None:
+            units.amplitude(self.min_amplitude, flow.FIELD_ATTRIBUTES[variable]["units"], "min_amplitude")
         usual = _HEIGHT_AMPLITUDE if variable == "ssh" else None
         return replace(
             self, variable=variable, min_amplitude=usual if self.min_amplitude is None else self.min_amplitude

@@ -38,10 +38,11 @@ def perturb(
         )
     height = flow.height_of(ensemble).data
     spread, error_scale = _error_field(ensemble, error)
+    grid = Grid.from_dataset(ensemble)
     draw = _Draw(
         provenance.resolve_seed(seed),
-        units.metres(length_scale, "length_scale"),
-        units.seconds(time_scale, "time_scale"),
+        units.metres(length_scale, "length_scale", cell=grid.cell_size),
+        units.seconds(time_scale, "time_scale", step=times.usual_step(ensemble["time"])),
         error_scale,
     )
     assumption = (
@@ -50,7 +51,6 @@ def perturb(
     )
     logger.warning(assumption)
 
-    grid = Grid.from_dataset(ensemble)
     steps = height.chunksize[1]
     sizes = max(1, min(members, blocks.frames_per_chunk(grid.x.size * grid.y.size) // steps)), steps
     labels = da.arange(members, chunks=sizes[0])[:, None, None, None]
@@ -86,7 +86,7 @@ def perturb(
 def _error_field(ensemble: xr.Dataset, error: units.Length) -> tuple[xr.Variable, float]:
     """The error's standard deviation, and the factor that takes it to metres."""
     if not isinstance(error, str) or (error not in ensemble and error.lstrip("-. ")[:1].isdigit()):
-        return xr.Variable((), units.metres(error, "error", sign="non-negative")), 1.0
+        return xr.Variable((), units.amplitude(error, "m", "error")), 1.0
     if error not in ensemble.data_vars:
         others = [name for name in ensemble.data_vars if name not in flow.FIELD_ATTRIBUTES]
         raise InputError(

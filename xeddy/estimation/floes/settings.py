@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
 
 from xeddy.core import units
 from xeddy.core.times import Moment
@@ -10,13 +12,23 @@ from xeddy.errors import InputError
 from xeddy.estimation.floes.parameters import Parameters
 from xeddy.estimation.priors.prior import Prior
 
-# What can be fixed instead of fitted: its units, and an example.
+
+class _Fixable(NamedTuple):
+    """A number that can be given instead of fitted. A bare one outside `lowest` to `highest` was hardly meant in SI."""
+
+    si: str
+    usual_unit: str
+    example: float
+    lowest: float = 0.0
+    highest: float = inf
+
+
 _FIXABLE = {
-    "noise": ("m s-1", "1 km/day"),
-    "speed": ("m s-1", "5 km/day"),
-    "length_scale": ("m", "15 km"),
-    "slope": ("1", "3"),
-    "time_scale": ("s", "10 days"),
+    "noise": _Fixable("m s-1", "km/day", 1, highest=0.5),
+    "speed": _Fixable("m s-1", "km/day", 5, highest=1.5),
+    "length_scale": _Fixable("m", "km", 15, lowest=500),
+    "slope": _Fixable("1", "", 3),
+    "time_scale": _Fixable("s", "days", 10, lowest=1000),
 }
 
 
@@ -50,10 +62,13 @@ class Settings:
         if self.prior is not None and (set(given) - {"noise"} or self.shortest_wavelength is not None):
             name = next(iter(set(given) - {"noise"}), "shortest_wavelength")
             raise InputError(f"{name} shapes a fitted prior, and prior= gives one already. Drop one of them.")
-        return {
-            name: units.quantity(value, _FIXABLE[name][0], name, example=_FIXABLE[name][1])
-            for name, value in given.items()
-        }
+        fixed = {}
+        for name, value in given.items():
+            si, usual_unit, example, lowest, highest = _FIXABLE[name]
+            fixed[name] = units.quantity(value, si, name, example=f"{example} {usual_unit}".strip())
+            if units.is_bare(value) and not lowest <= fixed[name] <= highest:
+                units.doubt_bare(fixed[name], name, si, usual_unit)
+        return fixed
 
     def parameters(self, has_wind: bool) -> Parameters:
         thickness = units.metres(self.thickness, "thickness", sign="non-negative")

@@ -52,7 +52,7 @@ def calibrate(
         raise InputError("The run has land or missing values. Calibrate on a complete periodic field.")
 
     mean = amplitudes.mean(axis=(0, 1))
-    longest = units.seconds(_DEFAULT_MAX_LAG[method] if max_lag is None else max_lag, "max_lag")
+    longest = units.seconds(_DEFAULT_MAX_LAG[method] if max_lag is None else max_lag, "max_lag", step=step)
     covariance = _autocovariance(amplitudes - mean, max(2, min(round(longest / step), amplitudes.shape[1] // 3)))
     variance = covariance[0].real
     if not variance.max() > 0:

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import catalog as schema
-from xeddy.core import provenance, times
+from xeddy.core import edits, provenance, times
 from xeddy.core.catalog import COLUMNS, Column
 from xeddy.core.grid import EARTH_RADIUS, LAT_ATTRS, LON_ATTRS, grid_coordinates
 from xeddy.core.kinds import Kind
@@ -214,7 +214,8 @@ def open_atlas(
         table["track"] = table.groupby(["file", "track"], dropna=False).ngroup()
         first, last = (table.groupby("track")["time"].transform(end) for end in ("min", "max"))
         table["age"], table["lifetime"] = ((later - first).dt.total_seconds() / DAY for later in (table["time"], last))
-        table["censored"] = (first == record[0]) | (last == record[-1])
+        table["start_censored"], table["end_censored"] = first == record[0], last == record[-1]
+        table["censored"] = table["start_censored"] | table["end_censored"]
     record = record[times.slice_between(xr.Variable("time", record), start, end)]
     members = sorted({_member_number(path) for path, _ in sources})
     table = table[table["time"].between(record[0], record[-1]) & ~table.pop("interpolated")]
@@ -253,9 +254,8 @@ def open_atlas(
         if like is None
         else grid_coordinates(like)
     )
-    return xr.Dataset(
-        variables, {"member": members, "time": record, **grid}, provenance.attributes({}, Kind.CATALOG, method="atlas")
-    )
+    attrs = provenance.attributes({}, Kind.CATALOG, method="atlas")
+    return edits.record_sizes(xr.Dataset(variables, {"member": members, "time": record, **grid}, attrs))
 
 
 def _member_number(path: str) -> int:
