@@ -44,6 +44,7 @@ def test_an_ensemble_drawn_from_a_posterior_and_what_was_made_of_it(tmp_path):
     ensemble, catalog = xeddy.open_ensemble(tmp_path / "ensemble.zarr"), xr.open_zarr(tmp_path / "catalog.zarr")
     drawn = xeddy.open_posterior(tmp_path / "posterior.zarr").sample(2, seed=0, shape=(24, 24))
     np.testing.assert_allclose(drawn.u, ensemble.u, atol=1e-5)
-    flows.assert_same_eddies(ensemble.eddy.track(), catalog)
+    # Outlines that held both polarities have been corrected since.
+    flows.assert_same_eddies(catalog, ensemble.eddy.track(), ignore=("area", "radius", "cores"))
     xr.testing.assert_allclose(catalog.eddy.probability(), xr.open_zarr(tmp_path / "probability.zarr").probability)
     np.testing.assert_allclose(xeddy.open_prior(tmp_path / "prior.zarr").rate, small_prior(2).rate)

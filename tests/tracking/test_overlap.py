@@ -25,6 +25,13 @@ def test_a_large_fast_eddy_is_followed_by_overlap_across_an_edge():
     assert list(ds.eddy.track(FIXED, linking="overlap").eddy.to_dataframe().lifetime) == [3] * 4
 
 
+def test_overlap_allows_no_wild_jump():
+    ds = flows.plane([[(100e3 + 55e3 * day, 200e3, 60e3, SPIN)] for day in range(3)])
+    assert ds.eddy.track(FIXED, linking="overlap").lifetime.max() == 0
+    assert ds.eddy.track(FIXED, linking="overlap").eddy.events().empty
+    assert ds.eddy.track(FIXED, linking="overlap", max_distance="60 km").lifetime.max() == 2
+
+
 def splitting(gaps):
     return flows.plane(
         [[(200e3 - gap / 2, 200e3, 25e3, SPIN), (200e3 + gap / 2, 200e3, 25e3, 0.9 * SPIN)] for gap in gaps]

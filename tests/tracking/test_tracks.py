@@ -20,9 +20,9 @@ def test_matching_equals_scipys(seed):
     cost = rng.random(rng.integers(1, 25, 2))
     allowed = rng.random(cost.shape) < rng.uniform(0.05, 0.6)
     starts = np.append(0, np.cumsum(allowed.sum(axis=1)))
-    matched = best_matching(starts, np.nonzero(allowed)[1].copy(), cost[allowed], cost.shape[1])
-    rows, columns = linear_sum_assignment(np.where(allowed, cost, 1e4))
-    expected = cost[rows, columns][allowed[rows, columns]]
+    matched = best_matching(starts, np.nonzero(allowed)[1].copy(), cost[allowed], cost.shape[1], 0.7)
+    rows, columns = linear_sum_assignment(np.where(allowed, np.minimum(cost, 0.7), 0.7))
+    expected = cost[rows, columns][(allowed & (cost < 0.7))[rows, columns]]
     assert len(set(matched[matched >= 0])) == (matched >= 0).sum() == expected.size
     assert cost[matched >= 0, matched[matched >= 0]].sum() == pytest.approx(expected.sum())
 
@@ -45,6 +45,25 @@ def test_a_track_crosses_the_longitude_seam():
 
 def test_links_are_optimal_where_the_nearest_would_strand_one():
     assert ids([[(100, 100, 1), (109, 100, 1)], [(107, 100, 1), (117, 100, 1)]]) == [[0, 1], [0, 1]]
+
+
+@pytest.mark.parametrize("apart", [5, 7, 9.9])
+def test_an_eddy_at_rest_keeps_its_track_when_one_neighbour_dies_and_another_is_born(apart):
+    assert ids([[(100, 100, 1), (100 + apart, 100, 1)], [(100, 100, 1), (100 - apart, 100, 1)]])[1][0] == 0
+
+
+def test_unrelated_monthly_fields_get_a_warning_unless_eddies_hardly_move():
+    fields = xr.concat([flows.turbulence(1, 1, 64, seed) for seed in range(3)], "time").assign_coords(
+        time=flows.dates(3, "MS")
+    )
+    with pytest.warns(xeddy.InputWarning, match="mean nothing"):
+        fields.eddy.track()
+    assert fields.eddy.track(max_distance="0.5 km").lifetime.mean() < 10
+
+
+def test_a_tracked_consensus_has_only_its_own_lifetimes():
+    tracks = flows.turbulence(members=3).eddy.track().eddy.consensus().eddy.track()
+    assert {"lifetime_q05", "lifetime_q95", "censored_share", "lifetime"} & set(tracks) == {"lifetime"}
 
 
 def test_links_keep_to_one_polarity_and_to_the_distance():

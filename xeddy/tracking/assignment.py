@@ -10,17 +10,16 @@ from xeddy.kernels.compiled import kernel
 
 
 @kernel
-def best_matching(starts: np.ndarray, targets: np.ndarray, costs: np.ndarray, target_count: int) -> np.ndarray:
-    """For each source its target or -1: as many links as possible, and of those the cheapest in total.
+def best_matching(
+    starts: np.ndarray, targets: np.ndarray, costs: np.ndarray, target_count: int, unlinked: float
+) -> np.ndarray:
+    """For each source its target or -1: the cheapest links in total, where a source with none costs `unlinked`.
 
     Source s may link to `targets[starts[s]:starts[s + 1]]`, at the same slice of `costs` (non-negative,
     and infinite where forbidden). This is the shortest augmenting path method. Each source also has a
-    private target that stands for no link, dearer than any set of links.
+    private target that stands for no link.
     """
     sources = starts.size - 1
-    unlinked = 1.0
-    for cost in costs:
-        unlinked += cost if cost < np.inf else 0.0
     size = target_count + sources
     target_of, source_of = np.full(sources, -1), np.full(size, -1)
     source_price, target_price = np.zeros(sources), np.zeros(size)
