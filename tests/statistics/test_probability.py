@@ -73,3 +73,19 @@ def test_occurrence_takes_either_longitude_convention():
 def test_a_bad_question_is_refused(options, message):
     with pytest.raises(xeddy.InputError, match=message):
         catalog_of([[[], []]]).eddy.occurrence(**options)
+
+
+def test_a_member_with_no_data_at_a_place_is_left_out_there_and_land_is_nan():
+    ds = flows.plane([[(100e3, 200e3, 30e3, flows.SPIN), (300e3, 200e3, 30e3, flows.SPIN)]] * 2, 64)
+    ds = ds.expand_dims(member=4).copy(deep=True)
+    ds["u"][:2, :, :, :32] = ds["u"][:, :, 56:, 56:] = ds["u"][2, 1, :, :32] = np.nan
+    ds["u"][3, :, :, 32:56], ds["v"][3, :, :, 32:56] = 1e-4, 1e-4
+    tracks = ds.eddy.track(flows.FIXED)
+    for x, expected in ((100e3, 1), (300e3, 0.75)):
+        assert (tracks.eddy.probability().sel(x=x, y=200e3) == expected).all()
+        assert (tracks.eddy.occurrence(x=x, y=200e3).probability == expected).all()
+    assert tracks.eddy.consensus(min_probability=0.7).eddy.to_dataframe().probability.tolist() == [1, 0.75] * 2
+    assert tracks.eddy.occurrence(x=380e3, y=380e3).probability.isnull().all()
+    maps = tracks.eddy.census("50 km")
+    np.testing.assert_array_equal(maps.frequency[:, 4, 2], [np.nan, np.nan, 1, 1])
+    assert maps.isel(x=-1, y=-1).to_dataarray().isnull().all()

@@ -16,7 +16,7 @@ def test_crps_of_a_normal_sample_matches_the_closed_form():
 
 def test_the_truth_scores_perfectly():
     truth = flows.turbulence(members=1).eddy.track()
-    scores = xeddy.score(truth.isel(member=[0, 0]), truth, mean=truth)
+    scores = xeddy.score(xeddy.concat([truth, truth], "member"), truth, mean=truth)
     assert (scores.brier.max(), scores.crps.max(), scores.matched.min()) == (0, 0, 1)
 
 
@@ -43,3 +43,24 @@ def test_catalogs_that_do_not_match_are_refused():
     ):
         with pytest.raises(xeddy.InputError, match=message):
             xeddy.score(catalog, truth)
+
+
+def test_places_with_no_data_are_not_scored():
+    ds = flows.turbulence(members=1, days=4)
+    catalog = ds.eddy.identify()
+    holed = catalog.eddy.select(region=(0, 4e5, 0, 4e5)).copy(deep=True)
+    holed["polarity"][:, 2], holed["water"][:, 2] = 0, 0
+    holed["polarity"] = holed.polarity.where(holed.core_y > 195.8e3, 0)
+    holed["water"][..., : 24 * 48 // 8] = 0
+    for forecast, truth in ((holed, catalog), (catalog, holed)):
+        scores = xeddy.score(forecast, truth)
+        assert (scores.crps.max(), scores.matched.item()) == (0, 1)
+        assert scores.brier < 0.01 * scores.base_rate
+
+
+def test_one_field_is_also_scored_after_calibration():
+    catalog = xeddy.tutorial.ensemble(members=2, days=2, size=96).eddy.identify()
+    scores = xeddy.score(catalog.isel(member=[1]), catalog.isel(member=0))
+    true, said = (catalog.isel(member=[m]).eddy.probability().values.ravel() for m in (0, 1))
+    assert scores.calibrated_brier_skill.item() == pytest.approx(np.corrcoef(true, said)[0, 1] ** 2)
+    assert scores.calibrated_brier_skill > scores.brier_skill

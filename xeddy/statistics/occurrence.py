@@ -9,11 +9,12 @@ from xeddy.core import catalog as schema
 from xeddy.core.catalog import Column, Rows
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind, holds_eddies
+from xeddy.core.water import has_data_at
 from xeddy.errors import InputError
 from xeddy.statistics.probability import PROBABILITY_ATTRS, member_blocks, search_radius
 
 _FOUND = Column("the member has a core within the radius", None, bool, False)
-_VALID = Column("the member has data at this time", None, bool, False)
+_HAS_DATA = Column("the member has data at the place", None, bool, False)
 _DISTANCE = Column("distance to the nearest core", "m")
 
 
@@ -34,23 +35,25 @@ def occurrence(
         catalog = catalog.isel(time=index, missing_dims="ignore")
     blocked, grid = member_blocks(catalog)
     reach, sign = search_radius(radius, grid), schema.polarity_sign(polarity)
-    place = _place(grid, x, y, lon, lat)
+    place = place_in_grid(grid, x, y, lon, lat)
     columns = {name: schema.column_of(blocked[name]) for name in schema.eddy_variables(blocked)}
     columns |= {"found": _FOUND, "distance": _DISTANCE}
     nearest = da.blockwise(
         _nearest_block,
         "mt",
-        schema.compact(blocked, schema.eddy_variables(blocked), polarity=sign),
+        schema.compact(blocked, schema.eddy_variables(blocked), polarity=sign, water=True),
         "mt",
         blocks.share(grid),
         None,
         meta=np.empty((0, 0), object),
         point=grid.points(place)[0],
+        cell=int(np.ravel_multi_index(grid.cells_at(place), grid.shape)[0]),
         reach=reach,
     )
     variables = {name: schema.pad_column(nearest, name, column, 1).isel(slot=0) for name, column in columns.items()}
-    valid = schema.frame_variable(nearest, "valid", _VALID).sum("member")
-    share = variables["found"].sum("member") / valid.where(valid > 0)
+    variables["has_data"] = schema.frame_variable(nearest, "has_data", _HAS_DATA)
+    observers = variables["has_data"].sum("member")
+    share = variables["found"].sum("member") / observers.where(observers > 0)
     variables = {"probability": xr.Variable(share.dims, share.data, PROBABILITY_ATTRS), **variables}
     attrs = provenance.attributes(
         blocked.attrs,
@@ -63,7 +66,7 @@ def occurrence(
     return schema.with_dims_of(xr.Dataset(variables, coords, attrs), catalog)
 
 
-def _place(
+def place_in_grid(
     grid: Grid, x: units.Length | None, y: units.Length | None, lon: float | None, lat: float | None
 ) -> dict[str, np.ndarray]:
     """The point in every coordinate that the grid has, once it is known to lie in the domain."""
@@ -74,7 +77,14 @@ def _place(
     if list(given) not in (["x", "y"], ["lon", "lat"]) or not set(given) <= set(grid.position_names):
         raise InputError(f"On this grid, give the place as {options}.")
     if "x" in given:
-        place = {name: np.array([units.metres(value, name, sign="any")]) for name, value in given.items()}
+        # One small coordinate is an ordinary place, and two are likelier to be kilometres.
+        is_corner = all(
+            abs(units.metres(value, name, sign="any")) < grid.cell_size / 10 for name, value in given.items()
+        )
+        place = {
+            name: np.array([units.metres(value, name, sign="any", cell=grid.cell_size if is_corner else None)])
+            for name, value in given.items()
+        }
     else:
         place = {
             name: np.array([units.quantity(value, "degree", name, example="18.2", sign="any")])
@@ -89,11 +99,12 @@ def _place(
     return grid.positions(row, column) | place
 
 
-def _nearest_block(rows: Rows, grid: Grid, *, point: np.ndarray, reach: float) -> Rows:
+def _nearest_block(rows: Rows, grid: Grid, *, point: np.ndarray, cell: int, reach: float) -> Rows:
     distance = grid.distance(point, grid.points(rows.positions))
-    near = np.flatnonzero(distance <= reach * (1 + 1e-9))
+    has_data = has_data_at(rows.water(grid.shape), cell)
+    near = np.flatnonzero((distance <= reach * (1 + 1e-9)) & has_data.ravel()[rows.frame])
     near = near[np.lexsort((distance[near], rows.frame[near]))]
     frame, first = np.unique(rows.frame[near], return_index=True)
     columns = {name: values[near[first]] for name, values in rows.columns.items()}
     columns |= {"found": np.ones(frame.size, bool), "distance": distance[near[first]]}
-    return Rows(rows.shape, frame, np.zeros_like(frame), columns, rows.frame_values)
+    return Rows(rows.shape, frame, np.zeros_like(frame), columns, {"has_data": has_data})

@@ -1,7 +1,7 @@
-"""The share of members with a core near each point."""
+"""The share of members with a core near each point, among those that have data there."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -10,17 +10,20 @@ from dask.base import tokenize
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from xeddy.core import blocks, provenance, units
+from xeddy.core import blocks, edits, provenance, units, water
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid, grid_coordinates
 from xeddy.core.kinds import Kind, kind_of
-from xeddy.errors import InputError
+from xeddy.errors import InputError, warn
 from xeddy.kernels import neighbors
 from xeddy.kernels.compiled import kernel
 
 SMALLEST_DEFAULT_RADIUS = 10e3
 DEFAULT_RADIUS_IN_CELLS = 1.5
+
+# Cores are said to be confined if their span along an axis is under this share of the water's, and this unlikely.
+_CONFINED_SPAN, _CONFINED_CHANCE = 0.8, 0.01
 
 PROBABILITY_ATTRS = {"long_name": "probability of an eddy core nearby", "units": "1"}
 
@@ -28,7 +31,7 @@ PROBABILITY_ATTRS = {"long_name": "probability of an eddy core nearby", "units":
 def search_radius(radius: units.Length | None, grid: Grid) -> float:
     if radius is None:
         return max(SMALLEST_DEFAULT_RADIUS, DEFAULT_RADIUS_IN_CELLS * grid.cell_size)
-    return units.metres(radius, "radius")
+    return units.metres(radius, "radius", cell=grid.cell_size)
 
 
 def member_blocks(catalog: xr.Dataset, *, makes_maps: bool = False) -> tuple[xr.Dataset, Grid]:
@@ -48,7 +51,7 @@ def probability(
     reach, sign = search_radius(radius, grid), schema.polarity_sign(polarity)
     rows = schema.compact(blocked, schema.position_columns(grid), polarity=sign, water=True)
     shared = blocks.share(grid)
-    data = _summed_over_members(rows, shared, reach, grid.shape)
+    data = _summed_over_members(rows, shared, reach, grid.shape, is_filtered=edits.is_filtered(catalog))
     base_rate = da.blockwise(_area_mean, "t", data, "tyx", shared, None, meta=np.empty(0))
     coords = grid_coordinates(blocked) | {
         "time": blocked["time"].variable,
@@ -62,20 +65,23 @@ def probability(
 
 
 class _Tally(NamedTuple):
-    """Over some members: (time, y, x) those with a core near each cell, (time,) those with data, and their water."""
+    """Over some members."""
 
-    hits: np.ndarray
-    valid: np.ndarray
-    water: Any
+    hits: np.ndarray  # (time, y, x): those with a core near each cell
+    observers: np.ndarray  # (time, y, x): those with data in it
+    members: int
+    most_cores: int  # in any one frame
 
 
-def _summed_over_members(rows: da.Array, grid: Delayed, radius: float, shape: tuple[int, int]) -> da.Array:
+def _summed_over_members(
+    rows: da.Array, grid: Delayed, radius: float, shape: tuple[int, int], *, is_filtered: bool
+) -> da.Array:
     """A running sum along the members, so that memory does not grow with their number."""
-    running, name = (f"{step}-{tokenize(rows, grid, radius)}" for step in ("tally", "probability"))
+    running, name = (f"{step}-{tokenize(rows, grid, radius, is_filtered)}" for step in ("tally", "probability"))
     graph: blocks.Graph = {}
     for m, t in np.ndindex(rows.numblocks):
         graph[running, m, t] = (_tally, (rows.name, m, t), (running, m - 1, t) if m else None, grid.key, radius)
-        graph[name, t, 0, 0] = (_share, (running, m, t))
+        graph[name, t, 0, 0] = (_share, (running, m, t), is_filtered)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[rows, grid])
     return da.Array(layers, name, (rows.chunks[1], shape[:1], shape[1:]), meta=np.empty((0, 0, 0)))
 
@@ -86,30 +92,49 @@ def _node_bins(grid: Grid, reach: float) -> neighbors.Bins:
 
 
 def _tally(rows: Rows, earlier: _Tally | None, grid: Grid, radius: float) -> _Tally:
-    valid, water = rows.frame_values["valid"].sum(axis=0), rows.frame_values.get("water")
-    if earlier is not None:
-        valid, water = valid + earlier.valid, None if water is None else water | earlier.water
-    hits = np.zeros((rows.shape[1], *grid.shape), np.uint16 if valid.max() < 2**16 else np.uint32)
+    members = rows.shape[0] + (0 if earlier is None else earlier.members)
+    packed, dtype = rows.water(grid.shape), np.min_scalar_type(max(members, 2**8))
+    observers = water.count_members_with_data(packed, grid.shape).astype(dtype)
+    hits, most_cores = np.zeros_like(observers), int(np.bincount(rows.frame).max(initial=0))
     if earlier is not None:
         hits += earlier.hits
+        observers += earlier.observers
+        most_cores = max(most_cores, earlier.most_cores)
     # The margin keeps a cell at exactly `radius` inside, whatever the rounding.
     reach, points = grid.chord(radius) * (1 + 1e-9), grid.points(rows.positions).astype(float)
-    bins = _node_bins(grid, reach)
-    _count_hits(points, rows.frame, *grid.nodes, bins, reach, grid.periods, hits.reshape(len(hits), -1))
-    return _Tally(hits, valid, water)
+    frames, bins = np.array(packed).reshape(-1, packed.shape[-1]), _node_bins(grid, reach)
+    _count_hits(points, rows.frame, frames, *grid.nodes, bins, reach, grid.periods, hits.reshape(len(hits), -1))
+    return _Tally(hits, observers, members, most_cores)
 
 
-def _share(tally: _Tally) -> np.ndarray:
-    share = tally.hits / np.where(tally.valid > 0, tally.valid, np.nan)[:, None, None]
-    if tally.water is not None:
-        share[~schema.unpack_water(tally.water[0], (share.shape[1], share.shape[2]))] = np.nan
-    return share
+def _share(tally: _Tally, is_filtered: bool) -> np.ndarray:
+    if is_filtered and _is_confined(tally):
+        warn(
+            "The eddies that where(...) left lie in one part of the grid, and base_rate is a mean over all of it. To "
+            "choose a place, use catalog.eddy.select(region=(west, east, south, north))."
+        )
+    return np.divide(tally.hits, tally.observers, out=np.full(tally.hits.shape, np.nan), where=tally.observers > 0)
+
+
+def _is_confined(tally: _Tally) -> bool:
+    """Whether the cores span much less of the water than as many would at random."""
+    near, is_water, count = tally.hits.max(axis=0) > 0, tally.observers.max(axis=0) > 0, tally.most_cores
+    if not near.any():
+        return False
+    spans = []
+    for axis in (0, 1):
+        reached, cells = np.flatnonzero(near.any(axis=axis)), is_water.sum(axis=axis)
+        spans.append(cells[reached[0] : reached[-1] + 1].sum() / cells.sum())
+    # The distribution function of the range of uniform points.
+    chance = np.prod([count * span ** (count - 1) - (count - 1) * span**count for span in spans])
+    return bool(min(spans) < _CONFINED_SPAN and chance < _CONFINED_CHANCE)
 
 
 @kernel
 def _count_hits(
     cores: np.ndarray,
     frame: np.ndarray,
+    packed: np.ndarray,
     cells: np.ndarray,
     nodes: np.ndarray,
     bins: neighbors.Bins,
@@ -122,7 +147,7 @@ def _count_hits(
     for core in range(len(cores)):
         time = frame[core] % len(hits)
         for k in range(neighbors.search(cores, core, nodes, bins, reach, periods, found, distances)):
-            if last_counted[found[k]] != frame[core]:
+            if last_counted[found[k]] != frame[core] and water.has_data(packed, frame[core], cells[found[k]]):
                 last_counted[found[k]] = frame[core]
                 hits[time, cells[found[k]]] += 1
 

@@ -1,15 +1,17 @@
 """Scores an ensemble's eddies against a known truth."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xeddy.core import provenance, units
-from xeddy.core.catalog import positions_in
+from xeddy.core.catalog import chunk_catalog, positions_in, water_of
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
+from xeddy.core.water import unpack_water
 from xeddy.errors import InputError
 from xeddy.kernels import neighbors
 from xeddy.statistics.counts import count
@@ -35,11 +37,16 @@ def score(
 
     - `brier`: the mean of (p - o)^2 for "a core lies within `radius`", and `brier_skill`, which is 1 minus its
       ratio to that of the truth's constant `base_rate` (Brier 1950). The climatology's p is its own base rate.
+    - `calibrated_brier_skill`: the same once each forecast probability is replaced by how often it came true. That
+      is the fair figure for one field, whose raw forecasts are all 0 or 1.
     - `crps`, `bias` and `coverage` (of the 5-95% interval) for each `quantity`: the count at each time, and the
       area and lifetime of every true eddy. CRPS is E|X - y| - E|X - X'| / 2, which for one field is its
       absolute error (Gneiting and Raftery 2007, doi:10.1198/016214506000001437).
     - `matched`: the share of true eddies near which a forecast has a core of the same polarity. The nearest
       such core of each member makes the forecast. Without one, all its eddies do (their median for one field).
+
+    Places where the truth, the ensemble or the mean field has no data are left out of every score. Lifetimes are
+    compared as the record shows them, censored alike in the truth and the forecasts.
 
     Along `bin` it has the ensemble's reliability curve: `forecast_probability`, `observed_frequency` and `cases`.
 
@@ -59,47 +66,79 @@ def score(
     forecasts = {"ensemble": _at_times(catalog, truth)} | ({} if mean is None else {"mean": _at_times(mean, truth)})
     forecasts |= {} if climatology is None else {"climatology": _with_dims(climatology)}
     occurred = probability(truth, radius=reach).values
-    weight = np.where(np.isfinite(occurred), np.nan_to_num(grid.metric.area), 0)
-    occurred = np.nan_to_num(occurred)
+    chances = {name: probability(own, radius=reach) for name, own in forecasts.items()}
+    is_known = np.isfinite(occurred)
+    for name in chances.keys() - {"climatology"}:
+        is_known &= np.isfinite(chances[name].values)
+    if not is_known.any():
+        raise InputError("The truth and the forecasts have data at no place and time in common. Check their masks.")
+    weight = np.broadcast_to(np.nan_to_num(grid.metric.area), is_known.shape)[is_known]
+    occurred = occurred[is_known]
     base_rate = np.average(occurred, weights=weight)
-    true_eddies, true_counts = to_dataframe(truth), count(truth).values[0]
+    true_eddies = _eddies_where(truth, is_known, grid)
+    true_counts = _counts_where(truth, true_eddies, is_known, grid)[0]
     quantities = [name for name in ("area", "lifetime") if all(name in own for own in (truth, *forecasts.values()))]
 
-    brier, matched, measures = [], [], []
-    curve: dict[str, tuple[str, np.ndarray]] = {}
+    briers, curves, matched, measures = [], [], [], []
     for name, own in forecasts.items():
-        mapped, eddies, counts = probability(own, radius=reach), to_dataframe(own), count(own).values
         if name == "climatology":
-            chance = np.full(occurred.shape, float(mapped["base_rate"].mean()))
-            nearest, counts = [np.empty(0, int)] * len(true_eddies), np.tile(counts.reshape(-1, 1), true_counts.size)
+            eddies, chance = to_dataframe(own), np.full(occurred.shape, float(chances[name]["base_rate"].mean()))
+            known_area = np.where(is_known, np.nan_to_num(grid.metric.area), 0).sum(axis=(1, 2))
+            counts = np.outer(count(own).values, known_area / known_area.max())
+            nearest = [np.empty(0, int)] * len(true_eddies)
         else:
-            chance, nearest = np.nan_to_num(mapped.values), _nearest_cores(true_eddies, eddies, grid, reach)
-        brier.append(np.average((chance - occurred) ** 2, weights=weight))
+            eddies, chance = _eddies_where(own, is_known, grid), chances[name].values[is_known]
+            counts = _counts_where(own, eddies, is_known, grid)
+            nearest = _nearest_cores(true_eddies, eddies, grid, reach)
+        briers.append(np.average((chance - occurred) ** 2, weights=weight))
+        curves.append(_reliability(chance, occurred, weight))
         matched.append(np.mean([rows.size > 0 for rows in nearest]) if name != "climatology" and nearest else np.nan)
-        single = name != "climatology" and own.sizes["member"] == 1
-        measures.append([_measures(list(counts.T), true_counts, single)])
+        is_one_field = name != "climatology" and own.sizes["member"] == 1
+        measures.append([_measures(list(counts.T), true_counts, is_one_field)])
         for quantity in quantities:
             values = eddies[quantity].to_numpy(float)
-            levels = [0.5] if single else np.linspace(0.0025, 0.9975, 200)
+            levels = [0.5] if is_one_field else np.linspace(0.0025, 0.9975, 200)
             pooled = np.quantile(values, levels) if values.size else np.zeros(1)
             samples = [values[rows] if rows.size else pooled for rows in nearest]
-            measures[-1].append(_measures(samples, true_eddies[quantity].to_numpy(float), single))
-        curve = curve or _reliability(chance, occurred, weight)
+            measures[-1].append(_measures(samples, true_eddies[quantity].to_numpy(float), is_one_field))
 
-    skill = 1 - np.array(brier) / (base_rate * (1 - base_rate) or np.nan)
-    variables = {"brier": ("forecast", brier), "brier_skill": ("forecast", skill), "matched": ("forecast", matched)}
-    per_quantity = zip(("crps", "bias", "coverage"), np.moveaxis(np.array(measures), -1, 0))
+    reference = base_rate * (1 - base_rate) or np.nan
+    crps_values, bias, coverage = np.moveaxis(np.array(measures), -1, 0)
+    variables = {
+        "brier": ("forecast", briers),
+        "brier_skill": ("forecast", 1 - np.array(briers) / reference),
+        "calibrated_brier_skill": ("forecast", [1 - curve.calibrated_brier / reference for curve in curves]),
+        "matched": ("forecast", matched),
+        "crps": (("forecast", "quantity"), crps_values),
+        "bias": (("forecast", "quantity"), bias),
+        "coverage": (("forecast", "quantity"), coverage),
+        "forecast_probability": ("bin", curves[0].forecast),
+        "observed_frequency": ("bin", curves[0].observed),
+        "cases": ("bin", curves[0].cases),
+        "base_rate": base_rate,
+    }
     coords = {"forecast": np.array(list(forecasts), object), "quantity": np.array(["count", *quantities], object)}
     return xr.Dataset(
-        {
-            **variables,
-            **{name: (("forecast", "quantity"), values) for name, values in per_quantity},
-            **curve,
-            "base_rate": base_rate,
-        },
-        coords,
-        provenance.attributes({}, Kind.SCORES, radius=reach, true_eddies=len(true_eddies)),
+        variables, coords, provenance.attributes({}, Kind.SCORES, radius=reach, true_eddies=len(true_eddies))
     )
+
+
+def _eddies_where(catalog: xr.Dataset, is_known: np.ndarray, grid: Grid) -> pd.DataFrame:
+    """Those whose cores lie in the (time, y, x) cells marked. `member` and `time` are indices."""
+    eddies = to_dataframe(catalog.assign_coords({dim: np.arange(catalog.sizes[dim]) for dim in ("member", "time")}))
+    cells = grid.cells_at({name: values.to_numpy() for name, values in positions_in(eddies).items()})
+    return eddies[is_known[(eddies["time"].to_numpy(), *cells)]].reset_index(drop=True)
+
+
+def _counts_where(catalog: xr.Dataset, eddies: pd.DataFrame, is_known: np.ndarray, grid: Grid) -> np.ndarray:
+    """(member, time) counts in the cells marked. Those of a member with data in only some are scaled up to all."""
+    counts = np.zeros((catalog.sizes["member"], catalog.sizes["time"]))
+    np.add.at(counts, (eddies["member"], eddies["time"]), 1)
+    area = np.where(is_known, np.nan_to_num(grid.metric.area), 0)
+    for own, packed in zip(counts, water_of(chunk_catalog(catalog), grid).compute()):
+        seen = np.where(unpack_water(packed, grid.shape), area, 0).sum(axis=(1, 2))
+        own *= area.sum(axis=(1, 2)) / np.where(seen > 0, seen, np.nan)
+    return counts
 
 
 def _with_dims(catalog: xr.Dataset) -> xr.Dataset:
@@ -145,26 +184,36 @@ def crps(sample: np.ndarray, true: float) -> float:
     return float(abs(ranked - true).mean() - (ranked @ (2 * np.arange(ranked.size) + 1 - ranked.size)) / ranked.size**2)
 
 
-def _measures(samples: Sequence[np.ndarray], truths: np.ndarray, single: bool) -> np.ndarray:
+def _measures(samples: Sequence[np.ndarray], truths: np.ndarray, is_one_field: bool) -> np.ndarray:
     """The mean CRPS, bias and coverage."""
     rows = []
     for sample, true in zip(samples, truths):
         sample = sample[np.isfinite(sample)]
         if sample.size and np.isfinite(true):
             low, high = np.quantile(sample, INTERVAL, method="weibull")
-            rows.append((crps(sample, true), sample.mean() - true, np.nan if single else low <= true <= high))
+            rows.append((crps(sample, true), sample.mean() - true, np.nan if is_one_field else low <= true <= high))
     return np.mean(rows, axis=0) if rows else np.full(3, np.nan)
 
 
-def _reliability(chance: np.ndarray, occurred: np.ndarray, weight: np.ndarray) -> dict[str, tuple[str, np.ndarray]]:
-    bins = np.minimum(chance * RELIABILITY_BINS + 1e-9, RELIABILITY_BINS - 1).astype(int).ravel()
+class _Reliability(NamedTuple):
+    """For each bin of forecast probability."""
 
-    def total(values: np.ndarray) -> np.ndarray:
-        return np.bincount(bins, values.ravel(), RELIABILITY_BINS)
+    forecast: np.ndarray
+    observed: np.ndarray
+    cases: np.ndarray
+    area: np.ndarray
+
+    @property
+    def calibrated_brier(self) -> float:
+        """The Brier score of forecasting each bin's observed frequency."""
+        return float(np.nansum(self.area * self.observed * (1 - self.observed)) / np.nansum(self.area))
+
+
+def _reliability(chance: np.ndarray, occurred: np.ndarray, weight: np.ndarray) -> _Reliability:
+    bins = np.minimum(chance * RELIABILITY_BINS + 1e-9, RELIABILITY_BINS - 1).astype(int)
+
+    def total(values: np.ndarray | None) -> np.ndarray:
+        return np.bincount(bins, values, RELIABILITY_BINS)
 
     area = np.where(total(weight) > 0, total(weight), np.nan)
-    return {
-        "forecast_probability": ("bin", total(weight * chance) / area),
-        "observed_frequency": ("bin", total(weight * occurred) / area),
-        "cases": ("bin", total(weight > 0).astype(int)),
-    }
+    return _Reliability(total(weight * chance) / area, total(weight * occurred) / area, total(None), area)
