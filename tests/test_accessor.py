@@ -29,6 +29,9 @@ ON_CATALOGS = {
     "count": lambda catalog: catalog.eddy.count(),
     "probability": lambda catalog: catalog.eddy.probability(),
     "occurrence": lambda catalog: catalog.eddy.occurrence(lon=12, lat=-40, time="2020-06-02", radius="60 km"),
+    "select": lambda catalog: catalog.eddy.select(region=(11, 14, -41, -38), min_lifetime=2),
+    "survival": lambda catalog: catalog.eddy.survival(),
+    "census": lambda catalog: catalog.eddy.census(),
     "consensus": lambda catalog: catalog.eddy.consensus(),
 }
 

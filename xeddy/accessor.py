@@ -294,14 +294,15 @@ class EddyAccessor:
     ) -> xr.Dataset:
         """The catalog with `track`, `lifetime`, `age` (both in days) and `censored`, from fields or a catalog.
 
-        Links are one-to-one, within one polarity, as many as possible and then as short as possible.
+        Links are one-to-one and within one polarity. A track is censored where its start or its end went unseen.
 
         Parameters
         ----------
         method, max_eddies
             As in `identify`, where the Dataset holds fields.
         max_distance
-            How far a core may move per day of elapsed time: 10 km by default. A link may always span two cells.
+            How far a core may move per day of elapsed time: 10 km by default, or 40 km linking by overlap. A link may
+            always span two cells.
         max_gap
             How many steps in a row an eddy may go unseen.
         linking, min_overlap
@@ -332,6 +333,44 @@ class EddyAccessor:
             track(catalog, max_distance=max_distance, max_gap=max_gap, linking=linking, min_overlap=min_overlap)
         )
 
+    def select(
+        self,
+        *,
+        region: Sequence[Length] | None = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
+        polarity: int | str | None = None,
+        min_lifetime: Duration | None = None,
+        min_radius: Length | None = None,
+        min_amplitude: float | str | None = None,
+    ) -> xr.Dataset:
+        """The part of a catalog that meets all of these. Every statistic of it is right, base rates too.
+
+        `region` is (west, east, south, north), in degrees, or in lengths on a plane or a map. It keeps the eddies
+        whose cores lie inside, and cuts the grid. A bare `min_lifetime` counts days, as `lifetime` does. Tracks keep
+        their whole lifetimes, whatever part of them is left.
+
+        Examples
+        --------
+        >>> import xeddy
+        >>> tracks = xeddy.tutorial.altimetry().eddy.track("ssh_contour")
+        >>> bool(tracks.eddy.select(region=(10, 15, -42, -37), min_lifetime=5).core_lon.max() <= 15)
+        True
+        """
+        from xeddy.statistics.selection import select
+
+        part = select(
+            self._ds,
+            region=region,
+            start=start,
+            end=end,
+            polarity=polarity,
+            min_lifetime=min_lifetime,
+            min_radius=min_radius,
+            min_amplitude=min_amplitude,
+        )
+        return self._result(part)
+
     # Catalogs to statistics
 
     def count(self, polarity: int | str | None = None) -> xr.DataArray:
@@ -352,8 +391,8 @@ class EddyAccessor:
     def probability(self, radius: Length | None = None, *, polarity: int | str | None = None) -> xr.DataArray:
         """(time, y, x): the share of members with a core within `radius` (Covington et al., arXiv:2405.12342).
 
-        `radius` defaults to the larger of 10 km and 1.5 cells. The coordinate `base_rate` is the area mean
-        at each time: what a point scores by chance.
+        `radius` defaults to the larger of 10 km and 1.5 cells. A member with no data in a cell is left out there.
+        The coordinate `base_rate` is the area mean at each time: what a point scores by chance.
 
         Examples
         --------
@@ -379,7 +418,8 @@ class EddyAccessor:
     ) -> xr.Dataset:
         """The `probability` of a core within `radius` of one place, at one `time` or at all.
 
-        For each member it also gives `found`, and the `distance` and variables of the nearest such core.
+        For each member it also gives `has_data`, `found`, and the `distance` and variables of the nearest such core.
+        Members with no data at the place are left out, so on land the probability is NaN.
 
         Examples
         --------
@@ -400,6 +440,9 @@ class EddyAccessor:
         mean position, `probability`, `position_spread`, and the median and the 5% and 95% quantiles
         (`_q05`, `_q95`) of area, radius and lifetime.
 
+        Unrelated members agree on many eddies too. `chance` is the share of them that would have such a core there,
+        and `significant` marks the eddies whose agreement is beyond chance, with false discoveries held to 5%.
+
         Examples
         --------
         >>> import xeddy
@@ -414,7 +457,8 @@ class EddyAccessor:
     def census(self, bin_size: Length | None = None, *, polarity: int | str | None = None) -> xr.Dataset:
         """(member, y, x) maps of `frequency`, `births`, `deaths`, `propagation_u` and `propagation_v`.
 
-        Bins are about `bin_size` wide, 4 cells by default. The record's own start and end are no births or deaths.
+        Bins are about `bin_size` wide, 4 cells by default, and NaN on land. A track's censored start or end is no
+        birth or death.
 
         Examples
         --------
@@ -431,7 +475,8 @@ class EddyAccessor:
     ) -> xr.DataArray:
         """(member, bin): how many tracks have each "lifetime", or how many eddies each "radius" or other value.
 
-        `bins` holds lower edges, in the variable's units; the last bin has no upper edge.
+        `bins` holds lower edges, in the variable's units; the last bin has no upper edge. Every track that is
+        present counts once, and a censored one at its lower bound, so use `survival` to say how long eddies live.
 
         Examples
         --------
@@ -440,9 +485,26 @@ class EddyAccessor:
         >>> lifetimes.quantile([0.05, 0.95], "member").shape
         (2, 3)
         """
-        from xeddy.statistics.census import distribution
+        from xeddy.statistics.distributions import distribution
 
         return self._result(distribution(self._ds, variable, bins=bins, polarity=polarity))
+
+    def survival(self, polarity: int | str | None = None) -> xr.DataArray:
+        """(member, lifetime): the share of eddies that outlive each lifetime, in days (Kaplan and Meier 1958).
+
+        A track whose end went unseen counts for as long as it was seen. One whose start went unseen is left out,
+        since its age is unknown. The coordinate `at_risk` holds the tracks that each value rests on. Where it is 0
+        the curve stays level, and is only an upper bound.
+
+        Examples
+        --------
+        >>> import xeddy
+        >>> xeddy.tutorial.ensemble().eddy.track().eddy.survival().mean("member").dims
+        ('lifetime',)
+        """
+        from xeddy.statistics.lifetimes import survival
+
+        return self._result(survival(self._ds, polarity=polarity))
 
     def composite(self, field: xr.DataArray, *, extent: float = 2.0, size: int = 41) -> xr.Dataset:
         """(member, polarity, y, x): the `mean` of `field` around the cores, out to `extent` radii, and its `samples`.

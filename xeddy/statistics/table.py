@@ -6,7 +6,8 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import catalog as schema
-from xeddy.errors import InputError
+from xeddy.errors import InputError, warn
+from xeddy.statistics.lifetimes import REUSED_IDS, has_reused_ids
 
 
 def to_dataframe(catalog: xr.Dataset) -> pd.DataFrame:
@@ -32,9 +33,14 @@ def to_dataframe(catalog: xr.Dataset) -> pd.DataFrame:
         for dim, index in (("member", member), ("time", time))
         if dim in catalog.dims or dim in catalog.coords
     }
-    return pd.DataFrame(
+    table = pd.DataFrame(
         labels | {name: np.concatenate([rows.columns[name] for rows in parts])[order] for name in names}
     )
+    if {"track", "age", "lifetime"} <= set(names):
+        in_time = np.lexsort((np.argsort(np.argsort(blocked["time"].values))[time[order]], member[order]))
+        if has_reused_ids(table[["track", "age", "lifetime"]].assign(member=member[order]).iloc[in_time]):
+            warn(REUSED_IDS)
+    return table
 
 
 def events(catalog: xr.Dataset) -> pd.DataFrame:
