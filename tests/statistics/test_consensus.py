@@ -42,7 +42,7 @@ def test_every_core_is_used_once_whatever_the_order_of_members():
 
 def test_identical_members_agree_on_their_own_eddies():
     one = flows.turbulence(members=1).eddy.identify()
-    eddies = one.isel(member=[0, 0, 0]).eddy.consensus().eddy.to_dataframe()
+    eddies = xeddy.concat([one] * 3, "member").eddy.consensus().eddy.to_dataframe()
     assert set(eddies.probability) == {1}
     np.testing.assert_allclose(np.sort(eddies.area), np.sort(one.eddy.to_dataframe().area))
 
