@@ -10,6 +10,7 @@ import xarray as xr
 
 from xeddy.core import provenance, times, units
 from xeddy.core.grid import Grid
+from xeddy.core.streams import Stream, generator
 from xeddy.core.units import Duration, Length
 from xeddy.errors import InputError, one_of, whole_number
 from xeddy.kernels.compiled import inline_kernel, kernel
@@ -75,7 +76,7 @@ class Floes:
         """Irregular polygons spread over a square. The number of floes of diameter d falls as d^-exponent."""
         count, rng = (
             whole_number(count, "the number of floes", minimum=1),
-            np.random.default_rng(provenance.resolve_seed(seed)),
+            generator(provenance.resolve_seed(seed), Stream.FLOE_SHAPES),
         )
         low, high, power = units.metres(smallest, "smallest"), units.metres(largest, "largest"), 1 - exponent or 1e-9
         diameters = (low**power + rng.random(count) * (high**power - low**power)) ** (1 / power)
@@ -128,7 +129,7 @@ class Floes:
         )
         errors = units.metres(position_error, "position_error", sign="non-negative")
         errors_rad = units.quantity(angle_error, "radian", "angle_error", example="2 degrees", sign="non-negative")
-        rng = np.random.default_rng(provenance.resolve_seed(seed))
+        rng = generator(provenance.resolve_seed(seed), Stream.FIX_ERRORS)
         noisy = (states[..., :3] + rng.standard_normal(states[..., :3].shape) * [errors, errors, errors_rad]).reshape(
             -1, 3
         )

@@ -9,6 +9,7 @@ from scipy import fft
 
 from xeddy.core import flow, progress, provenance, units
 from xeddy.core.grid import plane_coordinate
+from xeddy.core.streams import Stream, generator
 from xeddy.core.times import Date, regular_dates
 from xeddy.core.units import Duration, Length
 from xeddy.errors import InputError, whole_number
@@ -88,7 +89,7 @@ class QGOcean:
         per_output = round(seconds / time_step)
         if per_output < 1 or abs(per_output * time_step - seconds) > 1e-6 * seconds:
             raise InputError(f"step={step} must be a whole number of the model's time_step, {self.time_step}.")
-        outputs = int(units.seconds(duration, "duration", sign="non-negative") / seconds + 1e-9)
+        outputs = int(units.seconds(duration, "duration", sign="non-negative", step=seconds) / seconds + 1e-9)
         seed = None if restart is not None else provenance.resolve_seed(seed)
         solver = _Solver(self, *self._initial(restart, seed))
         psi = np.empty((outputs + 1, self.size, self.size), np.float32)
@@ -122,7 +123,9 @@ class QGOcean:
     def _initial(self, restart: xr.Dataset | None, seed: int | None) -> tuple[np.ndarray, np.ndarray]:
         shape = (2, self.size, self.size)
         if restart is None:
-            return 1e-7 * np.random.default_rng(seed).standard_normal(shape), np.empty((0, *shape))
+            return 1e-7 * generator(provenance.resolve_seed(seed), Stream.QG_START).standard_normal(shape), np.empty(
+                (0, *shape)
+            )
         if "q" not in restart or restart["q"].shape != shape:
             raise InputError(f"restart needs the variable 'q' with the shape {shape}. Give a run of this size.")
         continues = "q_tendency" in restart and restart.attrs.get("time_step") == self._si["time_step"]

@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from xeddy.core import blocks, provenance, units
 from xeddy.core.kinds import Kind
+from xeddy.core.streams import Stream, generator
 from xeddy.core.times import Date, regular_dates
 from xeddy.errors import InputError
 from xeddy.estimation.priors import fourier
@@ -118,8 +119,8 @@ class Prior:
     ) -> xr.Dataset:
         """A (time, y, x) run from equilibrium, with `psi`, `u` and `v`. It is exact for any `step`."""
         seconds, seed = units.seconds(step, "step"), provenance.resolve_seed(seed)
-        count = int(units.seconds(duration, "duration", sign="non-negative") / seconds + 1e-9) + 1
-        white = as_complex(np.random.default_rng(seed).standard_normal((count, self.kx.size, 2))) / np.sqrt(2)
+        count = int(units.seconds(duration, "duration", sign="non-negative", step=seconds) / seconds + 1e-9) + 1
+        white = as_complex(generator(seed, Stream.PRIOR_RUN).standard_normal((count, self.kx.size, 2))) / np.sqrt(2)
         decay = np.exp(self.rate * seconds)
         anomaly = white * np.sqrt(self.variance * (1 - abs(decay) ** 2))
         anomaly[0] = white[0] * np.sqrt(self.variance)

@@ -1,0 +1,27 @@
+"""Random numbers. Each use has a stream of its own, so that one seed can serve them all.
+
+Otherwise a simulated truth and a member drawn with the same seed would share their noise, and the member would
+know the truth.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    """The numbers only have to differ. Changing one changes what every seed gives."""
+
+    PRIOR_RUN = 1
+    QG_START = 2
+    FLOE_SHAPES = 3
+    FIX_ERRORS = 4
+
+
+def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
+    """`place` tells apart the draws within a stream, such as its members.
+
+    A posterior's members, `perturb` and the tutorial's fields take their seeds directly, with no stream. A stream
+    can never coincide with those.
+    """
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), *place)))
