@@ -35,14 +35,17 @@ def test_a_perfect_model_is_calibrated():
     assert abs(np.mean(counts)) < 3 / np.sqrt(6)
 
 
-def test_the_smoother_beats_the_filter_and_angles_help(case):
-    truth, fixes, posterior = case
-    assert (
-        error(xeddy.assimilate(fixes, PRIOR), truth)
-        < error(posterior, truth)
-        < error(posterior, truth, estimate="filter")
-        < 0.7
-    )
+def test_angles_help():
+    errors = []
+    for truth, fixes in (twin(PRIOR, days=10, seed=seed) for seed in range(4)):
+        errors.append([error(xeddy.assimilate(fixes, PRIOR, angles=angles), truth) for angles in (True, False)])
+    with_angles, without = np.mean(errors, axis=0)
+    assert with_angles < without
+
+
+def test_the_smoother_beats_the_filter(case):
+    truth, _, posterior = case
+    assert error(posterior, truth) < error(posterior, truth, estimate="filter") < 0.7
     xr.testing.assert_allclose(posterior.mean().u[-1], posterior.mean(estimate="filter").u[-1])
     np.testing.assert_allclose(posterior.mean(estimate="filter").spread_ratio[0], 1, rtol=1e-5)
 
@@ -113,7 +116,7 @@ def test_withheld_floes_are_predicted_with_honest_spread(case):
     steps = case[2].predict(others)
     assert list(steps.columns) == ["id", "start", "end", "dx", "dy", "predicted_dx", "predicted_dy", "std_dx", "std_dy"]
     np.testing.assert_allclose(steps.dx, others.groupby("floe_id").x_m.diff().dropna())
-    assert (steps.dx - steps.predicted_dx).std() < 0.5 * steps.dx.std()
+    assert (steps.dx - steps.predicted_dx).std() < 1.1 * error(case[2], case[0]) * steps.dx.std()
     assert ((steps.dy - steps.predicted_dy) / steps.std_dy).std() == pytest.approx(1, abs=0.2)
     later = case[2].predict(others.assign(time=others.time + pd.Timedelta(days=60)))
     assert later.std_dx.mean() == pytest.approx(PRIOR.speed * DAY / np.sqrt(2), rel=0.2)
@@ -182,3 +185,24 @@ def test_a_store_of_an_unknown_model_is_refused(case, tmp_path, attrs):
     xr.open_zarr(tmp_path / "known.zarr").assign_attrs(attrs).to_zarr(tmp_path / "unknown.zarr")
     with pytest.raises(InputError, match="Upgrade xeddy"):
         xeddy.open_posterior(tmp_path / "unknown.zarr")
+
+
+def test_a_prediction_does_not_see_the_fix_that_it_predicts(case):
+    floe = twin(PRIOR, floes=1, seed=9)[1][POSITIONS].iloc[:6]
+    moved = floe.assign(x_m=floe.x_m + np.array([0, 0, 0, 9e3, 9e3, -7e3]))
+    one, other = (case[2].predict(own)[["predicted_dx", "predicted_dy", "std_dx"]] for own in (floe, moved))
+    np.testing.assert_allclose(one[:3], other[:3], rtol=1e-8)
+    assert abs(one - other)[3:].max(axis=None) > 100
+
+
+def test_no_two_uses_of_a_seed_share_random_numbers(monkeypatch):
+    states, make = [], np.random.default_rng
+
+    def recording(*arguments):
+        states.append(make(*arguments).bit_generator.state["state"]["state"])
+        return make(*arguments)
+
+    monkeypatch.setattr(np.random, "default_rng", recording)
+    xeddy.QGOcean(size=8).run("1 day", seed=0)
+    xeddy.assimilate(twin(PRIOR, floes=6, days=2, seed=0)[1], PRIOR, noise=0.002).sample(2, seed=0).compute()
+    assert len(set(states)) == len(states) > 20

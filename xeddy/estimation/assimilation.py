@@ -1,12 +1,12 @@
 """From trajectories to a posterior."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from xeddy.core.grid import UNOBSERVED
-from xeddy.errors import InputWarning
+from xeddy.core.units import DAY
+from xeddy.errors import warn
 from xeddy.estimation.floes.backend import FloeBackend
 from xeddy.estimation.floes.preparation import fit_model, read_fixes
 from xeddy.estimation.floes.settings import Settings
@@ -17,6 +17,8 @@ from xeddy.io.notes import Notes
 from xeddy.io.trajectories.reader import Trajectories
 
 FEW_FLOES = 5
+# Ocean eddies last for weeks. A fitted time scale that rounds to three days or less is of something else.
+SHORTEST_EDDY_TIME = 3.5 * DAY
 
 
 def assimilate(trajectories: Trajectories, prior: Prior | None = None, **options: Any) -> Posterior:
@@ -67,6 +69,8 @@ def assimilate(trajectories: Trajectories, prior: Prior | None = None, **options
     stored = smooth(model)
     posterior = Posterior(stored, FloeBackend(stored, model))
     _warn_of_few_floes(posterior)
+    if prior is None and settings.time_scale is None:
+        _warn_of_short_memory(posterior.prior)
     return posterior
 
 
@@ -74,9 +78,17 @@ def _warn_of_few_floes(posterior: Posterior) -> None:
     floes, ratios = posterior.attrs["floes"], posterior.spread_ratio((16, 16)).values
     ratio = ratios.mean()
     if floes < FEW_FLOES or np.quantile(ratios, 0.02) > UNOBSERVED:
-        warnings.warn(
+        warn(
             f"Too few floes ({floes}) to pin the flow down: the posterior keeps {ratio:.0%} of the prior's spread, so "
-            "most eddies come from the prior. See spread_ratio; add floes, or choose a smaller region=.",
-            InputWarning,
-            stacklevel=3,
+            "most eddies come from the prior. See spread_ratio; add floes, or choose a smaller region=."
+        )
+
+
+def _warn_of_short_memory(prior: Prior) -> None:
+    time_scale = float(1 / prior.damping.mean())
+    if time_scale < SHORTEST_EDDY_TIME:
+        warn(
+            f"The fitted time scale is only {time_scale / DAY:.2g} days. Ocean eddies last longer, so much of what is "
+            "called eddies here may be the ice deforming, and lifetimes mean little. Choose looser ice with region=, "
+            'start= and end=, or fix it, as in time_scale="10 days".'
         )

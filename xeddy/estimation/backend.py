@@ -7,6 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import pandas as pd
 import xarray as xr
 
+from xeddy.core.grid import UNOBSERVED
 from xeddy.estimation.priors.fourier import Shape
 from xeddy.estimation.priors.prior import Prior
 
@@ -78,3 +79,12 @@ def stored_constants(stored: xr.Dataset) -> dict[str, Any] | None:
 def public_attributes(stored: xr.Dataset) -> dict[Hashable, Any]:
     """Those that users see, and that results inherit."""
     return {name: value for name, value in stored.attrs.items() if name not in _PRIVATE}
+
+
+def describe_spread(ratio: xr.DataArray) -> str:
+    """How much of a (time, y, x) spread ratio is observed."""
+    unobserved = (ratio > UNOBSERVED).sum(["y", "x"]) / ratio.notnull().sum(["y", "x"])
+    return (
+        f"spread over the prior's: {float(ratio.mean()):.2f} on average; on a typical day the prior alone speaks in "
+        f"{float(unobserved.median()):.0%} of the region"
+    )

@@ -69,7 +69,9 @@ class Posterior:
         return self._backend.sample(whole_number(members, "members", minimum=1), provenance.resolve_seed(seed), shape)
 
     def predict(self, trajectories: Trajectories) -> pd.DataFrame:
-        """Each step of floes that the posterior has not seen, from the flow and wind along its path.
+        """Each step of floes that the posterior has not seen, predicted from where the step starts.
+
+        It is a reconstruction and not a forecast: the posterior knows the other floes' later fixes, and the wind.
 
         The columns are `id`, `start`, `end`, and in metres along the posterior's x and y: the observed `dx`
         and `dy`, `predicted_dx`, `predicted_dy`, and the standard deviations of their errors, `std_dx`, `std_dy`.

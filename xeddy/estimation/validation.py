@@ -23,8 +23,8 @@ def cross_validate(
 ) -> pd.DataFrame:
     """Predict each floe's steps from the other floes: `Posterior.predict` for every fold, with the column `fold`.
 
-    Floe number i, in order of id, is in fold i mod `folds`. The fit is repeated for each fold, so nothing of
-    a withheld floe is used but its path. The options are those of `assimilate`.
+    Floe number i, in order of id, is in fold i mod `folds`. The fit is repeated for each fold, so a step is
+    predicted with nothing of its floe but where it starts. The options are those of `assimilate`.
 
     Examples
     --------

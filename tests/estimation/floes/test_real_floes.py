@@ -1,5 +1,7 @@
 """Assimilation with no prior, on the Earth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyproj
@@ -7,7 +9,7 @@ import pytest
 
 import xeddy
 from tests import flows
-from tests.estimation.oceans import DAY
+from tests.estimation.oceans import DAY, small_prior, twin
 from xeddy.estimation.validation import one_day_steps, skill
 
 COARSE = {"shortest_wavelength": "55 km"}
@@ -111,7 +113,8 @@ def test_the_command_runs_through_to_probabilities(command, tmp_path):
     assert len(pd.read_csv(tmp_path / "cross_validation.csv")) == 100
     assert xeddy.open_posterior(tmp_path / "posterior.zarr").attrs["floes"] == 20
     assert command("assimilate", tmp_path / "floes.csv", *options)[0] == 2
-    assert command("identify", tmp_path / "ensemble.zarr", "--output", tmp_path)[0] == 0
+    code, printed = command("identify", tmp_path / "ensemble.zarr", "--output", tmp_path)
+    assert (code, "Where the prior alone speaks" in printed, "atlases" in printed) == (0, True, False)
     assert {"core_lon", "spread_ratio"} <= set(pd.read_csv(tmp_path / "eddies.csv"))
 
 
@@ -127,3 +130,13 @@ def test_hourly_buoys(data):
         posterior = xeddy.assimilate(data / "drifters/2019*.csv", end="2020-05-20", **COARSE)
     assert 0.01 < posterior.attrs["wind_factor"] < 0.03
     assert -45 < posterior.attrs["turning_angle"] < -5
+
+
+def test_a_fitted_time_scale_of_days_gets_a_warning():
+    prior = small_prior(3)
+    fleeting = replace(
+        prior, damping=np.full(24, 1 / DAY), noise=np.sqrt(2 / DAY * prior.variance), forcing=0 * prior.forcing
+    )
+    fixes = twin(fleeting, floes=30, days=12)[1].drop(columns="angle_rad")
+    with pytest.warns(xeddy.InputWarning, match="time scale is only"):
+        xeddy.assimilate(fixes, **COARSE)

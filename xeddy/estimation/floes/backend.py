@@ -16,7 +16,7 @@ from xeddy.core.grid import SPREAD_RATIO_ATTRS
 from xeddy.core.kinds import Kind
 from xeddy.core.units import DAY
 from xeddy.errors import InputError
-from xeddy.estimation.backend import public_attributes
+from xeddy.estimation.backend import describe_spread, public_attributes
 from xeddy.estimation.floes import model as floe_model
 from xeddy.estimation.floes.model import MEMBERS_PER_BATCH, FloeModel
 from xeddy.estimation.floes.prediction import predict_legs
@@ -62,9 +62,9 @@ class FloeBackend:
         return pd.DataFrame({"track": fixes["track"], "time": clock[0] + elapsed, "x": fixes["x"], "y": fixes["y"]})
 
     def describe(self) -> tuple[str, list[str]]:
-        ratio = float(self.spread_ratio((16, 16)).mean())
+        ratio = self.spread_ratio((16, 16))
         title = f"{self.prior.kx.size} modes, {self._stored.attrs['floes']} floes"
-        return title, [f"spread over the prior's: {ratio:.2f} on average"]
+        return title, [describe_spread(ratio)]
 
     def mean(self, shape: Shape, estimate: str) -> xr.Dataset:
         coords, x, y = self._grid(shape, estimate)

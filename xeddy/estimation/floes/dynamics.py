@@ -93,19 +93,13 @@ class Motion:
     # The rows' weights
 
     @cached_property
-    def _measured_from(self) -> np.ndarray:
-        """For each position, the first piece that adds to it. A withheld floe's starts again at each of its fixes."""
-        restarts = starts_run(self.pieces.track)
-        restarts[1:] |= (self.pieces.ends_leg & self.pieces.withheld)[:-1]
-        candidates = np.flatnonzero(restarts)
-        return candidates[np.searchsorted(candidates, self.position_at, side="right") - 1]
-
-    @cached_property
     def response(self) -> drag.Response:
         """(driven row, piece), for one component."""
         earliest = self.first_piece[self.floe_of_piece]
         parts = (
-            drag.displacement_response(self.pieces, earliest[self.position_at], self._measured_from, self.position_at),
+            drag.displacement_response(
+                self.pieces, earliest[self.position_at], earliest[self.position_at], self.position_at
+            ),
             drag.velocity_response(self.pieces, earliest[self.velocity_at], self.velocity_at),
         )
         return drag.Response(
@@ -117,7 +111,7 @@ class Motion:
     @cached_property
     def on_position(self) -> np.ndarray:
         """(row, floe): the weight of each floe's position at its start in this step."""
-        return self._by_floe(np.isin(self._measured_from, self.first_piece).astype(float))
+        return self._by_floe(np.ones(self.position_at.size))
 
     @cached_property
     def on_velocity(self) -> np.ndarray:
@@ -154,15 +148,9 @@ class Motion:
 
 
 def state_selection(motion: Motion) -> sparse.csr_array:
-    """(next f, row): S in f' = S m. It picks each carried floe's position, velocity and unresolved current.
-
-    Where a withheld floe has a fix just at the step's end, its position starts again from 0.
-    """
+    """(next f, row): S in f' = S m. It picks each carried floe's position, velocity and unresolved current."""
     positions = np.flatnonzero(motion.is_carried_on[motion.position_at])
-    selection = motion.select(np.concatenate([positions, np.arange(motion.position_at.size, motion.size)]))
-    restarts = (motion.pieces.ends_leg & motion.pieces.withheld)[motion.position_at[positions]]
-    selection.data[: positions.size][restarts] = 0
-    return selection
+    return motion.select(np.concatenate([positions, np.arange(motion.position_at.size, motion.size)]))
 
 
 def floe_transition(motion: Motion) -> np.ndarray:

@@ -106,9 +106,9 @@ def withheld_design(motion: Motion) -> sparse.csr_array:
     return motion.select(np.flatnonzero(_is_withheld(motion)))
 
 
-def withheld_fixes(motion: Motion) -> np.ndarray:
-    """(withheld fix,): the labels of the fixes that end those legs."""
-    return motion.pieces.fix[motion.position_at[_is_withheld(motion)]]
+def withheld_tracks(motion: Motion) -> np.ndarray:
+    """(withheld fix,): the tracks of those legs."""
+    return motion.pieces.track[motion.position_at[_is_withheld(motion)]]
 
 
 def _is_observed(motion: Motion) -> np.ndarray:

@@ -45,8 +45,7 @@ class Pieces(NamedTuple):
     begins_track: np.ndarray
     ends_track: np.ndarray
     ends_leg: np.ndarray
-    fix: np.ndarray  # the label of the fix that ends its leg
-    value: np.ndarray  # (piece, component): that fix minus the track's first
+    value: np.ndarray  # (piece, component): the fix that ends its leg, minus the track's first
     withheld: np.ndarray
 
     @property
@@ -123,13 +122,15 @@ def cut_into_pieces(fixes: pd.DataFrame, columns: Sequence[str], clock: Clock, c
     """The pieces between the fixes that have `columns`, for floes with no inertia. `drag.add_inertia` adds it.
 
     `fixes` is sorted by `track` and `t`, and has `x`, `y`, `wind_x`, `wind_y`, `radius`, `angle` and `withheld`.
-    Every fix of a withheld track ends a leg.
+    A withheld track is a single leg, whose inner fixes only shape its path.
     """
     columns = list(columns)
     fixes = fixes.dropna(subset=columns)
     fixes = fixes[fixes.groupby("track")["t"].transform("size") > 1]
     observed = is_observed(fixes, clock.step, constants)
-    used = fixes[observed | fixes["withheld"].to_numpy()]
+    is_first = starts_run(fixes["track"].to_numpy())
+    observed = np.where(fixes["withheld"], is_first | np.roll(is_first, -1), observed)
+    used = fixes[observed]
     time, track = used["t"].to_numpy(), used["track"].to_numpy()
 
     leg_starts = np.flatnonzero(track[1:] == track[:-1])
@@ -161,7 +162,6 @@ def cut_into_pieces(fixes: pd.DataFrame, columns: Sequence[str], clock: Clock, c
         begins_track=begins_track,
         ends_track=np.roll(begins_track, -1),
         ends_leg=ends_leg,
-        fix=used.index.to_numpy()[fix_after],
         value=since_first[fix_after],
         withheld=used["withheld"].to_numpy()[fix_before],
     )

@@ -90,7 +90,7 @@ def fill_wind(fixes: pd.DataFrame) -> pd.DataFrame:
     for name in ("wind_x", "wind_y"):
         mean = fixes.dropna(subset=name).groupby("t")[name].mean()
         filling = np.interp(fixes["t"], mean.index, mean) if len(mean) else 0.0
-        fixes[name] = fixes[name].where(fixes[name].notna(), filling)
+        fixes[name] = np.where(fixes[name].notna(), fixes[name], filling)
     return fixes
 
 

@@ -42,7 +42,7 @@ class FloeStep(NamedTuple):
     step: Step
     unit_noises: dict[str, sparse.coo_array]  # what `coupled_cov` gains, for a size of 1 of each named parameter
     withheld_rows: np.ndarray  # (2, withheld fix): where x and y of p' stand in the next state
-    withheld_fixes: np.ndarray
+    withheld_tracks: np.ndarray
 
     def with_noise(self, parameters: Parameters) -> Step:
         covariance = self.step.coupled_cov.copy()
@@ -206,7 +206,7 @@ class FloeSystem:
             observed=np.concatenate([observations.observed_values(motion).T.ravel() for motion in motions.values()]),
         )
         withheld_rows = free_size + carried.shape[0] + np.arange(withheld.shape[0]).reshape(2, -1)
-        return FloeStep(step, unit_noises, withheld_rows, observations.withheld_fixes(motions[self.positions]))
+        return FloeStep(step, unit_noises, withheld_rows, observations.withheld_tracks(motions[self.positions]))
 
     def _mode_weights(self, observable: Observable, motion: Motion) -> np.ndarray:
         waves = observations.felt_waves(observable, self.basis, motion.pieces)
