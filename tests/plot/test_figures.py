@@ -42,6 +42,8 @@ def test_each_figure_shows_the_numbers_of_its_call(ensemble):
     np.testing.assert_array_equal(tracks.eddy.plot.counts()[0].get_ydata(), tracks.eddy.count().mean("member"))
     bars = tracks.eddy.plot.distribution("radius", lon=12, lat=-40, radius="150 km", **day)
     assert sum(bar.get_height() * bar.get_width() for bar in bars) == pytest.approx(1)
+    curve = tracks.eddy.plot.survival()[0].get_ydata()
+    np.testing.assert_array_equal(curve, tracks.eddy.survival().mean("member")[: len(curve)])
     scores = xeddy.score(tracks, tracks.isel(member=0))
     np.testing.assert_array_equal(scores.eddy.plot()[0].get_ydata(), scores.observed_frequency)
 
@@ -76,5 +78,7 @@ def test_unobserved_water_is_greyed_out():
     prior = small_prior(5, (800e3, 800e3))
     with pytest.warns(xeddy.InputWarning):
         posterior = xeddy.assimilate(twin(prior, floes=3, days=4)[1], prior)
-    assert posterior.mean().eddy.plot.spread(posterior.fixes).get_array().max() > 0.9
+    shown = posterior.mean().eddy.plot.spread(posterior.fixes).get_array()
+    np.testing.assert_allclose(shown, posterior.spread_ratio().median("time"))
+    assert shown.max() > 0.9
     assert "unobserved" in posterior.sample(2, seed=0).eddy.identify().eddy.plot().axes.get_title()

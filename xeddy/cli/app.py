@@ -48,7 +48,7 @@ PERTURBATION: Group = {
 TRACKING: Group = {
     "linking": (str, "distance (the default), or overlap, which also finds splits and merges."),
     "min_overlap": (float, "The least share of their union that linked outlines have in common (0.05)."),
-    "max_distance": (str, "How far a core may move per day (10 km)."),
+    "max_distance": (str, "How far a core may move per day (10 km, or 40 km by overlap)."),
     "max_gap": (int, "How many steps in a row an eddy may go unseen (0)."),
 }
 AGREEMENT: Group = {
@@ -116,7 +116,9 @@ def identify(
     overrides: Options,
     cluster: Options,
     output: Output = Path("xeddy-output"),
-    method: Annotated[str, typer.Option(help="okubo_weiss, ssh_contour, vector_geometry or lavd.")] = "okubo_weiss",
+    method: Annotated[
+        str | None, typer.Option(help="okubo_weiss (the default), ssh_contour, vector_geometry or lavd.")
+    ] = None,
     max_eddies: Annotated[int | None, typer.Option(help="Stop if a frame has more eddies than this.")] = None,
     outlines: Annotated[bool, typer.Option("--outlines", help="Keep the outlines in the catalog.")] = False,
     seed: Seed = 0,

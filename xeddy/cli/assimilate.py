@@ -70,7 +70,7 @@ def assimilate_files(
                 "one-day steps": daily if len(daily) < len(steps) else daily[:0],
             }.items():
                 if len(own):
-                    print(f"Withheld floes, {kind}: {_describe_skill(own)}")
+                    print(f"Withheld floes, each step from its start, {kind}: {_describe_skill(own)}")
 
 
 def _describe_skill(steps: pd.DataFrame) -> str:

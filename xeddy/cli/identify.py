@@ -32,7 +32,7 @@ from xeddy.version import __version__
 class Settings:
     """What to do with an ensemble."""
 
-    method: str = "okubo_weiss"
+    method: str | None = None
     parameters: Options = dataclasses.field(default_factory=dict)
     max_eddies: int | None = None
     outlines: bool = False
@@ -40,7 +40,7 @@ class Settings:
     agreement: Options = dataclasses.field(default_factory=dict)
 
     def criterion(self, ensemble: xr.Dataset) -> Criterion:
-        return as_criterion(named_criterion(self.method, **self.parameters), ensemble)
+        return as_criterion(named_criterion(self.method or "okubo_weiss", **self.parameters), ensemble)
 
     @property
     def vertices(self) -> int | None:
@@ -70,6 +70,8 @@ def identify_files(
     ensemble = _perturb_if_asked(open_ensemble(paths, **overrides), perturbation, seed)
     ensemble.attrs["run"] = run
     print("\n".join(describe(ensemble)), flush=True)
+    if settings.method is None and "ssh" in ensemble:
+        print("Using Okubo-Weiss, the default. On height data, --method ssh_contour is what eddy atlases use.")
     _check_options(ensemble, settings)
     with folder, computing(**cluster) as threads:
         _run(ensemble, settings, folder, threads)

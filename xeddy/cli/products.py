@@ -13,8 +13,9 @@ from xeddy.io.exchange.writing import write_csv, write_zarr
 from xeddy.io.grids.description import describe
 from xeddy.plot.report import render_report
 from xeddy.statistics.consensus import consensus
+from xeddy.statistics.lifetimes import survival
 from xeddy.statistics.probability import probability
-from xeddy.statistics.summary import summarize
+from xeddy.statistics.summary import Agreement, summarize
 from xeddy.statistics.table import to_dataframe
 
 PRODUCTS = ("catalog.zarr", "probability.zarr", "eddies.csv", "report.html")
@@ -31,17 +32,16 @@ def write(
     """`agreement` holds the options of `consensus`. `findings` and `figures` are added to the report."""
     write_zarr(catalog, folder.staged("catalog.zarr"))
     catalog = xr.open_zarr(folder.staged("catalog.zarr"))
-    agreed, least = _write_statistics(catalog, agreement, folder), agreement.get("min_probability", 0.5)
+    agreed, curves = _write_statistics(catalog, agreement, folder), survival(catalog).compute()
     chance = xr.open_zarr(folder.staged("probability.zarr"))["probability"]
-    lines = [*findings, *summarize(catalog, chance, agreed, least)]
-    folder.staged("report.html").write_text(
-        render_report(catalog, chance, least, lines, describe(catalog), figures), "utf-8"
-    )
+    lines = [*findings, *summarize(catalog, chance, agreed, curves)]
+    page = render_report(catalog, chance, curves, agreed.min_probability, lines, describe(catalog), figures)
+    folder.staged("report.html").write_text(page, "utf-8")
     print("\n".join(lines))
 
 
-def _write_statistics(catalog: xr.Dataset, agreement: Options, folder: OutputFolder) -> int:
-    """Write the map and the table, a span of time after another. Returns the table's length."""
+def _write_statistics(catalog: xr.Dataset, agreement: Options, folder: OutputFolder) -> Agreement:
+    """Write the map and the table, a span of time after another."""
     steps = min(catalog.sizes["time"], blocks.frames_per_chunk(catalog.sizes["y"] * catalog.sizes["x"]))
 
     def chance_in(part: xr.Dataset) -> xr.Dataset:
@@ -49,7 +49,7 @@ def _write_statistics(catalog: xr.Dataset, agreement: Options, folder: OutputFol
         ds = chance.to_dataset().assign_attrs(provenance.attributes(catalog.attrs, radius=chance.attrs["radius"]))
         return ds.chunk(time=steps)
 
-    store, rows = folder.staged("probability.zarr"), 0
+    store, rows, significant = folder.staged("probability.zarr"), 0, 0
     write_zarr(chance_in(catalog).assign_coords(_grid_in_memory(catalog)), store, compute=False)
     length = steps * max(1, checkpoints.MOST_BLOCKS_AT_ONCE // catalog.sizes["member"])
     for start in progress.show(range(0, catalog.sizes["time"], length), "Probabilities", always=True):
@@ -62,8 +62,8 @@ def _write_statistics(catalog: xr.Dataset, agreement: Options, folder: OutputFol
         if catalog["time"].dtype.kind in "MO":
             table["time"] = table["time"].map(names)
         write_csv(table, folder.staged("eddies.csv"), append=start > 0)
-        rows += len(table)
-    return rows
+        rows, significant = rows + len(table), significant + int(table["significant"].sum())
+    return Agreement(agreement.get("min_probability", 0.5), rows, significant)
 
 
 def _grid_in_memory(catalog: xr.Dataset) -> dict[Hashable, xr.Variable]:

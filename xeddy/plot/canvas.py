@@ -117,10 +117,10 @@ class Canvas:
             self.shade(~water, LAND, zorder=1.2)
 
     def unobserved(self, frame: xr.Dataset | xr.DataArray) -> str:
-        """Grey out where a posterior is still the prior. Returns a remark for the title, if there is any."""
+        """Grey out where a posterior is the prior on most days. Returns a remark for the title, if there is any."""
         if "spread_ratio" not in frame.coords:
             return ""
-        where = frame["spread_ratio"].values.reshape(-1, *self.grid.shape).min(axis=0) > UNOBSERVED
+        where = np.median(frame["spread_ratio"].values.reshape(-1, *self.grid.shape), axis=0) > UNOBSERVED
         self.shade(where, (0.78, 0.78, 0.78, 0.88), zorder=4)
         return "\ngrey: unobserved, so eddies there come from the prior" if where.any() else ""
 

@@ -1,15 +1,17 @@
 """Charts of counts, distributions and reliability."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.container import BarContainer
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from xeddy.core import times, units
+from xeddy.statistics.lifetimes import kaplan_meier
 
 ENSEMBLE = "#1f5fbf"
 # How each variable is shown: its label and the factor from SI.
@@ -55,15 +57,50 @@ def in_shown_units(name: str, values: ArrayLike) -> np.ndarray:
     return np.asarray(values, float) * _SHOWN.get(name, ("", 1.0))[1]
 
 
-def distribution(found: xr.Dataset, name: str, ax: Axes, **style: Any) -> Any:
+def distribution(found: xr.Dataset, name: str, ax: Axes, **style: Any) -> BarContainer:
     """The histogram of one variable over the members of an `occurrence` that have the eddy."""
-    values = in_shown_units(name, found[name].values[found["found"].values])
+    is_found = found["found"].values.astype(bool)
+    values, weights = in_shown_units(name, found[name].values[is_found]), np.ones(is_found.sum())
+    censored = np.zeros(values.size, bool)
+    if name == "lifetime" and "censored" in found and values.size:
+        censored = found["censored"].values[is_found].astype(bool)
+        order, surviving = kaplan_meier(values, censored, np.zeros(values.size, int))
+        values, weights = values[order], -np.diff(surviving, prepend=1.0)
+        weights[-1] += surviving[-1]
     style = {"bins": "auto", "density": values.size > 0, "color": ENSEMBLE, "alpha": 0.6, "label": "members", **style}
-    bars = ax.hist(values, **style)[2]
+    style["bins"] = np.histogram_bin_edges(values, style["bins"], style.get("range"))
+    bars = cast(BarContainer, ax.hist(values, weights=weights, **style)[2])
+    observers = int(found["has_data"].sum()) if "has_data" in found else found.sizes["member"]
+    title = f"found in {values.size} of {observers} members"
+    if censored.any():
+        title += f"; {censored.sum()} lower bounds"
+        if surviving[-1] > 0:
+            last = bars[int(np.clip(np.searchsorted(style["bins"], values[-1], side="right"), 1, len(bars))) - 1]
+            last.set(hatch="///", edgecolor="white")
+            title += " (hatched: or longer)"
     unit = found[name].attrs.get("units")
     ax.set(xlabel=_SHOWN.get(name, (f"{name} ({unit})" if unit else name,))[0], ylabel="probability density")
-    ax.set_title(f"found in {values.size} of {found.sizes['member']} members", fontsize="medium")
+    ax.set_title(title, fontsize="medium")
     return bars
+
+
+def survival(curves: xr.DataArray, ax: Axes, **style: Any) -> list[Line2D]:
+    """The mean of (member, lifetime) curves and their 5-95% range, as far as the record shows them."""
+    is_known = ((curves["at_risk"] > 0) | (curves == 0)).any("member") & (curves.max("member") > 0).shift(
+        lifetime=1, fill_value=True
+    )
+    curves = curves.isel(lifetime=is_known.values)
+    days, members = curves["lifetime"].values, curves.sizes["member"]
+    style = {"color": ENSEMBLE, "label": "ensemble mean" if members > 1 else None, **style}
+    lines = ax.step(days, curves.mean("member"), where="post", **style)
+    if members > 1 and days.size:
+        low, high = np.nanquantile(curves.values, [0.05, 0.95], axis=0)
+        ax.fill_between(
+            days, low, high, step="post", color=style["color"], alpha=0.25, linewidth=0, label="5-95% of members"
+        )
+        ax.legend(fontsize="small")
+    ax.set(xlabel="lifetime (days)", ylabel="share of eddies that outlive it", ylim=(0, 1.02))
+    return lines
 
 
 def reliability(scores: xr.Dataset, ax: Axes, **style: Any) -> list[Line2D]:

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from xeddy.core import catalog as schema
 from xeddy.core import times
 from xeddy.core.grid import UNOBSERVED, Grid
+from xeddy.core.water import unpack_water
 from xeddy.plot.canvas import POLARITY_COLOURS, POLARITY_NAMES, Canvas
 from xeddy.statistics.table import to_dataframe
 
@@ -40,7 +41,7 @@ def _water_mask(catalog: xr.Dataset, grid: Grid) -> np.ndarray | None:
     if "water" not in catalog.coords:
         return None
     packed = catalog["water"].values
-    return schema.unpack_water(np.bitwise_or.reduce(packed.reshape(-1, packed.shape[-1])), grid.shape)
+    return unpack_water(np.bitwise_or.reduce(packed.reshape(-1, packed.shape[-1])), grid.shape)
 
 
 def _draw_outlines(canvas: Canvas, catalog: xr.Dataset, sign: int, **style: Any) -> LineCollection:
@@ -131,8 +132,14 @@ def scored_cores(canvas: Canvas, table: pd.DataFrame, **style: Any) -> list[Path
     drawn, handles = [], []
     for (sign, name), marker in zip(POLARITY_NAMES.items(), "o^"):
         own = table[table["polarity"] == sign]
-        drawn.append(canvas.points(schema.positions_in(own), c=own["probability"], marker=marker, **style))
+        points = canvas.points(schema.positions_in(own), c=own["probability"], marker=marker, **style)
+        if "significant" in own and len(own):
+            points.set_sizes(np.where(own["significant"], style["s"], style["s"] / 3))
+            points.set_alpha(np.where(own["significant"], 1.0, 0.35).tolist())
+        drawn.append(points)
         handles.append(Line2D([], [], color="0.3", marker=marker, linestyle="", label=name))
+    if "significant" in table and not table["significant"].all():
+        handles.append(Line2D([], [], color="0.75", marker="o", markersize=3, linestyle="", label="could be chance"))
     canvas.ax.legend(handles=handles, loc="upper right", fontsize="small", framealpha=0.9).set_zorder(6)
     return drawn
 
@@ -146,9 +153,10 @@ def consensus(
     drawn = scored_cores(canvas, table, **{"vmin": min(least, 0.9), **style})
     if add_colorbar:
         canvas.colorbar(drawn[0], "probability")
-    canvas.title(
-        f"{_time_label(agreed)}: {len(table)} eddies with probability {least:g} or more" + canvas.unobserved(catalog)
-    )
+    counted = f"{len(table)} with probability {least:g} or more"
+    if "significant" in table:
+        counted = f"{table['significant'].sum()} significant eddies, of {counted}"
+    canvas.title(f"{_time_label(agreed)}: {counted}{canvas.unobserved(catalog)}")
     return drawn
 
 

@@ -25,6 +25,7 @@ from xeddy.plot import charts, maps
 from xeddy.plot.canvas import new_axes
 from xeddy.statistics.consensus import consensus
 from xeddy.statistics.counts import count
+from xeddy.statistics.lifetimes import survival
 from xeddy.statistics.occurrence import occurrence
 from xeddy.statistics.probability import probability
 
@@ -144,7 +145,7 @@ class PlotMethods:
         ax: Axes | None = None,
         **style: Any,
     ) -> list[PathCollection]:
-        """The eddies that members agree on, coloured by probability. A catalog, unlike a consensus, also shows land."""
+        """The eddies that members agree on, coloured by probability. Those that may be chance are small and pale."""
         catalog = _select_time(self._ds, time).compute()
         agreed = (
             catalog
@@ -159,7 +160,10 @@ class PlotMethods:
         """One member's tracks that last `min_lifetime` or more."""
         if "track" not in self._ds:
             raise InputError("This has no tracks. Call it on the result of ds.eddy.track().")
-        shortest = units.seconds(min_lifetime, "min_lifetime", sign="non-negative") / units.DAY
+        shortest = (
+            units.seconds(min_lifetime, "min_lifetime", sign="non-negative", step=times.usual_step(self._ds["time"]))
+            / units.DAY
+        )
         return maps.tracks(_select_member(self._ds, member), shortest, ax, **style)
 
     def counts(self, *, polarity: int | str | None = None, ax: Axes | None = None, **style: Any) -> list[Line2D]:
@@ -169,7 +173,10 @@ class PlotMethods:
         return charts.counts(counted.transpose("member", "time"), ax or new_axes(), **style)
 
     def distribution(self, variable: str = "lifetime", *, ax: Axes | None = None, **options: Any) -> Any:
-        """One eddy's "lifetime", "area" or "radius" over the members. Choose it as in `occurrence`."""
+        """One eddy's "lifetime", "area" or "radius" over the members. Choose it as in `occurrence`.
+
+        Lifetimes are weighted by the survival curve, and the share that outlives all those seen to end is hatched.
+        """
         names = ("x", "y", "lon", "lat", "time", "radius", "polarity")
         place = {name: options.pop(name) for name in names if name in options}
         found = self._ds if kind_of(self._ds) == Kind.OCCURRENCE else occurrence(self._ds, **place)
@@ -177,6 +184,13 @@ class PlotMethods:
             raise InputError("One eddy needs one time. Give time=.")
         one_of(variable, "variable", map(str, found.data_vars))
         return charts.distribution(found.compute(), variable, ax or new_axes(), **options)
+
+    def survival(self, *, polarity: int | str | None = None, ax: Axes | None = None, **style: Any) -> list[Line2D]:
+        """The share of eddies that outlive each lifetime, with its spread over members."""
+        curves = survival(self._ds, polarity=polarity).compute()
+        return charts.survival(
+            curves if "member" in curves.dims else curves.expand_dims("member"), ax or new_axes(), **style
+        )
 
     def reliability(self, *, ax: Axes | None = None, **style: Any) -> list[Line2D]:
         """The reliability curve of what `xeddy.score` returned."""
@@ -189,7 +203,7 @@ class PlotMethods:
     def spread(
         self, fixes: pd.DataFrame | None = None, *, time: Moment | None = None, ax: Axes | None = None, **style: Any
     ) -> QuadMesh:
-        """A posterior's spread ratio at `time`, or its least over time, under the trajectories `posterior.fixes`."""
+        """A posterior's spread ratio at `time`, or its median over time, under the trajectories `posterior.fixes`."""
         if "spread_ratio" not in self._ds.coords:
             raise InputError(
                 "This has no spread_ratio. Call it on posterior.mean(), or on anything made from a posterior."
@@ -197,5 +211,11 @@ class PlotMethods:
         ratio = (self._ds if time is None else _select_time(self._ds, time))["spread_ratio"]
         when = times.span(ratio["time"].variable.set_dims(["time"]))
         if ratio.sizes.get("time", 1) > 1:
-            return maps.spread(ratio.min("time", keep_attrs=True).compute(), f"least of {when}", fixes, ax, **style)
+            return maps.spread(
+                ratio.compute().median("time", keep_attrs=True),
+                f"typical day (the median) of {when}",
+                fixes,
+                ax,
+                **style,
+            )
         return maps.spread(_compute_frame(ratio), when, fixes, ax, **style)

@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
-from xeddy.core import times
+from xeddy.core import edits, times
 from xeddy.core.catalog import positions_in
 from xeddy.core.grid import Grid
 from xeddy.plot import charts, maps
@@ -30,6 +30,7 @@ _TABLE = {
     "core_x": ("x (km)", 1e-3, ".0f"),
     "core_y": ("y (km)", 1e-3, ".0f"),
     "probability": ("probability", 1, ".2f"),
+    "chance": ("chance", 1, ".2f"),
     "position_spread": ("position spread (km)", 1e-3, ".1f"),
     "radius": ("radius (km)", 1e-3, ".0f"),
     "amplitude": ("amplitude", 1, ".3g"),
@@ -53,6 +54,7 @@ class _Frame(NamedTuple):
 def render_report(
     catalog: xr.Dataset,
     chance: xr.DataArray,
+    survival: xr.DataArray,
     min_probability: float,
     summary: Sequence[str],
     understood: Sequence[str],
@@ -73,7 +75,11 @@ def render_report(
     chart = Figure((9, 3), layout="constrained")
     thinned = catalog.isel(time=slice(None, None, catalog.sizes["time"] // MOST_COUNTS + 1))
     charts.counts(count(thinned).compute(), new_axes(chart))
-    parameters = {name: value for name, value in catalog.attrs.items() if name not in ("understood", "run")}
+    lifetimes = Figure((9, 3), layout="constrained")
+    charts.survival(survival, new_axes(lifetimes))
+    parameters = {
+        name: value for name, value in catalog.attrs.items() if name not in ("understood", "run", edits.SIZES)
+    }
     parameters |= {"radius": chance.attrs["radius"], "min_probability": min_probability}
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("xeddy.plot", "."),
@@ -88,6 +94,7 @@ def render_report(
         time_count=catalog.sizes["time"],
         frames=frames,
         counts=as_png(chart),
+        survival=as_png(lifetimes) if (survival["at_risk"] > 0).any() else None,
         figures=figures,
         understood=understood[:MOST_LINES],
         parameters=sorted(parameters.items())[:MOST_LINES],
@@ -118,12 +125,14 @@ def _draw_map(chance: xr.DataArray, table: pd.DataFrame, grid: Grid) -> bytes:
     maps.probability(chance, ax)
     if len(table) <= MOST_MARKS:
         size = float(np.clip(2500 / max(len(table), 1), 3, 14))
-        Canvas(grid, ax).points(positions_in(table), s=size, c="white", edgecolors="black", linewidths=0.4)
+        canvas, is_significant = Canvas(grid, ax), table["significant"]
+        canvas.points(positions_in(table[~is_significant]), s=size / 4, c="0.45", linewidths=0)
+        canvas.points(positions_in(table[is_significant]), s=size, c="white", edgecolors="black", linewidths=0.4)
     return as_png(figure, 110)
 
 
 def _likeliest_eddies(table: pd.DataFrame, min_probability: float) -> _Table:
-    shown = table.sort_values(["probability", "area"], ascending=False).head(MOST_ROWS)
+    shown = table.sort_values(["significant", "probability", "area"], ascending=False).head(MOST_ROWS)
     columns = {
         name: style
         for name, style in _TABLE.items()
@@ -131,7 +140,7 @@ def _likeliest_eddies(table: pd.DataFrame, min_probability: float) -> _Table:
     }
     rows = []
     for eddy in shown.to_dict("records"):
-        cells = [POLARITY_NAMES[eddy["polarity"]]]
+        cells = [POLARITY_NAMES[eddy["polarity"]], "yes" if eddy["significant"] else "no"]
         for name, (_, factor, layout) in columns.items():
             low, high = (eddy.get(f"{name}_q{level}", eddy[name]) * factor for level in ("05", "95"))
             bound = "≥ " if name == "lifetime" and eddy["censored_share"] > 0.5 else ""
@@ -141,7 +150,8 @@ def _likeliest_eddies(table: pd.DataFrame, min_probability: float) -> _Table:
             )
         rows.append(cells)
     caption = (
-        f"The {len(shown)} likeliest and largest of {len(table)} eddies with probability {min_probability:g} or more "
-        "(dots on the map). Brackets hold 5-95% of the members. eddies.csv has them all."
+        f"The first {len(shown)} of {len(table)} eddies with probability {min_probability:g} or more, of which "
+        f"{table['significant'].sum()} are significant (white dots; the grey ones could be chance). Brackets hold "
+        "5-95% of the members. eddies.csv has them all."
     )
-    return _Table(caption, ["polarity", *(heading for heading, _, _ in columns.values())], rows)
+    return _Table(caption, ["polarity", "significant", *(heading for heading, _, _ in columns.values())], rows)
