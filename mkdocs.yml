@@ -5,6 +5,7 @@ theme:
 nav:
   - Quick start: index.md
   - Input: input.md
+  - Statistics: statistics.md
   - Results and their format: results.md
   - Criteria: criteria.md
   - Floes and drifters: floes.md
