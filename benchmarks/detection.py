@@ -5,8 +5,7 @@ import tempfile
 import dask
 import numpy as np
 import xarray as xr
-from skimage.feature import peak_local_max
-from skimage.measure import label, regionprops_table
+from scipy import ndimage
 
 import xeddy
 from benchmarks.measure import Result, best_time, turbulence
@@ -17,8 +16,10 @@ def usual_recipe(u: np.ndarray, v: np.ndarray, step: float) -> object:
     (uy, ux), (vy, vx) = np.gradient(u, step), np.gradient(v, step)
     okubo_weiss = (ux - vy) ** 2 + (vx + uy) ** 2 - (vx - uy) ** 2
     level = 0.2 * okubo_weiss.std()
-    cores = peak_local_max(-okubo_weiss, threshold_abs=level, exclude_border=False)
-    return cores, regionprops_table(label(okubo_weiss < -level), properties=("label", "area", "centroid"))
+    is_inside = okubo_weiss < -level
+    cores = np.nonzero(is_inside & (okubo_weiss == ndimage.minimum_filter(okubo_weiss, 3, mode="wrap")))
+    labels = ndimage.label(is_inside)[0]
+    return cores, np.bincount(labels.ravel())[labels[cores]] * step**2
 
 
 def identify() -> Result:
@@ -27,8 +28,8 @@ def identify() -> Result:
     usual = best_time(lambda: [usual_recipe(u, v, float(ds.x[1])) for u, v in frames]) / len(frames)
     with dask.config.set(scheduler="synchronous"):
         ours = best_time(ds.eddy.identify) / 1000
-    detail = f"{ours * 1e3:.3f} ms against {usual * 1e3:.1f} ms a frame"
-    return Result("identify, speed over the usual recipe", usual / ours, ">= 30", detail)
+    detail = f"{ours * 1e3:.3f} ms against {usual * 1e3:.2f} ms a frame"
+    return Result("identify, speed over NumPy and scipy.ndimage", usual / ours, "", detail)
 
 
 def computed_and_dropped(ds: xr.Dataset) -> None:

@@ -2,11 +2,12 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xeddy.core.grid import plane_coordinate
@@ -19,6 +20,15 @@ class Result(NamedTuple):
     value: float
     target: str
     detail: str
+
+
+def mean_and_spread(runs: Sequence[Mapping[str, float]]) -> list[Result]:
+    """A result for each measure that every run took."""
+    table = pd.DataFrame(runs)
+    return [
+        Result(name, values.mean(), "", f"standard deviation {values.std():.2g} over {len(table)} runs")
+        for name, values in table.items()
+    ]
 
 
 class Skipped(Exception):

@@ -6,13 +6,15 @@ import pyproj
 import xarray as xr
 
 import xeddy
+from benchmarks.interpolation import withheld_error
 from benchmarks.measure import Result, real_data
 from xeddy.estimation.validation import one_day_steps, skill
 
 FRAM = {"region": ("600 km", "1000 km", "-1250 km", "-850 km"), "start": "2020-04-05", "end": "2020-05-05"}
 BEAUFORT = {"region": ("300 km", "700 km", "1450 km", "1850 km")}
-# With the error of tuned optimal interpolation on the same folds, in km.
-CASES = (("floes-fram/floe_tracker_interp_2020.csv", FRAM, 5.07), ("floes-beaufort/library.csv", BEAUFORT, 6.36))
+CASES = {"floes-fram/floe_tracker_interp_2020.csv": FRAM, "floes-beaufort/library.csv": BEAUFORT}
+# Eddies too weak to matter. The drift, the mean flow, the wind and the noise are fitted as before.
+NO_EDDIES = {"speed": "1 m/day", "shortest_wavelength": "150 km"}
 
 
 def rotation() -> Result:
@@ -32,8 +34,15 @@ def rotation() -> Result:
 
 def run() -> list[Result]:
     results = []
-    for name, selection, target in CASES:
-        found = skill(one_day_steps(xeddy.cross_validate(real_data() / name, **selection)))
-        detail = f"{found['steps']} steps; 90% intervals cover {found['coverage']:.1%}"
-        results.append(Result(f"{name}, withheld one-day error in km", found["error"] / 1e3, f"<= {target}", detail))
+    for name, selection in CASES.items():
+        path = real_data() / name
+        for label, options in (("xeddy", {}), ("xeddy with its eddies switched off", NO_EDDIES)):
+            found = skill(one_day_steps(xeddy.cross_validate(path, **selection, **options)))
+            detail = (
+                f"{found['steps']} steps of {found['displacement'] / 1e3:.1f} km; "
+                f"90% intervals cover {found['coverage']:.1%}"
+            )
+            results.append(Result(f"{name}, one-day error in km of {label}", found["error"] / 1e3, "", detail))
+        baseline = withheld_error(path, selection) / 1e3
+        results.append(Result(f"{name}, one-day error in km of tuned optimal interpolation", baseline, "", ""))
     return [*results, rotation()]

@@ -1,67 +1,61 @@
-"""On the ice-floe twin: which criterion is most robust to uncertainty, and whether a perfect model is calibrated."""
+"""Ice-floe twins: what the ensemble gets right, beside the mean field and the prior alone, over several oceans."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import xeddy
-from benchmarks.measure import Result, one_time
-from xeddy.experiments.twin import Twin
+from benchmarks.measure import Result, mean_and_spread
+from xeddy.experiments.twin import SPIN_UP_DAYS, Twin
 
-DAYS, WINDOW = range(10, 91, 20), 6
-
-
-def catalog_of(ds: xr.Dataset, method: xeddy.Criterion) -> xr.Dataset:
-    """On the scored days. Each comes with the days after it, which LAVD needs."""
-    ahead = WINDOW if isinstance(method, xeddy.LAVD) else 1
-    parts = [ds.isel(time=slice(day, day + ahead)).eddy.identify(method).isel(time=[0]).compute() for day in DAYS]
-    return xr.concat(parts, "time", data_vars="minimal", coords="minimal", compat="override")
+SEEDS, FLOES, DAYS, MEMBERS = range(1, 6), 40, 100, 50
 
 
-def perfect_model(seeds: int = 6) -> list[Result]:
-    """Over several twins, since one record's mean count scatters by about one and a half eddies."""
-    twins = (Twin.simulate("stochastic", floes=40, members=25, days=40, seed=seed) for seed in range(1, seeds + 1))
-    bias, velocity, counts = np.transpose([_calibration(twin) for twin in twins])
-    error = f"standard error {bias.std(ddof=1) / np.sqrt(seeds):.1f}, over {seeds} twins of 40 days"
-    return [
-        Result("perfect model, the ensemble's count minus the truth's", bias.mean(), "0", error),
-        Result(
-            "perfect model, coverage of 90% intervals of velocity",
-            velocity.mean(),
-            "0.85-0.95",
-            f"of counts {counts.mean():.2f}",
-        ),
+def share_that_is_true(eddies: pd.DataFrame, truth: xr.Dataset) -> pd.Series:
+    """For each eddy of a consensus, whether the truth has a core of its polarity within 10 km."""
+    side, true = truth.x.modulo, truth.isel(member=0).sel(time=xr.DataArray(eddies.time.to_numpy(), dims="eddy"))
+    away = [
+        (true[name].values - eddies[[name]].to_numpy() + side / 2) % side - side / 2 for name in ("core_x", "core_y")
     ]
+    return pd.Series(
+        ((np.hypot(*away) <= 10e3) & (true.polarity.values == eddies[["polarity"]].to_numpy())).any(axis=1)
+    )
 
 
-def _calibration(twin: Twin) -> tuple[float, float, float]:
-    found, true = (ds.eddy.identify(twin.criterion).eddy.count().values for ds in (twin.ensemble, twin.truth))
-    low, high = np.quantile(found, [0.05, 0.95], axis=0, method="weibull")
-    return found.mean() - true.mean(), twin.velocity_scores()["coverage"], ((low <= true) & (true <= high)).mean()
-
-
-def criteria() -> list[Result]:
-    twin = Twin.simulate("qg", floes=40, members=100, days=100, seed=0)
-    methods = {
-        "okubo_weiss, the truth's sigma": twin.criterion,
-        "okubo_weiss, each field's own sigma": xeddy.OkuboWeiss(),
-        "ssh_contour, on psi": xeddy.SSHContour(min_amplitude=0.05 * float(twin.truth.psi.std())),
-        "vector_geometry": xeddy.VectorGeometry(),
-        f"lavd, {WINDOW - 1} days": xeddy.LAVD(f"{WINDOW - 1} days"),
+def measure(twin: Twin) -> dict[str, float]:
+    scored = {name: own.isel(time=slice(SPIN_UP_DAYS, None)) for name, own in twin.catalogs.items()}
+    scored["prior"] = twin.prior_catalog.isel(time=slice(SPIN_UP_DAYS, None))
+    scores = xr.concat(
+        [twin.scores, xeddy.score(scored["prior"], scored["truth"]).assign_coords(forecast=["prior alone"])],
+        "forecast",
+        data_vars="minimal",
+        compat="override",
+        coords="minimal",
+    )
+    true_count = float(scored["truth"].eddy.count().mean())
+    found = {"eddies a day, truth": true_count, "eddies a day, truth with all its modes": twin.uncut_count}
+    found |= {f"velocity {name}": value for name, value in twin.velocity_scores().items()}
+    for forecast in scores.forecast.values:
+        own = scores.sel(forecast=forecast)
+        found[f"eddies a day, {forecast}"] = true_count + float(own.bias.sel(quantity="count"))
+        found[f"Brier skill, {forecast}"] = float(own.brier_skill)
+        found[f"Brier skill after calibration, {forecast}"] = float(own.calibrated_brier_skill)
+        for quantity, factor in (("count", 1), ("area", 1e-6), ("lifetime", 1)):
+            found[f"CRPS of {quantity}, {forecast}"] = float(own.crps.sel(quantity=quantity)) * factor
+    ensemble = scores.sel(forecast="ensemble")
+    found["bias of lifetime, ensemble"] = float(ensemble.bias.sel(quantity="lifetime"))
+    found |= {
+        f"coverage of {name}, ensemble": float(ensemble.coverage.sel(quantity=name)) for name in scores.quantity.values
     }
-    results, ensemble = [], twin.ensemble.isel(time=np.add.outer(DAYS, range(WINDOW)).ravel()).compute()
-    ensemble = ensemble.drop_vars("spread_ratio").chunk(member=10).reindex(time=twin.truth.time)
-    for name, method in methods.items():
-        truth, mean, found = catalog_of(twin.truth, method), catalog_of(twin.mean, method), []
-        seconds = one_time(lambda method=method, found=found: found.append(catalog_of(ensemble, method)))
-        scores, count = xeddy.score(found[0], truth, mean=mean), float(truth.eddy.count().mean())
-        bias, skill = scores.bias.sel(quantity="count").values / count, scores.brier_skill.values
-        detail = (
-            f"{count:.0f} true eddies; count bias {bias[0]:+.0%} (mean field {bias[1]:+.0%}); base rate "
-            f"{float(scores.base_rate):.2f}; mean field's skill {skill[1]:.2f}; {seconds:.0f} s"
-        )
-        results.append(Result(f"Brier skill of {name}", skill[0], "", detail))
-    return results
+    for members, least in ((4, 0.5), (MEMBERS, 0.2)):
+        eddies = scored["catalog"].isel(member=slice(members)).eddy.consensus(min_probability=least).eddy.to_dataframe()
+        is_true, days = share_that_is_true(eddies, scored["truth"]), scored["truth"].sizes["time"]
+        for name, chosen in (("significant", eddies.significant), ("other", ~eddies.significant)):
+            found[f"{members} members, {name} eddies a day (probability {least} or more)"] = chosen.sum() / days
+            found[f"{members} members, share of {name} eddies that are true"] = is_true[chosen].mean()
+    return found
 
 
 def run() -> list[Result]:
-    return criteria() + perfect_model()
+    twins = (Twin.simulate("qg", floes=FLOES, members=MEMBERS, days=DAYS, seed=seed) for seed in SEEDS)
+    return mean_and_spread([measure(twin) for twin in twins])

@@ -126,7 +126,21 @@ def cases(experiment: Experiment) -> Figure:
             # Bins of whole days, or some would hold more of the possible lifetimes than others.
             bins = np.arange(21) * np.ceil((np.nanmax([np.quantile(usual, 0.995), *marks]) + 1) / 20)
             PlotMethods(found).distribution(name, ax=ax, bins=bins)
-            ax.hist(usual, bins, density=True, histtype="step", color="#2b8a3e", linewidth=1.5, label="climatology")
+            weights = None
+            if name == "lifetime":
+                usual, weights = charts.survival_weights(
+                    usual, climatology["censored"].values[climatology["polarity"].values != 0]
+                )
+            ax.hist(
+                usual,
+                bins,
+                weights=weights,
+                density=True,
+                histtype="step",
+                color="#2b8a3e",
+                linewidth=1.5,
+                label="climatology",
+            )
             for mark, style in zip(marks, (_TRUTH, _MEAN)):
                 ax.axvline(mark, linewidth=2, **style)
             remark = "" if eddy.in_mean else ", not in the mean field"
@@ -164,8 +178,9 @@ def scores(experiment: Experiment) -> Figure:
     figure, (curve, *bars) = _panels(1, 5, 14, 4, width_ratios=[2.2, 1, 1, 1, 1])
     PlotMethods(own).reliability(ax=curve)
     crps = {name: charts.in_shown_units(name, own["crps"].sel(quantity=name)) for name in ("count", "area", "lifetime")}
-    titles = "Brier score", "CRPS of count", "CRPS of area (km²)", "CRPS of lifetime (days)"
-    for ax, title, values in zip(bars, titles, (own["brier"].values, *crps.values())):
+    brier = (1 - own["calibrated_brier_skill"]) * own["base_rate"] * (1 - own["base_rate"])
+    titles = "Brier score, calibrated", "CRPS of count", "CRPS of area (km²)", "CRPS of lifetime (days)"
+    for ax, title, values in zip(bars, titles, (brier.values, *crps.values())):
         ax.bar_label(
             ax.bar(own["forecast"].values, values, color=[charts.ENSEMBLE, _MEAN["color"], "#2b8a3e"]), fmt="%.3g"
         )

@@ -96,6 +96,8 @@ class Experiment:
             "okubo_weiss_std_with_4_floes": {
                 name: float(field.std() / fields["truth"].std()) for name, field in fields.items()
             },
+            "prior_alone_count": float(count(replace(main, members=min(main.members, 10)).prior_catalog).mean()),
+            "uncut_truth_count": main.uncut_count,
             "day": self.day,
             "true_eddies": {
                 "count": len(eddies),
@@ -132,7 +134,10 @@ def _twin_numbers(twin: Twin) -> dict[str, Any]:
         "count": {("ensemble" if name == "catalog" else name): float(values.mean()) for name, values in counts.items()}
         | {"spread_of_members_record_means": float(counts["catalog"].mean("time").std())},
         "base_rate": float(scores["base_rate"]),
-        **{name: scores[name].to_series().to_dict() for name in ("brier", "brier_skill", "matched")},
+        **{
+            name: scores[name].to_series().to_dict()
+            for name in ("brier", "brier_skill", "calibrated_brier_skill", "matched")
+        },
         **{name: scores[name].to_pandas().to_dict() for name in ("crps", "bias", "coverage")},
         "reliability": {name: scores[name].values.tolist() for name in ("forecast_probability", "observed_frequency")},
     }
@@ -152,7 +157,10 @@ def summary(numbers: dict[str, Any]) -> list[str]:
         f"{own['velocity_with_angles']['error']:.2f} "
         f"with angles. Spread over error: {own['velocity']['spread_over_error']:.2f}",
         f"Eddies per day, at the truth's sigma: {each(own['count'], '.0f')}",
-        f"Brier score: {each(own['brier'], '.3f')}",
+        f"The prior alone, with no floe, gives {numbers['prior_alone_count']:.0f}.",
+        f"The truth is cut to the prior's modes; uncut it has {numbers['uncut_truth_count']:.0f}.",
+        f"Brier skill over the base rate: {each(own['brier_skill'], '.2f')}; the mean field's after calibration is "
+        f"{own['calibrated_brier_skill']['mean']:.2f}",
         *(
             f"CRPS of {name}{unit}: {each(own['crps'][name], '.1f')}. 90% intervals cover "
             f"{own['coverage'][name]['ensemble']:.0%}"

@@ -23,7 +23,9 @@ from xeddy.experiments.spin_up import starting_point
 from xeddy.io.grids.standard import read
 from xeddy.models.floes import Floes
 from xeddy.models.qg import QGOcean
+from xeddy.statistics.counts import count
 from xeddy.statistics.scores import score
+from xeddy.tracking.joining import concat
 from xeddy.tracking.tracks import track
 
 TRUTHS = ("qg", "stochastic")
@@ -31,6 +33,8 @@ SHAPE = (128, 128)
 START = np.datetime64("2008-06-01", "ns")
 # The free run that gives the climatology is this many records long.
 CLIMATOLOGY_RECORDS = 3
+# The first days are not scored, since few fixes have been seen by then.
+SPIN_UP_DAYS = 10
 
 _FRAMES_PER_DAY = 8
 _SLOTS = 400
@@ -46,6 +50,7 @@ class Twin:
     fixes: pd.DataFrame
     members: int
     seed: int
+    uncut_count: float  # the truth's eddies a day with all its modes, at its own sigma
     angles: bool = False
 
     @classmethod
@@ -68,9 +73,9 @@ class Twin:
         fixes = Floes.random(floes, side=prior.domain.lengths[0], seed=seeds[2]).drift(ocean, seed=seeds[3])
         daily = ocean.isel(time=slice(None, None, _FRAMES_PER_DAY))
         resolved = _truncate(daily, prior, daily["time"], 1)
-        return cls(
-            prior, resolved, _truncate(free, prior, daily["time"], CLIMATOLOGY_RECORDS), fixes, members, seeds[4]
-        )
+        free_run = _truncate(free, prior, daily["time"], CLIMATOLOGY_RECORDS)
+        uncut_count = float(count(identify(read(daily).ensemble, OkuboWeiss(sigma="pooled"))).mean())
+        return cls(prior, resolved, free_run, fixes, members, seeds[4], uncut_count)
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -95,20 +100,30 @@ class Twin:
     def catalogs_by(self, method: Method) -> dict[str, xr.Dataset]:
         """Tracked and in memory, under the names that `score` takes."""
         fields = {"catalog": self.ensemble, "truth": self.truth, "mean": self.mean, "climatology": self.free_run}
-        return {
-            name: track(identify(read(ds).ensemble, method, max_eddies=_SLOTS)).compute() for name, ds in fields.items()
-        }
+        return {name: self._track(ds, method) for name, ds in fields.items()}
 
     @cached_property
     def catalogs(self) -> dict[str, xr.Dataset]:
         return self.catalogs_by(self.criterion)
 
     @cached_property
+    def prior_catalog(self) -> xr.Dataset:
+        """Of members that have seen no floe."""
+        days, catalogs = self.truth.sizes["time"] - 1, []
+        for member in range(self.members):
+            run = self.prior.simulate(days * DAY, seed=self.seed + member, shape=SHAPE, start=START)
+            catalogs.append(self._track(run[["u", "v"]].assign_coords(member=member), self.criterion))
+        return concat(catalogs, "member")
+
+    @staticmethod
+    def _track(fields: xr.Dataset, method: Method) -> xr.Dataset:
+        return track(identify(read(fields).ensemble, method, max_eddies=_SLOTS)).compute()
+
+    @cached_property
     def scores(self) -> xr.Dataset:
-        """On every tenth day, away from the record's ends."""
-        days = self.truth.sizes["time"] - 1
-        every = max(1, days // 10)
-        own: dict[str, Any] = self.catalogs | {"truth": self.catalogs["truth"].isel(time=slice(every, days, every))}
+        """On every day past the spin-up."""
+        first = min(SPIN_UP_DAYS, self.truth.sizes["time"] // 2)
+        own: dict[str, Any] = self.catalogs | {"truth": self.catalogs["truth"].isel(time=slice(first, None))}
         return score(**own)
 
     def velocity_scores(self) -> dict[str, float]:

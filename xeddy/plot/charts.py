@@ -57,6 +57,12 @@ def in_shown_units(name: str, values: ArrayLike) -> np.ndarray:
     return np.asarray(values, float) * _SHOWN.get(name, ("", 1.0))[1]
 
 
+def survival_weights(lifetimes: np.ndarray, censored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lifetimes in order, and the drop of the survival curve at each. What is left goes to the longest."""
+    order, surviving = kaplan_meier(lifetimes, censored, np.zeros(lifetimes.size, int))
+    return lifetimes[order], -np.diff(np.append(surviving[:-1], 0.0), prepend=1.0)
+
+
 def distribution(found: xr.Dataset, name: str, ax: Axes, **style: Any) -> BarContainer:
     """The histogram of one variable over the members of an `occurrence` that have the eddy."""
     is_found = found["found"].values.astype(bool)
@@ -64,9 +70,8 @@ def distribution(found: xr.Dataset, name: str, ax: Axes, **style: Any) -> BarCon
     censored = np.zeros(values.size, bool)
     if name == "lifetime" and "censored" in found and values.size:
         censored = found["censored"].values[is_found].astype(bool)
-        order, surviving = kaplan_meier(values, censored, np.zeros(values.size, int))
-        values, weights = values[order], -np.diff(surviving, prepend=1.0)
-        weights[-1] += surviving[-1]
+        is_open_ended = values[censored].max(initial=-1) > values[~censored].max(initial=-1)
+        values, weights = survival_weights(values, censored)
     style = {"bins": "auto", "density": values.size > 0, "color": ENSEMBLE, "alpha": 0.6, "label": "members", **style}
     style["bins"] = np.histogram_bin_edges(values, style["bins"], style.get("range"))
     bars = cast(BarContainer, ax.hist(values, weights=weights, **style)[2])
@@ -74,7 +79,7 @@ def distribution(found: xr.Dataset, name: str, ax: Axes, **style: Any) -> BarCon
     title = f"found in {values.size} of {observers} members"
     if censored.any():
         title += f"; {censored.sum()} lower bounds"
-        if surviving[-1] > 0:
+        if is_open_ended:
             last = bars[int(np.clip(np.searchsorted(style["bins"], values[-1], side="right"), 1, len(bars))) - 1]
             last.set(hatch="///", edgecolor="white")
             title += " (hatched: or longer)"

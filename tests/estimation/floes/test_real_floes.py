@@ -118,9 +118,13 @@ def test_the_command_runs_through_to_probabilities(command, tmp_path):
     assert {"core_lon", "spread_ratio"} <= set(pd.read_csv(tmp_path / "eddies.csv"))
 
 
-def test_real_floes_are_predicted_better_than_by_their_mean_drift(data):
-    region = (400e3, 600e3, 1550e3, 1750e3)
-    steps = one_day_steps(xeddy.cross_validate(data / "floes-beaufort/library.csv", folds=3, region=region, end=33))
+def test_real_floes_are_predicted_better_than_with_the_eddies_switched_off(data):
+    options = {"folds": 3, "region": (400e3, 600e3, 1550e3, 1750e3), "end": 33}
+    steps, without = (
+        one_day_steps(xeddy.cross_validate(data / "floes-beaufort/library.csv", **options, **own))
+        for own in ({}, {"speed": "1 m/day", **COARSE})
+    )
+    assert skill(steps)["error"] < 0.95 * skill(without)["error"]
     assert skill(steps)["error"] < 0.8 * np.hypot(steps.dx.std(), steps.dy.std())
     assert 0.85 < skill(steps)["coverage"] < 0.95
 
