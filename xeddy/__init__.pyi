@@ -16,6 +16,7 @@ from .estimation.priors.calibration import calibrate as calibrate
 from .estimation.priors.prior import Prior as Prior
 from .estimation.priors.prior import open_prior as open_prior
 from .estimation.validation import cross_validate as cross_validate
+from .io.along_track.reader import open_along_track as open_along_track
 from .io.exchange.atlas import open_atlas as open_atlas
 from .io.grids.ensembles import open_ensemble as open_ensemble
 from .io.trajectories.reader import open_trajectories as open_trajectories

@@ -14,7 +14,7 @@ from xeddy.io.grids.assembly import as_indexer
 from xeddy.io.grids.fields import flow_names
 from xeddy.io.grids.grid_file import is_grid_file
 from xeddy.io.grids.overrides import Overrides
-from xeddy.io.grids.standard import interpret
+from xeddy.io.grids.standard import interpret, refuse_tracks
 from xeddy.io.notes import Notes
 
 
@@ -41,7 +41,7 @@ def open_ensemble(paths: files.Paths, *, member_pattern: str | None = None, **ov
     {'member': 2, 'time': 3, 'y': 64, 'x': 64}
     """
     options, notes = Overrides(**overrides), Notes()
-    opened, options = _flow_files({path: files.open_file(path) for path in files.expand(paths)}, options, notes)
+    opened, options = _flow_files({path: _open_grid(path) for path in files.expand(paths)}, options, notes)
     if len(opened) == 1:
         return interpret(opened.popitem()[1], options, notes).ensemble
     parts = [layouts.as_part(path, ds, options) for path, ds in opened.items()]
@@ -50,6 +50,17 @@ def open_ensemble(paths: files.Paths, *, member_pattern: str | None = None, **ov
     # The files' own names for time and member are gone now.
     member = None if isinstance(options.member, str) else options.member
     return interpret(ds, replace(options, time=None, member=member), notes).ensemble
+
+
+def _open_grid(path: str) -> xr.Dataset:
+    if path.lower().endswith((".csv", ".tsv", ".csv.gz")):
+        raise InputError(
+            f"'{path}' is a table, and neither NetCDF nor Zarr. Satellite tracks go to `xeddy map` (map_sea_level), "
+            "and floes or drifters to `xeddy assimilate`."
+        )
+    ds = files.open_file(path)
+    refuse_tracks(ds)
+    return ds
 
 
 def _flow_files(

@@ -11,6 +11,7 @@ from xeddy.core import blocks, flow, provenance, units
 from xeddy.core.grid import GRID_COORDINATES, SPREAD_RATIO_ATTRS, Grid
 from xeddy.core.kinds import Kind, holds_eddies
 from xeddy.errors import InputError
+from xeddy.io.along_track.conventions import is_along_track
 from xeddy.io.grids import axes as axis_rules
 from xeddy.io.grids import conventions, land
 from xeddy.io.grids.assembly import Assembler, Source, as_indexer
@@ -88,6 +89,7 @@ def interpret(ds: xr.Dataset, overrides: Overrides, notes: Notes | None = None) 
     """Recognize the fields, axes and grid of `ds`. No field is read."""
     notes = Notes() if notes is None else notes
     provenance.check_format(ds.attrs)
+    refuse_tracks(ds)
     ds = original = join_member_variables(_unpack(ds), overrides, notes)
     if isinstance(overrides.mask, xr.DataArray):
         ds, overrides = _with_mask(ds, overrides.mask), replace(overrides, mask="given water mask")
@@ -125,6 +127,14 @@ def interpret(ds: xr.Dataset, overrides: Overrides, notes: Notes | None = None) 
     dims = {"member": primary.member, "time": primary.time, "y": centres.plane[0], "x": centres.plane[1]}
     order = tuple({primary.y: dims["y"], primary.x: dims["x"]}.get(dim, dim) for dim in own_dims)
     return Reading(xr.Dataset(variables, coords, attrs), original, dims, order, times, geometry)
+
+
+def refuse_tracks(ds: xr.Dataset) -> None:
+    if is_along_track(ds):
+        raise InputError(
+            "These are a satellite's tracks, and not a grid. Map them first, with `xeddy map FILES`, or in Python with "
+            "xeddy.map_sea_level(xeddy.open_along_track(files))."
+        )
 
 
 def _unpack(ds: xr.Dataset) -> xr.Dataset:

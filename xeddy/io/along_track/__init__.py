@@ -1,0 +1,1 @@
+"""Reads sea level along the tracks of satellites."""
