@@ -35,7 +35,7 @@ def find_mask(ds: xr.Dataset, plane: Plane, overrides: Overrides, notes: Notes) 
         raise InputError(f'Found the masks {listing(found)}. Choose one, as in mask="{found[0]}", or mask=False.')
     if not found:
         return None
-    marks_water = _marks_water(found[0], ds.variables[found[0]])
+    marks_water = is_nonzero_on_water(found[0], ds.variables[found[0]])
     notes.append(f"Land is where '{found[0]}' is {'zero' if marks_water else 'not zero'}.")
     return found[0], marks_water
 
@@ -48,7 +48,7 @@ def _is_mask(name: Hashable, variable: xr.Variable) -> bool:
     return str(name).lower() in names or standard_name in ("sea_binary_mask", "land_binary_mask")
 
 
-def _marks_water(name: Hashable, variable: xr.Variable) -> bool:
+def is_nonzero_on_water(name: Hashable, variable: xr.Variable) -> bool:
     meanings = str(variable.attrs.get("flag_meanings", "")).lower().split()
     flags = dict(zip(np.atleast_1d(variable.attrs.get("flag_values", range(len(meanings)))), meanings))
     if "land" in flags.get(0, "") or "land" in flags.get(1, ""):
