@@ -16,12 +16,14 @@ class Stream(IntEnum):
     QG_START = 2
     FLOE_SHAPES = 3
     FIX_ERRORS = 4
+    SEA_LEVEL = 5
+    TUTORIAL_TRACKS = 6
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
     """`place` tells apart the draws within a stream, such as its members.
 
-    A posterior's members, `perturb` and the tutorial's fields take their seeds directly, with no stream. A stream
+    Members from floes, `perturb` and the tutorial's fields take their seeds directly, with no stream. A stream
     can never coincide with those.
     """
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), *place)))

@@ -29,6 +29,9 @@ class Backend(Protocol):
     def estimates(self) -> tuple[str, ...]:
         """The values that `estimate` may have."""
 
+    @property
+    def fixes(self) -> pd.DataFrame: ...
+
     def describe(self) -> tuple[str, list[str]]:
         """A title, and further lines for people."""
 
@@ -51,9 +54,6 @@ class FloeEstimate(Protocol):
     @property
     def prior(self) -> Prior: ...
 
-    @property
-    def fixes(self) -> pd.DataFrame: ...
-
     def expected_okubo_weiss(self, shape: Shape) -> xr.DataArray: ...
 
     def mean_flow(self, shape: Shape) -> xr.Dataset: ...
@@ -61,7 +61,7 @@ class FloeEstimate(Protocol):
     def mode(self, kx: int, ky: int, members: int, seed: int | None, estimate: str) -> xr.Dataset: ...
 
 
-def model_attributes(name: str, version: int, constants: Mapping[str, float]) -> dict[str, str | int]:
+def model_attributes(name: str, version: int, constants: Mapping[str, object]) -> dict[str, str | int]:
     """What a store needs to give the same results under any later xeddy."""
     return {_NAME: name, _VERSION: version, _CONSTANTS: json.dumps(constants)}
 
