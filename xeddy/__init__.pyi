@@ -10,6 +10,7 @@ from .detection.criterion import Outlines as Outlines
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .estimation.assimilation import assimilate as assimilate
+from .estimation.mapping import map_sea_level as map_sea_level
 from .estimation.posterior import Posterior as Posterior
 from .estimation.posterior import open_posterior as open_posterior
 from .estimation.priors.calibration import calibrate as calibrate

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy.core import flow, provenance
+from xeddy.core import flow, provenance, streams
 from xeddy.core.grid import EARTH_ROTATION, GRAVITY, LAT_ATTRS, LON_ATTRS, plane_coordinate
 from xeddy.core.units import DAY
 from xeddy.models.floes import Floes
@@ -92,3 +92,32 @@ def floes(*, count: int = 30, days: int = 15, seed: int = 0) -> pd.DataFrame:
     lon, lat = pyproj.Proj(proj="stere", lon_0=0, lat_0=78)(place.real, place.imag, inverse=True)
     wind = np.tile(wind, count) * np.exp(-1j * np.radians(lon * np.sin(np.radians(78))))
     return fixes[["floe_id", "time"]].assign(longitude=lon, latitude=lat, u_wind=wind.real, v_wind=wind.imag)
+
+
+def along_track(*, days: int = 20, seed: int = 0) -> xr.Dataset:
+    """A look-alike of three altimeters' tracks over six degrees of open ocean, as `open_along_track` returns them.
+
+    Examples
+    --------
+    >>> sorted(set(along_track(days=3).satellite.values))
+    ['j3', 's3a', 's3b']
+    """
+    from scipy import ndimage
+
+    from xeddy.io.along_track.reader import open_along_track
+
+    rng, size, side, west, south = streams.generator(seed, streams.Stream.TUTORIAL_TRACKS), 64, 6.0, -30.0, 32.0
+    height = 0.08 * _turbulence(rng, days + 1, size, peak=3.5)
+    lat = np.arange(south + 0.03, south + side, 0.06)
+    passes = []
+    for number, day in enumerate(np.arange(0.1, days, 0.5)):
+        # Steps of the golden ratio spread the passes evenly, as an orbit's do.
+        crossing = west + side * (number * 0.618034 % 1)
+        lon = crossing + (0.5, -0.25, 0.25, -0.5, 0.25, -0.25)[number % 6] * (lat - south - side / 2)
+        cells = np.full(lat.size, day), (lat - south) / side * size, (lon - west) / side * size
+        sla = ndimage.map_coordinates(height, cells, order=1, mode="grid-wrap")
+        sla += rng.normal(0, 0.01) + rng.normal(0, 0.015, lat.size)
+        time = _dates(1)[0] + (day * DAY + np.arange(lat.size)).astype("timedelta64[s]")
+        own = pd.DataFrame({"time": time, "lon": lon, "lat": lat, "satellite": ("j3", "s3a", "s3b")[number % 3]})
+        passes.append(own.assign(sla=sla)[(lon > west) & (lon < west + side)])
+    return open_along_track(pd.concat(passes))

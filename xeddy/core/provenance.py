@@ -10,7 +10,11 @@ from xeddy.core.kinds import Kind
 from xeddy.errors import InputError
 from xeddy.version import __version__
 
+# A Dataset states the oldest format that holds it, so that earlier releases open all that they can.
 FORMAT = 1
+# Format 1's reader takes every posterior for the first model of floes.
+NAMED_MODELS_FORMAT = 2
+LATEST_FORMAT = NAMED_MODELS_FORMAT
 
 
 def attributes(
@@ -40,10 +44,10 @@ def _storable(value: object) -> int | float | str:
 
 def check_format(attrs: Mapping[Any, Any]) -> None:
     """Refuse what a later release wrote, which this one might misread."""
-    if int(attrs.get("xeddy_format", FORMAT)) > FORMAT:
+    if int(attrs.get("xeddy_format", FORMAT)) > LATEST_FORMAT:
         raise InputError(
             f"This was written in xeddy format {attrs['xeddy_format']}, and xeddy {__version__} reads up to "
-            f"format {FORMAT}. Upgrade xeddy."
+            f"format {LATEST_FORMAT}. Upgrade xeddy."
         )
 
 

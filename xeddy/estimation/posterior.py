@@ -10,6 +10,7 @@ import xarray as xr
 from xeddy.core import provenance, times
 from xeddy.core.kinds import Kind
 from xeddy.errors import InputError, listing, one_of, whole_number
+from xeddy.estimation.altimetry.backend import SeaLevelBackend
 from xeddy.estimation.backend import Backend, FloeEstimate, public_attributes, stored_model
 from xeddy.estimation.floes.backend import FloeBackend
 from xeddy.estimation.priors.fourier import Shape
@@ -18,14 +19,17 @@ from xeddy.io.exchange.writing import store
 from xeddy.io.files import open_stored
 from xeddy.io.trajectories.reader import Trajectories
 
-BACKENDS = {backend.name: backend for backend in (FloeBackend,)}
+BACKENDS: dict[str, type[FloeBackend | SeaLevelBackend]] = {
+    backend.name: backend for backend in (FloeBackend, SeaLevelBackend)
+}
 
 
 class Posterior:
-    """The distribution of the current, given the floes. `xeddy.assimilate` makes one.
+    """The distribution of the flow, given observations. `xeddy.assimilate` and `xeddy.map_sea_level` make one.
 
-    Fields are on a grid of `shape=(ny, nx)`, by default about eight cells to the shortest wavelength, and
-    come with the coordinate `spread_ratio`. `estimate="filter"` gives what only the fixes up to each time say.
+    Fields are `u` and `v`, with `psi` from floes and `ssh` from satellite tracks, and come with the coordinate
+    `spread_ratio`. From floes they are on a grid of `shape=(ny, nx)`, by default about eight cells to the shortest
+    wavelength, and `estimate="filter"` gives what only the fixes up to each time say. A map has its own grid.
     """
 
     def __init__(self, stored: xr.Dataset, model: Backend) -> None:
@@ -47,12 +51,12 @@ class Posterior:
         return public_attributes(self._stored)
 
     def mean(self, shape: Shape = None, *, estimate: str = "smoother") -> xr.Dataset:
-        """The mean `u`, `v` and `psi`, as (time, y, x). It is smoother than any real flow, and has fewer eddies."""
+        """The mean fields, as (time, y, x). It is smoother than any real flow, and has fewer eddies."""
         one_of(estimate, "estimate", self._backend.estimates)
         return self._backend.mean(shape, estimate)
 
     def std(self, shape: Shape = None, *, estimate: str = "smoother") -> xr.Dataset:
-        """The standard deviations of `u`, `v` and `psi`, as (time, y, x)."""
+        """The fields' standard deviations, as (time, y, x)."""
         one_of(estimate, "estimate", self._backend.estimates)
         ds = self._backend.std(shape, estimate)
         for variable in ds.data_vars.values():
@@ -65,22 +69,38 @@ class Posterior:
         return self._backend.spread_ratio(shape)
 
     def sample(self, members: int = 100, *, seed: int | None = None, shape: Shape = None) -> xr.Dataset:
-        """A lazy (member, time, y, x) ensemble of whole histories of `u`, `v` and `psi`."""
+        """A lazy (member, time, y, x) ensemble of whole histories."""
         return self._backend.sample(whole_number(members, "members", minimum=1), provenance.resolve_seed(seed), shape)
 
     def predict(self, trajectories: Trajectories) -> pd.DataFrame:
-        """Each step of floes that the posterior has not seen, predicted from where the step starts.
+        """What the posterior says of floes, or of satellite tracks, that it has not seen.
 
-        It is a reconstruction and not a forecast: the posterior knows the other floes' later fixes, and the wind.
+        It is a reconstruction and not a forecast: the posterior knows later observations too.
 
-        The columns are `id`, `start`, `end`, and in metres along the posterior's x and y: the observed `dx`
-        and `dy`, `predicted_dx`, `predicted_dy`, and the standard deviations of their errors, `std_dx`, `std_dy`.
+        For floes a row is a step, predicted from where it starts. The columns are `id`, `start`, `end`, and in metres
+        along the posterior's x and y: the observed `dx` and `dy`, `predicted_dx`, `predicted_dy`, and the standard
+        deviations of their errors, `std_dx`, `std_dy`.
+
+        For tracks a row is an observation, in order. The columns are `time`, `lon`, `lat`, `satellite`, and in metres
+        `observed`, `predicted` and the error's `std`, with the instrument's noise. Those two are NaN off the map.
         """
         return self._backend.predict(trajectories)
 
     def to_zarr(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store the posterior, for `xeddy.open_posterior`."""
         store(self._stored, path, overwrite=overwrite)
+
+    @property
+    def fixes(self) -> pd.DataFrame:
+        """Where it was observed: `track` (an unbroken run of a floe or satellite), `time`, `x` and `y`."""
+        return self._backend.fixes
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Of a map of sea level: a row for each region, with its centre and its parameters in SI."""
+        if not isinstance(self._backend, SeaLevelBackend):
+            raise InputError("Only a map of sea level has a covariance by region. See this posterior's prior instead.")
+        return self._backend.covariance
 
     # What only an estimate from floes has
 
@@ -95,11 +115,6 @@ class Posterior:
     def prior(self) -> Prior:
         """The prior that was given or fitted."""
         return self._floe_estimate("prior").prior
-
-    @property
-    def fixes(self) -> pd.DataFrame:
-        """The fixes that were used: `track` (an unbroken run of one floe), `time`, and `x` and `y` on the grid."""
-        return self._floe_estimate("fixes").fixes
 
     def expected_okubo_weiss(self, shape: Shape = None) -> xr.DataArray:
         """E[OW] = OW(mean) + 4 E[psi'_xy^2 - psi'_xx psi'_yy] in s^-2, exactly, as (time, y, x)."""

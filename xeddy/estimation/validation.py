@@ -1,17 +1,25 @@
-"""Judges an estimate with no truth, by floes that it has not seen."""
+"""Judges an estimate with no truth, by floes or satellites that it has not seen."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from xeddy.core import progress
 from xeddy.core.units import DAY
-from xeddy.errors import InputError, whole_number
+from xeddy.errors import InputError, listing, whole_number
+from xeddy.estimation.altimetry import preparation as altimetry
+from xeddy.estimation.altimetry.outline import outline_area
+from xeddy.estimation.altimetry.prediction import predict_heights
+from xeddy.estimation.altimetry.settings import split_options
 from xeddy.estimation.floes.prediction import predict_legs
 from xeddy.estimation.floes.preparation import fit_model, read_fixes
 from xeddy.estimation.floes.settings import Settings
 from xeddy.estimation.priors.prior import Prior
+from xeddy.io.along_track.reader import as_frame, open_along_track
+from xeddy.io.along_track.sources import holds_sea_level
 from xeddy.io.notes import Notes
 from xeddy.io.trajectories.reader import Trajectories
 
@@ -26,6 +34,8 @@ def cross_validate(
     Floe number i, in order of id, is in fold i mod `folds`. The fit is repeated for each fold, so a step is
     predicted with nothing of its floe but where it starts. The options are those of `assimilate`.
 
+    Given satellite tracks, it withholds each satellite in turn instead, and the options are those of `map_sea_level`.
+
     Examples
     --------
     >>> import xeddy
@@ -33,6 +43,10 @@ def cross_validate(
     >>> len(xeddy.cross_validate(floes, folds=2, shortest_wavelength="70 km"))
     48
     """
+    if holds_sea_level(trajectories):
+        if prior is not None:
+            raise InputError("A map of sea level takes no prior. Drop it, and give the options of map_sea_level.")
+        return _withhold_satellites(open_along_track(trajectories), options)
     settings = Settings(prior=prior, **options)
     table = read_fixes(trajectories, settings, Notes())
     fold = pd.factorize(table["id"], sort=True)[0] % whole_number(folds, "folds", minimum=2)
@@ -43,6 +57,42 @@ def cross_validate(
         model = fit_model(table[fold != number], settings, Notes(quiet=True))
         parts.append(predict_legs(model, table[fold == number]).assign(fold=number))
     return pd.concat(parts, ignore_index=True).sort_values(["id", "start"], ignore_index=True)
+
+
+def _withhold_satellites(tracks: xr.Dataset, options: dict[str, Any]) -> pd.DataFrame:
+    settings, given = split_options(options)
+    table, kind = as_frame(tracks)
+    area = outline_area(table, settings, Notes(quiet=True))
+    fold, satellites = pd.factorize(table["satellite"], sort=True)
+    check_satellites(satellites)
+    parts = []
+    for number in progress.show(range(len(satellites)), "Cross-validating"):
+        try:
+            model = altimetry.fit_model(table[fold != number], kind, area, given, Notes(quiet=True))
+        except InputError as error:
+            raise InputError(f"With the satellite '{satellites[number]}' withheld: {error}") from error
+        parts.append(predict_heights(model, table[fold == number], kind).assign(fold=number))
+    return pd.concat(parts).sort_index()
+
+
+def check_satellites(names: Collection[str]) -> None:
+    if len(names) < 2:
+        raise InputError(
+            f"Cross-validation withholds whole satellites, and there is only {listing(names)}. Give more, or name the "
+            "variable that tells them apart with satellite=."
+        )
+
+
+def height_skill(heights: pd.DataFrame) -> dict[str, float]:
+    """The count, rms height, rms error and 90% coverage of predicted heights that lie in the map."""
+    heights = heights.dropna(subset="predicted")
+    error = heights["observed"] - heights["predicted"]
+    return {
+        "heights": len(heights),
+        "observed": float(np.sqrt((heights["observed"] ** 2).mean())),
+        "error": float(np.sqrt((error**2).mean())),
+        "coverage": float((error.abs() <= Z_90 * heights["std"]).mean()),
+    }
 
 
 def skill(steps: pd.DataFrame) -> dict[str, float]:

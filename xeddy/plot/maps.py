@@ -188,13 +188,17 @@ def spread(
     add_colorbar: bool = True,
     **style: Any,
 ) -> QuadMesh:
-    """The (y, x) spread ratio, under the floes' trajectories."""
+    """The (y, x) spread ratio, under the tracks of the floes or satellites."""
     canvas = Canvas(Grid.from_dataset(ratio), ax)
     colours = cmocean.cm.deep_r.with_extremes(over=(0.78, 0.78, 0.78))
     mesh = canvas.mesh(ratio.values, **{"cmap": colours, "vmin": 0, "vmax": UNOBSERVED, **style})
+    canvas.land(np.isfinite(ratio.values))
     if fixes is not None:
         positions = {name: fixes[name].to_numpy() for name in "xy"}
-        positions = canvas.grid.positions(*canvas.grid.indices(positions)) | positions
+        if canvas.grid.rectilinear_lonlat:
+            positions = {"lon": positions["x"], "lat": positions["y"]}
+        else:
+            positions = canvas.grid.positions(*canvas.grid.indices(positions)) | positions
         paths = [
             {name: values[rows] for name, values in positions.items()}
             for rows in fixes.groupby("track").indices.values()
