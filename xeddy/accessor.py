@@ -208,15 +208,16 @@ class EddyAccessor:
         error: Length = "err",
         *,
         members: int = 50,
-        length_scale: Length = "50 km",
-        time_scale: Duration = "10 days",
+        length_scale: Length | None = None,
+        time_scale: Duration | None = None,
         seed: int | None = None,
     ) -> xr.Dataset:
         """A lazy ensemble around one height field, with geostrophic velocities.
 
         Each member adds a Gaussian field whose standard deviation is `error` (a variable's name, or one
-        length) and whose correlation is exp(-((distance / length_scale)^2 + (lag / time_scale)^2) / 2). The
-        two scales are assumptions, which no altimetry product states. A cell with no error has no data.
+        length) and whose correlation is exp(-((distance / length_scale)^2 + (lag / time_scale)^2) / 2). No
+        product states the two scales. By default the length is derived from each map's own, by latitude, and the time
+        is 7 days. The default error is the variable `err`, or else `err_sla`. A cell with no error has no data.
 
         Examples
         --------
@@ -224,11 +225,18 @@ class EddyAccessor:
         >>> xeddy.tutorial.altimetry().eddy.perturb("err", members=5, seed=0).u.shape
         (5, 10, 80, 80)
         """
+        from xeddy.core.blocks import is_lazy
         from xeddy.estimation.altimetry.perturbation import perturb
 
         ensemble = self._reading().ensemble
         return perturb(
-            ensemble, error=error, members=members, length_scale=length_scale, time_scale=time_scale, seed=seed
+            ensemble,
+            error=error,
+            members=members,
+            length_scale=length_scale,
+            time_scale=time_scale,
+            seed=seed,
+            may_read=not is_lazy(self._ds),
         )
 
     # Fields to eddies

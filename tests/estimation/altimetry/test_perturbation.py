@@ -4,6 +4,7 @@ import xarray as xr
 
 import xeddy
 from tests import flows
+from xeddy.estimation.altimetry.error_scales import LENGTH_SHARE
 
 
 def flat_sea(lon, lat, days):
@@ -45,9 +46,27 @@ def test_a_member_depends_only_on_the_seed(caplog):
     xr.testing.assert_equal(few, many.isel(member=[0, 1]))
     xr.testing.assert_equal(ds.isel(time=[4]).eddy.perturb(members=5, seed=7).compute(), many.isel(time=[4]))
     assert not np.allclose(ds.eddy.perturb(members=5, seed=8).ssh, many.ssh, equal_nan=True)
-    assert "50 km and 10 days" in caplog.text
+    assert "km in the first) and 7 days" in caplog.text
     xr.testing.assert_allclose(many.eddy.geostrophic_velocity().u, many.u)
     np.testing.assert_array_equal(many.ssh[3].isnull(), ds.adt.isnull())
+
+
+def test_the_default_length_follows_the_map_from_latitude_to_latitude(no_compute):
+    ds = flat_sea(np.arange(0, 30, 0.125), np.arange(20, 60, 0.125), 1).rename(err="err_sla")
+    north, south = (
+        ds.eddy.perturb("10 cm", members=1, length_scale=own, seed=1).ssh.values[0] for own in (50e3, 100e3)
+    )
+    share = (1 + np.tanh((ds.lat.values[:, None] - 40) / 2)) / 2
+    ds["adt"] = ds.adt.copy(data=share * north + (1 - share) * south)
+    lazy = ds.chunk()
+    with no_compute():
+        ensemble = lazy.eddy.perturb(members=6, seed=0)
+    noise = (ensemble.ssh - ds.adt.values) / (ds.err_sla.values / 100)
+    for latitudes, of_map in ((slice(20, 27), 100e3), (slice(53, 60), 50e3)):
+        own = noise.sel(y=latitudes).values
+        measured = np.radians(flows.EARTH) / 8 * own.std() / np.diff(own, axis=2).std()
+        assert measured == pytest.approx(LENGTH_SHARE * of_map, rel=0.12)
+    assert ensemble.attrs["error"] == "err_sla"
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ White noise is drawn at evenly spaced knots in time, each from its own seed, and
 only on its member and its time, so never on the chunking.
 """
 
+from collections.abc import Callable, Iterator, Sequence
+
 import numpy as np
 
 from xeddy.core.grid import Grid
@@ -17,34 +19,70 @@ def correlated_noise(
     seed: int, member: int, seconds: np.ndarray, grid: Grid, length_scale: float, time_scale: float
 ) -> np.ndarray:
     """(time, y, x) with the correlation exp(-((distance / length_scale)^2 + (lag / time_scale)^2) / 2)."""
-    widths = [
-        np.broadcast_to(np.nan_to_num(length_scale / side, nan=length_scale / grid.cell_size), grid.shape)
-        for side in grid.cell_sides
-    ]
-    widths = [np.ascontiguousarray(widths[0].T), np.ascontiguousarray(widths[1])]
-    result = np.zeros((seconds.size, *grid.shape), np.float32)
+    widths = _widths(grid, length_scale)
+    margins = _margins(grid, widths)
+
+    def knot(number: int) -> np.ndarray:
+        return _smooth(_white((seed, member, number), grid, margins), grid, widths)
+
+    return np.array(list(_between_knots(knot, seconds / time_scale)))
+
+
+def varying_noise(
+    seed: int,
+    member: int,
+    seconds: np.ndarray,
+    grid: Grid,
+    lengths: Sequence[np.ndarray],
+    longest: np.ndarray,
+    time_scale: float,
+) -> np.ndarray:
+    """The same, with a length scale for each time that varies slowly over (y, x), and is at most `longest`."""
+    # Margins must not change from frame to frame. These hold nearly all of the weight even at the longest.
+    margins = _margins(grid, _widths(grid, longest / 2))
+    frames = _between_knots(lambda number: _white((seed, member, number), grid, margins), seconds / time_scale)
+    return np.array([_smooth(white, grid, _widths(grid, length)) for white, length in zip(frames, lengths)])
+
+
+def _between_knots(knot: Callable[[int], np.ndarray], time_scales: np.ndarray) -> Iterator[np.ndarray]:
+    """For each time, in time scales, the weighted sum of the independent fields at the knots near it."""
     knots: dict[int, np.ndarray] = {}
-    for frame, position in zip(result, seconds / time_scale * _KNOTS_PER_TIME_SCALE):
+    for position in time_scales * _KNOTS_PER_TIME_SCALE:
         reach = _REACH * _KNOTS_PER_TIME_SCALE
         near = np.arange(int(np.ceil(position - reach)), int(np.floor(position + reach)) + 1)
         weights = np.exp(-(((near - position) / _KNOTS_PER_TIME_SCALE) ** 2))
-        knots = {
-            knot: knots[knot] if knot in knots else _smooth_field((seed, member, knot % 2**64), grid, widths)
-            for knot in near.tolist()
-        }
+        knots = {number: knots[number] if number in knots else knot(number % 2**64) for number in near.tolist()}
+        frame = np.zeros_like(knots[near[0]])
         for field, weight in zip(knots.values(), (weights / np.linalg.norm(weights)).astype(np.float32)):
             frame += weight * field
-    return result
+        yield frame
 
 
-def _smooth_field(key: tuple[int, ...], grid: Grid, widths: list[np.ndarray]) -> np.ndarray:
-    # Noise from beyond a closed edge keeps the correlation there the same as inside.
-    margin_x, margin_y = (
+def _widths(grid: Grid, length: float | np.ndarray) -> list[np.ndarray]:
+    """In cells: along x as (x, y), and along y as (y, x)."""
+    along_x, along_y = (
+        np.broadcast_to(np.nan_to_num(length / side, nan=np.median(length) / grid.cell_size), grid.shape)
+        for side in grid.cell_sides
+    )
+    return [np.ascontiguousarray(along_x.T), np.ascontiguousarray(along_y)]
+
+
+def _margins(grid: Grid, widths: list[np.ndarray]) -> list[int]:
+    """Along x and y. Noise from beyond a closed edge keeps the correlation there the same as inside."""
+    return [
         0 if periodic else int(min(_REACH * np.median(width[[0, -1]]) + 1, 2 * len(width)))
         for width, periodic in zip(widths, grid.periodic[::-1])
-    )
-    ny, nx = grid.shape
-    white = np.random.default_rng(key).standard_normal((nx + 2 * margin_x, ny + 2 * margin_y), np.float32)
+    ]
+
+
+def _white(key: tuple[int, ...], grid: Grid, margins: list[int]) -> np.ndarray:
+    """(x, y), with margins."""
+    shape = [size + 2 * margin for size, margin in zip(grid.shape[::-1], margins)]
+    return np.random.default_rng(key).standard_normal(shape, np.float32)
+
+
+def _smooth(white: np.ndarray, grid: Grid, widths: list[np.ndarray]) -> np.ndarray:
+    margin_y = (white.shape[1] - grid.y.size) // 2
     along_x = np.pad(widths[0], ((0, 0), (margin_y, margin_y)), "edge")
     halfway = np.ascontiguousarray(_smooth_rows(white, along_x, grid.periodic[1]).T)
     return _smooth_rows(halfway, widths[1], grid.periodic[0])
