@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from xeddy.cli.options import (
+    ALONG_TRACK,
     CLUSTER,
     GRIDDED,
     SELECTION,
@@ -14,6 +15,7 @@ from xeddy.cli.options import (
     Options,
     Output,
     Overwrite,
+    Resume,
     Seed,
     as_overrides,
     with_groups,
@@ -42,8 +44,8 @@ CRITERION: Group = {
 PERTURBATION: Group = {
     "perturb": (str, "Draw members around the height from this error: a variable, or a length such as '2 cm'."),
     "members": (int, "How many members to draw (50)."),
-    "length_scale": (str, "The distance over which errors decorrelate (50 km)."),
-    "time_scale": (str, "The time over which errors decorrelate (10 days)."),
+    "length_scale": (str, "The distance over which errors decorrelate (derived from the map)."),
+    "time_scale": (str, "The time over which errors decorrelate (7 days)."),
 }
 TRACKING: Group = {
     "linking": (str, "distance (the default), or overlap, which also finds splits and merges."),
@@ -72,6 +74,28 @@ ESTIMATION: Group = {
     "length_scale": (str, "Fix the prior's length scale."),
     "slope": (float, "Fix the prior's spectral slope."),
     "time_scale": (str, "Fix the prior's decorrelation time."),
+}
+
+MAPPING: Group = {
+    "region": (tuple[str, str, str, str], "WEST EAST SOUTH NORTH, in degrees (all of the tracks)."),
+    "start": (str, "The map's first time."),
+    "end": (str, "The map's last time."),
+    "step": (str, "The time between maps (1 day)."),
+    "resolution": (str, "In degrees (0.125), or a length such as '10 km'."),
+    "mdt": (str, "A file with the mean dynamic topography. Without one, the map is of the anomaly."),
+    "mask": (str, "A file with a mask of the water, or none for no land."),
+}
+COVARIANCE: Group = {
+    "eddy_std": (str, "The eddies' standard deviation, as '5 cm'."),
+    "length_scale": (str, "The eddies' Matern length scale."),
+    "time_scale": (str, "The eddies' Matern time scale."),
+    "large_std": (str, "The large scales' standard deviation."),
+    "large_length_scale": (str, "Their length scale."),
+    "large_time_scale": (str, "Their time scale."),
+    "pass_error": (str, "The standard deviation of each pass's correlated error."),
+    "pass_length_scale": (str, "Its length scale."),
+    "pass_bias": (str, "The standard deviation of each pass's bias."),
+    "noise": (str, "The white noise of an average of about 20 km, beyond what neighbouring points show."),
 }
 
 
@@ -123,7 +147,7 @@ def identify(
     outlines: Annotated[bool, typer.Option("--outlines", help="Keep the outlines in the catalog.")] = False,
     seed: Seed = 0,
     overwrite: Overwrite = False,
-    resume: Annotated[bool, typer.Option("--resume", help="Continue an interrupted run.")] = False,
+    resume: Resume = False,
 ) -> None:
     """Find and track eddies. Writes catalog.zarr, probability.zarr, eddies.csv and report.html."""
     from xeddy.cli.identify import Settings, identify_files
@@ -162,6 +186,35 @@ def assimilate(
     assimilate_files(
         floes, as_overrides(columns, "x"), options, sampling, output, overwrite=overwrite, cross_validate=cross_validate
     )
+
+
+@app.command("map")
+@with_groups(
+    options=("Map", MAPPING),
+    covariance=("Covariance: each is fitted unless it is given", COVARIANCE),
+    columns=("Input", ALONG_TRACK),
+    cluster=("Cluster", CLUSTER),
+)
+def map_tracks(
+    tracks: Annotated[list[str], typer.Argument(help="Along-track sea level: NetCDF or CSV files, folders or globs.")],
+    options: Options,
+    covariance: Options,
+    columns: Options,
+    cluster: Options,
+    output: Output = Path("xeddy-output"),
+    members: Annotated[int, typer.Option(help="How many members to draw.")] = 50,
+    seed: Seed = 0,
+    cross_validate: Annotated[bool, typer.Option("--cross-validate", help="Also predict withheld satellites.")] = False,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+) -> None:
+    """Map sea level from satellite tracks. Writes posterior.zarr, ensemble.zarr and spread.png."""
+    from xeddy.cli.mapping import Request, map_files
+
+    request = Request(
+        as_overrides(columns, "height"), as_overrides(options | covariance), members, seed, cross_validate
+    )
+    map_files(tracks, request, output, overwrite=overwrite, resume=resume, cluster=cluster)
 
 
 @app.command()

@@ -1,28 +1,21 @@
 """`xeddy assimilate`: trajectories to a posterior and an ensemble."""
 
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from xeddy.cli import products
 from xeddy.cli.options import Options
 from xeddy.cli.output import OutputFolder
-from xeddy.core.grid import Grid
 from xeddy.core.provenance import resolve_seed
-from xeddy.errors import InputError, whole_number
+from xeddy.errors import whole_number
 from xeddy.estimation import validation
 from xeddy.estimation.assimilation import assimilate
 from xeddy.estimation.priors.prior import open_prior
 from xeddy.io import files
 from xeddy.io.exchange.writing import write_csv, write_zarr
 from xeddy.io.trajectories.reader import SUFFIXES, open_trajectories
-from xeddy.plot.canvas import new_axes, projection_for
-from xeddy.plot.methods import PlotMethods
-from xeddy.plot.report import as_png
-
-PRODUCTS = ("posterior.zarr", "ensemble.zarr", "spread.png", "cross_validation.csv")
 
 
 def assimilate_files(
@@ -38,7 +31,7 @@ def assimilate_files(
     paths = files.expand(inputs, SUFFIXES)
     whole_number(sampling["members"], "members", minimum=1)
     resolve_seed(sampling["seed"])
-    with OutputFolder(output, PRODUCTS, overwrite=overwrite, inputs=paths) as folder:
+    with OutputFolder(output, products.OF_ESTIMATION, overwrite=overwrite, inputs=paths) as folder:
         trajectories = open_trajectories(paths, **columns)
         print(
             f"Read {trajectories.sizes['obs']} fixes of {trajectories.sizes['trajectory']} floes. Fitting", flush=True
@@ -49,14 +42,9 @@ def assimilate_files(
         print(posterior, flush=True)
         posterior.to_zarr(folder.staged("posterior.zarr"))
 
-        mean, figure = posterior.mean(sampling["shape"]), Figure((8, 7))
-        PlotMethods(mean).spread(posterior.fixes, ax=new_axes(figure, projection_for(Grid.from_dataset(mean))))
-        folder.staged("spread.png").write_bytes(as_png(figure))
+        products.write_spread(posterior.mean(sampling["shape"]), posterior.fixes, folder)
         ensemble = posterior.sample(**sampling)
-        if ensemble.nbytes > shutil.disk_usage(folder.path).free:
-            raise InputError(
-                f"The ensemble takes {ensemble.nbytes / 1e9:.1f} GB, more than is free. Lower --members or --shape."
-            )
+        folder.check_room(ensemble.nbytes, "Lower --members or --shape.")
         print(f"Writing {sampling['members']} members ({ensemble.nbytes / 1e9:.2g} GB)", flush=True)
         write_zarr(ensemble, folder.staged("ensemble.zarr"))
 

@@ -1,10 +1,12 @@
 """Each block's eddies in a file of their own, so that the input is read once and a run can resume."""
 
+import contextlib
 import itertools
 import os
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import dask
 import dask.array as da
@@ -46,19 +48,26 @@ def _finished_blocks(folder: Path) -> dict[tuple[int, ...], tuple[Path, int]]:
     return {(member, time): (path, slots) for path, (member, time, slots) in named}
 
 
+@contextlib.contextmanager
+def whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
+    """A file to write, which appears at `path` only once it is complete and on the disk."""
+    unfinished = path.with_name(f"{uuid.uuid4().hex}.tmp")
+    try:
+        with unfinished.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
 def _save(rows: Rows, member: np.ndarray, time: np.ndarray, *, folder: Path) -> np.ndarray:
     arrays: dict[str, Any] = {"shape": np.array(rows.shape), "frame": rows.frame, "slot": rows.slot}
     arrays |= {f"column:{name}": values for name, values in rows.columns.items()}
     arrays |= {f"frame:{name}": values for name, values in rows.frame_values.items()}
-    unfinished = folder / f"{uuid.uuid4().hex}.tmp"
-    try:
-        with unfinished.open("wb") as file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(folder / f"{member[0]}-{time[0]}-{rows.slot.max(initial=-1) + 1}.npz")
-    finally:
-        unfinished.unlink(missing_ok=True)
+    with whole_or_nothing(folder / f"{member[0]}-{time[0]}-{rows.slot.max(initial=-1) + 1}.npz") as file:
+        np.savez(file, **arrays)
     return np.ones((1, 1, 1, 1), bool)
 
 

@@ -1,7 +1,6 @@
 """`xeddy identify`: an ensemble to a catalog, a probability map and a table."""
 
 import dataclasses
-import hashlib
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +10,7 @@ import xarray as xr
 from xeddy.cli import checkpoints, products
 from xeddy.cli.cluster import computing
 from xeddy.cli.options import Options
-from xeddy.cli.output import OutputFolder
+from xeddy.cli.output import OutputFolder, is_complete, name_run
 from xeddy.cli.products import PRODUCTS
 from xeddy.core import times
 from xeddy.detection import identification
@@ -25,7 +24,6 @@ from xeddy.io.grids.description import describe
 from xeddy.io.grids.ensembles import open_ensemble
 from xeddy.statistics.consensus import consensus
 from xeddy.tracking.tracks import track
-from xeddy.version import __version__
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,9 +59,8 @@ def identify_files(
 ) -> None:
     paths = files.expand(inputs)
     sources = [*paths, *files.expand(overrides["grid"])] if "grid" in overrides else paths
-    described = (__version__, [files.fingerprint(path) for path in sources], overrides, perturbation, seed, settings)
-    run = hashlib.sha256(repr(described).encode()).hexdigest()[:16]
-    if resume and _is_complete(output, run):
+    run = name_run(sources, overrides, perturbation, seed, settings)
+    if resume and is_complete(output, PRODUCTS, run):
         print(f"The run in '{output}' is already complete.")
         return
     folder = OutputFolder(output, PRODUCTS, overwrite=overwrite, inputs=sources, run=run, resume=resume)
@@ -77,12 +74,6 @@ def identify_files(
         _run(ensemble, settings, folder, threads)
 
 
-def _is_complete(output: Path, run: str) -> bool:
-    if not all((output / name).exists() for name in PRODUCTS):
-        return False
-    return files.open_file(str(output / PRODUCTS[0])).attrs.get("run") == run
-
-
 def _perturb_if_asked(ensemble: xr.Dataset, options: Options, seed: int) -> xr.Dataset:
     options = dict(options)
     error = options.pop("perturb", None)
@@ -91,7 +82,7 @@ def _perturb_if_asked(ensemble: xr.Dataset, options: Options, seed: int) -> xr.D
         raise InputError(
             f"--{flag} applies to drawn members. Add --perturb with the height's error, as in --perturb err."
         )
-    return ensemble if error is None else perturb(ensemble, error=error, seed=seed, **options)
+    return ensemble if error is None else perturb(ensemble, error=error, seed=seed, may_read=True, **options)
 
 
 def _check_options(ensemble: xr.Dataset, settings: Settings) -> None:

@@ -13,6 +13,7 @@ Options = dict[str, Any]
 
 Output = Annotated[Path, typer.Option("--output", "-o", help="The folder to write into.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace this command's earlier output there.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue an interrupted run.")]
 Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
 
 SELECTION: Group = {
@@ -57,6 +58,17 @@ TRAJECTORIES: Group = {
     "encoding": (str, "The text encoding."),
 }
 
+ALONG_TRACK: Group = {
+    "sla": (str, "The variable with the sea level anomaly."),
+    "adt": (str, "The variable with the height above the geoid."),
+    **{role: (str, f"The variable for {role}.") for role in ("time", "lon", "lat")},
+    "satellite": (str, "The variable that names the satellite, or a name for all of the input."),
+    "flag": (str, "A variable that is zero where a value is good, or none."),
+    "units": (list[str], "Those of the height, or NAME=UNITS. It can be repeated."),
+    "screen": (bool, "Leave out wild values."),
+    **{name: TRAJECTORIES[name] for name in ("time_origin", "dayfirst", "timezone", "decimal", "encoding")},
+}
+
 CLUSTER: Group = {
     "scheduler": (str, "The address of a running dask scheduler."),
     "workers": (int, "Start a local cluster of this many processes."),
@@ -98,7 +110,7 @@ def with_groups(**groups: tuple[str, Group]) -> Callable[[Callable[..., None]], 
 def as_overrides(given: Options, unnamed_units: str = "u") -> Options:
     """Options as they were typed, in the types that the readers take."""
     overrides = dict(given)
-    for name in ("periodic", "mask"):
+    for name in ("periodic", "mask", "flag"):
         if given.get(name, "").lower() in ("none", "false"):
             overrides[name] = False
     if given.get("periodic", "").lower() == "true":

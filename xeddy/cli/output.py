@@ -1,6 +1,7 @@
 """A command's output folder, in which products appear only once all are complete."""
 
 import contextlib
+import hashlib
 import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,8 +11,23 @@ from typing import Self
 import locket
 
 from xeddy.errors import InputError, listing
+from xeddy.io import files
+from xeddy.version import __version__
 
 _WORK = ".xeddy-unfinished"
+
+
+def name_run(sources: Iterable[str], *parameters: object) -> str:
+    """The same for the same release, files and parameters."""
+    described = __version__, [files.fingerprint(path) for path in sources], *parameters
+    return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
+
+
+def is_complete(output: Path, products: Sequence[str], run: str) -> bool:
+    """Whether `output` holds all products of that run. The first is a store, with the attribute `run`."""
+    if not all((output / name).exists() for name in products):
+        return False
+    return files.open_file(str(output / products[0])).attrs.get("run") == run
 
 
 class OutputFolder:
@@ -52,6 +68,10 @@ class OutputFolder:
     @property
     def checkpoints(self) -> Path:
         return self.work / "checkpoints"
+
+    def check_room(self, size: int, fix: str) -> None:
+        if size > shutil.disk_usage(self.path).free:
+            raise InputError(f"The ensemble takes {size / 1e9:.1f} GB, more than is free. {fix}")
 
     def __enter__(self) -> Self:
         self._created = not self.path.exists()
@@ -95,7 +115,7 @@ class OutputFolder:
                 _remove(entry)
         finally:
             self._lock.release()
-        if error is None or not any(self.checkpoints.glob("*.npz")):
+        if error is None or not any(self.checkpoints.rglob("*.np[yz]")):
             _remove(self.work)
             if self._created:
                 with contextlib.suppress(OSError):

@@ -3,21 +3,27 @@
 from collections.abc import Hashable, Mapping, Sequence
 
 import dask
+import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
 
 from xeddy.cli import checkpoints
 from xeddy.cli.options import Options
 from xeddy.cli.output import OutputFolder
 from xeddy.core import blocks, progress, provenance, times
+from xeddy.core.grid import Grid
 from xeddy.io.exchange.writing import write_csv, write_zarr
 from xeddy.io.grids.description import describe
-from xeddy.plot.report import render_report
+from xeddy.plot.canvas import new_axes, projection_for
+from xeddy.plot.methods import PlotMethods
+from xeddy.plot.report import as_png, render_report
 from xeddy.statistics.consensus import consensus
 from xeddy.statistics.lifetimes import survival
 from xeddy.statistics.probability import probability
 from xeddy.statistics.summary import Agreement, summarize
 from xeddy.statistics.table import to_dataframe
 
+OF_ESTIMATION = ("posterior.zarr", "ensemble.zarr", "spread.png", "cross_validation.csv")
 PRODUCTS = ("catalog.zarr", "probability.zarr", "eddies.csv", "report.html")
 
 
@@ -73,3 +79,10 @@ def _grid_in_memory(catalog: xr.Dataset) -> dict[Hashable, xr.Variable]:
         for name, coord in catalog.coords.items()
         if {*coord.dims} <= {"y", "x"} and name not in ("y", "x")
     }
+
+
+def write_spread(fields: xr.Dataset, fixes: pd.DataFrame, folder: OutputFolder) -> None:
+    """spread.png: where a posterior is observed, under the tracks that observed it."""
+    figure = Figure((8, 7))
+    PlotMethods(fields).spread(fixes, ax=new_axes(figure, projection_for(Grid.from_dataset(fields))))
+    folder.staged("spread.png").write_bytes(as_png(figure))
