@@ -310,3 +310,15 @@ def test_jason_3_is_predicted_from_the_other_real_satellites(data):
     error = heights.observed - heights.predicted
     assert len(heights) > 1000 and np.sqrt((error**2).mean()) < 0.03
     assert 0.85 < (abs(error) < 1.645 * heights["std"]).mean() < 0.95
+
+
+def test_large_scales_make_no_seam_in_water_far_from_the_tracks(tracks):
+    sloping = tracks.assign(sla=tracks.sla + 0.08 * (tracks.lon + 27))
+    options = GIVEN | {"large_std": 0.4, "end": "2021-01-01", "resolution": 0.125, "mask": False}
+    posterior = xeddy.map_sea_level(sloping, region=(-30, 20, 33, 36), **options)
+    far = posterior.mean().ssh.sel(x=slice(-21, None)).compute()
+    exact = Covariance(**GIVEN | {"large_std": 0.4})
+    cells = far.isel(y=[10]).to_dataframe().reset_index()
+    weights = np.linalg.solve(observed_covariance(sloping, exact), sloping.sla - sloping.sla.mean())
+    steepest = abs(np.diff(sea_level_covariance(cells, sloping, exact) @ weights)).max()
+    assert len(posterior._backend.model.patches) >= 4 and abs(far.diff("x")).max() < 2 * steepest

@@ -55,7 +55,7 @@ class Constants:
     exponential_shares: tuple[float, ...] = (0.0218, 0.1103, 0.3759, 0.4920)
     exponential_scales: tuple[float, ...] = (0.0103, 0.0803, 0.3713, 1.2483)
     bias_length_scale: float = 1000e3
-    region_blend: float = 400e3  # the width over which one region gives way to the next
+    region_blend: float = 800e3  # the width over which one region gives way to the next
 
     # In a Gaussian's scale
     knot_spacing: float = 0.8
@@ -71,5 +71,7 @@ class Constants:
 
     tile_observations: int = 1800  # a tile with more is split, where it can be
     most_observations: int = 2600
+    fewest_observations: int = 600  # a tile with fewer adds distant ones
+    large_halo: float = 3.0  # from this far, in the large scales' length
     # A share of the variance that is added to the noise, as covariances are summed in single precision
     jitter: float = 3e-5

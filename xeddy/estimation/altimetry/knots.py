@@ -144,8 +144,10 @@ def space_covariance(a: sparse.csr_array, b: sparse.csr_array) -> np.ndarray:
     # With many knots, few pairs of places share one.
     if shared.size > 1500:
         return (a @ b.T).toarray()
-    dense = a[:, shared].toarray()
-    return dense @ (dense if b is a else b[:, shared].toarray()).T
+    dense = b[:, shared].toarray()
+    if b is a:
+        return dense @ dense.T
+    return (a[:, shared] if shared.size > 300 else a[:, shared].toarray()) @ dense.T
 
 
 def add_draws(term: Term, seed: int, first_member: int, out: np.ndarray) -> None:

@@ -38,9 +38,10 @@ class Kriging:
     def __init__(
         self, model: SeaLevelModel, tile: Tile, halo: float, lon: np.ndarray, lat: np.ndarray, seconds: np.ndarray
     ) -> None:
-        self.seen = seen = model.observations.take(
-            tile.choose_observations(model.area, model.observations, halo, model.constants)
-        )
+        # The spread ratio, with its small halo, is of the velocity, to which the large scales add little.
+        large = model.regions.covariances[0].large_length_scale if halo == model.constants.halo else 0.0
+        rows = tile.choose_observations(model.area, model.observations, halo, large, model.constants)
+        self.seen = seen = model.observations.take(rows)
         both = terms.sea_level_terms(
             model, np.append(seen.lon, lon), np.append(seen.lat, lat), np.append(seen.seconds, seconds)
         )

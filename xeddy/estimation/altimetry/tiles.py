@@ -64,23 +64,41 @@ class Tile(NamedTuple):
     steps: Span
 
     def choose_observations(
-        self, area: Area, observations: Observations, halo: float, constants: Constants
+        self, area: Area, observations: Observations, halo: float, large_length_scale: float, constants: Constants
     ) -> np.ndarray:
-        """The rows within `halo` scales of the tile, or the nearest of them where they are too many."""
+        """The rows within `halo` scales of the tile, or the nearest of them where they are too many.
+
+        Where they are few, an even sample of those further away is added. Tiles in unobserved water would otherwise
+        disagree on the large scales, and their seams would show as currents.
+        """
         patch, grid = self.patch, area.grid
         first, last = area.seconds[[self.steps.start, self.steps.stop - 1]] + np.array([-0.5, 0.5]) * area.step
-        longest = halo * patch.time_scale
-        start, stop = np.searchsorted(observations.seconds, [first - longest, last + longest])
-        band = np.degrees(halo * patch.length_scale / EARTH_RADIUS) + grid.y[1] - grid.y[0]
-        lat, (south, north) = observations.lat[start:stop], grid.y[[patch.rows.start, patch.rows.stop - 1]]
-        rows = start + np.flatnonzero((lat > south - band) & (lat < north + band))
-        near = observations.take(rows)
-        lag = np.maximum(np.maximum(first - near.seconds, near.seconds - last), 0) / patch.time_scale
-        away = np.hypot(patch.distance(grid, near.lon, near.lat), lag)
-        chosen = np.flatnonzero(away < halo)
-        # Those inside the tile are all equally near. If even they are too many, an evenly spread share is kept.
-        order = np.lexsort((near.numbers[chosen] * _GOLDEN % 1, away[chosen]))
-        return rows[np.sort(chosen[order[: constants.most_observations]])]
+
+        def within(metres: float, seconds: float) -> tuple[np.ndarray, np.ndarray]:
+            """The rows in that ellipse around the tile, and how far out in it they are."""
+            start, stop = np.searchsorted(observations.seconds, [first - seconds, last + seconds])
+            band = np.degrees(metres / EARTH_RADIUS) + grid.y[1] - grid.y[0]
+            lat, (south, north) = observations.lat[start:stop], grid.y[[patch.rows.start, patch.rows.stop - 1]]
+            rows = start + np.flatnonzero((lat > south - band) & (lat < north + band))
+            near = observations.take(rows)
+            lag = np.maximum(np.maximum(first - near.seconds, near.seconds - last), 0)
+            away = np.hypot(patch.distance(grid, near.lon, near.lat) * patch.length_scale / metres, lag / seconds)
+            return rows[away < 1], away[away < 1]
+
+        rows, away = within(halo * patch.length_scale, halo * patch.time_scale)
+        # Those inside the tile are all equally near. If even they are too many, an even sample is kept.
+        rows = rows[np.lexsort((_shuffled(observations, rows), away))[: constants.most_observations]]
+        if large_length_scale and rows.size < constants.fewest_observations:
+            far = np.setdiff1d(within(constants.large_halo * large_length_scale, 2 * halo * patch.time_scale)[0], rows)
+            rows = np.append(
+                rows, far[np.argsort(_shuffled(observations, far))[: constants.fewest_observations - rows.size]]
+            )
+        return np.sort(rows)
+
+
+def _shuffled(observations: Observations, rows: np.ndarray) -> np.ndarray:
+    """Keys whose lowest are an even sample, and the same one in every tile."""
+    return observations.numbers[rows] * _GOLDEN % 1
 
 
 def cut_into_windows(area: Area, regions: Regions, constants: Constants) -> list[Span]:
@@ -108,7 +126,11 @@ def cut_into_patches(area: Area, observations: Observations, regions: Regions, c
         own = regions.covariances[int(weights.argmax())]
         cells = own.length_scale / dy[middle], own.length_scale / dx[middle]
         spans = [
-            Span(axis.start, axis.stop, int(np.clip(np.ceil(constants.blend * per_scale), 2, _MOST_CELLS // 4)))
+            Span(
+                axis.start,
+                axis.stop,
+                int(np.clip(np.ceil(max(constants.blend * per_scale, len(axis) / 10)), 2, _MOST_CELLS // 4)),
+            )
             for axis, per_scale in zip((rows, columns), cells)
         ]
         patch = Patch(spans[0], spans[1], own.length_scale, own.time_scale)
