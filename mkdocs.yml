@@ -8,6 +8,7 @@ nav:
   - Statistics: statistics.md
   - Results and their format: results.md
   - Criteria: criteria.md
+  - Satellite tracks: tracks.md
   - Floes and drifters: floes.md
   - Theory: theory.md
   - Scaling: scaling.md
