@@ -12,9 +12,9 @@ from xeddy.version import __version__
 
 # A Dataset states the oldest format that holds it, so that earlier releases open all that they can.
 FORMAT = 1
-# Format 1's reader takes every posterior for the first model of floes.
-NAMED_MODELS_FORMAT = 2
-LATEST_FORMAT = NAMED_MODELS_FORMAT
+# Format 1's reader takes every posterior for one of floes, and every prior for one of first order.
+FORMAT_2 = 2
+LATEST_FORMAT = FORMAT_2
 
 
 def attributes(

@@ -48,8 +48,9 @@ def map_sea_level(
     mask
         A file or a DataArray that is true on water, or False for no land. Without it, land is where `mdt` has no
         value, or else that of a coastline which installs with xeddy.
-    eddy_std, length_scale, time_scale
-        The eddies' standard deviation and Matern scales. Each of these and of the following is fitted unless given.
+    eddy_std, length_scale, time_scale, roughness
+        The eddies' standard deviation, scales and shape: a roughness of 1 is a Matern 5/2, and one near 0 a Gaussian.
+        Each of these and of the following is fitted unless it is given.
     large_std, large_length_scale, large_time_scale
         Likewise for the large scales.
     pass_error, pass_length_scale, pass_bias, noise
@@ -77,5 +78,5 @@ def map_sea_level(
         resolution=resolution,
         **model.regions.typical._asdict(),
     )
-    stored = model.to_dataset(attrs | {"xeddy_format": provenance.NAMED_MODELS_FORMAT})
+    stored = model.to_dataset(attrs | {"xeddy_format": provenance.FORMAT_2})
     return Posterior(stored, SeaLevelBackend(stored))

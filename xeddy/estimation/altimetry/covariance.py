@@ -11,7 +11,7 @@ class Covariance(NamedTuple):
 
     | part | correlation |
     |---|---|
-    | eddies | Matern 5/2 in the hypotenuse of distance / length_scale and lag / time_scale |
+    | eddies | `Constants.eddy_gaussians` of the hypotenuse of distance / length_scale and lag / time_scale |
     | large scales | exp(-(distance / large_length_scale)^2 / 2 - lag / large_time_scale) |
     | the pass's error | exp(-(distance / pass_length_scale)^2 / 2) within a pass |
     | the pass's bias | the same, over `Constants.bias_length_scale` |
@@ -21,6 +21,7 @@ class Covariance(NamedTuple):
     eddy_std: float
     length_scale: float
     time_scale: float
+    roughness: float
     large_std: float
     large_length_scale: float
     large_time_scale: float
@@ -32,14 +33,15 @@ class Covariance(NamedTuple):
     def describe(self) -> str:
         return (
             f"eddies {100 * self.eddy_std:.1f} cm over {self.length_scale / 1e3:.0f} km and "
-            f"{self.time_scale / DAY:.0f} days; large scales {100 * self.large_std:.1f} cm over "
+            f"{self.time_scale / DAY:.0f} days, roughness {self.roughness:.2g}; "
+            f"large scales {100 * self.large_std:.1f} cm over "
             f"{self.large_length_scale / 1e3:.0f} km and {self.large_time_scale / DAY:.0f} days; each pass's error "
             f"{100 * self.pass_error:.1f} cm over {self.pass_length_scale / 1e3:.0f} km, its bias "
             f"{100 * self.pass_bias:.1f} cm; white noise {100 * self.noise:.1f} cm"
         )
 
 
-UNITS = {name: "s" if "time" in name else "m" for name in Covariance._fields}
+UNITS = {name: "s" if "time" in name else "m" for name in Covariance._fields} | {"roughness": "1"}
 # Only the eddies have a field of their own in each region. The other parts are one field over the whole map, which
 # keeps their long waves whole, so they have one scale.
 SHARED_SCALES = ("large_length_scale", "large_time_scale", "pass_length_scale")
@@ -75,3 +77,7 @@ class Constants:
     large_halo: float = 3.0  # from this far, in the large scales' length
     # A share of the variance that is added to the noise, as covariances are summed in single precision
     jitter: float = 3e-5
+
+    def eddy_gaussians(self, roughness: float) -> list[tuple[float, float]]:
+        """Each one's share and scale. A roughness of 1 gives the Matern 5/2, and of 0 a single Gaussian."""
+        return [(share, scale**roughness) for share, scale in zip(self.matern_shares, self.matern_scales)]

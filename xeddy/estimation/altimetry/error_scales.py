@@ -14,8 +14,8 @@ from scipy import ndimage
 from xeddy.core.grid import Grid
 from xeddy.core.units import DAY
 
-# Both are from exact draws of maps from two to four satellites. The share is the error's scale over the map's.
-LENGTH_SHARE, TIME_SCALE = 0.575, 7 * DAY
+# Both are from exact draws of real and simulated maps. The share is the error's scale over the map's.
+LENGTH_SHARE, TIME_SCALE = 0.555, 7 * DAY
 # The map's own length is trusted within this factor of what is usual at its latitude.
 _TRUSTED_FACTOR = 3.0
 _BAND = 5.0  # in degrees of latitude: the width of the Gaussian over which derivatives are pooled

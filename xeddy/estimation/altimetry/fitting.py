@@ -24,9 +24,9 @@ _BLOCK, _COMPACT_BLOCKS, _WIDE_BLOCKS = 450, 20, 2
 # Scales change faster with latitude than with longitude.
 _REGION_WIDTH, _REGION_HEIGHT, _FEWEST_IN_REGION = 3500e3, 2200e3, 300
 
-_LOWEST = Covariance(1e-3, 10e3, 2 * DAY, 1e-3, 400e3, 10 * DAY, 5e-4, 8e3, 5e-4, 1e-3)
-_HIGHEST = Covariance(2.0, 400e3, 100 * DAY, 3.0, 3000e3, 2000 * DAY, 1.0, 150e3, 2.0, 1.0)
-_PRIOR_LOG_STD = Covariance(2.0, 0.7, 0.5, 2.0, 0.5, 1.0, 1.5, 0.5, 1.5, 1.5)
+_LOWEST = Covariance(1e-3, 10e3, 2 * DAY, 0.05, 1e-3, 400e3, 10 * DAY, 5e-4, 8e3, 5e-4, 1e-3)
+_HIGHEST = Covariance(2.0, 400e3, 100 * DAY, 1.5, 3.0, 3000e3, 2000 * DAY, 1.0, 150e3, 2.0, 1.0)
+_PRIOR_LOG_STD = Covariance(2.0, 0.7, 0.5, 0.5, 2.0, 0.5, 1.0, 1.5, 0.5, 1.5, 1.5)
 
 
 class Regions(NamedTuple):
@@ -78,7 +78,7 @@ def _first_guess(observations: Observations) -> Covariance:
     # Eddies grow towards the equator, as the deformation radius does.
     length = 40e3 + 140e3 * np.cos(np.radians(np.median(abs(observations.lat)))) ** 4
     eddies = min(0.6 * size, 0.15)
-    return Covariance(eddies, length, 15 * DAY, 0.7 * size, 1000e3, 60 * DAY, 0.012, 25e3, 0.008, 0.006)
+    return Covariance(eddies, length, 15 * DAY, 1.0, 0.7 * size, 1000e3, 60 * DAY, 0.012, 25e3, 0.008, 0.006)
 
 
 def _choose_blocks(observations: Observations, guess: Covariance) -> list[np.ndarray]:
@@ -126,16 +126,21 @@ class Block:
 
     def __init__(self, observations: Observations, constants: Constants) -> None:
         self.anomaly, self._scatter = observations.anomaly, observations.scatter
+        self._constants = constants
         self._distance2, self._lag = pdist(observations.points, "sqeuclidean"), pdist(observations.seconds[:, None])
         self._same_pass = np.flatnonzero(pdist(observations.passes[:, None]) == 0)
         self._bias = np.exp(-self._distance2[self._same_pass] / (2 * constants.bias_length_scale**2))
 
     def negative_log_likelihood(self, own: Covariance) -> tuple[float, Covariance]:
         """Less its constant; and its derivative by the logarithm of each parameter."""
-        space, time = 5 * self._distance2 / own.length_scale**2, 5 * (self._lag / own.time_scale) ** 2
-        root = np.sqrt(space + time)
-        decay = own.eddy_std**2 * np.exp(-root)
-        eddies, eddy_slope = decay * (1 + root + root**2 / 3), decay * (1 + root) / 3
+        space, time = self._distance2 / own.length_scale**2, (self._lag / own.time_scale) ** 2
+        eddies, eddy_slope, by_roughness = np.zeros((3, space.size))
+        for share, scale in self._constants.eddy_gaussians(own.roughness):
+            # The floor keeps clear of denormal numbers, which are slow.
+            part = own.eddy_std**2 * share * np.exp(np.maximum((space + time) * (-0.5 / scale**2), -50))
+            eddies += part
+            eddy_slope += part / scale**2
+            by_roughness += part * (np.log(scale) / scale**2)
         large_space, large_time = self._distance2 / own.large_length_scale**2, self._lag / own.large_time_scale
         large = own.large_std**2 * np.exp(-large_space / 2 - large_time)
         pass_space = self._distance2[self._same_pass] / own.pass_length_scale**2
@@ -158,6 +163,7 @@ class Block:
             eddy_std=2 * by_pair @ eddies + by_variance * own.eddy_std**2,
             length_scale=by_slope @ space,
             time_scale=by_slope @ time,
+            roughness=by_pair @ (by_roughness * (space + time)),
             large_std=2 * by_large.sum() + by_variance * own.large_std**2,
             large_length_scale=by_large @ large_space,
             large_time_scale=by_large @ large_time,

@@ -15,7 +15,7 @@ Surface: TypeAlias = str | os.PathLike[str] | xr.DataArray | xr.Dataset
 
 _MAY_BE_ZERO = ("large_std", "pass_error", "pass_bias", "noise")
 _SHORTEST = {"m": 5e3, "s": 3600.0}  # of a scale
-_LONGEST = 3000e3
+_LONGEST, _ROUGHEST = 3000e3, 1.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,6 +38,10 @@ def split_options(options: dict[str, object]) -> tuple[Settings, dict[str, float
 
 
 def _parameter(name: str, value: object) -> float:
+    if name == "roughness":
+        if (roughness := units.quantity(value, "1", name, example="1")) > _ROUGHEST:
+            raise InputError(f"roughness must be at most {_ROUGHEST}, but is {value}. 1 gives a Matern 5/2.")
+        return roughness
     if not name.endswith("_scale"):
         size = units.amplitude(value, "m", name)
         if size == 0 and name not in _MAY_BE_ZERO:

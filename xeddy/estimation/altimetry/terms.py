@@ -39,7 +39,7 @@ def sea_level_terms(model: SeaLevelModel, lon: np.ndarray, lat: np.ndarray, seco
     constants, weights, terms = model.constants, region_weights(model, lon, lat), []
     for region in np.flatnonzero(weights.any(axis=0)).tolist():
         own = model.regions.covariances[region]
-        for part, (share, scale) in enumerate(zip(constants.matern_shares, constants.matern_scales)):
+        for part, (share, scale) in enumerate(constants.eddy_gaussians(own.roughness)):
             std = own.eddy_std * np.sqrt(share * weights[:, region])
             space = _in_space(model, lon, lat, std, scale * own.length_scale, model.area.land)
             time = time_weights(seconds, [scale * own.time_scale], [1.0], constants)
