@@ -4,18 +4,20 @@ import numpy as np
 
 import xeddy
 from xeddy.estimation.priors.fourier import Domain, half_plane
+from xeddy.estimation.priors.prior import noise_for
 
 DAY = 86400.0
 
 
-def small_prior(reach=3, lengths=(200e3, 200e3)):
+def small_prior(reach=3, lengths=(200e3, 200e3), smoothness=1):
     kx, ky = half_plane(reach, reach)
     size = 2 * np.pi * np.hypot(kx / lengths[0], ky / lengths[1])
     damping, variance = (0.06 + 0.01 * kx) / DAY, 0.05**2 / (2 * kx.size * size**2)
     phase, mean = (0.05 * kx - 0.03 * ky) / DAY, 0.4 * np.sqrt(variance) * np.exp(1j * ky)
-    return xeddy.Prior(
-        Domain(lengths), kx, ky, damping, phase, mean * (damping - 1j * phase), np.sqrt(2 * damping * variance)
-    )
+    rate = -smoothness * damping + 1j * phase
+    drive_rate = (-0.25 + 0.06j * ky) / DAY if smoothness == 2 else None
+    noise = noise_for(variance, rate, drive_rate)
+    return xeddy.Prior(Domain(lengths), kx, ky, -rate.real, phase, -mean * rate, noise, drive_rate=drive_rate)
 
 
 def twin(prior, floes=12, days=20, seed=0, **options):

@@ -8,7 +8,8 @@ from xeddy.core import blocks, times, units
 from xeddy.core.grid import Grid
 from xeddy.errors import InputError, one_of, whole_number
 from xeddy.estimation.priors import fourier
-from xeddy.estimation.priors.prior import Prior
+from xeddy.estimation.priors.evolution import autocorrelation
+from xeddy.estimation.priors.prior import Prior, check_smoothness, noise_for
 from xeddy.io.grids.standard import read
 
 FEWEST_STEPS = 10
@@ -17,7 +18,12 @@ _DEFAULT_MAX_LAG = {"fit": "30 days", "integral": "100 days"}
 
 
 def calibrate(
-    ds: xr.Dataset, max_wavenumber: int = 11, *, method: str = "fit", max_lag: units.Duration | None = None
+    ds: xr.Dataset,
+    max_wavenumber: int = 11,
+    *,
+    method: str = "fit",
+    max_lag: units.Duration | None = None,
+    smoothness: int = 1,
 ) -> Prior:
     """A `Prior` with the mean, variance and memory of each Fourier mode of a doubly periodic run.
 
@@ -33,6 +39,9 @@ def calibrate(
         (arXiv:2405.12342) do.
     max_lag
         The longest lag used: 30 days for "fit" and 100 days for "integral", and at most a third of the run.
+    smoothness
+        1 gives the paper's first-order modes, which are rough in time, so their eddies flicker. 2 gives each mode a
+        second rate, and far better lifetimes.
 
     Examples
     --------
@@ -41,6 +50,9 @@ def calibrate(
     264
     """
     one_of(method, "method", _DEFAULT_MAX_LAG)
+    check_smoothness(smoothness)
+    if smoothness == 2 and method != "fit":
+        raise InputError('An integral time gives one rate, and smoothness=2 needs two. Use method="fit".')
     reach = whole_number(max_wavenumber, "max_wavenumber", minimum=1)
     ensemble = read(ds).ensemble
     grid = Grid.from_dataset(ensemble)
@@ -60,9 +72,12 @@ def calibrate(
     correlation = covariance / np.where(variance > 0, variance, np.inf)
     rate = _fitted_rate(correlation) if method == "fit" else _integral_rate(correlation)
     # A memory longer than the run, or far shorter than its step, cannot be told from it.
-    rate = (-np.clip(-rate.real, 1 / amplitudes.shape[1], 5.0) + 1j * rate.imag) / step
-    noise = np.sqrt(-2 * rate.real * variance)
-    return Prior(domain, kx, ky, -rate.real, rate.imag, -rate * mean, noise, f"calibrated ({method})", unresolved_speed)
+    dampings = 1 / amplitudes.shape[1], 5.0
+    rate, drive_rate = (-np.clip(-rate.real, *dampings) + 1j * rate.imag) / step, None
+    if smoothness == 2:
+        rate, drive_rate = _fitted_rates(correlation, rate * step, dampings) / step
+    noise, origin = noise_for(variance, rate, drive_rate), f"calibrated ({method})"
+    return Prior(domain, kx, ky, -rate.real, rate.imag, -rate * mean, noise, origin, unresolved_speed, drive_rate)
 
 
 def _checked_step(ensemble: xr.Dataset, grid: Grid, reach: int) -> float:
@@ -138,3 +153,39 @@ def _fitted_rate(correlation: np.ndarray) -> np.ndarray:
         rate = rate + 0.5 * (slope.conj() * (correlation - curve)).sum(axis=0) / (abs(slope) ** 2).sum(axis=0)
         rate = np.clip(rate.real, -5.0, 0.0) + 1j * rate.imag
     return rate
+
+
+def _fitted_rates(correlation: np.ndarray, single: np.ndarray, dampings: tuple[float, float]) -> np.ndarray:
+    """(2, mode) per step, the slower first. Levenberg-Marquardt steps start from splits of the `single` rate."""
+    lag, (lowest, highest) = np.arange(len(correlation))[:, None], np.log(dampings)
+
+    def as_rates(unknowns: np.ndarray) -> np.ndarray:
+        return -np.exp(unknowns[:2]) + 1j * unknowns[2:]
+
+    def misfit(unknowns: np.ndarray) -> np.ndarray:
+        rate, drive_rate = as_rates(unknowns)
+        difference = autocorrelation(rate, drive_rate, lag) - correlation
+        return np.concatenate([difference.real, difference.imag])
+
+    def descend(unknowns: np.ndarray) -> np.ndarray:
+        caution = np.full(single.size, 1e-2)
+        for _ in range(40):
+            now = misfit(unknowns)
+            slopes = np.array([misfit(unknowns + nudge[:, None]) - now for nudge in 1e-6 * np.eye(4)]) / 1e-6
+            normal = np.einsum("ilm,jlm->mij", slopes, slopes)
+            normal += caution[:, None, None] * (normal + 1e-6) * np.eye(4)
+            tried = unknowns - np.linalg.solve(normal, np.einsum("ilm,lm->mi", slopes, now)[..., None])[..., 0].T
+            tried = np.concatenate([np.clip(tried[:2], lowest, highest), np.clip(tried[2:], -np.pi, np.pi)])
+            is_better = (misfit(tried) ** 2).sum(axis=0) < (now**2).sum(axis=0)
+            unknowns, caution = np.where(is_better, tried, unknowns), np.where(is_better, caution / 3, caution * 4)
+        return unknowns
+
+    damping, phase = -single.real, single.imag
+    starts = [
+        np.array([*np.clip(np.log([slow * damping, fast * damping]), lowest, highest), phase, phase + apart * damping])
+        for slow, fast, apart in ((1.5, 2.5, 0), (1, 20, 0), (1, 2, 2), (1, 2, -2))
+    ]
+    ends = np.array([descend(start) for start in starts])
+    best = np.argmin([(misfit(end) ** 2).sum(axis=0) for end in ends], axis=0)
+    rates = as_rates(ends[best, :, np.arange(single.size)].T)
+    return np.where(rates[0].real >= rates[1].real, rates, rates[::-1])

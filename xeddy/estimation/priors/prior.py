@@ -1,4 +1,4 @@
-"""The stochastic ocean: one complex Ornstein-Uhlenbeck process for each Fourier mode."""
+"""The stochastic ocean: a complex Gaussian process of first or second order for each Fourier mode."""
 
 import json
 import os
@@ -15,6 +15,7 @@ from xeddy.core.streams import Stream, generator
 from xeddy.core.times import Date, regular_dates
 from xeddy.errors import InputError
 from xeddy.estimation.priors import fourier
+from xeddy.estimation.priors.evolution import NO_DRIVE, Evolution, drive_moments
 from xeddy.estimation.priors.fourier import Domain, Shape
 from xeddy.io.exchange.writing import store
 from xeddy.io.files import open_stored
@@ -43,8 +44,12 @@ class Prior:
 
         da/dt = (-damping + i phase) a + forcing + noise dW/dt
 
-    with complex white noise of unit intensity (Covington et al., arXiv:2405.12342). `kx` and `ky` count
-    waves across the domain, and `unresolved_speed` is the rms speed known to lie in shorter waves.
+    with complex white noise of unit intensity (Covington et al., arXiv:2405.12342). A prior of
+    `smoothness` 2 has a `drive_rate` too, and the noise then acts through a second process, which makes a smooth:
+
+        da/dt = (-damping + i phase) a + forcing + b,        db/dt = drive_rate b + noise dW/dt
+
+    `kx` and `ky` count waves across the domain, and `unresolved_speed` is the rms speed known to lie in shorter waves.
     Make one with `xeddy.calibrate`.
 
     Examples
@@ -64,8 +69,13 @@ class Prior:
     noise: np.ndarray
     origin: str = "given"
     unresolved_speed: float = 0.0
+    drive_rate: np.ndarray | None = None
 
     def __post_init__(self) -> None:
+        if self.drive_rate is not None and not (
+            self.drive_rate.shape == self.kx.shape and (self.drive_rate.real < 0).all()
+        ):
+            raise InputError("drive_rate needs a value for every mode, with a negative real part. None is first order.")
         if not ((self.damping > 0).all() and (self.noise >= 0).all() and np.isfinite(self.variance + self.mean).all()):
             raise InputError("Every mode of a prior needs a positive damping, and a finite phase, forcing and noise.")
 
@@ -82,7 +92,24 @@ class Prior:
     @property
     def variance(self) -> np.ndarray:
         """Each amplitude's variance in equilibrium, summed over its two parts."""
-        return self.noise**2 / (2 * self.damping)
+        if self.drive_rate is None:
+            return self.noise**2 / (2 * self.damping)
+        return self.noise**2 / (-2 * self.drive_rate.real) / drive_moments(self.rate, self.drive_rate)[1]
+
+    @property
+    def smoothness(self) -> int:
+        """The order of the modes' equations: 1 or 2."""
+        return 1 if self.drive_rate is None else 2
+
+    @property
+    def _evolution(self) -> Evolution:
+        return Evolution(self.rate, self.variance, NO_DRIVE if self.drive_rate is None else self.drive_rate)
+
+    @property
+    def _time_scale(self) -> float:
+        """The decorrelation time of the modes that hold the energy."""
+        dampings = [self.damping] if self.drive_rate is None else [self.damping, -self.drive_rate.real]
+        return float(sum(1 / np.average(own, weights=self._energies + 1e-300) for own in dampings))
 
     @property
     def speed(self) -> float:
@@ -120,12 +147,14 @@ class Prior:
         """A (time, y, x) run from equilibrium, with `psi`, `u` and `v`. It is exact for any `step`."""
         seconds, seed = units.seconds(step, "step"), provenance.resolve_seed(seed)
         count = int(units.seconds(duration, "duration", sign="non-negative", step=seconds) / seconds + 1e-9) + 1
-        white = as_complex(generator(seed, Stream.PRIOR_RUN).standard_normal((count, self.kx.size, 2))) / np.sqrt(2)
-        decay = np.exp(self.rate * seconds)
-        anomaly = white * np.sqrt(self.variance * (1 - abs(decay) ** 2))
-        anomaly[0] = white[0] * np.sqrt(self.variance)
+        evolution = self._evolution
+        white = as_complex(generator(seed, Stream.PRIOR_RUN).standard_normal((count, evolution.size, 2))) / np.sqrt(2)
+        states = evolution.noise_cov(seconds).root().transposed.after(white)
+        states[0] = evolution.equilibrium().root().transposed.after(white[0])
+        transition = evolution.transition(seconds).transposed
         for number in range(1, count):
-            anomaly[number] += decay * anomaly[number - 1]
+            states[number] += transition.after(states[number - 1])
+        anomaly = states[:, : self.kx.size]
         time = regular_dates(start, count, seconds)
         return self.fields(anomaly + self.mean, shape).assign_coords(time=time).assign_attrs(seed=seed)
 
@@ -140,12 +169,12 @@ class Prior:
         return xr.Dataset(variables, coords, provenance.attributes())
 
     def __repr__(self) -> str:
-        lengths, weights = np.array(self.domain.lengths) / 1e3, self._energies + 1e-300
+        lengths = np.array(self.domain.lengths) / 1e3
         return (
             f"<xeddy.Prior: {self.kx.size} modes, {self.origin}>\n"
             f"  box: {lengths[0]:.4g} x {lengths[1]:.4g} km, shortest wavelength {min(lengths / self._reach):.3g} km\n"
             f"  rms speed: {self.speed * 86.4:.3g} km/day\n"
-            f"  decorrelation time: {1 / np.average(self.damping, weights=weights) / units.DAY:.3g} days"
+            f"  decorrelation time: {self._time_scale / units.DAY:.3g} days, smoothness {self.smoothness}"
         )
 
     def to_dataset(self) -> xr.Dataset:
@@ -159,6 +188,10 @@ class Prior:
             unresolved_speed=self.unresolved_speed,
             domain=json.dumps(vars(self.domain)),
         )
+        if self.drive_rate is not None:
+            variables["drive_rate"] = (("mode", "part"), as_parts(self.drive_rate), {"units": "s-1"})
+            variables["noise"] = ("mode", self.noise, _PER_MODE["noise"] | {"units": "m2 s-2.5"})
+            attrs["xeddy_format"] = provenance.FORMAT_2
         return xr.Dataset(variables, {"kx": ("mode", self.kx), "ky": ("mode", self.ky)}, attrs)
 
     @classmethod
@@ -173,12 +206,25 @@ class Prior:
             forcing=as_complex(ds["forcing"].values),
             origin=ds.attrs["prior_origin"],
             unresolved_speed=ds.attrs["unresolved_speed"],
+            drive_rate=as_complex(ds["drive_rate"].values) if "drive_rate" in ds else None,
             **arrays,
         )
 
     def to_zarr(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store the prior, for `xeddy.open_prior`."""
         store(self.to_dataset(), path, overwrite=overwrite)
+
+
+def noise_for(variance: np.ndarray, rate: np.ndarray, drive_rate: np.ndarray | None) -> np.ndarray:
+    """The `noise` that gives modes this variance."""
+    if drive_rate is None:
+        return np.sqrt(-2 * rate.real * variance)
+    return np.sqrt(-2 * drive_rate.real * variance * drive_moments(rate, drive_rate)[1])
+
+
+def check_smoothness(smoothness: object) -> None:
+    if isinstance(smoothness, bool) or smoothness not in (1, 2):
+        raise InputError(f"smoothness is the order of the modes' equations, 1 or 2, but is {smoothness!r}.")
 
 
 def open_prior(path: str | os.PathLike[str]) -> Prior:

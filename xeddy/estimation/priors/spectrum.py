@@ -7,7 +7,7 @@ import numpy as np
 from xeddy.errors import InputError
 from xeddy.estimation.priors import fourier
 from xeddy.estimation.priors.fourier import Domain
-from xeddy.estimation.priors.prior import Prior
+from xeddy.estimation.priors.prior import Prior, noise_for
 
 USUAL_SHORTEST_WAVELENGTH = 30e3
 # The default wavelength grows for a large region so as to stay within the first; the second is refused.
@@ -41,9 +41,12 @@ def wavenumbers(domain: Domain, shortest_wavelength: float | None) -> tuple[np.n
     return fourier.half_plane(*(max(1, round(length / wavelength)) for length in domain.lengths), rounded=True)
 
 
-def parametric_prior(domain: Domain, kx: np.ndarray, ky: np.ndarray, spectrum: Spectrum) -> Prior:
+def parametric_prior(domain: Domain, kx: np.ndarray, ky: np.ndarray, spectrum: Spectrum, smoothness: int = 1) -> Prior:
+    """Second-order modes have two equal rates. With either order, the time scale is the autocorrelation's integral."""
     size = 2 * np.pi * np.hypot(kx / domain.lengths[0], ky / domain.lengths[1])
     variance = (1 + (size * spectrum.length_scale) ** 2) ** (-(spectrum.slope + 3) / 2)
     variance *= spectrum.speed**2 / (2 * size**2 * variance).sum()
-    damping, zero = np.full(kx.size, 1 / spectrum.time_scale), np.zeros(kx.size)
-    return Prior(domain, kx, ky, damping, zero, zero + 0j, np.sqrt(2 * damping * variance), "fitted to the floes")
+    damping, zero = np.full(kx.size, smoothness / spectrum.time_scale), np.zeros(kx.size)
+    drive_rate = -damping + 0j if smoothness == 2 else None
+    noise = noise_for(variance, -damping + 0j, drive_rate)
+    return Prior(domain, kx, ky, damping, zero, zero + 0j, noise, "fitted to the floes", drive_rate=drive_rate)
