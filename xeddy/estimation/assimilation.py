@@ -55,6 +55,8 @@ def assimilate(trajectories: Trajectories, prior: Prior | None = None, **options
     speed, length_scale, slope, time_scale
         The fitted prior's rms speed, the inverse wavenumber of its spectral peak, its spectral slope and its
         decorrelation time. Each is fitted unless it is given.
+    smoothness : 1 or 2
+        The order of a fitted prior's modes; see `calibrate`. By default both are fitted, and the likelier is kept.
 
     Examples
     --------
@@ -85,7 +87,7 @@ def _warn_of_few_floes(posterior: Posterior) -> None:
 
 
 def _warn_of_short_memory(prior: Prior) -> None:
-    time_scale = float(1 / prior.damping.mean())
+    time_scale = prior._time_scale
     if time_scale < SHORTEST_EDDY_TIME:
         warn(
             f"The fitted time scale is only {time_scale / DAY:.2g} days. Ocean eddies last longer, so much of what is "

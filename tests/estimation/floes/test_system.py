@@ -14,9 +14,10 @@ from xeddy.io.notes import Notes
 POSITIONS = ["floe_id", "time", "x_m", "y_m"]
 
 
-def test_the_floe_system_converges_to_its_continuous_equations():
+@pytest.mark.parametrize("smoothness", [1, 2])
+def test_the_floe_system_converges_to_its_continuous_equations(smoothness):
     """One floe with irregular fixes, against fine exact steps of the joint linear system along the same path."""
-    prior = small_prior(1)
+    prior = small_prior(1, smoothness=smoothness)
     hours = np.array([5, 24, 55, 72, 96])
     fixes = twin(prior, 1, 4, step="1 hour")[1].iloc[hours][POSITIONS]
     settings = Settings(prior=prior, step=DAY, noise=0.01)
@@ -25,20 +26,32 @@ def test_the_floe_system_converges_to_its_continuous_equations():
     def with_substeps(count):
         return replace(system, clock=system.clock._replace(substeps=count))
 
-    fine = with_substeps(96)
+    fine = with_substeps(192)
     modes, pieces, parameters = fine.basis.modes, fine.pieces[fine.positions], fine.parameters
-    n = 2 * modes.size
+    n, amplitudes, eddies = modes.state_size, 2 * modes.size, 2 * prior.kx.size
     drift, noise = np.zeros((2, n + 7, n + 7))
-    drift[:n, :n] = linalg.block_diag(*([[r.real, -r.imag], [r.imag, r.real]] for r in modes.rate))
+    drift[:n, :n] = linalg.block_diag(
+        *([[r.real, -r.imag], [r.imag, r.real]] for r in [*modes.rate, *modes.drive_rate])
+    )
     drift[n + 4 : n + 6, n + 4 : n + 6] = -np.eye(2) / parameters.noise_time
-    stationary = np.concatenate([np.repeat(modes.variance / 2, 2), np.zeros(4), [parameters.noise**2] * 2, [0]])
+    stationary = np.concatenate(
+        [np.repeat(modes.variance / 2, 2), np.zeros(n - amplitudes + 4), [parameters.noise**2] * 2, [0]]
+    )
     noise[np.diag_indices(n + 7)] = -2 * np.diag(drift) * stationary
     mean, covariance, likelihood = np.eye(n + 7)[-1], np.diag(stationary), 0.0
+    if smoothness == 2:
+        # The drives are in units of the amplitude per day, which keeps the matrices well scaled.
+        drift[:eddies, amplitudes:n] = np.eye(eddies) / DAY
+        noise[:eddies, :eddies], noise[amplitudes:n, amplitudes:n] = (
+            0,
+            np.diag(np.repeat((prior.noise * DAY) ** 2 / 2, 2)),
+        )
+        own = np.ix_(*[np.r_[:eddies, amplitudes:n]] * 2)
+        covariance[own] = linalg.solve_continuous_lyapunov(drift[own], -noise[own])
     waves = fine.basis.waves_at(pieces.x, pieces.y, pieces.wind)
     for k, dt in enumerate(pieces.duration):
         factors, felt, direct = waves[k] * modes.direction, np.zeros((2, n + 7)), np.zeros((2, n + 7))
-        eddies = 2 * prior.kx.size
-        felt[:, :eddies], direct[:, eddies:n] = np.split(basis.real_rows(factors), [eddies], axis=1)
+        felt[:, :eddies], direct[:, eddies:amplitudes] = np.split(basis.real_rows(factors), [eddies], axis=1)
         felt[:, -1] = (factors @ modes.mean).real
         if k == 0:
             birth = np.eye(n + 7)
@@ -56,7 +69,7 @@ def test_the_floe_system_converges_to_its_continuous_equations():
             gain = covariance[:, n : n + 2] @ np.linalg.inv(spread)
             likelihood -= (residual @ np.linalg.solve(spread, residual) + np.linalg.slogdet(2 * np.pi * spread)[1]) / 2
             mean, covariance = mean + gain @ residual, covariance - gain @ spread @ gain.T
-    finals = [with_substeps(count).run_filter().means[-1][:eddies] for count in (2, 8, 96)]
+    finals = [with_substeps(count).run_filter().means[-1][:eddies] for count in (2, 8, 192)]
     errors = [np.linalg.norm(final - mean[:eddies]) / np.linalg.norm(mean[:eddies]) for final in finals]
     assert errors[0] > 4 * errors[1] > 8 * errors[2]
     assert errors[2] < 1e-3

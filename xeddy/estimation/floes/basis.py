@@ -1,8 +1,7 @@
-"""Everything that moves a floe, as one list of complex modes, and how their amplitudes a change in time:
+"""Everything that moves a floe, as one list of complex modes.
 
-    da/dt = rate (a - mean) + white noise
-
-The chain's state holds a - mean as real numbers: each mode's real part, then its imaginary part.
+`priors/evolution.py` says how their amplitudes a change in time. The chain's state holds its complex state, which is
+a - mean and then any drives, as real numbers: each one's real part, then its imaginary part.
 """
 
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from scipy import sparse
 from xeddy.estimation.floes.parameters import Constants, Parameters
 from xeddy.estimation.gaussian.block_diagonal import BlockDiagonal
 from xeddy.estimation.priors import fourier
+from xeddy.estimation.priors.evolution import NO_DRIVE, Evolution, Pairs
 from xeddy.estimation.priors.fourier import Domain
 from xeddy.estimation.priors.prior import Prior
 
@@ -27,10 +27,20 @@ class Modes(NamedTuple):
     rate: np.ndarray  # (mode,): -damping + i phase, per second
     variance: np.ndarray  # (mode,): in equilibrium, summed over the two parts
     mean: np.ndarray  # (mode,)
+    drive_rate: np.ndarray = NO_DRIVE  # of the leading modes, where those are of second order
 
     @property
     def size(self) -> int:
         return self.rate.size
+
+    @property
+    def evolution(self) -> Evolution:
+        return Evolution(self.rate, self.variance, self.drive_rate)
+
+    @property
+    def state_size(self) -> int:
+        """The real numbers that they take in the chain's state."""
+        return 2 * self.evolution.size
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,29 +85,38 @@ class Basis:
 
 
 def initial_cov(modes: Modes) -> np.ndarray:
-    """(2 mode, 2 mode): the equilibrium, in which each part of each amplitude has half its variance."""
-    return np.diag(np.repeat(modes.variance / 2, 2))
+    """(state, state): the equilibrium. Each part of a complex number has half its variance."""
+    return _in_real_numbers(modes.evolution.equilibrium(), 0.5).matrix.toarray()
 
 
 def transition(modes: Modes, seconds: float) -> sparse.csr_array:
-    """(2 mode, 2 mode): T in a' = T a + noise. Each mode's block multiplies by exp(rate seconds)."""
-    factor = np.exp(modes.rate * seconds)
-    blocks = np.array([[factor.real, -factor.imag], [factor.imag, factor.real]])
-    return BlockDiagonal(np.moveaxis(blocks, -1, 0)).matrix
+    """(state, state): T in a' = T a + noise. A first-order mode's block multiplies by exp(rate seconds)."""
+    matrix = _in_real_numbers(modes.evolution.transition(seconds), 1.0).matrix
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def state_cov(modes: Modes, seconds: float) -> BlockDiagonal:
-    """(2 mode, 2 mode): the covariance of the noise in a' = T a + noise. Each block is `noise_variance` times I."""
-    return BlockDiagonal(noise_variance(modes, seconds)[:, None, None] * np.eye(2))
+    """(state, state): the covariance of the noise in a' = T a + noise."""
+    return _in_real_numbers(modes.evolution.noise_cov(seconds), 0.5)
 
 
-def noise_variance(modes: Modes, seconds: float) -> np.ndarray:
-    """(mode,): what the noise adds to each part in that time, (1 - exp(-2 damping seconds)) variance / 2."""
-    return -np.expm1(2 * modes.rate.real * seconds) * modes.variance / 2
+def _in_real_numbers(matrix: Pairs, factor: float) -> BlockDiagonal:
+    """Each complex entry x + i y becomes `factor` times [[x, -y], [y, x]]."""
+    stacks = [
+        factor * (np.kron(stack.real, np.eye(2)[None]) + np.kron(stack.imag, np.array([[[0, -1], [1, 0]]])))
+        for stack in matrix.blocks()
+    ]
+    size, driven = matrix.diagonal.size, matrix.a_b.size
+    if not driven:
+        return BlockDiagonal(*stacks)
+    pairs = np.column_stack([np.arange(driven), np.arange(size - driven, size)])
+    complex_rows = np.append(pairs, np.arange(driven, size - driven))
+    return BlockDiagonal(*stacks, rows=(2 * complex_rows[:, None] + np.arange(2)).ravel())
 
 
 def real_rows(factors: np.ndarray) -> np.ndarray:
-    """(row, 2 mode): the matrix that gives Re(factors @ a) from the state's real numbers."""
+    """(row, state): the matrix that gives Re(factors @ complex state) from the state's real numbers."""
     return np.conj(factors, order="C").view(float)
 
 
@@ -105,7 +124,8 @@ def eddy_modes(prior: Prior) -> Modes:
     """The prior's modes of the stream function. The factor 2 adds each one's conjugate."""
     factors = fourier.derivative_factors(prior.kx, prior.ky, prior.domain.lengths)
     wavenumbers = 2 * np.pi * np.array([prior.kx, prior.ky]) / np.array(prior.domain.lengths)[:, None]
-    return Modes(wavenumbers, 2 * np.array([factors["u"], factors["v"]]), prior.rate, prior.variance, prior.mean)
+    rate, variance, drive_rate = prior._evolution
+    return Modes(wavenumbers, 2 * np.array([factors["u"], factors["v"]]), rate, variance, prior.mean, drive_rate)
 
 
 def mean_flow_modes(domain: Domain, parameters: Parameters, constants: Constants) -> Modes:

@@ -25,6 +25,7 @@ from scipy import sparse
 from xeddy.estimation.floes import basis, drag
 from xeddy.estimation.floes.basis import Modes
 from xeddy.estimation.floes.paths import Clock, Pieces, starts_run
+from xeddy.estimation.priors.evolution import Pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,41 +210,44 @@ def intercept(weights: np.ndarray, modes: Modes) -> np.ndarray:
 
 
 def impulse_response(weights: np.ndarray, modes: Modes, clock: Clock) -> np.ndarray:
-    """(substep, all driven, mode): H[j] = G[j] + H[j + 1] exp(rate substep).
+    """(substep, all driven, complex state): H[j] = G[j] + H[j + 1] T(substep), with T the modes' transition.
 
-    It is the whole effect on m of a change to the amplitudes in the middle of substep j, which then decays.
+    It is the whole effect on m of a change to the modes' state in the middle of substep j, which then decays.
     """
-    impulse = weights.copy()
+    impulse = np.pad(weights, ((0, 0), (0, 0), (0, modes.drive_rate.size)))
+    transition = modes.evolution.transition(clock.substep)
     for j in reversed(range(clock.substeps - 1)):
-        impulse[j] += impulse[j + 1] * np.exp(modes.rate * clock.substep)
+        impulse[j] += transition.after(impulse[j + 1])
     return impulse
 
 
 def mode_transition(impulse: np.ndarray, modes: Modes, clock: Clock) -> np.ndarray:
-    """(all driven, 2 mode): how m depends on a at the step's start, H[0] exp(rate substep / 2)."""
-    return basis.real_rows(impulse[0] * np.exp(modes.rate * clock.substep / 2))
+    """(all driven, state): how m depends on the modes' state at the step's start, H[0] T(substep / 2)."""
+    return basis.real_rows(modes.evolution.transition(clock.substep / 2).after(impulse[0]))
 
 
 def mode_noise_cov(impulse: np.ndarray, modes: Modes, clock: Clock) -> np.ndarray:
-    """(all driven, all driven): what the modes' noise adds to m, the sum over j of Re(H[j] q[j] H[j]*)."""
+    """(all driven, all driven): what the modes' noise adds to m, the sum over j of Re(H[j] Q[j] H[j]*) / 2."""
     covariance = np.zeros((impulse.shape[1],) * 2)
-    for response, variance in zip(impulse, _arriving_variance(modes, clock)):
-        scaled = (response * np.sqrt(variance)).view(float)
+    for response, noise in zip(impulse, _arriving_noise(modes, clock)):
+        scaled = noise.root().after(response).view(float)
         covariance += scaled @ scaled.T
-    return covariance
+    return covariance / 2
 
 
 def cross_cov(impulse: np.ndarray, modes: Modes, clock: Clock) -> np.ndarray:
-    """(all driven, 2 mode): the covariance of that noise in m with the same noise in the next amplitudes.
+    """(all driven, state): the covariance of that noise in m with the same noise in the modes' next state.
 
-    It is the sum over j of H[j] q[j] conj(exp(rate t[j])), where t[j] runs from the middle of j to the step's end.
+    It is the sum over j of H[j] Q[j] T(t[j])* / 2, where t[j] runs from the middle of j to the step's end.
     """
-    remaining = clock.step - (np.arange(clock.substeps) + 0.5) * clock.substep
-    reaching_end = _arriving_variance(modes, clock) * np.exp(np.outer(remaining, modes.rate)).conj()
-    return basis.real_rows(np.einsum("jrm,jm->rm", impulse, reaching_end))
+    total = np.zeros_like(impulse[0])
+    for j, noise in enumerate(_arriving_noise(modes, clock)):
+        to_end = modes.evolution.transition(clock.step - (j + 0.5) * clock.substep)
+        total += to_end.adjoint.after(noise.after(impulse[j]))
+    return basis.real_rows(total / 2)
 
 
-def _arriving_variance(modes: Modes, clock: Clock) -> np.ndarray:
-    """(substep, mode): q[j], the noise between the middles of substeps j - 1 and j. The first has half a substep."""
-    durations = [clock.substep / 2, *[clock.substep] * (clock.substeps - 1)]
-    return np.array([basis.noise_variance(modes, seconds) for seconds in durations])
+def _arriving_noise(modes: Modes, clock: Clock) -> list[Pairs]:
+    """Q[j], the covariance of the noise between the middles of substeps j - 1 and j. The first has half a substep."""
+    half, whole = (modes.evolution.noise_cov(seconds) for seconds in (clock.substep / 2, clock.substep))
+    return [half, *[whole] * (clock.substeps - 1)]

@@ -9,7 +9,7 @@ whose gradient is cheap.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -58,8 +58,14 @@ class _Slopes(NamedTuple):
     on_memory: list[np.ndarray]  # for each field, (span, span)
 
 
-def fit_prior(unfitted: FloeSystem, fixed: Mapping[str, float]) -> tuple[Spectrum, FloeSystem]:
-    """The most probable spectrum on the wavenumbers of `unfitted`, and the system with it. `fixed` is not fitted."""
+class Fit(NamedTuple):
+    spectrum: Spectrum
+    system: FloeSystem
+    cost: float  # minus the log of the likelihood and the hyperpriors
+
+
+def fit_priors(unfitted: FloeSystem, fixed: Mapping[str, float], orders: Sequence[int]) -> list[Fit]:
+    """For each smoothness in `orders`, the most probable spectrum on the wavenumbers of `unfitted`, except `fixed`."""
     prior, legs = unfitted.prior, paths.find_legs(unfitted.pieces[unfitted.positions])
     speeds = np.linalg.norm(legs.displacement, axis=1) / (legs.end - legs.start)
     speed = max(float(np.sqrt(np.mean(speeds**2))), 1e-3)
@@ -67,36 +73,43 @@ def fit_prior(unfitted: FloeSystem, fixed: Mapping[str, float]) -> tuple[Spectru
     free = [name for name in ranges if name not in fixed]
     usual, low, high, log_spread = np.array([ranges[name] for name in free]).T
 
-    def model_at(logs: np.ndarray) -> tuple[Spectrum, FloeSystem]:
+    def model_at(logs: np.ndarray, order: int) -> tuple[Spectrum, FloeSystem]:
         values = dict(zip(free, np.exp(logs).tolist())) | dict(fixed)
         spectrum = Spectrum(*(values.pop(name) for name in Spectrum._fields))
-        system = replace(unfitted, prior=parametric_prior(prior.domain, prior.kx, prior.ky, spectrum))
+        system = replace(unfitted, prior=parametric_prior(prior.domain, prior.kx, prior.ky, spectrum, order))
         return spectrum, system.with_parameters(**values)
 
-    def cost_and_gradient(logs: np.ndarray) -> tuple[float, np.ndarray]:
+    def cost_and_gradient(logs: np.ndarray, order: int) -> tuple[float, np.ndarray]:
         away = (logs - np.log(usual)) / log_spread
         cost, gradient = away @ away / 2, away / log_spread
-        nudged = [(model_at(logs + nudge)[1], model_at(logs - nudge)[1]) for nudge in _NUDGE * np.eye(logs.size)]
+        nudged = [
+            (model_at(logs + nudge, order)[1], model_at(logs - nudge, order)[1]) for nudge in _NUDGE * np.eye(logs.size)
+        ]
         for block in blocks:
-            own_cost, slopes = _block_cost(block, model_at(logs)[1])
+            own_cost, slopes = _block_cost(block, model_at(logs, order)[1])
             cost += own_cost
             changes = [_linear_cost(block, slopes, up) - _linear_cost(block, slopes, down) for up, down in nudged]
             gradient += np.array(changes) / (2 * _NUDGE)
         # Per displacement, so that the optimizer's first step is of a sensible size.
         return cost / count, gradient / count
 
-    usual_system = model_at(np.log(usual))[1]
+    usual_system = model_at(np.log(usual), 1)[1]
     blocks = [_build_block(usual_system, legs, chosen) for chosen in _choose_blocks(unfitted, legs)]
     count = sum(block.displacement.size for block in blocks) / 20
-    best = optimize.minimize(
-        cost_and_gradient,
-        np.log(np.clip(usual, low, high)),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=list(zip(np.log(low), np.log(np.maximum(low, high)))),
-        options={"maxfun": 50, "ftol": 1e-6, "gtol": 0.5 / count},
-    )
-    return model_at(best.x)
+    start, fits = np.log(np.clip(usual, low, high)), []
+    for order in orders:
+        best = optimize.minimize(
+            cost_and_gradient,
+            start,
+            args=(order,),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=list(zip(np.log(low), np.log(np.maximum(low, high)))),
+            options={"maxfun": 50, "ftol": 1e-6, "gtol": 0.5 / count},
+        )
+        start = best.x
+        fits.append(Fit(*model_at(best.x, order), best.fun * count))
+    return fits
 
 
 def _parameter_ranges(domain: Domain, speed: float, shortest_wavelength: float) -> dict[str, _Range]:
@@ -175,14 +188,18 @@ def _features(summed_waves: np.ndarray, modes: Modes) -> np.ndarray:
 
 
 def _memory(spans: np.ndarray, modes: Modes) -> np.ndarray:
-    """(span, span): the mean of exp(-damping |s - t|) over each pair of spans. All modes of a field share a damping."""
+    """(span, span): the autocorrelation's mean over each pair of spans. All modes of a field share a damping.
+
+    With x = damping |s - t|, it is exp(-x) at first order and (1 + x) exp(-x) at second.
+    """
     damping = -modes.rate[0].real
     if damping == 0:
         return np.ones((len(spans), len(spans)))
     start, end = spans.T * damping
 
     def double_integral(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.expm1(-abs(a[:, None] - b)) + abs(a[:, None] - b)
+        x = abs(a[:, None] - b)
+        return 3 * np.expm1(-x) + x * np.exp(-x) + 2 * x if modes.drive_rate.size else np.expm1(-x) + x
 
     total = double_integral(end, start) + double_integral(start, end)
     return (total - double_integral(end, end) - double_integral(start, start)) / np.outer(end - start, end - start)

@@ -65,12 +65,15 @@ class FloeModel:
         return xr.Variable("time", self.epoch + seconds / DAY, {"units": "day"})
 
     def run_filter(self, *, keep_covariances: bool = False) -> Filter:
-        """It runs once, however many threads ask."""
+        """It runs once, however many threads ask. The covariances that it keeps are the eddies' rows."""
         with self._lock:
             if self._filter is None:
                 steps = self.system.build_steps(lambda steps: progress.show(steps, "Integrating the floes"))
                 self._filter = self.system.run_filter(
-                    steps, keep_covariances=keep_covariances, progress=lambda steps: progress.show(steps, "Filtering")
+                    steps,
+                    keep_covariances=keep_covariances,
+                    wanted_rows=2 * self.system.basis.eddies.size if keep_covariances else None,
+                    progress=lambda steps: progress.show(steps, "Filtering"),
                 )
             return self._filter
 

@@ -1,5 +1,7 @@
 """From trajectories to a fitted model: everything before the filter."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from xeddy.core import units
 from xeddy.core.units import DAY, Duration
 from xeddy.errors import InputError
 from xeddy.estimation.floes import paths, placement, screening
-from xeddy.estimation.floes.fitting import fit_prior
+from xeddy.estimation.floes.fitting import fit_priors
 from xeddy.estimation.floes.model import Epoch, FloeModel, seconds_since
 from xeddy.estimation.floes.noise_level import fit_noise
 from xeddy.estimation.floes.parameters import Constants, Parameters
@@ -23,6 +25,7 @@ from xeddy.io.trajectories.reader import Trajectories, as_frame, open_trajectori
 MOST_STEPS = 5000
 
 _KM_PER_DAY = DAY / 1e3  # in one m/s
+_ANY_SPECTRUM = Spectrum(speed=1, length_scale=1, slope=1, time_scale=1)
 
 
 def read_fixes(trajectories: Trajectories, settings: Settings, notes: Notes) -> pd.DataFrame:
@@ -45,7 +48,7 @@ def fit_model(table: pd.DataFrame, settings: Settings, notes: Notes) -> FloeMode
 
     if prior is None:
         unfitted = FloeSystem(_unfitted_prior(fixes, crs, settings), parameters, constants, fixes, clock)
-        system = _fit_without_prior(unfitted, fixed, notes)
+        system = _fit_without_prior(unfitted, fixed, settings.smoothness, notes)
     else:
         if not prior.domain.is_near_region(fixes["x"].to_numpy(), fixes["y"].to_numpy()).any():
             raise InputError("No fix lies in the prior's region. Give no prior, and one is fitted here.")
@@ -82,14 +85,37 @@ def _unfitted_prior(fixes: pd.DataFrame, crs: GridMapping | None, settings: Sett
     domain = placement.domain_around(fixes, crs, corners)
     wavelength = settings.shortest_wavelength
     kx, ky = wavenumbers(domain, None if wavelength is None else units.metres(wavelength, "shortest_wavelength"))
-    return parametric_prior(domain, kx, ky, Spectrum(speed=1, length_scale=1, slope=1, time_scale=1))
+    return parametric_prior(domain, kx, ky, _ANY_SPECTRUM)
 
 
-def _fit_without_prior(unfitted: FloeSystem, fixed: dict[str, float], notes: Notes) -> FloeSystem:
-    # Any finite length gives the drift and the mean flow all the modes that they will have.
-    unfitted.with_parameters(drift_length=1.0, mean_length=1.0).check_size()
-    spectrum, system = fit_prior(unfitted, fixed)
+def _orders_to_fit(unfitted: FloeSystem, smoothness: int | None, notes: Notes) -> list[int]:
+    def check_size(order: int) -> None:
+        prior = parametric_prior(unfitted.prior.domain, unfitted.prior.kx, unfitted.prior.ky, _ANY_SPECTRUM, order)
+        # Any finite length gives the drift and the mean flow all the modes that they will have.
+        replace(unfitted, prior=prior).with_parameters(drift_length=1.0, mean_length=1.0).check_size()
+
+    check_size(smoothness or 1)
+    if smoothness is not None:
+        return [smoothness]
+    try:
+        check_size(2)
+    except InputError:
+        notes.tell("The modes are of first order (smoothness=1), since those of second order would not fit in memory.")
+        return [1]
+    return [1, 2]
+
+
+def _fit_without_prior(
+    unfitted: FloeSystem, fixed: dict[str, float], smoothness: int | None, notes: Notes
+) -> FloeSystem:
+    fits = sorted(fit_priors(unfitted, fixed, _orders_to_fit(unfitted, smoothness, notes)), key=lambda fit: fit.cost)
+    spectrum, system, cost = fits[0]
     prior, parameters = system.prior, system.parameters
+    if len(fits) > 1:
+        notes.tell(
+            f"Modes of {'first' if prior.smoothness == 1 else 'second'} order (smoothness={prior.smoothness}) are the "
+            f"likelier, by {fits[1].cost - cost:.1f} in log likelihood."
+        )
     given = f" ({', '.join(fixed)} given)" if fixed else ""
     notes.tell(
         f"Prior, down to a wavelength of {prior.domain.lengths[0] / prior.kx.max() / 1e3:.3g} km: "

@@ -10,7 +10,7 @@ from xeddy.core.times import Moment
 from xeddy.core.units import Duration, Length
 from xeddy.errors import InputError
 from xeddy.estimation.floes.parameters import Parameters
-from xeddy.estimation.priors.prior import Prior
+from xeddy.estimation.priors.prior import Prior, check_smoothness
 
 
 class _Fixable(NamedTuple):
@@ -53,6 +53,7 @@ class Settings:
     length_scale: Length | None = None
     slope: float | None = None
     time_scale: Duration | None = None
+    smoothness: int | None = None
 
     def fixed_values(self) -> dict[str, float]:
         """What the user gave of the numbers that are otherwise fitted."""
@@ -62,6 +63,13 @@ class Settings:
         if self.prior is not None and (set(given) - {"noise"} or self.shortest_wavelength is not None):
             name = next(iter(set(given) - {"noise"}), "shortest_wavelength")
             raise InputError(f"{name} shapes a fitted prior, and prior= gives one already. Drop one of them.")
+        if self.smoothness is not None:
+            check_smoothness(self.smoothness)
+            if self.prior is not None and self.prior.smoothness != self.smoothness:
+                raise InputError(
+                    f"The prior has smoothness {self.prior.smoothness}. Drop smoothness={self.smoothness}, "
+                    "or give it to xeddy.calibrate."
+                )
         fixed = {}
         for name, value in given.items():
             si, usual_unit, example, lowest, highest = _FIXABLE[name]

@@ -32,7 +32,7 @@ def smooth(model: FloeModel) -> xr.Dataset:
         moment_spectrum=(("time", "estimate", "moment_ky", "moment_kx", "moment", "part"), as_parts(spectra)),
         mean_flow_amplitude=(("mean_flow_mode", "part"), as_parts(mean_flow)),
     )
-    notes = list(model.notes)
+    notes, own_format = list(model.notes), stored.attrs["xeddy_format"]
     if system.parameters.wind:
         size, angle = float(abs(wind_factor)), float(np.degrees(np.angle(wind_factor)))
         stored.attrs |= {"wind_factor": size, "turning_angle": angle}
@@ -42,6 +42,7 @@ def smooth(model: FloeModel) -> xr.Dataset:
     stored.attrs = provenance.attributes(
         stored.attrs, Kind.POSTERIOR, understood="\n".join(notes), floes=system.fixes["id"].nunique(), **finite
     )
+    stored.attrs |= {"smoothness": system.prior.smoothness, "xeddy_format": own_format}
     return stored
 
 

@@ -56,7 +56,7 @@ class Coupling:
     """The matrix `[driven_selection @ on_modes, 0] + on_floes`, whose dense part many rows share."""
 
     driven_selection: sparse.csr_array  # (coupled row, all driven)
-    on_modes: np.ndarray  # (all driven, 2 mode)
+    on_modes: np.ndarray  # (all driven, the modes' state)
     on_floes: sparse.csr_array  # (coupled row, state)
     is_transposed: bool = False
 
@@ -125,16 +125,24 @@ class FloeSystem:
         steps: Sequence[FloeStep] | None = None,
         *,
         keep_covariances: bool = False,
+        wanted_rows: int | None = None,
         progress: Callable[[Sequence[Step]], Iterable[Step]] = iter,
     ) -> Filter:
         """The filter over `steps`, by default this system's own, with this system's size of the unresolved current."""
         complete = [step.with_noise(self.parameters) for step in steps or self.build_steps()]
         start = basis.initial_cov(self.basis.modes)
-        return Filter(np.zeros(len(start)), start, complete, keep_covariances=keep_covariances, progress=progress)
+        return Filter(
+            np.zeros(len(start)),
+            start,
+            complete,
+            keep_covariances=keep_covariances,
+            wanted_rows=wanted_rows,
+            progress=progress,
+        )
 
     def build_steps(self, progress: Callable[[range], Iterable[int]] = iter) -> list[FloeStep]:
         by_step = {observable: self._group_by_step(pieces) for observable, pieces in self.pieces.items()}
-        steps, state_size = [], 2 * self.basis.modes.size
+        steps, state_size = [], self.basis.modes.state_size
         for number in progress(range(self.clock.steps)):
             motions = {
                 observable: Motion(
@@ -162,7 +170,7 @@ class FloeSystem:
         coupled_cov = S (mode_noise_cov + birth_cov + noise^2 unresolved_cov) S^T, plus obs_cov on the rows of y
         cross_cov   = S dynamics.cross_cov
         """
-        modes, clock, free_size = self.basis.modes, self.clock, 2 * self.basis.modes.size
+        modes, clock, free_size = self.basis.modes, self.clock, self.basis.modes.state_size
         transition, state_cov = self._mode_step
 
         # What each of the chain's coupled rows [f'; p'; y] takes from m.
@@ -216,7 +224,7 @@ class FloeSystem:
 
     def check_size(self) -> None:
         """Refuse, before any large array is made, a job that would not fit in memory."""
-        free = 2 * self.basis.modes.size
+        free = self.basis.modes.state_size
         coupled = np.zeros(self.clock.steps)
         for observable, pieces in self.pieces.items():
             step = pieces.substep // self.clock.substeps
@@ -238,7 +246,7 @@ class FloeSystem:
                 f"This needs a state of {size.max():.0f} numbers ({free} for the flow, the rest for floes alive at "
                 f"once) and {needed / 2**30:.1f} GB for {size.size} steps. The limits are {MOST_STATES} and "
                 f"{MOST_BYTES // 2**30} GB. Narrow the job with region=, or start= and end=, or use fewer modes: "
-                "a longer shortest_wavelength=, or a prior with a lower max_wavenumber."
+                "a longer shortest_wavelength=, a prior with a lower max_wavenumber, or smoothness=1."
             )
 
 

@@ -13,21 +13,27 @@ _NEGLIGIBLE = 1e-14
 class BlockDiagonal:
     """Square blocks along a diagonal. Each of `stacks` is (block, n, n), and n may differ between stacks.
 
+    Where a block's rows do not stand together in the matrix, `rows` lists them, block after block.
+
     Examples
     --------
     >>> BlockDiagonal(np.full((1, 1, 1), 4.0), np.ones((1, 2, 2))).matrix.toarray().tolist()
     [[4.0, 0.0, 0.0], [0.0, 1.0, 1.0], [0.0, 1.0, 1.0]]
     """
 
-    def __init__(self, *stacks: np.ndarray) -> None:
-        self.stacks = [stack for stack in stacks if stack.size]
+    def __init__(self, *stacks: np.ndarray, rows: np.ndarray | None = None) -> None:
+        self.stacks, self._rows = [stack for stack in stacks if stack.size], rows
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
         if not self.stacks:
             return sparse.csr_array((0, 0))
         parts = [sparse.bsr_array((stack, np.arange(len(stack)), np.arange(len(stack) + 1))) for stack in self.stacks]
-        return sparse.block_diag(parts, "csr")
+        matrix = sparse.block_diag(parts, "csr")
+        if self._rows is None:
+            return matrix
+        order = np.argsort(self._rows)
+        return matrix[order][:, order]
 
     @cached_property
     def entries(self) -> sparse.coo_array:
@@ -44,7 +50,7 @@ class BlockDiagonal:
         return self._map_blocks(lambda stack: _correlation_power(stack, -0.5) / _deviations(stack)[:, None, :])
 
     def _map_blocks(self, function: Callable[[np.ndarray], np.ndarray]) -> sparse.csr_array:
-        return BlockDiagonal(*map(function, self.stacks)).matrix
+        return BlockDiagonal(*map(function, self.stacks), rows=self._rows).matrix
 
 
 def _deviations(stack: np.ndarray) -> np.ndarray:

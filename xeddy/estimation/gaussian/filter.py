@@ -49,7 +49,8 @@ class Filter:
     """The filter, run over `steps` from a first state N(`initial_mean`, `initial_cov`).
 
     There is one state more than there are steps. `keep_covariances` holds on to what the smoother's
-    covariances would otherwise compute again, and `progress` wraps the loop over the steps.
+    covariances would otherwise compute again, and `progress` wraps the loop over the steps. With `wanted_rows`, only
+    so many leading rows of the kept covariances can be relied on, which saves memory.
     """
 
     def __init__(
@@ -59,6 +60,7 @@ class Filter:
         steps: Sequence[Step],
         *,
         keep_covariances: bool = False,
+        wanted_rows: int | None = None,
         progress: Callable[[Sequence[Step]], Iterable[Step]] = iter,
     ) -> None:
         self.steps, self.initial_cov = list(steps), initial_cov
@@ -66,7 +68,7 @@ class Filter:
         self.gains: list[Gain] = []
         self.innovations: list[np.ndarray] = []  # whitened
         self.log_likelihood = 0.0
-        all_fit = sum(8 * step.next_size**2 for step in steps) <= KEPT_COVARIANCE_BYTES
+        all_fit = sum(8 * step.next_size * (wanted_rows or step.next_size) for step in steps) <= KEPT_COVARIANCE_BYTES
         self._stride = 1 if all_fit else math.isqrt(len(steps)) + 1
         self._checkpoints: dict[int, np.ndarray] = {}
 
@@ -74,7 +76,7 @@ class Filter:
         for number, step in enumerate(progress(self.steps), start=1):
             covariance, gain = advance_covariance(covariance, step)
             if keep_covariances and number % self._stride == 0:
-                self._checkpoints[number] = covariance
+                self._checkpoints[number] = covariance[:wanted_rows].copy() if all_fit and wanted_rows else covariance
             predicted, expected = np.split(step.apply(self.means[-1]) + step.intercept, [step.next_size])
             innovation = gain.whitening @ (step.observed - expected)
             self.means.append(predicted + innovation @ gain.weights)
