@@ -74,6 +74,7 @@ ESTIMATION: Group = {
     "length_scale": (str, "Fix the prior's length scale."),
     "slope": (float, "Fix the prior's spectral slope."),
     "time_scale": (str, "Fix the prior's decorrelation time."),
+    "smoothness": (int, "Fix the order of the prior's modes, 1 or 2 (the likelier)."),
 }
 
 MAPPING: Group = {
@@ -87,8 +88,9 @@ MAPPING: Group = {
 }
 COVARIANCE: Group = {
     "eddy_std": (str, "The eddies' standard deviation, as '5 cm'."),
-    "length_scale": (str, "The eddies' Matern length scale."),
-    "time_scale": (str, "The eddies' Matern time scale."),
+    "length_scale": (str, "The eddies' length scale."),
+    "time_scale": (str, "The eddies' time scale."),
+    "roughness": (float, "1 for a Matern 5/2, and near 0 for a Gaussian."),
     "large_std": (str, "The large scales' standard deviation."),
     "large_length_scale": (str, "Their length scale."),
     "large_time_scale": (str, "Their time scale."),
@@ -224,10 +226,13 @@ def demo(
     members: Annotated[int, typer.Option(help="How many members to draw.")] = 100,
     days: Annotated[int, typer.Option(help="How long the floes are followed.")] = 100,
     truth: Annotated[str, typer.Option(help="qg, or stochastic for the perfect-model twin.")] = "qg",
+    smoothness: Annotated[int, typer.Option(help="The order of the prior's modes. The paper's is 1.")] = 2,
     seed: Seed = 0,
     overwrite: Overwrite = False,
 ) -> None:
     """Run the ice-floe experiment, from a simulated ocean to scored eddies. It needs no download."""
     from xeddy.cli.demo import run_demo
 
-    run_demo(output, truth, overwrite=overwrite, floes=floes, members=members, days=days, seed=seed)
+    run_demo(
+        output, truth, overwrite=overwrite, floes=floes, members=members, days=days, seed=seed, smoothness=smoothness
+    )

@@ -32,11 +32,12 @@ class Experiment:
     perfect: Twin
 
     @classmethod
-    def simulate(cls, truth: str, *, floes: int, members: int, days: int, seed: int) -> Self:
+    def simulate(cls, truth: str, *, floes: int, members: int, days: int, seed: int, smoothness: int = 2) -> Self:
         sizes = {
             "floes": floes,
             "members": whole_number(members, "members", minimum=2),
             "days": whole_number(days, "days", minimum=3),
+            "smoothness": smoothness,
         }
         main = Twin.simulate(truth, seed=seed, **sizes)
         other = Twin.simulate("stochastic" if truth == "qg" else "qg", seed=seed, **sizes)

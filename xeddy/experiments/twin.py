@@ -54,11 +54,11 @@ class Twin:
     angles: bool = False
 
     @classmethod
-    def simulate(cls, truth: str, *, floes: int, members: int, days: int, seed: int) -> Self:
+    def simulate(cls, truth: str, *, floes: int, members: int, days: int, seed: int, smoothness: int = 1) -> Self:
         """With the truth "stochastic" the ocean is drawn from the prior itself: a perfect model."""
         one_of(truth, "truth", TRUTHS)
         seeds = np.random.default_rng(seed).integers(2**31, size=5).tolist()
-        state, prior = starting_point()
+        state, prior = starting_point(smoothness)
         lead = (CLIMATOLOGY_RECORDS * (days + 1) - 1) * DAY
         if truth == "qg":
             # Chaos turns this nudge into a different ocean for each seed, during the free run.
@@ -72,8 +72,8 @@ class Twin:
         ocean = ocean[["psi"]].assign_coords(time=ocean["time"] - ocean["time"][0] + START)
         fixes = Floes.random(floes, side=prior.domain.lengths[0], seed=seeds[2]).drift(ocean, seed=seeds[3])
         daily = ocean.isel(time=slice(None, None, _FRAMES_PER_DAY))
-        resolved = _truncate(daily, prior, daily["time"], 1)
-        free_run = _truncate(free, prior, daily["time"], CLIMATOLOGY_RECORDS)
+        resolved = truncate(daily, prior, daily["time"], 1)
+        free_run = truncate(free, prior, daily["time"], CLIMATOLOGY_RECORDS)
         uncut_count = float(count(identify(read(daily).ensemble, OkuboWeiss(sigma="pooled"))).mean())
         return cls(prior, resolved, free_run, fixes, members, seeds[4], uncut_count)
 
@@ -140,7 +140,7 @@ class Twin:
         }
 
 
-def _truncate(run: xr.Dataset, prior: Prior, time: xr.DataArray, records: int) -> xr.Dataset:
+def truncate(run: xr.Dataset, prior: Prior, time: xr.DataArray, records: int) -> xr.Dataset:
     """A run's resolved modes on the ensemble's grid, cut into `records` members that all span `time`."""
     amplitudes = amplitudes_of(read(run[["psi"]]).ensemble, prior.kx, prior.ky)[0].reshape(records, time.size, -1)
     return prior.fields(amplitudes, SHAPE, np.float32).assign_coords(member=np.arange(records), time=time.values)
