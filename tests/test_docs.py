@@ -25,7 +25,9 @@ def test_a_notebook_runs_draws_and_warns_of_nothing(path, tmp_path, monkeypatch)
     assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/index.md", "docs/criteria.md", "docs/statistics.md", "docs/tracks.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/index.md", "docs/criteria.md", "docs/statistics.md", "docs/tracks.md"]
+)
 def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"xeddy": xeddy}
