@@ -83,6 +83,7 @@ class Posterior:
 
         For tracks a row is an observation, in order. The columns are `time`, `lon`, `lat`, `satellite`, and in metres
         `observed`, `predicted` and the error's `std`, with the instrument's noise. Those two are NaN off the map.
+        A DataFrame keeps every row, and needs no height.
         """
         return self._backend.predict(trajectories)
 

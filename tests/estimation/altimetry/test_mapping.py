@@ -20,6 +20,7 @@ DAY, START = 86400.0, np.datetime64("2021-01-01", "ns")
 TRUE = Covariance(0.06, 70e3, 8 * DAY, 1.0, 0.03, 900e3, 40 * DAY, 0.012, 30e3, 0.008, 0.01)
 GIVEN = TRUE._asdict()
 SMALL = {"region": (-30, -24, 32, 38), "resolution": 0.25, "mask": False}
+EAST = xr.DataArray(np.arange(-31, -23) > -27, {"lon": np.arange(-31.0, -23)}).expand_dims(lat=np.arange(31.0, 40))
 
 
 def sea_level_covariance(a, b, own=TRUE):
@@ -162,6 +163,37 @@ def test_nothing_is_predicted_off_the_map(tracks, posterior):
     assert posterior.predict(rows).predicted.notna().tolist() == [True, False, False]
 
 
+def test_a_table_keeps_its_rows_and_needs_no_height(tracks, posterior):
+    rows = tracks[100:120].copy()
+    whole = posterior.predict(rows)
+    rows.loc[103, "sla"], rows.loc[105, "sla"], rows.loc[107, "lon"], rows.loc[109, "time"] = (
+        np.nan,
+        9.0,
+        np.nan,
+        pd.NaT,
+    )
+    for damaged in (rows, rows[["time", "lon", "lat"]]):
+        np.testing.assert_allclose(
+            posterior.predict(damaged).predicted, whole.predicted.mask(whole.index.isin([107, 109])), atol=1e-5
+        )
+
+
+@pytest.mark.parametrize(
+    "mask",
+    [
+        EAST,
+        0.98 * EAST + 0.01,
+        (~EAST).rename("land_mask"),
+        (2 - EAST).assign_attrs(flag_values=[1, 2], flag_meanings="water land"),
+        (2 + 7 * EAST).assign_attrs(flag_masks=[1, 2, 8], flag_meanings="water land sea_ice"),
+    ],
+)
+def test_each_form_of_mask_gives_the_same_land(tracks, mask):
+    posterior = xeddy.map_sea_level(tracks, **SMALL | GIVEN | {"mask": mask, "end": "2021-01-01"})
+    ssh = posterior.mean().ssh
+    assert (ssh.notnull() == (ssh.lon > -26.5)).all()
+
+
 def test_the_likelihood_is_the_materns_and_its_gradient_is_exact(tracks):
     table = tracks[:150]
     block = fitting.Block(average(as_frame(xeddy.open_along_track(table))[0], 20e3)[0], Constants())
@@ -285,13 +317,17 @@ def test_keyed_noise_is_standard_normal_and_independent():
         ({"region": (-30, -29.6, 32, 32.4), "resolution": 0.1}, "Too few observations"),
         ({"region": (0, 10, 45, 30)}, "no part of the Earth"),
         ({"region": (10, 20, 15, 25), "mask": None}, "no water"),
-        ({"start": "2022-01-01", "end": "2022-01-05"}, "No observation lies in or near"),
+        ({"start": "2022-01-01", "end": "2022-01-05"}, "No observation lies within 10 days"),
         ({"start": "2021-01-09", "end": "2021-01-05"}, "start= before end="),
         ({"start": "soon"}, "Cannot read start"),
         ({"end": "2050-01-01"}, "limit is 5,000"),
         ({"region": (0, 360, -80, 80), "resolution": 0.01}, "limit is 4,147,200"),
         ({"resolution": 10}, "1 x 1 cells"),
         ({"length_scale": 50}, 'like "50 km"'),
+        ({"start": 20210105}, "Cannot read start"),
+        ({"mask": 2000 * EAST - 1000}, "mask=elevation < 0"),
+        ({"mdt": EAST}, "Give it as mask="),
+        ({"mdt": xr.DataArray(np.zeros((5, 5)), dims=("lat", "lon"))}, "mdt= is not on a grid"),
         ({"mdt": 3}, "must be a file or a DataArray"),
     ],
 )

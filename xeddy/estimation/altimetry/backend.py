@@ -21,7 +21,7 @@ from xeddy.estimation.altimetry.observations import SHORTEST_AVERAGE
 from xeddy.estimation.altimetry.prediction import predict_heights
 from xeddy.estimation.backend import public_attributes
 from xeddy.estimation.priors.fourier import Shape
-from xeddy.io.along_track.reader import as_frame, open_along_track
+from xeddy.io.along_track.reader import as_frame, every_row, open_along_track
 from xeddy.io.along_track.sources import Tracks
 
 
@@ -94,6 +94,8 @@ class SeaLevelBackend:
         return self.ensemble(self.member_mosaic(members, seed), self.ratio_mosaic, seed)
 
     def predict(self, observations: Tracks) -> pd.DataFrame:
+        if isinstance(observations, pd.DataFrame):
+            return predict_heights(self.model, *every_row(observations, self.model.kind))
         return predict_heights(self.model, *as_frame(open_along_track(observations)))
 
     # The parts of `sample`, for a command that keeps its tiles on disk

@@ -1,5 +1,6 @@
 """Turns the options and the observations' extent into the `Area` to map."""
 
+import numbers
 import re
 from collections.abc import Sequence
 
@@ -9,6 +10,7 @@ import xarray as xr
 from scipy import ndimage
 
 from xeddy.core import times, units
+from xeddy.core.flow import EQUATORIAL_BAND
 from xeddy.core.grid import EARTH_RADIUS, LAT_ATTRS, LON_ATTRS, Grid
 from xeddy.errors import InputError
 from xeddy.estimation.altimetry.area import Area
@@ -29,6 +31,10 @@ def outline_area(table: pd.DataFrame, settings: Settings, notes: Notes) -> Area:
     step = units.seconds(settings.step, "step", step=units.DAY)
     dates = _dates(table["time"], settings, step)
     lon, lat = _cell_centres(region, settings.resolution, settings.region is None)
+    if (abs(lat) < EQUATORIAL_BAND).any():
+        notes.tell(
+            f"Within {EQUATORIAL_BAND:g} degrees of the equator u and v are NaN, and only ssh_contour finds eddies."
+        )
     if settings.region is None:
         notes.tell("Mapping all of the tracks: region=({:g}, {:g}, {:g}, {:g}).".format(*region))
     blank = xr.DataArray(
@@ -98,20 +104,22 @@ def _cell_centres(region: Region, resolution: units.Length, is_guessed: bool) ->
     return lon, south + (np.arange(ny) + 0.5) * dlat
 
 
+def _as_timestamp(given: object) -> pd.Timestamp:
+    """In UTC."""
+    if isinstance(given, xr.DataArray):
+        given = given.values[()]
+    if isinstance(given, numbers.Real) or (date := pd.Timestamp(given)) is pd.NaT:
+        raise TypeError
+    return date.tz_convert(None) if date.tzinfo else date
+
+
 def _dates(observed: pd.Series, settings: Settings, step: float) -> np.ndarray:
     try:
-        start, end = (
-            default.floor("D")
-            if given is None
-            else pd.Timestamp(np.asarray(given)[()] if not isinstance(given, str) else given)
-            for given, default in ((settings.start, observed.min()), (settings.end, observed.max()))
-        )
-        start, end = (date.tz_convert(None) if date.tzinfo else date for date in (start, end))
-        if settings.end is None or re.fullmatch(r"\d+-\d+(-\d+)?", str(settings.end)):
-            # A bare date means its whole day.
-            end = pd.Period(str(settings.end) if settings.end else end, None if settings.end else "D").end_time.floor(
-                "s"
-            )
+        start = observed.min().floor("D") if settings.start is None else _as_timestamp(settings.start)
+        last = f"{observed.max():%Y-%m-%d}" if settings.end is None else settings.end
+        # A bare date means its whole day, and a bare month its whole month.
+        is_bare = re.fullmatch(r"\d+-\d+(-\d+)?", str(last))
+        end = pd.Period(str(last)).end_time.floor("s") if is_bare else _as_timestamp(last)
         count = int((end - start).total_seconds() // step) + 1
     except (ValueError, TypeError) as error:
         raise InputError(
@@ -134,7 +142,7 @@ def _surfaces(grid: Grid, settings: Settings, notes: Notes) -> dict[str, xr.Vari
     variables, covered = {}, np.ones(grid.shape, bool)
     if settings.mdt is not None:
         mdt, covered = surfaces.read_topography(settings.mdt, grid, notes)
-    if settings.mask is False:
+    if settings.mask is False or (isinstance(settings.mask, str) and settings.mask.lower() == "none"):
         water = np.ones(grid.shape, bool)
     elif settings.mask is not None:
         water, has_mask = surfaces.read_mask(settings.mask, grid, notes)
@@ -142,6 +150,11 @@ def _surfaces(grid: Grid, settings: Settings, notes: Notes) -> dict[str, xr.Vari
     elif settings.mdt is not None:
         water = np.isfinite(mdt)
         notes.append("Land is where the mean topography has no value.")
+        if water[covered].all() and (on_land := 1 - coastline.water_on(grid).mean()) > 0.02:
+            notes.tell(
+                f"The mean topography has a value everywhere, so there is no land, though {on_land:.0%} of the region "
+                "is. If its land is written as zeros, make those NaN, or give mask=."
+            )
     else:
         water = coastline.water_on(grid)
         notes.append("Land, lakes included, is that of the GLOBE 1 km mask.")
@@ -158,5 +171,5 @@ def _surfaces(grid: Grid, settings: Settings, notes: Notes) -> dict[str, xr.Vari
             "mask= and mdt=. For a lake, say mask=False."
         )
     if not covered.all():
-        notes.tell(f"{1 - covered.mean():.1%} of the map lies beyond the mask or the mean topography, and has no data.")
+        notes.tell(f"{1 - covered.mean():.1%} of the map has no mask or no mean topography, and so no data.")
     return variables | {"water": xr.Variable(("y", "x"), water), "land": xr.Variable(("y", "x"), land)}

@@ -23,11 +23,13 @@ def predict_heights(model: SeaLevelModel, table: pd.DataFrame, kind: str) -> pd.
         raise InputError(
             f"The map is of '{model.kind}' and these tracks hold '{kind}'. Give the same kind, or map with mdt=."
         )
-    lon, lat = table["lon"].to_numpy(), table["lat"].to_numpy()
+    lon, lat = (np.nan_to_num(table[name].to_numpy()) for name in ("lon", "lat"))
     seconds = times.in_seconds(xr.Variable("obs", table["time"].to_numpy()))
     row, column, is_mapped = area.cells_of(lon, lat)
     step = (seconds - area.seconds[0]) / area.step
-    inside = np.flatnonzero(is_mapped & (step >= -0.5) & (step < area.seconds.size))
+    inside = np.flatnonzero(
+        is_mapped & table[["lon", "lat"]].notna().all(axis=1).to_numpy() & (step >= -0.5) & (step < area.seconds.size)
+    )
     step = np.minimum(np.rint(step[inside]), area.seconds.size - 1).astype(int)
 
     mean, variance = np.full((2, len(table)), np.nan)

@@ -9,7 +9,7 @@ import xarray as xr
 from xeddy.core import times
 from xeddy.core.grid import EARTH_RADIUS
 from xeddy.core.units import DAY
-from xeddy.errors import InputError
+from xeddy.errors import InputError, warn
 from xeddy.estimation.altimetry import tiles
 from xeddy.estimation.altimetry.area import Area
 from xeddy.estimation.altimetry.covariance import Constants, Covariance
@@ -21,6 +21,8 @@ from xeddy.io.notes import Notes
 FEWEST_OBSERVATIONS, MOST_TILES = 50, 200_000
 # Observations this near to the map are used too.
 _DISTANCE_BEYOND, _TIME_BEYOND = 300e3, 45 * DAY
+# With none this near in time, the dates are surely a mistake.
+_LONGEST_GAP = 10 * DAY
 
 
 def fit_model(table: pd.DataFrame, kind: str, area: Area, given: Mapping[str, float], notes: Notes) -> SeaLevelModel:
@@ -36,6 +38,8 @@ def fit_model(table: pd.DataFrame, kind: str, area: Area, given: Mapping[str, fl
     ]
     if removes_mdt:
         table = table.assign(height=table["height"] - area.mdt_at(table["lon"].to_numpy(), table["lat"].to_numpy()))
+    if len(given) < len(Covariance._fields) and table["height"].std() < 1e-4:
+        warn("The heights hardly vary, so the fitted spread is tiny. Check the variable that was read, and its units.")
     offset = float(table["height"].mean())
     cell = EARTH_RADIUS * np.radians(area.grid.y[1] - area.grid.y[0])
     observations, white_noise = average(table.assign(height=table["height"] - offset), cell)
@@ -75,11 +79,11 @@ def select_rows(
             f"None of the {len(table):,} observations lies on the region's water. They span longitudes {lon.min():.1f} "
             f"to {lon.max():.1f} and latitudes {lat.min():.1f} to {lat.max():.1f}. Check region=."
         )
-    if not (is_mapped & (lag <= max(area.step, 10 * DAY))).any():
+    if not (is_mapped & (lag <= max(area.step, _LONGEST_GAP))).any():
         covered = table["time"][is_mapped]
         raise InputError(
-            f"No observation lies in or near {times.span(area.ds['time'])}. Those in the region cover "
-            f"{covered.min():%Y-%m-%d} to {covered.max():%Y-%m-%d}. Change start= and end=."
+            f"No observation lies within {_LONGEST_GAP / DAY:g} days of {times.span(area.ds['time'])}. "
+            f"Those in the region cover {covered.min():%Y-%m-%d} to {covered.max():%Y-%m-%d}. Change start= and end=."
         )
     if (count := int((is_mapped & (lag <= _TIME_BEYOND)).sum())) < fewest:
         raise InputError(

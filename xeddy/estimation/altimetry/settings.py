@@ -32,7 +32,10 @@ class Settings:
 def split_options(options: dict[str, object]) -> tuple[Settings, dict[str, float]]:
     """The settings, and the parameters of the covariance that are given, in SI."""
     if unknown := set(options) - set(UNITS) - set(Settings.__annotations__):
-        raise TypeError(f"Unexpected keyword argument {listing(sorted(unknown))} for a map of sea level.")
+        raise TypeError(
+            f"Unexpected keyword argument {listing(sorted(unknown))} for a map of sea level. "
+            f"The covariance has {listing(UNITS)}, and options of reading go to open_along_track."
+        )
     given = {name: _parameter(name, options[name]) for name in UNITS if options.get(name) is not None}
     return Settings(**{name: value for name, value in options.items() if name not in UNITS}), given  # type: ignore[arg-type]
 

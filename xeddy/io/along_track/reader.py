@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,15 +30,15 @@ _FILL_VALUES = (-999, -9999, -99999, 999, 9999, 99999, 32767, -32767, -32768, 21
 
 @dataclass(frozen=True)
 class _Options:
-    named: dict[str, str]  # the columns for time, lon and lat
-    heights: dict[str, str]  # the column for sla or for adt
-    satellite: str | None
-    flag: str | bool | None
-    units: Mapping[Any, str]
-    time_origin: Date | None
-    dayfirst: bool | None
-    timezone: str | None
-    decimal: str | None
+    named: dict[str, str] = field(default_factory=dict)  # the columns for time, lon and lat
+    heights: dict[str, str] = field(default_factory=dict)  # the column for sla or for adt
+    satellite: str | None = None
+    flag: str | bool | None = None
+    units: Mapping[Any, str] = field(default_factory=dict)
+    time_origin: Date | None = None
+    dayfirst: bool | None = None
+    timezone: str | None = None
+    decimal: str | None = None
 
 
 def open_along_track(
@@ -144,10 +144,32 @@ def _drop(table: pd.DataFrame, unusable: np.ndarray, reason: str, dropped: Count
     return table[~unusable]
 
 
+def every_row(frame: pd.DataFrame, usual_kind: str) -> tuple[pd.DataFrame, str]:
+    """As `as_frame` gives them, but with no row left out. What is unusable is NaN, as is a height that is not there."""
+    names = {column: columns.split_heading(column)[0] for column in frame.columns}
+    if not conventions.candidate_heights(names, {}):
+        frame = frame.assign(**{usual_kind: np.nan})
+    (source,) = sources.read_sources(frame, {}, None, None, Notes())
+    rows, kind = _standard_rows(source, _Options(), Notes())
+    rows["height"] = rows["height"].mask(rows.pop("is_flagged"))
+    return rows[["time", "lon", "lat", "satellite", "height"]].set_axis(frame.index), kind
+
+
 def _usable_rows(source: Source, options: _Options, notes: Notes) -> tuple[pd.DataFrame, str]:
-    """One source's rows in standard columns and units, and whether its height is "sla" or "adt"."""
     table = source.table
     table.dropped = Counter({f"with {reason}": count for reason, count in table.dropped.items()})
+    rows, kind = _standard_rows(source, options, notes)
+    rows = _drop(
+        rows, rows[["time", "lon", "lat"]].isna().any(axis=1).to_numpy(), "with no time or place", table.dropped
+    )
+    rows = _drop(rows, rows["height"].isna().to_numpy(), "missing", table.dropped)
+    rows = _drop(rows, rows["is_flagged"].to_numpy(), "flagged", table.dropped)
+    return rows.drop(columns="is_flagged"), kind
+
+
+def _standard_rows(source: Source, options: _Options, notes: Notes) -> tuple[pd.DataFrame, str]:
+    """One source's rows in standard columns and units, and whether its height is "sla" or "adt"."""
+    table = source.table
     names = {column: columns.split_heading(column)[0] for column in table.rows.columns}
     roles = _position_columns(source, options)
     roles["height"], kind = _height_column(source, names, options, notes)
@@ -156,7 +178,7 @@ def _usable_rows(source: Source, options: _Options, notes: Notes) -> tuple[pd.Da
     )
     clock = TimeOptions(options.units.get("time"), options.time_origin, options.dayfirst, options.timezone, decimal)
     rows = pd.DataFrame({"time": read_times(table, roles.get("time"), "time" in options.named, clock, notes)})
-    if rows["time"].dtype.kind != "M":
+    if rows["time"].dtype.kind != "M" and len(rows):
         raise InputError(f"The times of '{table.source}' are not dates. Give the date of their zero as time_origin=.")
     rows["time"] = rows["time"].astype("datetime64[ns]")
     for role in ("lon", "lat", "height"):
@@ -165,12 +187,8 @@ def _usable_rows(source: Source, options: _Options, notes: Notes) -> tuple[pd.Da
     rows["height"] = rows["height"].mask(is_filled) * _metres_per_unit(source, roles["height"], kind, options, notes)
     rows["satellite"] = _satellites(source, names, options, notes)
     rows["is_flagged"] = _is_flagged(source, names, roles["height"], options, decimal, notes)
-
-    is_placed = rows["time"].notna() & (rows["lat"].abs() <= 90) & (rows["lon"].abs() <= 720)
-    rows = _drop(rows, ~is_placed.to_numpy(), "with no time or place", table.dropped)
-    rows = _drop(rows, rows["height"].isna().to_numpy(), "missing", table.dropped)
-    rows = _drop(rows, rows["is_flagged"].to_numpy(), "flagged", table.dropped)
-    return rows.drop(columns="is_flagged"), kind
+    rows.loc[(rows["lat"].abs() > 90) | (rows["lon"].abs() > 720), ["lon", "lat"]] = np.nan
+    return rows, kind
 
 
 def _position_columns(source: Source, options: _Options) -> dict[str, Hashable]:

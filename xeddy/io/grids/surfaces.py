@@ -21,6 +21,8 @@ _HIGHEST_TOPOGRAPHY = 4.0
 def read_topography(source: object, grid: Grid, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     """(y, x) in metres, with NaN on land; and the cells that the source reaches."""
     field = _choose_field(source, "mdt", _TOPOGRAPHY_NAMES)
+    if np.array_equal(np.unique(field.fillna(0)), [0, 1]):
+        raise InputError("mdt= holds only 0 and 1, so it is a mask and no topography. Give it as mask=.")
     stated = units.declared(field.attrs)
     scale = units.factor(stated, "m") if stated else 1.0
     values, covered = _onto(field, grid, "mdt")
@@ -37,11 +39,33 @@ def read_topography(source: object, grid: Grid, notes: Notes) -> tuple[np.ndarra
 def read_mask(source: object, grid: Grid, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     """(y, x): the water, and the cells that the source reaches."""
     field = _choose_field(source, "mask", _MASK_NAMES)
-    marks_water = land.is_nonzero_on_water(field.name, field.variable)
-    water = field.copy(data=land.water_in(field.values.astype(float), marks_water).astype(np.float32))
-    share, covered = _onto(water, grid, "mask")
-    notes.append(f"Land is where the mask is {'zero' if marks_water else 'not zero'}.")
+    is_water, rule = _water_in(field)
+    share, covered = _onto(field.copy(data=is_water.astype(np.float32)).drop_attrs(deep=False), grid, "mask")
+    notes.append(f"Land is where the mask {rule}.")
     return share >= 0.5, covered
+
+
+def _water_in(mask: xr.DataArray) -> tuple[np.ndarray, str]:
+    """And the rule for land, in words."""
+    values, meanings = mask.values.astype(float), str(mask.attrs.get("flag_meanings", "")).lower().split()
+    for key in ("flag_values", "flag_masks"):
+        flags = np.atleast_1d(mask.attrs.get(key, []))
+        on_land = [flag for flag, meaning in zip(flags, meanings) if meaning == "land"]
+        if on_land and flags.dtype.kind in "fiu":
+            is_land = (
+                values == on_land[0]
+                if key == "flag_values"
+                else np.nan_to_num(values).astype(int) & int(on_land[0]) > 0
+            )
+            return np.isfinite(values) & ~is_land, "flags it"
+    if (values < -1e-3).any() or (values > 1 + 1e-3).any():
+        raise InputError(
+            f"mask= holds values from {np.nanmin(values):.3g} to {np.nanmax(values):.3g}, and must be true on water. "
+            "Make it so, as in mask=elevation < 0, or mask=field.notnull()."
+        )
+    if land.is_nonzero_on_water(mask.name, mask.variable):
+        return values >= 0.5, "is zero"
+    return ~(values >= 0.5), "is not zero"
 
 
 def _choose_field(source: object, option: str, names: tuple[str, ...]) -> xr.DataArray:
@@ -70,7 +94,12 @@ def _onto(field: xr.DataArray, grid: Grid, option: str) -> tuple[np.ndarray, np.
     field = field.squeeze(drop=True)
     if field.ndim != 2:
         raise InputError(f"{option}= has the dims {field.dims}, and must be one map. Select or average the others.")
-    standard = read_field(field.astype(float))
+    try:
+        standard = read_field(field.astype(float))
+    except InputError as error:
+        raise InputError(
+            f"{option}= is not on a grid of longitude and latitude. Give it the coordinates lon and lat, in degrees."
+        ) from error
     own, values = Grid.from_dataset(standard), standard.compute(scheduler="synchronous").values
     if not own.on_sphere:
         raise InputError(f"{option}= has no longitude and latitude. Give it those coordinates.")
