@@ -7,7 +7,22 @@ import sys
 
 from benchmarks.measure import Result, Skipped
 
-MODULES = ("startup", "detection", "assimilation", "scaling", "atlases", "lagrangian", "twin", "real_floes")
+MODULES = (
+    "startup",
+    "detection",
+    "assimilation",
+    "scaling",
+    "atlases",
+    "lagrangian",
+    "agreement",
+    "twin",
+    "priors",
+    "criteria",
+    "real_floes",
+    "mapping",
+    "mapping_speed",
+    "mapping_twin",
+)
 
 
 def main() -> None:
@@ -21,7 +36,7 @@ def main() -> None:
             results.append(Result(name, math.nan, "", f"skipped: {reason}"))
     print("| measure | value | target | detail |\n|---|---|---|---|")
     for name, value, target, detail in results:
-        print(f"| {name} | {'' if math.isnan(value) else f'{value:.3g}'} | {target} | {detail} |")
+        print(f"| {name} | {'' if math.isnan(value) else f'{value:.4g}'} | {target} | {detail} |")
 
 
 if __name__ == "__main__":

@@ -1,11 +1,15 @@
 """Ice-floe twins: what the ensemble gets right, beside the mean field and the prior alone, over several oceans."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import xeddy
 from benchmarks.measure import Result, mean_and_spread
+from xeddy.experiments.spin_up import starting_point
 from xeddy.experiments.twin import SPIN_UP_DAYS, Twin
 
 SEEDS, FLOES, DAYS, MEMBERS = range(1, 6), 40, 100, 50
@@ -56,6 +60,12 @@ def measure(twin: Twin) -> dict[str, float]:
     return found
 
 
-def run() -> list[Result]:
-    twins = (Twin.simulate("qg", floes=FLOES, members=MEMBERS, days=DAYS, seed=seed) for seed in SEEDS)
-    return mean_and_spread([measure(twin) for twin in twins])
+def run(orders: Sequence[int] = (1, 2)) -> list[Result]:
+    runs = []
+    for seed in SEEDS:
+        twin, found = Twin.simulate("qg", floes=FLOES, members=MEMBERS, days=DAYS, seed=seed), {}
+        for order in orders:
+            own = measure(replace(twin, prior=starting_point(order)[1]))
+            found |= {f"smoothness {order}, {name}": value for name, value in own.items()}
+        runs.append(found)
+    return mean_and_spread(runs)

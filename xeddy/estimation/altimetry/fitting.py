@@ -24,7 +24,9 @@ _BLOCK, _COMPACT_BLOCKS, _WIDE_BLOCKS = 450, 20, 2
 # Scales change faster with latitude than with longitude.
 _REGION_WIDTH, _REGION_HEIGHT, _FEWEST_IN_REGION = 3500e3, 2200e3, 300
 
-_LOWEST = Covariance(1e-3, 10e3, 2 * DAY, 0.05, 1e-3, 400e3, 10 * DAY, 5e-4, 8e3, 5e-4, 1e-3)
+# Noise hides the shortest waves from the likelihood, which then favours a field so smooth that members are too sure.
+_LEAST_ROUGHNESS = 0.8
+_LOWEST = Covariance(1e-3, 10e3, 2 * DAY, _LEAST_ROUGHNESS, 1e-3, 400e3, 10 * DAY, 5e-4, 8e3, 5e-4, 1e-3)
 _HIGHEST = Covariance(2.0, 400e3, 100 * DAY, 1.5, 3.0, 3000e3, 2000 * DAY, 1.0, 150e3, 2.0, 1.0)
 _PRIOR_LOG_STD = Covariance(2.0, 0.7, 0.5, 0.5, 2.0, 0.5, 1.0, 1.5, 0.5, 1.5, 1.5)
 
