@@ -118,6 +118,14 @@ def field_from(results: da.Array, index: int, dtype: DTypeLike, shape: tuple[int
     return da.blockwise(operator.getitem, "mtyx", results, "mtyx", index, None, meta=meta, adjust_chunks=sizes)
 
 
+def as_result(data: da.Array) -> da.Array:
+    """`data` under a name of its own, for a variable from which another of the same Dataset is computed.
+
+    `dask.compute(dataset)` would otherwise fuse it into that other one, and then miss it.
+    """
+    return data.map_blocks(np.asarray, meta=data._meta)
+
+
 def only_block(nested: object) -> Any:
     """The one block that dask wraps in a list for each contracted axis."""
     while isinstance(nested, list):

@@ -51,8 +51,8 @@ def occurrence(
         reach=reach,
     )
     variables = {name: schema.pad_column(nearest, name, column, 1).isel(slot=0) for name, column in columns.items()}
-    variables["has_data"] = schema.frame_variable(nearest, "has_data", _HAS_DATA)
-    observers = variables["has_data"].sum("member")
+    has_data = schema.frame_variable(nearest, "has_data", _HAS_DATA)
+    variables["has_data"], observers = has_data.copy(data=blocks.as_result(has_data.data)), has_data.sum("member")
     share = variables["found"].sum("member") / observers.where(observers > 0)
     variables = {"probability": xr.Variable(share.dims, share.data, PROBABILITY_ATTRS), **variables}
     attrs = provenance.attributes(

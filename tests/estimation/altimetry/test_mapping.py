@@ -131,7 +131,7 @@ def test_a_member_depends_on_its_seed_alone(posterior, members, no_compute, monk
     with no_compute():
         few, _, _ = posterior.sample(13, seed=0), posterior.mean(), posterior.std()
     with dask.config.set(scheduler="synchronous"):
-        xr.testing.assert_equal(few.compute(), members.isel(member=slice(13)))
+        xr.testing.assert_equal(dask.compute(few)[0], members.isel(member=slice(13)))
     monkeypatch.setattr("xeddy.core.blocks.CELLS_PER_CHUNK", 24 * 24 * 5)
     monkeypatch.setattr("xeddy.estimation.altimetry.mosaic._VALUES_PER_BATCH", 1)
     xr.testing.assert_equal(posterior.sample(13, seed=0).ssh.compute(), few.ssh.compute())

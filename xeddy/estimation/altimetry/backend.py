@@ -124,7 +124,7 @@ class SeaLevelBackend:
         level = np.float32(self.model.offset) if area.mdt is None else (self.model.offset + area.mdt).astype(np.float32)
         ssh = anomaly + level
         u, v = flow.velocity(ssh, area.grid, geostrophic=True)
-        return {"u": u, "v": v, "ssh": ssh}
+        return {"u": u, "v": v, "ssh": blocks.as_result(ssh)}
 
     def _coords(self, ratio: Mosaic) -> dict[Hashable, xr.Variable]:
         spread = xr.Variable(blocks.DIMS[1:], ratio.blend(self._sizes())[0], SPREAD_RATIO_ATTRS)

@@ -76,6 +76,7 @@ def perturb(
         blocks.apply_per_block(_perturb_block, arrays, blocks.share(grid), blocks.share(draw)), 0, height.dtype
     )
     u, v = flow.velocity(ssh, grid, geostrophic=True)
+    ssh = blocks.as_result(ssh)
 
     variables = {name: (blocks.DIMS, data, ensemble[name].attrs) for name, data in (("u", u), ("v", v), ("ssh", ssh))}
     understood = "\n".join(
