@@ -14,7 +14,6 @@ from xeddy.version import __version__
 FORMAT = 1
 # Format 1's reader takes every posterior for one of floes, and every prior for one of first order.
 FORMAT_2 = 2
-LATEST_FORMAT = FORMAT_2
 
 
 def attributes(
@@ -44,10 +43,11 @@ def _storable(value: object) -> int | float | str:
 
 def check_format(attrs: Mapping[Any, Any]) -> None:
     """Refuse what a later release wrote, which this one might misread."""
-    if int(attrs.get("xeddy_format", FORMAT)) > LATEST_FORMAT:
+    latest = FORMAT_2 if attrs.get(kinds.ATTRIBUTE) in (Kind.PRIOR, Kind.POSTERIOR) else FORMAT
+    if int(attrs.get("xeddy_format", FORMAT)) > latest:
         raise InputError(
-            f"This was written in xeddy format {attrs['xeddy_format']}, and xeddy {__version__} reads up to "
-            f"format {LATEST_FORMAT}. Upgrade xeddy."
+            f"This was written in xeddy format {attrs['xeddy_format']}, and xeddy {__version__} reads it up to "
+            f"format {latest}. Upgrade xeddy."
         )
 
 
