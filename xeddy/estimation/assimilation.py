@@ -57,6 +57,7 @@ def assimilate(trajectories: Trajectories, prior: Prior | None = None, **options
         decorrelation time. Each is fitted unless it is given.
     smoothness : 1 or 2
         The order of a fitted prior's modes; see `calibrate`. By default both are fitted, and the likelier is kept.
+        With a given `time_scale` the default is 1.
 
     Examples
     --------

@@ -48,7 +48,9 @@ def fit_model(table: pd.DataFrame, settings: Settings, notes: Notes) -> FloeMode
 
     if prior is None:
         unfitted = FloeSystem(_unfitted_prior(fixes, crs, settings), parameters, constants, fixes, clock)
-        system = _fit_without_prior(unfitted, fixed, settings.smoothness, notes)
+        # A time scale that is given is that of first-order modes, 1 / damping, unless the order is given too.
+        smoothness = settings.smoothness or (1 if "time_scale" in fixed else None)
+        system = _fit_without_prior(unfitted, fixed, smoothness, notes)
     else:
         if not prior.domain.is_near_region(fixes["x"].to_numpy(), fixes["y"].to_numpy()).any():
             raise InputError("No fix lies in the prior's region. Give no prior, and one is fitted here.")
