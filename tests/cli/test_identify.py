@@ -56,7 +56,8 @@ def test_the_products_equal_the_library_calls(run, heights, tmp_path):
     code, printed = run("--max-gap", 1, "--radius", "25 km", "--threshold", -0.3, "--sigma", "pooled")
     assert code == 0
     assert all(
-        text in printed for text in ("'adt'", "50 km and 10 days", "100%", "Base rate", "Rejected", "atlases use")
+        text in printed
+        for text in ("'adt'", "km in the first) and 7 days", "100%", "Base rate", "Rejected", "atlases use")
     )
     assert {path.name for path in (tmp_path / "out").iterdir()} == set(PRODUCTS)
     ensemble = xeddy.open_ensemble(heights).eddy.perturb(members=4, seed=0)

@@ -199,6 +199,7 @@ def test_one_huge_chunk_is_cut_up_before_it_is_read(tmp_path, monkeypatch):
         ("glorys/*coarse*.nc", None),
     ],
 )
+@pytest.mark.filterwarnings("ignore:In a step of 365 days")
 def test_real_files_give_eddies_in_the_water(data, pattern, grid):
     ensemble = xeddy.open_ensemble(data / pattern, grid=grid and data / grid)
     assert abs(ensemble.u).max() < 6
