@@ -13,7 +13,7 @@ from scipy import sparse
 
 from xeddy.core.grid import EARTH_RADIUS
 from xeddy.estimation.altimetry.covariance import Constants
-from xeddy.kernels.compiled import inline_kernel, kernel
+from xeddy.kernels.compiled import inline_kernel, kernel, summing_kernel
 from xeddy.kernels.keyed_noise import fill_normal, subkey
 
 _ROW_STRIDE = 2**24  # between the numbers of knots in neighbouring rows
@@ -145,9 +145,52 @@ def space_covariance(a: sparse.csr_array, b: sparse.csr_array) -> np.ndarray:
     if shared.size > 1500:
         return (a @ b.T).toarray()
     dense = b[:, shared].toarray()
-    if b is a:
-        return dense @ dense.T
     return (a[:, shared] if shared.size > 300 else a[:, shared].toarray()) @ dense.T
+
+
+def add_covariance(term: Term, out: np.ndarray) -> None:
+    """Add that of the term's points to the upper triangle of `out`. Point i has place i and time i."""
+    used = np.flatnonzero(np.bincount(term.space.indices, minlength=term.space.shape[1]))
+    if used.size > 4000:
+        out += space_covariance(term.space, term.space) * (term.time @ term.time.T)
+        return
+    space = term.space[:, used]
+    by_knot = space.T.toarray(order="C")
+    _add_covariance(space.indptr, space.indices, space.data, by_knot, np.ascontiguousarray(term.time.T), out)
+
+
+@summing_kernel
+def _add_covariance(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    space: np.ndarray,
+    by_knot: np.ndarray,
+    by_moment: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    # Points are in order of time, so those that share a moment with one end soon after it.
+    ends = np.zeros(len(by_moment), np.int64)
+    for moment in range(len(by_moment)):
+        for latest in np.flatnonzero(by_moment[moment]):
+            ends[moment] = latest + 1
+    all_space, all_time = np.empty(len(out), np.float32), np.empty(len(out), np.float32)
+    for point in range(len(out)):
+        moments = np.flatnonzero(by_moment[:, point])
+        stop = ends[moments].max()
+        in_space, in_time, row = all_space[point:stop], all_time[point:stop], out[point, point:stop]
+        in_space[:], in_time[:] = 0, 0
+        for own in moments:
+            _add_multiple(by_moment[own, point], by_moment[own, point : ends[own]], in_time)
+        for entry in range(starts[point], starts[point + 1]):
+            _add_multiple(space[entry], by_knot[columns[entry], point:stop], in_space)
+        for other in range(row.size):
+            row[other] += in_space[other] * in_time[other]
+
+
+@inline_kernel
+def _add_multiple(factor: float, values: np.ndarray, out: np.ndarray) -> None:
+    for index in range(values.size):
+        out[index] += factor * values[index]
 
 
 def add_draws(term: Term, seed: int, first_member: int, out: np.ndarray) -> None:

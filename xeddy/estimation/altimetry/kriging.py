@@ -22,7 +22,7 @@ from xeddy.kernels.keyed_noise import normal_rows
 # Members are solved for in groups of one size, so that rounding does not depend on how many there are.
 MEMBERS_PER_SOLVE = 10
 # The spread ratio is computed so many times in each of the eddies' scales, and interpolated between.
-_RATIOS_PER_TIME_SCALE, _RATIOS_PER_LENGTH_SCALE = 4, 2
+_RATIOS_PER_TIME_SCALE, _RATIOS_PER_LENGTH_SCALE = 3, 2
 
 Stencil = Mapping[tuple[float, float], float]  # the weight of the height so many cells north and east
 HEIGHT: Stencil = {(0, 0): 1.0}
@@ -51,12 +51,10 @@ class Kriging:
             [term.take(rest, rest) for term in both],
         )
         self.errors, self.white_variance = terms.error_terms(model, seen), terms.white_variance(model, seen)
-        covariance = np.diag(self.white_variance.astype(np.float32))
+        covariance = np.diag(self.white_variance)
         for term in self.observed + self.errors:
-            product = knots.space_covariance(term.space, term.space)
-            product *= term.time @ term.time.T
-            covariance += product
-        self.factor = linalg.cholesky(covariance.astype(float).T, lower=True, overwrite_a=True, check_finite=False)
+            knots.add_covariance(term, covariance)
+        self.factor = linalg.cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
 
     def solve(self, misfit: np.ndarray) -> np.ndarray:
         return linalg.cho_solve((self.factor, True), misfit, check_finite=False)
