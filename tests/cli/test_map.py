@@ -1,5 +1,6 @@
 """`xeddy map`."""
 
+import dask
 import pandas as pd
 import pytest
 import xarray as xr
@@ -32,17 +33,20 @@ def test_an_interrupted_run_resumes_on_workers_with_the_same_result(arguments, c
     assert command(*arguments, "-o", tmp_path / "whole")[0] == 0
     save = mapping._save_tile
 
-    def save_members_only(values, path):
-        if path.parent.name == "spread":
+    saved = []
+
+    def save_one_only(values, path):
+        if saved:
             raise KeyboardInterrupt
+        saved.append(path)
         save(values, path)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(mapping, "_save_tile", save_members_only)
+    with monkeypatch.context() as patch, dask.config.set(scheduler="synchronous"):
+        patch.setattr(mapping, "_save_tile", save_one_only)
         assert command(*arguments, "-o", tmp_path / "out")[0] != 0
     assert not (tmp_path / "out/ensemble.zarr").exists()
     assert command(*arguments, "--seed", 1, "--resume", "-o", tmp_path / "out")[0] == 2
     code, printed = command(*arguments, "--resume", "--workers", 1, "-o", tmp_path / "out")
-    assert code == 0 and "Resuming: 1 of 1 tiles" in printed
+    assert code == 0 and "Resuming: 1 of 2 tiles" in printed
     xr.testing.assert_equal(*(xr.open_zarr(tmp_path / name / "ensemble.zarr") for name in ("whole", "out")))
     assert "already complete" in command(*arguments, "--resume", "-o", tmp_path / "out")[1]

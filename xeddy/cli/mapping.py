@@ -8,6 +8,7 @@ import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+from zarr.codecs import BloscCodec
 
 from xeddy.cli import checkpoints, products
 from xeddy.cli.cluster import computing
@@ -83,10 +84,11 @@ def _write_ensemble(backend: SeaLevelBackend, request: Request, folder: OutputFo
     ratio = backend.ratio_mosaic.kept_in(folder.checkpoints / "spread")
     ensemble = backend.ensemble(members, ratio, request.seed)
     folder.check_room(ensemble.nbytes, "Lower --members, or map less.")
-    _compute_tiles(members, "Drawing members", threads)
-    _compute_tiles(ratio, "Mapping the spread", threads)
+    _compute_tiles([members, ratio], threads)
     print(f"Writing {request.members} members ({ensemble.nbytes / 1e9:.2g} GB)", flush=True)
-    write_zarr(ensemble, folder.staged("ensemble.zarr"))
+    # Zarr's default takes more than twice as long on such fields, and saves only 5%.
+    quick = {"compressors": [BloscCodec(cname="lz4", shuffle="shuffle")]}
+    write_zarr(ensemble, folder.staged("ensemble.zarr"), encoding=dict.fromkeys(ensemble.data_vars, quick))
 
     with files.open_file(str(folder.staged("ensemble.zarr")), decode_times=True) as written:
         stride = -(-written.sizes["time"] // _TIMES_IN_FIGURE)
@@ -96,19 +98,19 @@ def _write_ensemble(backend: SeaLevelBackend, request: Request, folder: OutputFo
     products.write_spread(shown, fixes[abs(fixes["time"] - middle) <= pd.Timedelta(days=_DAYS_OF_TRACKS / 2)], folder)
 
 
-def _compute_tiles(mosaic: Mosaic, label: str, threads: int) -> None:
-    assert mosaic.folder is not None
-    mosaic.folder.mkdir(exist_ok=True)
-    pieces = mosaic.pieces
-    pending = [piece for piece in pieces if not mosaic.path(piece).exists()]
+def _compute_tiles(mosaics: Sequence[Mosaic], threads: int) -> None:
+    # Side by side, since the spread's work holds Python's lock more than that of the members.
+    pieces = sorted(((mosaic, piece) for mosaic in mosaics for piece in mosaic.pieces), key=lambda item: item[1])
+    pending = [(mosaic, piece) for mosaic, piece in pieces if not mosaic.path(piece).exists()]
     if len(pending) < len(pieces):
         print(f"Resuming: {len(pieces) - len(pending)} of {len(pieces)} tiles are done.")
-    size = int(np.clip(len(pending) // 10, 16 * threads, max(checkpoints.MOST_BLOCKS_AT_ONCE, 16 * threads)))
-    for start in progress.show(range(0, len(pending), size), label, always=True):
-        dask.compute(*mosaic.save(pending[start : start + size], _save_tile))
+    size = int(np.clip(len(pending) // 10, 32 * threads, max(checkpoints.MOST_BLOCKS_AT_ONCE, 32 * threads)))
+    for start in progress.show(range(0, len(pending), size), "Mapping", always=True):
+        dask.compute(*(mosaic.save(piece, _save_tile) for mosaic, piece in pending[start : start + size]))
 
 
 def _save_tile(values: np.ndarray, path: Path) -> None:
+    path.parent.mkdir(exist_ok=True)
     with checkpoints.whole_or_nothing(path) as file:
         np.save(file, values)
 

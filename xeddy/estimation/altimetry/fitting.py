@@ -6,11 +6,13 @@ of the time scale in a record of three days.
 """
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
 import dask
 import numpy as np
+from dask.system import CPU_COUNT
 from scipy import linalg, optimize
 from scipy.spatial.distance import pdist, squareform
 
@@ -55,7 +57,8 @@ def fit_regions(observations: Observations, given: Mapping[str, float], constant
     groups = _split_into_regions(observations, np.arange(len(points)))
     if {"eddy_std", "length_scale", "time_scale"} <= set(given):
         groups = [np.arange(len(points))]
-    tasks = [dask.delayed(partial(fit, observations.take(rows), given, constants))() for rows in groups]
+    threads = max(1, CPU_COUNT // len(groups))
+    tasks = [dask.delayed(partial(fit, observations.take(rows), given, constants, threads))() for rows in groups]
     fitted = list(dask.compute(*tasks))
     centres = np.array([points[rows].mean(axis=0) for rows in groups])
     regions = Regions(EARTH_RADIUS * centres / np.linalg.norm(centres, axis=1, keepdims=True), fitted)
@@ -97,7 +100,7 @@ def _choose_blocks(observations: Observations, guess: Covariance) -> list[np.nda
 
 
 @one_blas_thread()
-def fit(observations: Observations, given: Mapping[str, float], constants: Constants) -> Covariance:
+def fit(observations: Observations, given: Mapping[str, float], constants: Constants, threads: int) -> Covariance:
     """The likeliest covariance of one region."""
     guess = _first_guess(observations)._replace(**given)
     free = np.array([name not in given for name in Covariance._fields])
@@ -113,14 +116,15 @@ def fit(observations: Observations, given: Mapping[str, float], constants: Const
         return Covariance(*values.tolist())
 
     def objective(logs: np.ndarray) -> tuple[float, np.ndarray]:
-        values, gradients = zip(*(block.negative_log_likelihood(with_logs(logs)) for block in blocks))
+        values, gradients = zip(*pool.map(partial(Block.negative_log_likelihood, own=with_logs(logs)), blocks))
         departure = (logs - start) / prior_std
         total = sum(values) + departure @ departure / 2, np.sum(gradients, axis=0)[free] + departure / prior_std
         return total[0] / count, total[1] / count
 
     bounds = np.log([_LOWEST, _HIGHEST]).T[free]
     options = {"maxiter": 60, "ftol": 0.02 / count, "gtol": 0.1 / count, "maxcor": 30}
-    return with_logs(optimize.minimize(objective, start, jac=True, bounds=bounds, options=options).x)
+    with ThreadPoolExecutor(threads) as pool:
+        return with_logs(optimize.minimize(objective, start, jac=True, bounds=bounds, options=options).x)
 
 
 class Block:

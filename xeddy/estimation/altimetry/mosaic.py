@@ -1,6 +1,6 @@
 """A lazy field on the whole map, blended from tiles that are each a dask task."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -66,10 +66,9 @@ class Mosaic:
         assert self.folder is not None
         return self.folder / f"{'-'.join(map(str, piece))}.npy"
 
-    def save(self, pieces: Iterable[Piece], write: Callable[[np.ndarray, Path], None]) -> list[Delayed]:
-        """Tasks that compute these pieces and `write` each to its file."""
-        model = blocks.share(self.model)
-        return [delayed(write)(delayed(self._task(piece))(model), self.path(piece)) for piece in pieces]
+    def save(self, piece: Piece, write: Callable[[np.ndarray, Path], None]) -> Delayed:
+        """A task that computes the piece, and has `write` put it in its file."""
+        return delayed(write)(delayed(self._task(piece))(blocks.share(self.model)), self.path(piece))
 
     def blend(self, sizes: tuple[int, int]) -> da.Array:
         """(member, time, y, x), in chunks of `sizes` members and times."""
