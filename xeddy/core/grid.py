@@ -1,7 +1,7 @@
 """Geometry of a standard ensemble: metrics, periodicity, positions and distance."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from xeddy.core.sharing import SentWithoutCaches
 from xeddy.errors import InputError
 from xeddy.kernels import stencil
 from xeddy.kernels.compiled import kernel
@@ -44,7 +45,7 @@ class Metric(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Grid(SentWithoutCaches):
     """An orthogonal grid whose y axis lies a quarter turn anticlockwise from its x axis.
 
     It is a plane (`lon` is None), rectilinear in longitude and latitude (`lon` is 1-D) or curvilinear
@@ -79,10 +80,6 @@ class Grid:
             if name in ds.coords
         }
         return cls(x, y, ds["x"].attrs.get("units") == "m", *periods, **known)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Cached metrics are far larger than what they are made from, so each worker makes its own.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __dask_tokenize__(self) -> str:
         return self._token

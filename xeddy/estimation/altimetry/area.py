@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from xeddy.core import times
 from xeddy.core.grid import Grid
+from xeddy.core.sharing import SentWithoutCaches
 from xeddy.estimation.altimetry.knots import NO_LAND, Land
 
 # A track may run so many cells beyond the water's centres, along a coast that the cells draw roughly.
@@ -16,7 +17,7 @@ _COAST_IN_CELLS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Area:
+class Area(SentWithoutCaches):
     """`ds` has the standard coordinates, `water` and `land` (y, x), and `mdt` where it is known.
 
     A cell is neither water nor land where the mask or the mean topography does not reach.
@@ -24,9 +25,6 @@ class Area:
 
     ds: xr.Dataset
     step: float
-
-    def __getstate__(self) -> dict[str, object]:
-        return {"ds": self.ds, "step": self.step}
 
     @cached_property
     def grid(self) -> Grid:

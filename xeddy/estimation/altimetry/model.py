@@ -1,7 +1,7 @@
 """A fitted map of sea level: all that its fields are computed from, and its stored form."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ import xarray as xr
 from dask.base import tokenize
 
 from xeddy.core.grid import LAT_ATTRS, LON_ATTRS, earth_centred, lon_lat
+from xeddy.core.sharing import SentWithoutCaches
 from xeddy.estimation.altimetry import covariance
 from xeddy.estimation.altimetry.area import Area
 from xeddy.estimation.altimetry.covariance import Constants, Covariance
@@ -22,7 +23,7 @@ NAME, VERSION = "sea_level", 1
 
 
 @dataclass(frozen=True, eq=False)
-class SeaLevelModel:
+class SeaLevelModel(SentWithoutCaches):
     area: Area
     observations: Observations
     kind: str  # of the observations: "sla" or "adt"
@@ -32,9 +33,6 @@ class SeaLevelModel:
     patches: list[Patch]
     windows: list[Span]
     constants: Constants
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __dask_tokenize__(self) -> str:
         return self._token
