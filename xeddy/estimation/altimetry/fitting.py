@@ -54,9 +54,8 @@ class Regions(NamedTuple):
 def fit_regions(observations: Observations, given: Mapping[str, float], constants: Constants) -> Regions:
     """`given` holds the parameters that are not to be fitted."""
     points = observations.points
-    groups = _split_into_regions(observations, np.arange(len(points)))
-    if {"eddy_std", "length_scale", "time_scale"} <= set(given):
-        groups = [np.arange(len(points))]
+    all_rows, eddies_are_given = np.arange(len(points)), {"eddy_std", "length_scale", "time_scale"} <= set(given)
+    groups = [all_rows] if eddies_are_given else _split_into_regions(observations, all_rows)
     threads = max(1, CPU_COUNT // len(groups))
     tasks = [dask.delayed(partial(fit, observations.take(rows), given, constants, threads))() for rows in groups]
     fitted = list(dask.compute(*tasks))

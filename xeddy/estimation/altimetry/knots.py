@@ -134,8 +134,14 @@ class Term(NamedTuple):
     def take(self, places: slice, times: slice) -> "Term":
         return self._replace(space=self.space[places], time=self.time[times])
 
-    def key(self, seed: int) -> np.uint64:
-        return np.random.SeedSequence(seed, spawn_key=self.name).generate_state(1, np.uint64)[0]
+
+def noise_key(seed: int, name: tuple[int, ...]) -> np.uint64:
+    return np.random.SeedSequence(seed, spawn_key=name).generate_state(1, np.uint64)[0]
+
+
+def prior_variance(terms: Sequence[Term]) -> np.ndarray:
+    """(place,): that of the terms' sum. Their weights in time have a sum of squares of 1."""
+    return np.sum([term.space.power(2).sum(axis=1) for term in terms], axis=0)
 
 
 def space_covariance(a: sparse.csr_array, b: sparse.csr_array) -> np.ndarray:
@@ -196,7 +202,7 @@ def _add_multiple(factor: float, values: np.ndarray, out: np.ndarray) -> None:
 def add_draws(term: Term, seed: int, first_member: int, out: np.ndarray) -> None:
     """Add the field to `out`, which is (point, member). Point i has the term's place i and time i."""
     weights = term.space.indptr, term.space.indices, term.space.data
-    _add_draws(*weights, term.space_knots, term.time, term.time_knots, term.key(seed), first_member, out)
+    _add_draws(*weights, term.space_knots, term.time, term.time_knots, noise_key(seed, term.name), first_member, out)
 
 
 @kernel
@@ -239,7 +245,7 @@ def add_field(
         weights,
         mapped.space_knots,
         mapped.time_knots,
-        None if seed is None else mapped.key(seed),
+        None if seed is None else noise_key(seed, mapped.name),
         first_member,
         out,
     )

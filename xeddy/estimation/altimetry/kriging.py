@@ -68,7 +68,7 @@ class Kriging:
 
     def variances(self, wanted: Sequence[Term]) -> tuple[np.ndarray, np.ndarray]:
         """The posterior's (time, place) variance of what these weights give, and the prior's (place)."""
-        prior = np.sum([term.space.power(2).sum(axis=1) for term in wanted], axis=0)
+        prior = knots.prior_variance(wanted)
         in_space = [knots.space_covariance(own.space, seen.space) for own, seen in zip(wanted, self.observed)]
         in_time = [own.time @ seen.time.T for own, seen in zip(wanted, self.observed)]
         factor, explained = self.factor.astype(np.float32), []
@@ -99,7 +99,7 @@ def draw_anomalies(model: SeaLevelModel, tile: Tile, seed: int, members: range) 
     """(member, time, cell). The first member is a multiple of `MEMBERS_PER_SOLVE`."""
     kriging = Kriging(model, tile, model.constants.halo, *_places_and_times(model, tile))
     seen, groups = kriging.seen, -(-len(members) // MEMBERS_PER_SOLVE)
-    key = np.random.SeedSequence(seed, spawn_key=terms.WHITE_NOISE).generate_state(1, np.uint64)[0]
+    key = knots.noise_key(seed, terms.WHITE_NOISE)
     drawn = normal_rows(key, seen.numbers, members.start, groups * MEMBERS_PER_SOLVE)
     drawn *= np.sqrt(kriging.white_variance)[:, None]
     for term in kriging.observed + kriging.errors:
@@ -155,8 +155,8 @@ def _thin_cells(model: SeaLevelModel, tile: Tile) -> tuple[np.ndarray, sparse.cs
     """The first of the tile's cells in each small square, and the (cell, chosen) weights that fill in the others."""
     rows, columns, _ = tile.patch.cells(model.area)
     side = max(1, round(tile.patch.length_scale / _RATIOS_PER_LENGTH_SCALE / model.area.grid.cell_size))
-    chosen = np.unique(np.column_stack([rows, columns]) // side, axis=0, return_index=True)[1]
     cells = np.column_stack([rows, columns])
+    chosen = np.unique(cells // side, axis=0, return_index=True)[1]
     distance, nearest = KDTree(cells[chosen]).query(cells, list(range(1, min(4, chosen.size) + 1)))
     weights = 1 / (distance**4 + 1e-6)
     weights /= weights.sum(axis=1, keepdims=True)
@@ -174,7 +174,7 @@ def predict_points(
         knots.space_covariance(own.space, seen.space) * (own.time @ seen.time.T)
         for own, seen in zip(kriging.wanted, kriging.observed)
     )
-    prior = np.sum([term.space.power(2).sum(axis=1) for term in kriging.wanted], axis=0)
+    prior = knots.prior_variance(kriging.wanted)
     whitened = linalg.solve_triangular(
         kriging.factor, np.column_stack([kriging.seen.anomaly, np.transpose(across)]), lower=True
     )

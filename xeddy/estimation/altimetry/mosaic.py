@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -41,7 +41,7 @@ class Mosaic:
     members: int | None = None
     folder: Path | None = None
 
-    @property
+    @cached_property
     def _batch(self) -> int:
         area = self.model.area
         values = int(area.water.sum()) * max(stop - start + 2 * margin for start, stop, margin in self.model.windows)
