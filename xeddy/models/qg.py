@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -71,6 +72,10 @@ class QGOcean:
             for name, (target, example, sign) in _UNITS.items()
         }
 
+    @property
+    def _depth_mean_velocity(self) -> float:
+        return (self.depth_ratio * self._si["upper_velocity"] + self._si["lower_velocity"]) / (1 + self.depth_ratio)
+
     def run(
         self,
         duration: Duration,
@@ -132,28 +137,52 @@ class QGOcean:
         return restart["q"].values, restart["q_tendency"].values if continues else np.empty((0, *shape))
 
 
+class Operators(NamedTuple):
+    """An ocean's equations, as factors on the (ky, kx) spectra of a real FFT. With q and psi of both layers,
+
+    dq/dt = -ddx(u q) - ddy(v q) + on_q q + on_psi psi,        and each step ends with q *= filter
+    """
+
+    ddx: np.ndarray  # (kx,)
+    ddy: np.ndarray  # (ky, 1)
+    forward: np.ndarray  # (layer of q, layer of psi, ky, kx): takes psi to q
+    inverse: np.ndarray  # (layer of psi, layer of q, ky, kx)
+    on_q: np.ndarray  # (layer, 1, kx)
+    on_psi: np.ndarray  # (layer, ky, kx)
+    filter: np.ndarray  # (ky, kx)
+
+
+def operators_of(ocean: QGOcean) -> Operators:
+    si = ocean._si
+    cell = si["side"] / ocean.size
+    ky, kx = 2 * np.pi * fft.fftfreq(ocean.size, cell)[:, None], 2 * np.pi * fft.rfftfreq(ocean.size, cell)
+    squared = kx**2 + ky**2
+    # The highest wave has no sign, so it gets no derivative.
+    ddx, ddy = (1j * np.where(abs(k) * cell > 0.9999 * np.pi, 0, k) for k in (kx, ky))
+    upper = 1 / ((1 + ocean.depth_ratio) * si["deformation_radius"] ** 2)
+    lower = ocean.depth_ratio * upper
+    determinant = np.where(squared > 0, squared * (squared + upper + lower), np.inf)
+    ones = np.ones_like(squared)
+    mean = np.array([si["upper_velocity"], si["lower_velocity"]])[:, None, None]
+    gradient = (mean[0] - mean[1]) * np.array([upper, -lower])[:, None, None]
+    beyond = np.maximum(np.sqrt(squared) * cell - _FILTER_CUTOFF * np.pi, 0)
+    # With no dissipation, the two-thirds rule removes aliasing, and energy is conserved.
+    two_thirds = (abs(kx) * cell < 2 * np.pi / 3) & (abs(ky) * cell < 2 * np.pi / 3)
+    return Operators(
+        ddx=ddx,
+        ddy=ddy,
+        forward=np.array([[-squared - upper, upper * ones], [lower * ones, -squared - lower]]),
+        inverse=-np.array([[squared + lower, upper * ones], [lower * ones, squared + upper]]) / determinant,
+        on_q=-mean * ddx,
+        on_psi=-gradient * ddx + np.array([0 * squared, si["bottom_drag"] * squared]),
+        filter=np.exp(-_FILTER_STRENGTH * beyond**4) if ocean.dissipation else two_thirds.astype(float),
+    )
+
+
 class _Solver:
     def __init__(self, ocean: QGOcean, q: np.ndarray, tendencies: np.ndarray) -> None:
-        si, size = ocean._si, ocean.size
-        self.time_step, self.shape = si["time_step"], (size, size)
-        cell = si["side"] / size
-        ky, kx = 2 * np.pi * fft.fftfreq(size, cell)[:, None], 2 * np.pi * fft.rfftfreq(size, cell)
-        squared = kx**2 + ky**2
-        # The highest wave has no sign, so it gets no derivative.
-        self.ddx, self.ddy = (1j * np.where(abs(k) * cell > 0.9999 * np.pi, 0, k) for k in (kx, ky))
-        upper = 1 / ((1 + ocean.depth_ratio) * si["deformation_radius"] ** 2)
-        lower = ocean.depth_ratio * upper
-        determinant = np.where(squared > 0, squared * (squared + upper + lower), np.inf)
-        ones = np.ones_like(squared)
-        self.inverse = -np.array([[squared + lower, upper * ones], [lower * ones, squared + upper]]) / determinant
-        mean = np.array([si["upper_velocity"], si["lower_velocity"]])[:, None, None]
-        gradient = (mean[0] - mean[1]) * np.array([upper, -lower])[:, None, None]
-        self.on_q = -mean * self.ddx
-        self.on_psi = -gradient * self.ddx + np.array([0 * squared, si["bottom_drag"] * squared])
-        beyond = np.maximum(np.sqrt(squared) * cell - _FILTER_CUTOFF * np.pi, 0)
-        # With no dissipation, the two-thirds rule removes aliasing, and energy is conserved.
-        two_thirds = (abs(kx) * cell < 2 * np.pi / 3) & (abs(ky) * cell < 2 * np.pi / 3)
-        self.filter = np.exp(-_FILTER_STRENGTH * beyond**4) if ocean.dissipation else two_thirds.astype(float)
+        self.time_step, self.shape = ocean._si["time_step"], (ocean.size, ocean.size)
+        self.ddx, self.ddy, _, self.inverse, self.on_q, self.on_psi, self.filter = operators_of(ocean)
         self.q = fft.rfft2(q.astype(float)) * (1 if ocean.dissipation else self.filter)
         self.tendencies = [fft.rfft2(tendency) for tendency in tendencies]
 
