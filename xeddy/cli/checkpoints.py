@@ -1,12 +1,9 @@
 """Each block's eddies in a file of their own, so that the input is read once and a run can resume."""
 
-import contextlib
 import itertools
-import os
 import uuid
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import dask
 import dask.array as da
@@ -14,6 +11,7 @@ import numpy as np
 
 from xeddy.core import blocks, progress
 from xeddy.core.catalog import Rows
+from xeddy.io.exchange.writing import whole_or_nothing
 
 # Keeps each graph small enough for a scheduler, however long the record.
 MOST_BLOCKS_AT_ONCE = 2000
@@ -46,20 +44,6 @@ def compute_and_save(rows: da.Array, folder: Path, threads: int) -> tuple[da.Arr
 def _finished_blocks(folder: Path) -> dict[tuple[int, ...], tuple[Path, int]]:
     named = ((path, [int(number) for number in path.stem.split("-")]) for path in folder.glob("*.npz"))
     return {(member, time): (path, slots) for path, (member, time, slots) in named}
-
-
-@contextlib.contextmanager
-def whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
-    """A file to write, which appears at `path` only once it is complete and on the disk."""
-    unfinished = path.with_name(f"{uuid.uuid4().hex}.tmp")
-    try:
-        with unfinished.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
 
 
 def _save(rows: Rows, member: np.ndarray, time: np.ndarray, *, folder: Path) -> np.ndarray:

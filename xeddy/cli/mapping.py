@@ -27,7 +27,7 @@ from xeddy.estimation.posterior import Posterior
 from xeddy.io import files
 from xeddy.io.along_track.reader import open_along_track
 from xeddy.io.along_track.sources import SUFFIXES
-from xeddy.io.exchange.writing import write_csv, write_zarr
+from xeddy.io.exchange.writing import whole_or_nothing, write_csv, write_zarr
 
 _TIMES_IN_FIGURE = 60
 # spread.png draws the tracks of so many days, in which Jason repeats its own.
@@ -111,7 +111,7 @@ def _compute_tiles(mosaics: Sequence[Mosaic], threads: int) -> None:
 
 def _save_tile(values: np.ndarray, path: Path) -> None:
     path.parent.mkdir(exist_ok=True)
-    with checkpoints.whole_or_nothing(path) as file:
+    with whole_or_nothing(path) as file:
         np.save(file, values)
 
 

@@ -1,10 +1,13 @@
 """Writes Zarr stores and CSV tables."""
 
+import contextlib
 import os
 import tempfile
+import uuid
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import fsspec
 import pandas as pd
@@ -42,6 +45,20 @@ def store(ds: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool) -> N
         if target.exists():
             target.rename(Path(aside, "old"))
         Path(aside, "new").rename(target)
+
+
+@contextlib.contextmanager
+def whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
+    """A file to write, which appears at `path` only once it is complete and on the disk."""
+    unfinished = path.with_name(f"{uuid.uuid4().hex}.tmp")
+    try:
+        with unfinished.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
 
 
 def new_file(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
