@@ -39,6 +39,18 @@ def seconds_since(times: pd.Series, epoch: Epoch) -> np.ndarray:
     return ((times - epoch).dt.total_seconds() if times.dtype.kind == "M" else (times - epoch) * DAY).to_numpy(float)
 
 
+def state_times(epoch: Epoch, clock: Clock) -> xr.Variable:
+    seconds = np.arange(clock.steps + 1) * clock.step
+    if isinstance(epoch, pd.Timestamp):
+        return xr.Variable("time", (epoch + pd.to_timedelta(seconds, "s")).to_numpy("datetime64[ns]"))
+    return xr.Variable("time", epoch + seconds / DAY, {"units": "day"})
+
+
+def epoch_of(stored: xr.Dataset) -> Epoch:
+    first = stored["time"].values[0]
+    return pd.Timestamp(first) if stored["time"].dtype.kind == "M" else float(first)
+
+
 @dataclass(eq=False)
 class FloeModel:
     """`epoch` is the time of the first state."""
@@ -59,10 +71,7 @@ class FloeModel:
 
     @property
     def time(self) -> xr.Variable:
-        seconds = np.arange(self.system.clock.steps + 1) * self.system.clock.step
-        if isinstance(self.epoch, pd.Timestamp):
-            return xr.Variable("time", (self.epoch + pd.to_timedelta(seconds, "s")).to_numpy("datetime64[ns]"))
-        return xr.Variable("time", self.epoch + seconds / DAY, {"units": "day"})
+        return state_times(self.epoch, self.system.clock)
 
     def run_filter(self, *, keep_covariances: bool = False) -> Filter:
         """It runs once, however many threads ask. The covariances that it keeps are the eddies' rows."""
@@ -108,6 +117,4 @@ class FloeModel:
             fixes=pd.DataFrame({name: ds[f"fix_{name}"].values for name in _FIX_COLUMNS}).assign(withheld=False),
             clock=Clock(float(ds.attrs["step"]), ds.sizes["time"] - 1, int(ds.attrs["substeps"])),
         )
-        first = ds["time"].values[0]
-        epoch = pd.Timestamp(first) if ds["time"].dtype.kind == "M" else float(first)
-        return cls(system, epoch, tuple(ds.attrs["understood"].splitlines()))
+        return cls(system, epoch_of(ds), tuple(ds.attrs["understood"].splitlines()))

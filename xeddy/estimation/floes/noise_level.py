@@ -19,16 +19,11 @@ UNRESOLVED_EDDY_TIME = 2 * DAY
 def fit_noise(system: FloeSystem, fixed: Mapping[str, float]) -> FloeSystem:
     """The system with its uniform drift and mean flow sized by moments, and its noise by marginal likelihood."""
     prior, legs = system.prior, find_legs(system.pieces[system.positions])
-    drift_speed, mean_speed = _common_speeds(legs, system.clock.step)
-    by_moments = {
-        "noise_time": UNRESOLVED_EDDY_TIME,
-        "drift_speed": drift_speed + prior.speed / 100,
-        "mean_speed": mean_speed + prior.speed / 100,
-    }
+    by_moments = {"noise_time": UNRESOLVED_EDDY_TIME, **common_speeds(system)}
     system = system.with_parameters(**{**by_moments, **fixed})
 
     least = max(prior.speed / 300, _felt_unresolved_speed(system))
-    searches = {"noise": (least, 3 * max(prior.speed, drift_speed, least))}
+    searches = {"noise": (least, 3 * max(prior.speed, by_moments["drift_speed"], least))}
     if system.has_angles:
         fastest_spin = prior.speed * 2 * np.pi * prior.kx.max() / prior.domain.lengths[0]
         searches["spin_noise"] = fastest_spin / 1000, fastest_spin
@@ -62,14 +57,16 @@ def _felt_unresolved_speed(system: FloeSystem) -> float:
     return prior.unresolved_speed / np.sqrt(2) * abs(float(system.positions.disc_average(just_beyond * radius)))
 
 
-def _common_speeds(legs: Legs, step: float) -> tuple[float, float]:
-    """The rms of the velocity that different floes share at one time, and of what they share throughout."""
+def common_speeds(system: FloeSystem) -> dict[str, float]:
+    """`drift_speed`, the rms of what different floes share at one time, and `mean_speed`, of what they always do."""
+    legs, step, least = find_legs(system.pieces[system.positions]), system.clock.step, system.prior.speed / 100
     velocity = (legs.displacement[:, 0] + 1j * legs.displacement[:, 1]) / (legs.end - legs.start)
     anomaly, when = velocity - velocity.mean(), ((legs.start + legs.end) / 2 // step).astype(int)
     together = np.bincount(when, anomaly.real) ** 2 + np.bincount(when, anomaly.imag) ** 2
     count = np.bincount(when)
     shared = (together.sum() - (abs(anomaly) ** 2).sum()) / max((count * (count - 1)).sum(), 1)
-    return float(np.sqrt(max(shared, 0) * max(1, step / DAY))), float(abs(velocity.mean()))
+    drift_speed = float(np.sqrt(max(shared, 0) * max(1, step / DAY)))
+    return {"drift_speed": drift_speed + least, "mean_speed": float(abs(velocity.mean())) + least}
 
 
 def _busiest_part(system: FloeSystem, legs: Legs) -> FloeSystem:

@@ -11,24 +11,39 @@ import pandas as pd
 
 from xeddy.errors import InputError
 from xeddy.estimation.floes import placement
-from xeddy.estimation.floes.model import FloeModel, seconds_since
+from xeddy.estimation.floes.model import Epoch, FloeModel, seconds_since
 from xeddy.estimation.floes.system import FloeSystem
 from xeddy.estimation.gaussian.smoother import smooth_covariances, smooth_means
+from xeddy.estimation.priors.fourier import Domain
 
 FURTHEST_PREDICTION = 100  # in steps outside the record
+
+
+def legs_of(table: pd.DataFrame, domain: Domain, epoch: Epoch, seen: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The fixes at which legs start, and those at which they end. Missing wind is filled in from the fixes `seen`."""
+    fixes = placement.place_on_plane(table, domain.crs, domain.lengths if domain.periodic else None)
+    fixes["t"] = seconds_since(fixes["time"], epoch)
+    fixes = placement.fill_wind(pd.concat([fixes, seen])).iloc[: len(fixes)]
+    is_end = fixes["id"].duplicated().to_numpy()
+    return fixes[np.roll(is_end, -1)].reset_index(drop=True), fixes[is_end].reset_index(drop=True)
+
+
+def tabulate(starts: pd.DataFrame, ends: pd.DataFrame, mean: np.ndarray, variance: np.ndarray) -> pd.DataFrame:
+    """What `Posterior.predict` returns, from the (leg, 2) moments of the displacements."""
+    columns = {"id": starts["id"], "start": starts["time"], "end": ends["time"]}
+    columns |= {f"d{axis}": ends[axis] - starts[axis] for axis in "xy"}
+    columns |= {f"predicted_d{axis}": values for axis, values in zip("xy", mean.T)}
+    columns |= {f"std_d{axis}": np.sqrt(values) for axis, values in zip("xy", variance.T)}
+    return pd.DataFrame(columns)
 
 
 def predict_legs(model: FloeModel, table: pd.DataFrame) -> pd.DataFrame:
     """Each leg from one fix to the next: as observed, and as predicted."""
     system, domain = model.system, model.system.prior.domain
-    fixes = placement.place_on_plane(table, domain.crs, domain.lengths if domain.periodic else None)
-    fixes["t"] = seconds_since(fixes["time"], model.epoch)
-    _check_times(fixes["t"], system)
+    _check_times(seconds_since(table["time"], model.epoch), system)
+    starts, ends = legs_of(table, domain, model.epoch, system.fixes)
     if not system.parameters.wind:
-        fixes = fixes.assign(wind_x=0.0, wind_y=0.0)
-    fixes = placement.fill_wind(pd.concat([fixes, system.fixes])).iloc[: len(fixes)]
-    is_end = fixes["id"].duplicated().to_numpy()
-    starts, ends = (fixes[rows].reset_index(drop=True) for rows in (np.roll(is_end, -1), is_end))
+        starts, ends = (fixes.assign(wind_x=0.0, wind_y=0.0) for fixes in (starts, ends))
 
     mean, variance = np.empty((2, 0, 2))
     if len(starts):
@@ -39,14 +54,10 @@ def predict_legs(model: FloeModel, table: pd.DataFrame) -> pd.DataFrame:
         is_away = ~domain.is_near_region(paths["x"].to_numpy(), paths["y"].to_numpy())
         seconds_away = pd.Series(is_away).groupby(paths["track"]).mean() * (ends["t"] - starts["t"])
         variance += system.prior.speed**2 / 2 * seconds_away.to_numpy()[:, None] ** 2
-    columns = {"id": starts["id"], "start": starts["time"], "end": ends["time"]}
-    columns |= {f"d{axis}": ends[axis] - starts[axis] for axis in "xy"}
-    columns |= {f"predicted_d{axis}": values for axis, values in zip("xy", mean.T)}
-    columns |= {f"std_d{axis}": np.sqrt(values) for axis, values in zip("xy", variance.T)}
-    return pd.DataFrame(columns)
+    return tabulate(starts, ends, mean, variance)
 
 
-def _check_times(seconds: pd.Series, system: FloeSystem) -> None:
+def _check_times(seconds: np.ndarray, system: FloeSystem) -> None:
     steps = seconds / system.clock.step
     if steps.min() < -FURTHEST_PREDICTION or steps.max() > system.clock.steps + FURTHEST_PREDICTION:
         raise InputError(

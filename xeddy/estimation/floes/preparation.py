@@ -1,6 +1,7 @@
 """From trajectories to a fitted model: everything before the filter."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,17 +36,31 @@ def read_fixes(trajectories: Trajectories, settings: Settings, notes: Notes) -> 
     return placement.select_fixes(as_frame(trajectories), settings.region, settings.start, settings.end)
 
 
-def fit_model(table: pd.DataFrame, settings: Settings, notes: Notes) -> FloeModel:
-    """Place and screen the fixes, and fit what `settings` leaves open."""
-    fixed, prior, constants = settings.fixed_values(), settings.prior, Constants()
+class Placed(NamedTuple):
+    """Screened tracks on the plane, with `t` in seconds from the first state, whose time is `epoch`."""
+
+    fixes: pd.DataFrame
+    clock: Clock
+    epoch: Epoch
+    crs: GridMapping | None
+    parameters: Parameters  # with nothing fitted yet
+
+
+def place_fixes(table: pd.DataFrame, settings: Settings, constants: Constants, notes: Notes) -> Placed:
+    prior = settings.prior
     crs = placement.local_projection(table) if prior is None else prior.domain.crs
     fixes = placement.place_on_plane(table, crs, prior.domain.lengths if prior and prior.domain.periodic else None)
     parameters = settings.parameters(has_wind=bool(fixes["wind_x"].notna().any()))
     fixes["t"] = seconds_since(fixes["time"], fixes["time"].min())
     step = _choose_step(fixes, settings.step)
     fixes = _clean_tracks(fixes, step, parameters, settings, notes)
-    fixes, clock, epoch = _put_on_clock(fixes, step, constants)
+    return Placed(*_put_on_clock(fixes, step, constants), crs, parameters)
 
+
+def fit_model(table: pd.DataFrame, settings: Settings, notes: Notes) -> FloeModel:
+    """Place and screen the fixes, and fit what `settings` leaves open."""
+    fixed, prior, constants = settings.fixed_values(), settings.prior, Constants()
+    fixes, clock, epoch, crs, parameters = place_fixes(table, settings, constants, notes)
     if prior is None:
         unfitted = FloeSystem(_unfitted_prior(fixes, crs, settings), parameters, constants, fixes, clock)
         # A time scale that is given is that of first-order modes, 1 / damping, unless the order is given too.

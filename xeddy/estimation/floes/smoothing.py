@@ -34,16 +34,21 @@ def smooth(model: FloeModel) -> xr.Dataset:
     )
     notes, own_format = list(model.notes), stored.attrs["xeddy_format"]
     if system.parameters.wind:
-        size, angle = float(abs(wind_factor)), float(np.degrees(np.angle(wind_factor)))
-        stored.attrs |= {"wind_factor": size, "turning_angle": angle}
-        side = "left" if angle > 0 else "right"
-        notes.append(f"Floes move at {size:.2%} of the wind, {abs(angle):.0f} degrees to its {side}.")
+        stored.attrs |= describe_wind(wind_factor, notes)
     finite = {name: value for name, value in vars(system.parameters).items() if np.isfinite(value)}
     stored.attrs = provenance.attributes(
         stored.attrs, Kind.POSTERIOR, understood="\n".join(notes), floes=system.fixes["id"].nunique(), **finite
     )
     stored.attrs |= {"smoothness": system.prior.smoothness, "xeddy_format": own_format}
     return stored
+
+
+def describe_wind(wind_factor: complex, notes: list[str]) -> dict[str, float]:
+    """Its size and its turning angle in degrees, which `notes` gets too."""
+    size, angle = float(abs(wind_factor)), float(np.degrees(np.angle(wind_factor)))
+    side = "left" if angle > 0 else "right"
+    notes.append(f"Floes move at {size:.2%} of the wind, {abs(angle):.0f} degrees to its {side}.")
+    return {"wind_factor": size, "turning_angle": angle}
 
 
 def _second_moments(filtered: Filter, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
