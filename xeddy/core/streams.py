@@ -18,6 +18,8 @@ class Stream(IntEnum):
     FIX_ERRORS = 4
     SEA_LEVEL = 5
     TUTORIAL_TRACKS = 6
+    SMOOTHER_START = 7
+    SMOOTHER_STEP = 8
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

@@ -1,5 +1,6 @@
 """From trajectories to a posterior."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from xeddy.core.grid import UNOBSERVED
 from xeddy.core.units import DAY
 from xeddy.errors import warn
+from xeddy.estimation.dynamical import smoother as dynamical
+from xeddy.estimation.dynamical.backend import DynamicalBackend
 from xeddy.estimation.floes.backend import FloeBackend
 from xeddy.estimation.floes.preparation import fit_model, read_fixes
 from xeddy.estimation.floes.settings import Settings
@@ -15,13 +18,23 @@ from xeddy.estimation.posterior import Posterior
 from xeddy.estimation.priors.prior import Prior
 from xeddy.io.notes import Notes
 from xeddy.io.trajectories.reader import Trajectories
+from xeddy.models.qg import QGOcean
 
 FEW_FLOES = 5
 # Ocean eddies last for weeks. A fitted time scale that rounds to three days or less is of something else.
 SHORTEST_EDDY_TIME = 3.5 * DAY
 
 
-def assimilate(trajectories: Trajectories, prior: Prior | None = None, **options: Any) -> Posterior:
+def assimilate(
+    trajectories: Trajectories,
+    prior: Prior | None = None,
+    *,
+    dynamics: QGOcean | None = None,
+    members: int | None = None,
+    seed: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Posterior:
     """Estimate the ocean under floes or drifters, with its uncertainty (Covington et al., arXiv:2405.12342).
 
     A floe is dragged by the current, with inertia, and is also moved by the wind, by a steady large-scale flow
@@ -33,6 +46,15 @@ def assimilate(trajectories: Trajectories, prior: Prior | None = None, **options
         What `open_trajectories` returns, or anything that it reads with no overrides.
     prior
         From `calibrate`. With None, one is fitted to the trajectories by marginal likelihood.
+    dynamics
+        A `QGOcean`, whose equations an ensemble smoother then runs at the ocean's own `size` and `time_step`. It
+        needs a calibrated prior on that ocean's periodic domain, and its results hold the prior's modes.
+    members : int, default 200
+        With `dynamics`: how many oceans are run, from 4 to 2,000. The posterior is these members.
+    seed
+        With `dynamics`: of the members.
+    checkpoint
+        With `dynamics`: a folder that keeps the work so far. The same call goes on from where a killed one stopped.
     position_error : length, default "250 m"
         The standard deviation of each coordinate of a fix.
     angle_error : float or str, default "2 degrees"
@@ -51,7 +73,8 @@ def assimilate(trajectories: Trajectories, prior: Prior | None = None, **options
     shortest_wavelength : length
         Of a fitted prior: 30 km, or longer where the region is large.
     noise : speed
-        What the modes leave out, as the rms of each component. It is fitted unless it is given.
+        What the modes leave out, as the rms of each component. It is fitted unless it is given. With
+        `dynamics` it is what the ocean's grid leaves out, and the default is none.
     speed, length_scale, slope, time_scale
         The fitted prior's rms speed, the inverse wavenumber of its spectral peak, its spectral slope and its
         decorrelation time. Each is fitted unless it is given.
@@ -67,10 +90,15 @@ def assimilate(trajectories: Trajectories, prior: Prior | None = None, **options
     (3, 7, 32, 32)
     """
     settings, notes = Settings(prior=prior, **options), Notes()
+    dynamical.check_wanted(dynamics, members=members, seed=seed, checkpoint=checkpoint)
     fixes = read_fixes(trajectories, settings, notes)
-    model = fit_model(fixes, settings, notes)
-    stored = smooth(model)
-    posterior = Posterior(stored, FloeBackend(stored, model))
+    if dynamics is None:
+        model = fit_model(fixes, settings, notes)
+        stored = smooth(model)
+        posterior = Posterior(stored, FloeBackend(stored, model))
+    else:
+        stored = dynamical.smooth(fixes, settings, dynamics, members, seed, checkpoint, notes)
+        posterior = Posterior(stored, DynamicalBackend.from_dataset(stored))
     _warn_of_few_floes(posterior)
     if prior is None and settings.time_scale is None:
         _warn_of_short_memory(posterior.prior)

@@ -12,6 +12,7 @@ from xeddy.core.kinds import Kind
 from xeddy.errors import InputError, listing, one_of, whole_number
 from xeddy.estimation.altimetry.backend import SeaLevelBackend
 from xeddy.estimation.backend import Backend, FloeEstimate, public_attributes, stored_model
+from xeddy.estimation.dynamical.backend import DynamicalBackend
 from xeddy.estimation.floes.backend import FloeBackend
 from xeddy.estimation.priors.fourier import Shape
 from xeddy.estimation.priors.prior import Prior
@@ -19,8 +20,8 @@ from xeddy.io.exchange.writing import store
 from xeddy.io.files import open_stored
 from xeddy.io.trajectories.reader import Trajectories
 
-BACKENDS: dict[str, type[FloeBackend | SeaLevelBackend]] = {
-    backend.name: backend for backend in (FloeBackend, SeaLevelBackend)
+BACKENDS: dict[str, type[FloeBackend | DynamicalBackend | SeaLevelBackend]] = {
+    backend.name: backend for backend in (FloeBackend, DynamicalBackend, SeaLevelBackend)
 }
 
 
@@ -69,7 +70,10 @@ class Posterior:
         return self._backend.spread_ratio(shape)
 
     def sample(self, members: int = 100, *, seed: int | None = None, shape: Shape = None) -> xr.Dataset:
-        """A lazy (member, time, y, x) ensemble of whole histories."""
+        """A lazy (member, time, y, x) ensemble of whole histories.
+
+        A posterior with `dynamics` is its members. It gives the first ones whatever the seed, and no more than it has.
+        """
         return self._backend.sample(whole_number(members, "members", minimum=1), provenance.resolve_seed(seed), shape)
 
     def predict(self, trajectories: Trajectories) -> pd.DataFrame:
@@ -79,7 +83,7 @@ class Posterior:
 
         For floes a row is a step, predicted from where it starts. The columns are `id`, `start`, `end`, and in metres
         along the posterior's x and y: the observed `dx` and `dy`, `predicted_dx`, `predicted_dy`, and the standard
-        deviations of their errors, `std_dx`, `std_dy`.
+        deviations of their errors, `std_dx`, `std_dy`. With `dynamics`, a step that leaves the record gets NaN.
 
         For tracks a row is an observation, in order. The columns are `time`, `lon`, `lat`, `satellite`, and in metres
         `observed`, `predicted` and the error's `std`, with the instrument's noise. Those two are NaN off the map.

@@ -14,6 +14,8 @@ from xeddy.estimation.altimetry import preparation as altimetry
 from xeddy.estimation.altimetry.outline import outline_area
 from xeddy.estimation.altimetry.prediction import predict_heights
 from xeddy.estimation.altimetry.settings import split_options
+from xeddy.estimation.dynamical import smoother as dynamical
+from xeddy.estimation.dynamical.prediction import predict_with_members
 from xeddy.estimation.floes.prediction import predict_legs
 from xeddy.estimation.floes.preparation import fit_model, read_fixes
 from xeddy.estimation.floes.settings import Settings
@@ -32,7 +34,8 @@ def cross_validate(
     """Predict each floe's steps from the other floes: `Posterior.predict` for every fold, with the column `fold`.
 
     Floe number i, in order of id, is in fold i mod `folds`. The fit is repeated for each fold, so a step is
-    predicted with nothing of its floe but where it starts. The options are those of `assimilate`.
+    predicted with nothing of its floe but where it starts. The options are those of `assimilate`, but for
+    `checkpoint`.
 
     Given satellite tracks, it withholds each satellite in turn instead, and the options are those of `map_sea_level`.
 
@@ -47,6 +50,8 @@ def cross_validate(
         if prior is not None:
             raise InputError("A map of sea level takes no prior. Drop it, and give the options of map_sea_level.")
         return _withhold_satellites(open_along_track(trajectories), options)
+    dynamics, members, seed = (options.pop(name, None) for name in ("dynamics", "members", "seed"))
+    dynamical.check_wanted(dynamics, members=members, seed=seed)
     settings = Settings(prior=prior, **options)
     table = read_fixes(trajectories, settings, Notes())
     fold = pd.factorize(table["id"], sort=True)[0] % whole_number(folds, "folds", minimum=2)
@@ -54,8 +59,13 @@ def cross_validate(
         raise InputError("Cross-validation withholds whole floes, and there is only one. Give more.")
     parts = []
     for number in progress.show(range(fold.max() + 1), "Cross-validating"):
-        model = fit_model(table[fold != number], settings, Notes(quiet=True))
-        parts.append(predict_legs(model, table[fold == number]).assign(fold=number))
+        seen, withheld = table[fold != number], table[fold == number]
+        if dynamics is None:
+            legs = predict_legs(fit_model(seen, settings, Notes(quiet=True)), withheld)
+        else:
+            stored = dynamical.smooth(seen, settings, dynamics, members, seed, None, Notes(quiet=True))
+            legs = predict_with_members(stored, withheld)
+        parts.append(legs.assign(fold=number))
     return pd.concat(parts, ignore_index=True).sort_values(["id", "start"], ignore_index=True)
 
 
@@ -97,6 +107,7 @@ def height_skill(heights: pd.DataFrame) -> dict[str, float]:
 
 def skill(steps: pd.DataFrame) -> dict[str, float]:
     """The count, rms displacement, rms vector error and 90% coverage of predicted steps."""
+    steps = steps.dropna(subset="predicted_dx")
     observed = steps[["dx", "dy"]].to_numpy()
     error = observed - steps[["predicted_dx", "predicted_dy"]].to_numpy()
     return {
