@@ -77,6 +77,18 @@ ESTIMATION: Group = {
     "smoothness": (int, "Fix the order of the prior's modes, 1 or 2 (the likelier)."),
 }
 
+OCEAN: Group = {
+    "size": (int, "Cells along each side (128)."),
+    "side": (str, "The side of the periodic square (400 km)."),
+    "deformation_radius": (str, "The first baroclinic one (5.7 km)."),
+    "depth_ratio": (float, "The upper layer's depth over the lower one's (0.8)."),
+    "upper_velocity": (str, "The upper layer's mean flow (2.58 km/day)."),
+    "lower_velocity": (str, "The lower layer's mean flow (1.032 km/day)."),
+    "bottom_drag": (str, "Its rate (1 day-1)."),
+    "time_step": (str, "Shorten it if a member blows up (1 hour)."),
+}
+Dynamics = Annotated[str | None, typer.Option(help="qg runs an ensemble smoother with QG dynamics.")]
+
 MAPPING: Group = {
     "region": (tuple[str, str, str, str], "WEST EAST SOUTH NORTH, in degrees (all of the tracks)."),
     "start": (str, "The map's first time."),
@@ -169,25 +181,34 @@ def identify(
 
 
 @app.command()
-@with_groups(options=("Estimation", SELECTION | ESTIMATION), columns=("Input", TRAJECTORIES))
+@with_groups(
+    options=("Estimation", SELECTION | ESTIMATION),
+    ocean=("The ocean of --dynamics qg", OCEAN),
+    columns=("Input", TRAJECTORIES),
+)
 def assimilate(
     floes: Annotated[list[str], typer.Argument(help="Trajectories: CSV, TSV, NetCDF or Zarr files, folders or globs.")],
     options: Options,
+    ocean: Options,
     columns: Options,
     output: Output = Path("xeddy-output"),
-    members: Annotated[int, typer.Option(help="How many members to draw.")] = 50,
+    dynamics: Dynamics = None,
+    members: Annotated[
+        int | None, typer.Option(help="How many members to draw (50), or with --dynamics to run (200).")
+    ] = None,
     shape: Annotated[tuple[int, int] | None, typer.Option(help="NY NX: the ensemble's grid.")] = None,
     seed: Seed = 0,
     cross_validate: Annotated[bool, typer.Option("--cross-validate", help="Also predict withheld floes.")] = False,
     overwrite: Overwrite = False,
+    resume: Resume = False,
 ) -> None:
     """Estimate the ocean from floes or drifters. Writes posterior.zarr, ensemble.zarr and spread.png."""
-    from xeddy.cli.assimilate import assimilate_files
+    from xeddy.cli.assimilate import Request, assimilate_files, ocean_from
 
-    sampling = {"members": members, "seed": seed, "shape": shape}
-    assimilate_files(
-        floes, as_overrides(columns, "x"), options, sampling, output, overwrite=overwrite, cross_validate=cross_validate
+    request = Request(
+        as_overrides(columns, "x"), options, ocean_from(dynamics, ocean), members, seed, shape, cross_validate
     )
+    assimilate_files(floes, request, output, overwrite=overwrite, resume=resume)
 
 
 @app.command("map")
@@ -227,6 +248,7 @@ def demo(
     days: Annotated[int, typer.Option(help="How long the floes are followed.")] = 100,
     truth: Annotated[str, typer.Option(help="qg, or stochastic for the perfect-model twin.")] = "qg",
     smoothness: Annotated[int, typer.Option(help="The order of the prior's modes. The paper's is 1.")] = 2,
+    dynamics: Dynamics = None,
     seed: Seed = 0,
     overwrite: Overwrite = False,
 ) -> None:
@@ -234,5 +256,13 @@ def demo(
     from xeddy.cli.demo import run_demo
 
     run_demo(
-        output, truth, overwrite=overwrite, floes=floes, members=members, days=days, seed=seed, smoothness=smoothness
+        output,
+        truth,
+        dynamics,
+        overwrite=overwrite,
+        floes=floes,
+        members=members,
+        days=days,
+        seed=seed,
+        smoothness=smoothness,
     )

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 from xeddy.cli import products
+from xeddy.cli.assimilate import ocean_from
 from xeddy.cli.output import OutputFolder
 from xeddy.core import progress
 from xeddy.experiments.figures import FIGURES
@@ -16,10 +17,11 @@ from xeddy.statistics.counts import count
 PRODUCTS = ("floes.csv", "posterior.zarr", "figures", "results.json", *products.PRODUCTS)
 
 
-def run_demo(output: Path, truth: str, *, overwrite: bool, **sizes: int) -> None:
+def run_demo(output: Path, truth: str, dynamics: str | None, *, overwrite: bool, **sizes: int) -> None:
+    ocean = ocean_from(dynamics, {})
     with OutputFolder(output, PRODUCTS, overwrite=overwrite) as folder:
         print("Simulating the oceans and their floes", flush=True)
-        experiment = Experiment.simulate(truth, **sizes)
+        experiment = Experiment.simulate(truth, dynamics=ocean, **sizes)
         twin = experiment.main
         write_csv(twin.fixes, folder.staged("floes.csv"))
         print("Assimilating", flush=True)

@@ -11,9 +11,10 @@ import xarray as xr
 from xeddy.core.catalog import positions_in
 from xeddy.core.grid import Grid
 from xeddy.diagnostics.gradients import gradient_field
-from xeddy.errors import whole_number
+from xeddy.errors import InputError, whole_number
 from xeddy.experiments.twin import SHAPE, Twin
 from xeddy.io.grids.standard import read
+from xeddy.models.qg import QGOcean
 from xeddy.statistics.counts import count
 from xeddy.statistics.occurrence import occurrence
 from xeddy.statistics.probability import probability
@@ -32,14 +33,27 @@ class Experiment:
     perfect: Twin
 
     @classmethod
-    def simulate(cls, truth: str, *, floes: int, members: int, days: int, seed: int, smoothness: int = 2) -> Self:
+    def simulate(
+        cls,
+        truth: str,
+        *,
+        floes: int,
+        members: int,
+        days: int,
+        seed: int,
+        smoothness: int = 2,
+        dynamics: QGOcean | None = None,
+    ) -> Self:
+        """`dynamics` is for the chosen twin. The others, and the one with four floes, keep the linear smoother."""
+        if dynamics is not None and truth != "qg":
+            raise InputError("--dynamics qg needs a truth that obeys them. Drop it, or use --truth qg.")
         sizes = {
             "floes": floes,
             "members": whole_number(members, "members", minimum=2),
             "days": whole_number(days, "days", minimum=3),
             "smoothness": smoothness,
         }
-        main = Twin.simulate(truth, seed=seed, **sizes)
+        main = replace(Twin.simulate(truth, seed=seed, **sizes), dynamics=dynamics)
         other = Twin.simulate("stochastic" if truth == "qg" else "qg", seed=seed, **sizes)
         return cls(main, main, other) if truth == "qg" else cls(main, other, main)
 
@@ -51,7 +65,7 @@ class Experiment:
     @cached_property
     def sparse_okubo_weiss(self) -> dict[str, xr.DataArray]:
         """On that day, with four floes: OW of the truth, OW of the mean, and E[OW]."""
-        few = replace(self.main, fixes=self.main.fixes[self.main.fixes["floe_id"] < FEW_FLOES])
+        few = replace(self.main, fixes=self.main.fixes[self.main.fixes["floe_id"] < FEW_FLOES], dynamics=None)
         of = {
             name: gradient_field(read(ds.isel(time=self.day)).ensemble, "okubo_weiss")
             for name, ds in (("truth", few.truth), ("mean", few.mean))

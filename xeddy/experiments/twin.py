@@ -38,6 +38,7 @@ SPIN_UP_DAYS = 10
 
 _FRAMES_PER_DAY = 8
 _SLOTS = 400
+_FEWEST_OCEANS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class Twin:
     seed: int
     uncut_count: float  # the truth's eddies a day with all its modes, at its own sigma
     angles: bool = False
+    dynamics: QGOcean | None = None
 
     @classmethod
     def simulate(cls, truth: str, *, floes: int, members: int, days: int, seed: int, smoothness: int = 1) -> Self:
@@ -82,7 +84,11 @@ class Twin:
         with warnings.catch_warnings():
             # Too few floes is one of the things that the experiment shows.
             warnings.simplefilter("ignore", InputWarning)
-            return assimilate(self.fixes, self.prior, angles=self.angles)
+            if self.dynamics is None:
+                return assimilate(self.fixes, self.prior, angles=self.angles)
+            # The smoother needs more members for its covariances than the statistics do.
+            options: dict[str, Any] = {"members": max(2 * self.members, _FEWEST_OCEANS), "seed": self.seed}
+            return assimilate(self.fixes, self.prior, angles=self.angles, dynamics=self.dynamics, **options)
 
     @cached_property
     def mean(self) -> xr.Dataset:
