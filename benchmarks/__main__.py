@@ -17,6 +17,7 @@ MODULES = (
     "agreement",
     "twin",
     "priors",
+    "dynamics",
     "criteria",
     "real_floes",
     "mapping",
