@@ -73,12 +73,16 @@ def test_it_beats_the_linear_smoother_and_its_own_filter_and_knows_its_error(pos
     assert 0.5 < posterior.attrs["misfit"] < 1.4
 
 
-def test_angles_help_where_positions_are_poor_and_have_the_right_sign(ocean, prior, truth):
-    floes = xeddy.Floes.random(20, side="160 km", largest="10 km", seed=0)
-    fixes = first_days(floes.drift(ocean, position_error="3 km", seed=0), 12)
-    options = {"dynamics": OCEAN, "members": 40, "seed": 0, "position_error": "3 km", "screen": False}
-    with_angles, without = (xeddy.assimilate(fixes, prior, angles=angles, **options) for angles in (True, False))
-    assert scores(with_angles, truth)[0] < 0.95 * scores(without, truth)[0]
+def test_angles_tell_the_vorticity_under_the_floes(fixes, prior, truth):
+    fixes, options = first_days(fixes, 8), {"dynamics": OCEAN, "members": 60, "seed": 0}
+    under = {axis: xr.DataArray(fixes[f"{axis}_m"].to_numpy() % 160e3) for axis in "xy"}
+    under["time"] = xr.DataArray(fixes.time.to_numpy())
+
+    def error(angles):
+        mean = xeddy.assimilate(fixes, prior, angles=angles, **options).mean(SHAPE)
+        return float((mean.eddy.vorticity() - truth.eddy.vorticity()).sel(under, method="nearest").std())
+
+    assert error(angles=True) < 0.85 * error(angles=False)
     with pytest.warns(xeddy.InputWarning, match="too sure"):
         xeddy.assimilate(fixes.assign(angle_rad=-3 * fixes.angle_rad), prior, **options)
 
