@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 
 from xeddy.core import blocks, progress
-from xeddy.core.catalog import Rows
+from xeddy.core.catalog import Rows, join_blocks
 from xeddy.io.exchange.writing import whole_or_nothing
 
 # Keeps each graph small enough for a scheduler, however long the record.
@@ -73,23 +73,13 @@ def _read_back(
 
 
 def _load(paths: list[str]) -> Rows:
-    parts = []
-    for path in paths:
-        with np.load(path) as file:
-            parts.append(dict(file))
-    firsts = np.cumsum([0, *(part["shape"][1] for part in parts)])
-    frame = np.concatenate(
-        [
-            part["frame"] // part["shape"][1] * firsts[-1] + part["frame"] % part["shape"][1] + first
-            for part, first in zip(parts, firsts)
-        ]
-    )
-    order = np.argsort(frame, kind="stable")
+    return join_blocks([[_load_block(path) for path in paths]])
 
-    def join(prefix: str, axis: int) -> dict[str, np.ndarray]:
-        names = [key for key in parts[0] if key.startswith(prefix)]
-        return {key.removeprefix(prefix): np.concatenate([part[key] for part in parts], axis) for key in names}
 
-    columns = {name: values[order] for name, values in join("column:", 0).items()}
-    slot = np.concatenate([part["slot"] for part in parts])[order]
-    return Rows((int(parts[0]["shape"][0]), int(firsts[-1])), frame[order], slot, columns, join("frame:", 1))
+def _load_block(path: str) -> Rows:
+    with np.load(path) as file:
+        columns, frame_values = (
+            {key.removeprefix(prefix): file[key] for key in file if key.startswith(prefix)}
+            for prefix in ("column:", "frame:")
+        )
+        return Rows(tuple(file["shape"].tolist()), file["frame"], file["slot"], columns, frame_values)

@@ -1,9 +1,10 @@
 """The catalog's schema, and the moves between its padded form and compact rows."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -40,6 +41,7 @@ WATER = Column("the cells that hold data, eight to a byte", None, np.uint8)
 POSITION_UNITS = {"x": "m", "y": "m", "lon": "degrees_east", "lat": "degrees_north"}
 
 COLUMNS = {
+    "eddy_id": Column("names one eddy of a consensus through time, -1 if empty", None, np.int32, -1),
     "core_x": Column("x of the core", "m", np.float64),
     "core_y": Column("y of the core", "m", np.float64),
     "core_lon": Column("longitude of the core", "degrees_east", np.float64),
@@ -142,22 +144,24 @@ def polarity_sign(polarity: int | str | None) -> int | None:
 
 
 def eddy_variables(catalog: xr.Dataset) -> list[str]:
-    """The variables with one value per eddy, in an order that storage does not change."""
-    order = [*COLUMNS]
-    order[order.index("area") : order.index("area")] = [
-        "probability",
-        "chance",
-        "significant",
-        "members",
-        "position_spread",
-    ]
-    names = [
+    """The variables with one value per eddy."""
+    return in_usual_order(
         str(name)
         for name, variable in catalog.data_vars.items()
         if "slot" in variable.dims and set(variable.dims) <= set(DIMS) and name != edits.CRITERION
-    ]
-    stems = {name: name.partition("_q")[0] for name in names}
-    return sorted(names, key=lambda name: (order.index(stems[name]) if stems[name] in order else len(order), name))
+    )
+
+
+def outline_variables(catalog: xr.Dataset) -> list[str]:
+    return sorted(str(name) for name, variable in catalog.data_vars.items() if "vertex" in variable.dims)
+
+
+def in_usual_order(names: Iterable[str]) -> list[str]:
+    """An order that storage does not change. A quantile follows its median."""
+    order = [*COLUMNS]
+    order[order.index("area") : order.index("area")] = CONSENSUS_COLUMNS
+    places = {name: place for place, name in enumerate(order)}
+    return sorted(names, key=lambda name: (places.get(name.partition("_q")[0], len(order)), name))
 
 
 def spread_ratio_of(ds: xr.Dataset, steps: tuple[int, ...]) -> dict[Hashable, xr.Variable]:
@@ -304,6 +308,31 @@ def join_members(parts: Sequence[Rows]) -> Rows:
         {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns},
         {name: np.concatenate([part.frame_values[name] for part in parts]) for name in parts[0].frame_values},
     )
+
+
+def join_blocks(parts: Sequence[Sequence[Rows]]) -> Rows:
+    """A (member, time) lattice of blocks as one `Rows`."""
+    spans = [join_members(column) for column in zip(*parts)]
+    firsts = np.cumsum([0, *(span.shape[1] for span in spans)])
+    frame = np.concatenate(
+        [
+            span.frame // span.shape[1] * firsts[-1] + span.frame % span.shape[1] + first
+            for span, first in zip(spans, firsts)
+        ]
+    )
+    order = np.argsort(frame, kind="stable")
+    return Rows(
+        (spans[0].shape[0], int(firsts[-1])),
+        frame[order],
+        np.concatenate([span.slot for span in spans])[order],
+        {name: np.concatenate([span.columns[name] for span in spans])[order] for name in spans[0].columns},
+        {name: np.concatenate([span.frame_values[name] for span in spans], 1) for name in spans[0].frame_values},
+    )
+
+
+def gather(rows: da.Array) -> Rows:
+    """Compute the `Rows` of all blocks, as one."""
+    return join_blocks(dask.compute(rows.to_delayed().tolist())[0])
 
 
 def pad_column(rows: da.Array, name: str, column: Column, slots: int, *, vertices: int | None = None) -> xr.Variable:

@@ -263,9 +263,13 @@ class Grid(SentWithoutCaches):
 
     def cells_at(self, positions: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """The (row, column) of the cell under each position, or of the nearest cell on the edge."""
+        return self.cells_of(*self.indices(positions))
+
+    def cells_of(self, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Likewise for fractional indices."""
         row, column = (
             np.rint(index).astype(int) % size if periodic else np.clip(np.rint(index), 0, size - 1).astype(int)
-            for index, size, periodic in zip(self.indices(positions), self.shape, self.periodic)
+            for index, size, periodic in zip((row, column), self.shape, self.periodic)
         )
         return row, column
 
@@ -313,7 +317,10 @@ class Grid(SentWithoutCaches):
 
     def distance(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Metres along the surface between points."""
-        chord = np.linalg.norm(self.offsets(start, end), axis=-1)
+        return self.arc(np.linalg.norm(self.offsets(start, end), axis=-1))
+
+    def arc(self, chord: np.ndarray) -> np.ndarray:
+        """The inverse of `chord`."""
         if not self.on_sphere:
             return chord
         return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS), 1.0))

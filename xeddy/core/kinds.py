@@ -14,6 +14,7 @@ class Kind(StrEnum):
     CATALOG = "catalog"
     CONSENSUS = "consensus"
     OCCURRENCE = "occurrence"
+    FOLLOWED = "followed"  # one eddy through time
     SCORES = "scores"
     PRIOR = "prior"
     POSTERIOR = "posterior"

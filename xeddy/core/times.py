@@ -127,6 +127,27 @@ def nearest_index(time: xr.DataArray, wanted: Moment) -> int:
     return index
 
 
+def tolerance_in_seconds(tolerance: units.Duration | None, time: xr.DataArray) -> float:
+    """By default half the usual step of `time`."""
+    step = float(np.median(np.diff(np.sort(in_seconds(time))))) if time.size > 1 else units.DAY
+    return step / 2 if tolerance is None else units.seconds(tolerance, "tolerance", sign="non-negative", step=step)
+
+
+def nearest_steps(axis: np.ndarray, wanted: np.ndarray, tolerance: float) -> np.ndarray:
+    """For each of `wanted`, the index of the nearest of `axis`, or -1 past `tolerance`. Of two it is the earlier."""
+    order = np.argsort(axis)[: max(np.isfinite(axis).sum(), 1)]
+    nearest = order[np.searchsorted((axis[order][1:] + axis[order][:-1]) / 2, wanted)]
+    return np.where(abs(axis[nearest] - wanted) <= tolerance + 1e-3, nearest, -1)
+
+
+def on_real_calendar(time: xr.DataArray) -> np.ndarray:
+    """`in_seconds`, with a model calendar's dates taken by their names. 30 February is NaN."""
+    if time.dtype.kind != "O":
+        return in_seconds(time)
+    dates = pd.to_datetime([date.isoformat() for date in time.values], format="ISO8601", errors="coerce")
+    return in_seconds(xr.Variable("time", dates.to_numpy()))
+
+
 def _as_date(like: np.datetime64 | cftime.datetime, wanted: Moment) -> np.ndarray:
     wanted = wanted.values[()] if isinstance(wanted, xr.DataArray) else wanted
     try:

@@ -92,6 +92,11 @@ def _in_si(value: object, target: str) -> float | None:
     return None
 
 
+def converts(value: object, target: str) -> bool:
+    """Whether an option can be read as a quantity in `target`."""
+    return _in_si(value, target) is not None
+
+
 def is_bare(value: object) -> bool:
     """Whether an option is a number with no unit, which is then taken to be in SI."""
     if isinstance(value, str):

@@ -46,7 +46,7 @@ def _bin_index(value: float, origin: float, width: float, count: int, period: fl
 
 @kernel
 def sort_into_bins(points: np.ndarray, reach: float, periods: np.ndarray) -> Bins:
-    """Bins no narrower than `reach`, so that a search visits nine at most. Points must be finite."""
+    """Bins no narrower than `reach`, so that a search that far visits nine at most. Points must be finite."""
     low, high = np.full(3, np.inf), np.full(3, -np.inf)
     for k in range(len(points)):
         for axis in range(3):
@@ -77,10 +77,11 @@ def sort_into_bins(points: np.ndarray, reach: float, periods: np.ndarray) -> Bin
 
 
 @inline_kernel
-def _bin_range(index: int, count: int, period: float) -> tuple[int, int]:
-    if period > 0 and count >= 3:
-        return index - 1, index + 2
-    return (0, count) if period > 0 else (max(index - 1, 0), min(index + 2, count))
+def _bin_range(index: int, count: int, period: float, reach_in_bins: float) -> tuple[int, int]:
+    span = 1 if reach_in_bins <= 1 else int(min(reach_in_bins, count)) + 1
+    if period > 0 and count > 2 * span:
+        return index - span, index + span + 1
+    return (0, count) if period > 0 else (max(index - span, 0), min(index + span + 1, count))
 
 
 @inline_kernel
@@ -98,8 +99,8 @@ def search(
     axes, origin, width, count, starts, order = bins
     a = _bin_index(queries[query, axes[0]], origin[0], width[0], count[0], periods[axes[0]])
     b = _bin_index(queries[query, axes[1]], origin[1], width[1], count[1], periods[axes[1]])
-    a_first, a_stop = _bin_range(a, count[0], periods[axes[0]])
-    b_first, b_stop = _bin_range(b, count[1], periods[axes[1]])
+    a_first, a_stop = _bin_range(a, count[0], periods[axes[0]], reach / width[0])
+    b_first, b_stop = _bin_range(b, count[1], periods[axes[1]], reach / width[1])
     total = 0
     for a in range(a_first, a_stop):
         line = (a + count[0] if a < 0 else a - count[0] if a >= count[0] else a) * count[1]

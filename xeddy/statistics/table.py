@@ -1,6 +1,5 @@
 """A catalog as a table."""
 
-import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,30 +14,17 @@ def to_dataframe(catalog: xr.Dataset) -> pd.DataFrame:
     blocked = schema.chunk_catalog(catalog)
     # `where` spreads a criterion's per-frame values along the slots, which does no harm here.
     names = schema.eddy_variables(blocked)
-    compact = schema.compact(blocked, names)
-    (parts,) = dask.compute(compact.to_delayed().ravel().tolist())
-    firsts = [np.cumsum([0, *sizes]) for sizes in compact.chunks]
-    member, time = (
-        np.concatenate(
-            [
-                np.divmod(rows.frame, rows.shape[1])[axis] + firsts[axis][block[axis]]
-                for rows, block in zip(parts, np.ndindex(compact.numblocks))
-            ]
-        )
-        for axis in (0, 1)
-    )
-    order = np.lexsort((time, member))
+    rows = schema.gather(schema.compact(blocked, names))
+    member, time = np.divmod(rows.frame, rows.shape[1])
     labels = {
-        dim: blocked[dim].values[index[order]]
+        dim: blocked[dim].values[index]
         for dim, index in (("member", member), ("time", time))
         if dim in catalog.dims or dim in catalog.coords
     }
-    table = pd.DataFrame(
-        labels | {name: np.concatenate([rows.columns[name] for rows in parts])[order] for name in names}
-    )
+    table = pd.DataFrame(labels | {name: rows.columns[name] for name in names})
     if {"track", "age", "lifetime"} <= set(names):
-        in_time = np.lexsort((np.argsort(np.argsort(blocked["time"].values))[time[order]], member[order]))
-        if has_reused_ids(table[["track", "age", "lifetime"]].assign(member=member[order]).iloc[in_time]):
+        in_time = np.lexsort((np.argsort(np.argsort(blocked["time"].values))[time], member))
+        if has_reused_ids(table[["track", "age", "lifetime"]].assign(member=member).iloc[in_time]):
             warn(REUSED_IDS)
     return table
 
