@@ -1,0 +1,108 @@
+"""One row for each eddy of a consensus, over its whole life."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xeddy.core import catalog as schema
+from xeddy.core import progress, units
+from xeddy.core.catalog import Rows
+from xeddy.core.steps import steps_of
+from xeddy.statistics.agreement import of_members
+from xeddy.statistics.consensus import Plan, lifetime_columns
+from xeddy.statistics.identities import Memory
+from xeddy.statistics.lifetimes import require_tracks
+from xeddy.statistics.over_members import quantiles
+
+_SIZES = ("radius", "amplitude")
+# These bound a span's memory, and its graph.
+_MOST_SLOTS, _MOST_BLOCKS = 10**7, 2000
+
+
+class Span(NamedTuple):
+    """Some consecutive times of a consensus."""
+
+    agreed: Rows  # as `agree` gives them, which no later time changes
+    first: int
+    table: pd.DataFrame  # a row for each eddy, with its `step` in the record
+    carriers: pd.DataFrame  # for each `eddy_id`, `member` and `track`: its `times` in that eddy, and its values
+
+
+def walk(plan: Plan, known_times: int = 0, known: Callable[[slice], Rows] | None = None) -> Iterator[Span]:
+    """The tracked consensus, a span after another. `known` gives `Span.agreed` for any of the first `known_times`."""
+    require_tracks(plan.blocked, "Histories need")
+    blocked = plan.blocked.drop_vars(schema.outline_variables(plan.blocked))
+    memory, days, frames = Memory.empty(), steps_of(blocked, warn=False).days, blocked["polarity"].data
+    steps = frames.chunksize[1]
+    fitting = min(_MOST_SLOTS // (steps * frames.shape[0] * frames.shape[2]), _MOST_BLOCKS // frames.numblocks[0])
+    bounds = sorted({*range(0, days.size, steps * max(fitting, 2)), known_times, days.size})
+    for span in progress.show(list(map(slice, bounds, bounds[1:])), "Agreeing on eddies"):
+        part = replace(plan, blocked=blocked.isel(time=span))
+        agreed = known(span) if known and span.start < known_times else schema.gather(part.agreed_rows())
+        names = [*part.from_tracks, *(name for name in _SIZES if name in blocked)]
+        members = of_members(agreed, schema.gather(schema.compact(part.blocked, names)), names)
+        ids, memory = plan.namer.name(agreed, members["track"], days[span], memory)
+        values, columns = agreed.columns | lifetime_columns(members) | {"eddy_id": ids}, part.columns
+        table = {name: values[name].astype(columns[name].dtype) for name in schema.in_usual_order(columns)}
+        yield Span(
+            agreed, span.start, pd.DataFrame({"step": span.start + agreed.frame} | table), _carriers(ids, members)
+        )
+
+
+def _carriers(ids: np.ndarray, members: dict[str, np.ndarray]) -> pd.DataFrame:
+    eddy, member = np.nonzero(~np.isnan(members["track"]))
+    cores = {name: values[eddy, member] for name, values in members.items()}
+    return _sum_by_track(pd.DataFrame({"eddy_id": ids[eddy], "member": member, "times": 1} | cores))
+
+
+def _sum_by_track(carriers: pd.DataFrame) -> pd.DataFrame:
+    keys = ["eddy_id", "member", "track"]
+    rules = {name: "sum" if name in ("times", *_SIZES) else "first" for name in carriers if name not in keys}
+    return carriers.groupby(keys, as_index=False).agg(rules)
+
+
+def main_tracks(carriers: pd.DataFrame) -> pd.DataFrame:
+    """For each eddy and member, the track that is part of it at the most times. Of equals it is the earliest."""
+    return carriers.sort_values(["times", "track"], ascending=[False, True]).drop_duplicates(["eddy_id", "member"])
+
+
+def histories(catalog: xr.Dataset, *, radius: units.Length | None = None, min_probability: float = 0.5) -> pd.DataFrame:
+    plan = Plan.of(catalog, radius, min_probability)
+    tables, carriers = zip(*((span.table, span.carriers) for span in walk(plan)))
+    return summarize_histories(plan, pd.concat(tables), pd.concat(carriers))
+
+
+def summarize_histories(plan: Plan, table: pd.DataFrame, carriers: pd.DataFrame) -> pd.DataFrame:
+    """From the tables and carriers of all spans."""
+    table = table.sort_values(["eddy_id", "step"], ignore_index=True)
+    eddy, eddies = table["eddy_id"].to_numpy(), table.groupby("eddy_id")
+    ends = {"first": table.drop_duplicates("eddy_id"), "last": table.drop_duplicates("eddy_id", keep="last")}
+    columns = {name: ends["first"][name].to_numpy() for name in ("eddy_id", "polarity")}
+    for end, rows in ends.items():
+        columns[f"{end}_time"] = plan.blocked["time"].values[rows["step"]]
+        columns |= {f"{end}_{axis}": values.to_numpy() for axis, values in schema.positions_in(rows).items()}
+    points, count = plan.grid.points(schema.positions_in(table)), len(ends["first"])
+    moves = plan.grid.distance(points[:-1], points[1:]) * (eddy[1:] == eddy[:-1])
+    columns |= {
+        "duration": plan.days[ends["last"]["step"]] - plan.days[ends["first"]["step"]],
+        "times": eddies.size().to_numpy(),
+        "distance": np.bincount(eddy[1:], moves, count).astype(float),
+        "mean_probability": eddies["probability"].mean().to_numpy(),
+        "significant_share": eddies["significant"].mean().to_numpy(),
+    }
+
+    def by_member(values: pd.Series) -> np.ndarray:
+        spread = np.full((count, plan.blocked.sizes["member"]), np.nan)
+        spread[values.index.get_level_values(0), values.index.get_level_values(1)] = values
+        return spread
+
+    carriers = _sum_by_track(carriers)
+    main, totals = main_tracks(carriers).set_index(["eddy_id", "member"]), carriers.groupby(["eddy_id", "member"]).sum()
+    over_members = lifetime_columns({name: by_member(main[name]) for name in plan.from_tracks})
+    for name in (name for name in _SIZES if name in totals):
+        over_members |= quantiles(name, by_member(totals[name] / totals["times"]))
+    return pd.DataFrame(columns | {name: over_members[name] for name in schema.in_usual_order(over_members)})
