@@ -4,18 +4,25 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, provenance, units
+from xeddy.core import blocks, provenance, times, units
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import POLARITIES, Rows
 from xeddy.core.grid import Grid
-from xeddy.errors import InputError, whole_number
+from xeddy.errors import InputError, warn, whole_number
 from xeddy.kernels import stencil
 from xeddy.statistics.probability import member_blocks
 
 _EDDIES_AT_ONCE = 200
 
 
-def composite(catalog: xr.Dataset, field: xr.DataArray, *, extent: float = 2.0, size: int = 41) -> xr.Dataset:
+def composite(
+    catalog: xr.Dataset,
+    field: xr.DataArray,
+    *,
+    extent: float = 2.0,
+    size: int = 41,
+    tolerance: units.Duration | None = None,
+) -> xr.Dataset:
     """`field` is on standard dims, on any grid that shares the catalog's kind of position."""
     axis = np.linspace(-1, 1, whole_number(size, "size", minimum=2)) * units.quantity(
         extent, "1", "extent", example="2"
@@ -24,13 +31,17 @@ def composite(catalog: xr.Dataset, field: xr.DataArray, *, extent: float = 2.0, 
     blocked, grid = member_blocks(catalog, makes_maps=True)
     if own.on_sphere != grid.on_sphere:
         raise InputError("One of the field and the catalog is on the Earth and the other on a plane. Give both alike.")
-    for dim in ("member", "time"):
-        if dim in field.dims:
-            if not blocked[dim].isin(field[dim].values).all():
-                raise InputError(
-                    f"The field lacks some of the catalog's values of {dim}. Select those that they share."
-                )
-            field = field.sel({dim: blocked[dim].values})
+    if "member" in field.dims:
+        if not blocked["member"].isin(field["member"].values).all():
+            raise InputError("The field lacks some of the catalog's values of member. Select those that they share.")
+        field = field.sel(member=blocked["member"].values)
+    allowed = None
+    if "time" in field.dims:
+        allowed = times.tolerance_in_seconds(tolerance, field["time"])
+        steps = _matching_steps(blocked["time"], field["time"], allowed, may_skip=tolerance is not None)
+        if (steps < 0).any():
+            blocked = member_blocks(blocked.isel(time=steps >= 0), makes_maps=True)[0]
+        field = field.isel(time=steps[steps >= 0])
     frames = blocks.chunk_variable(field.variable, blocks.DIMS, blocked["polarity"].data.chunksize[:2])
     sums = da.blockwise(
         _composite_block,
@@ -53,8 +64,25 @@ def composite(catalog: xr.Dataset, field: xr.DataArray, *, extent: float = 2.0, 
         name: (name, axis, {"long_name": f"distance {direction} in radii"}) for name, direction in zip("yx", directions)
     }
     return schema.with_dims_of(
-        xr.Dataset(variables, coords, provenance.attributes(blocked.attrs, extent=extent)), catalog
+        xr.Dataset(variables, coords, provenance.attributes(blocked.attrs, extent=extent, tolerance=allowed)), catalog
     )
+
+
+def _matching_steps(wanted: xr.DataArray, own: xr.DataArray, allowed: float, *, may_skip: bool) -> np.ndarray:
+    """The field's step for each time of the catalog, or -1."""
+    if (wanted.dtype.kind in "MO") != (own.dtype.kind in "MO"):
+        raise InputError("Of the field and the catalog, only one has dates as its time. Give both alike.")
+    seconds = times.in_seconds if type(wanted.values[0]) is type(own.values[0]) else times.on_real_calendar
+    steps = times.nearest_steps(seconds(own), seconds(wanted), allowed)
+    if (steps < 0).any():
+        missed = (
+            f"The field ({times.span(own)}) lacks a time within {allowed / 3600:g} hours of {(steps < 0).sum()} of the "
+            f"catalog's {steps.size} ({times.span(wanted[steps < 0])})."
+        )
+        if not (may_skip and (steps >= 0).any()):
+            raise InputError(f'{missed} Give a tolerance, as in tolerance="3 days", or select the times they share.')
+        warn(f"{missed} Those are left out.")
+    return steps
 
 
 def _composite_block(rows: Rows, nested: blocks.Nested, grid: Grid, own: Grid, *, axis: np.ndarray) -> np.ndarray:

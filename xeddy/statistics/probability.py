@@ -1,7 +1,8 @@
 """The share of members with a core near each point, among those that have data there."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -25,7 +26,10 @@ DEFAULT_RADIUS_IN_CELLS = 1.5
 # Cores are said to be confined if their span along an axis is under this share of the water's, and this unlikely.
 _CONFINED_SPAN, _CONFINED_CHANCE = 0.8, 0.01
 
-PROBABILITY_ATTRS = {"long_name": "probability of an eddy core nearby", "units": "1"}
+# Adds a block's members to the (time, cell) hits.
+Counter = Callable[[Rows, Grid, np.ndarray], None]
+
+PROBABILITY_ATTRS: dict[str, Any] = {"long_name": "probability of an eddy core nearby", "units": "1"}
 
 
 def search_radius(radius: units.Length | None, grid: Grid) -> float:
@@ -50,48 +54,62 @@ def probability(
     blocked, grid = member_blocks(catalog, makes_maps=True)
     reach, sign = search_radius(radius, grid), schema.polarity_sign(polarity)
     rows = schema.compact(blocked, schema.position_columns(grid), polarity=sign, water=True)
+    count_near = functools.partial(_count_near, radius=reach)
+    return share_map(
+        catalog, blocked, grid, rows, count_near, "probability", PROBABILITY_ATTRS | {"radius": reach, "polarity": sign}
+    )
+
+
+def share_map(
+    catalog: xr.Dataset,
+    blocked: xr.Dataset,
+    grid: Grid,
+    rows: da.Array,
+    count: Counter,
+    name: str,
+    attrs: Mapping[str, Any],
+) -> xr.DataArray:
+    """The share of the members with data that `count` finds in each cell, with its `base_rate`."""
     shared = blocks.share(grid)
-    data = _summed_over_members(rows, shared, reach, grid.shape, is_filtered=edits.is_filtered(catalog))
+    data = _summed_over_members(rows, shared, count, grid.shape, is_filtered=edits.is_filtered(catalog))
     base_rate = da.blockwise(_area_mean, "t", data, "tyx", shared, None, meta=np.empty(0))
     coords = grid_coordinates(blocked) | {
         "time": blocked["time"].variable,
         "base_rate": xr.Variable("time", base_rate, {"long_name": "mean probability over the water", "units": "1"}),
     }
     coords |= schema.spread_ratio_of(blocked, rows.chunks[1])
-    attrs = provenance.attributes(
-        {**blocked.attrs, **PROBABILITY_ATTRS}, radius=reach, polarity=sign, members=blocked.sizes["member"]
-    )
-    return schema.with_dims_of(xr.DataArray(data, coords, ("time", "y", "x"), "probability", attrs), catalog)
+    attrs = provenance.attributes(blocked.attrs, members=blocked.sizes["member"], **attrs)
+    return schema.with_dims_of(xr.DataArray(data, coords, ("time", "y", "x"), name, attrs), catalog)
 
 
 class _Tally(NamedTuple):
     """Over some members."""
 
-    hits: np.ndarray  # (time, y, x): those with a core near each cell
+    hits: np.ndarray  # (time, y, x): those that count in each cell
     observers: np.ndarray  # (time, y, x): those with data in it
     members: int
     most_cores: int  # in any one frame
 
 
 def _summed_over_members(
-    rows: da.Array, grid: Delayed, radius: float, shape: tuple[int, int], *, is_filtered: bool
+    rows: da.Array, grid: Delayed, count: Counter, shape: tuple[int, int], *, is_filtered: bool
 ) -> da.Array:
     """A running sum along the members, so that memory does not grow with their number."""
-    running, name = (f"{step}-{tokenize(rows, grid, radius, is_filtered)}" for step in ("tally", "probability"))
+    running, name = (f"{step}-{tokenize(rows, grid, count, is_filtered)}" for step in ("tally", "probability"))
     graph: blocks.Graph = {}
     for m, t in np.ndindex(rows.numblocks):
-        graph[running, m, t] = (_tally, (rows.name, m, t), (running, m - 1, t) if m else None, grid.key, radius)
+        graph[running, m, t] = (_tally, (rows.name, m, t), (running, m - 1, t) if m else None, grid.key, count)
         graph[name, t, 0, 0] = (_share, (running, m, t), is_filtered)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[rows, grid])
     return da.Array(layers, name, (rows.chunks[1], shape[:1], shape[1:]), meta=np.empty((0, 0, 0)))
 
 
 @functools.lru_cache(maxsize=1)
-def _node_bins(grid: Grid, reach: float) -> neighbors.Bins:
+def node_bins(grid: Grid, reach: float) -> neighbors.Bins:
     return neighbors.sort_into_bins(grid.nodes[1], reach, grid.periods)
 
 
-def _tally(rows: Rows, earlier: _Tally | None, grid: Grid, radius: float) -> _Tally:
+def _tally(rows: Rows, earlier: _Tally | None, grid: Grid, count: Counter) -> _Tally:
     members = rows.shape[0] + (0 if earlier is None else earlier.members)
     packed, dtype = rows.water(grid.shape), np.min_scalar_type(max(members, 2**8))
     observers = water.count_members_with_data(packed, grid.shape).astype(dtype)
@@ -100,11 +118,16 @@ def _tally(rows: Rows, earlier: _Tally | None, grid: Grid, radius: float) -> _Ta
         hits += earlier.hits
         observers += earlier.observers
         most_cores = max(most_cores, earlier.most_cores)
+    count(rows, grid, hits.reshape(len(hits), -1))
+    return _Tally(hits, observers, members, most_cores)
+
+
+def _count_near(rows: Rows, grid: Grid, hits: np.ndarray, *, radius: float) -> None:
+    packed = rows.water(grid.shape)
     # The margin keeps a cell at exactly `radius` inside, whatever the rounding.
     reach, points = grid.chord(radius) * (1 + 1e-9), grid.points(rows.positions).astype(float)
-    frames, bins = np.array(packed).reshape(-1, packed.shape[-1]), _node_bins(grid, reach)
-    _count_hits(points, rows.frame, frames, *grid.nodes, bins, reach, grid.periods, hits.reshape(len(hits), -1))
-    return _Tally(hits, observers, members, most_cores)
+    frames, bins = np.array(packed).reshape(-1, packed.shape[-1]), node_bins(grid, reach)
+    _count_hits(points, rows.frame, frames, *grid.nodes, bins, reach, grid.periods, hits)
 
 
 def _share(tally: _Tally, is_filtered: bool) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -47,6 +47,7 @@ class Table:
     rows: pd.DataFrame
     units: dict[Hashable, str] = field(default_factory=dict)
     roles: dict[str, Hashable] = field(default_factory=dict)
+    is_text: bool = False
     semicolons: bool = False
     dropped: Counter[str] = field(default_factory=Counter)
 
@@ -94,10 +95,11 @@ def has_position(found: Mapping[str, list[Hashable]]) -> bool:
     return bool((found.get("lon") and found.get("lat")) or (found.get("x") and found.get("y")))
 
 
-def roles_of(table: Table, named: Mapping[str, str]) -> dict[str, Hashable]:
-    """The one column for each role that the table has."""
+def roles_of(table: Table, named: Mapping[str, str], wanted: Collection[str] = tuple(NAMES)) -> dict[str, Hashable]:
+    """The one column for each of the `wanted` roles that the table has."""
     found = recognize(table.rows.columns, named, table.units)
     found |= {role: [column] for role, column in table.roles.items() if role not in named}
+    found = {role: candidates for role, candidates in found.items() if role in wanted}
     for role, candidates in found.items():
         if role in named and not candidates:
             raise InputError(

@@ -1,10 +1,10 @@
 """`open_trajectories`: files, tables and Datasets to one CF trajectory Dataset."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -39,13 +39,25 @@ _FASTEST_WIND = 90.0
 
 
 @dataclass(frozen=True)
-class _Options:
+class Options:
+    """Those of `open_trajectories`."""
+
     named: dict[str, str]
     units: Mapping[Any, str]
-    time_origin: Date | None
-    dayfirst: bool | None
-    timezone: str | None
-    decimal: str | None
+    time_origin: Date | None = None
+    dayfirst: bool | None = None
+    timezone: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    @classmethod
+    def of(cls, units: str | Mapping[str, str] | None = None, **given: Any) -> Self:
+        named = {role: name for role in columns.NAMES if (name := given.pop(role, None)) is not None}
+        if unknown := set(given) - set(cls.__dataclass_fields__):
+            raise TypeError(f"The reader of trajectories got an unexpected keyword argument '{unknown.pop()}'")
+        if given.get("decimal") is not None:
+            one_of(given["decimal"], "decimal", ".,")
+        return cls(named, {"x": units} if isinstance(units, str) else units or {}, **given)
 
 
 def open_trajectories(
@@ -90,21 +102,20 @@ def open_trajectories(
     >>> dict(xeddy.open_trajectories(table).sizes)
     {'trajectory': 1, 'obs': 2}
     """
-    if unknown := set(named) - set(columns.NAMES):
-        raise TypeError(f"open_trajectories() got an unexpected keyword argument '{unknown.pop()}'")
-    if decimal is not None:
-        one_of(decimal, "decimal", ".,")
-    given = {role: name for role, name in named.items() if name is not None}
-    stated = {"x": units} if isinstance(units, str) else units or {}
-    options, notes = _Options(given, stated, time_origin, dayfirst, timezone, decimal), Notes()
-    parts: list[pd.DataFrame] = []
-    dropped = Counter[str]()
-    for table in _read_tables(source, given, encoding):
-        if len(table.rows) + sum(map(len, parts)) > columns.MOST_ROWS:
-            raise columns.too_many_rows(table.source)
-        parts.append(_usable_fixes(table, options, notes))
+    options = Options.of(
+        units,
+        time_origin=time_origin,
+        dayfirst=dayfirst,
+        timezone=timezone,
+        decimal=decimal,
+        encoding=encoding,
+        **named,
+    )
+    parts, dropped, notes = [], Counter[str](), Notes()
+    for table in read_tables(source, options):
+        parts.append(_usable_fixes(table, standard_columns(table, options, notes, columns.NAMES)))
         dropped += table.dropped
-    fixes = _without_repeats(_join_tables(parts), dropped)
+    fixes = _without_repeats(_with_tidy_ids(join_tables(parts)), dropped)
     if dropped.total():
         reasons = "; ".join(f"{count} with {reason}" for reason, count in dropped.items() if count)
         notes.tell(f"Dropped {dropped.total()} of {dropped.total() + len(fixes)} rows: {reasons}.")
@@ -112,6 +123,15 @@ def open_trajectories(
         provenance.check_format(source.attrs)
         return _as_dataset(fixes, source.attrs)
     return _as_dataset(fixes, {"understood": "\n".join(dict.fromkeys(notes)), "dropped_rows": dropped.total()})
+
+
+def read_tables(source: Trajectories, options: Options) -> Iterator[Table]:
+    total = 0
+    for table in _read_tables(source, options.named, options.encoding):
+        total += len(table.rows)
+        if total > columns.MOST_ROWS:
+            raise columns.too_many_rows(table.source)
+        yield table
 
 
 def _read_tables(source: Trajectories, named: Mapping[str, str], encoding: str | None) -> Iterator[Table]:
@@ -129,9 +149,9 @@ def _read_tables(source: Trajectories, named: Mapping[str, str], encoding: str |
                 yield read_text(path, named, encoding)
 
 
-def _usable_fixes(table: Table, options: _Options, notes: Notes) -> pd.DataFrame:
-    """One table's usable rows, in standard columns and units."""
-    roles = columns.roles_of(table, options.named)
+def standard_columns(table: Table, options: Options, notes: Notes, wanted: Collection[str]) -> pd.DataFrame:
+    """Every row's values for the `wanted` roles, in standard units. What cannot be read is missing."""
+    roles = columns.roles_of(table, options.named, wanted)
     if {"x", "y"} & set(options.named) and not {"lon", "lat"} & set(options.named):
         roles = {role: name for role, name in roles.items() if role not in ("lon", "lat")}
     for pair in _PAIRS:
@@ -148,14 +168,18 @@ def _usable_fixes(table: Table, options: _Options, notes: Notes) -> pd.DataFrame
         decimal,
     )
     fixes = pd.DataFrame({"time": read_times(table, roles.get("time"), "time" in options.named, clock, notes)})
-    fixes["id"] = numerals.trim(table.rows[roles["id"]]).to_numpy() if "id" in roles else Path(table.source).stem
+    if "id" in wanted:
+        fixes["id"] = numerals.trim(table.rows[roles["id"]]).to_numpy() if "id" in roles else Path(table.source).stem
     for role in numeric:
         scale = _scale(table, role, roles, options, notes)
         fixes[role] = numerals.parse(table.rows[roles[role]], decimal, columns.split_heading(roles[role])[1]) * scale
     _blank_impossible(fixes)
     notes.append("Columns: " + ", ".join(f"{role} is '{name}'" for role, name in roles.items()) + ".")
+    return fixes
 
-    position = ["lon", "lat"] if "lon" in roles else ["x", "y"]
+
+def _usable_fixes(table: Table, fixes: pd.DataFrame) -> pd.DataFrame:
+    position = ["lon", "lat"] if "lon" in fixes else ["x", "y"]
     checks = {
         "no id": fixes["id"] == "",
         "a total in place of an id": fixes["id"].str.lower().isin(["total", "sum", "mean", "average"]),
@@ -173,12 +197,12 @@ def _usable_fixes(table: Table, options: _Options, notes: Notes) -> pd.DataFrame
     return fixes[~unusable]
 
 
-def _given_units(options: _Options, role: str, column: Hashable) -> str | None:
+def _given_units(options: Options, role: str, column: Hashable) -> str | None:
     partner = {"y": "x", "v_wind": "u_wind", "lat": "lon"}.get(role, role)
     return next((options.units[key] for key in (column, role, partner) if key in options.units), None)
 
 
-def _scale(table: Table, role: str, roles: Mapping[str, Hashable], options: _Options, notes: Notes) -> float:
+def _scale(table: Table, role: str, roles: Mapping[str, Hashable], options: Options, notes: Notes) -> float:
     column, target = roles[role], VARIABLES[role]["units"]
     stated = _given_units(options, role, column) or table.units.get(column) or columns.split_heading(column)[1]
     if role in ("lon", "lat"):
@@ -212,13 +236,16 @@ def _blank_impossible(fixes: pd.DataFrame) -> None:
         fixes["area"] = fixes["area"].where(fixes["area"] > 0)
 
 
-def _join_tables(parts: list[pd.DataFrame]) -> pd.DataFrame:
+def join_tables(parts: list[pd.DataFrame]) -> pd.DataFrame:
     if len({(part["time"].dtype.kind, "lon" in part) for part in parts}) > 1:
         raise InputError(
             "Some files have dates and others day numbers, or some have lon and lat and others only x and y. "
             "Give time_origin= for the day numbers, or open the two kinds apart."
         )
-    fixes = pd.concat(parts, ignore_index=True)
+    return pd.concat(parts, ignore_index=True)
+
+
+def _with_tidy_ids(fixes: pd.DataFrame) -> pd.DataFrame:
     codes, ids = pd.factorize(fixes["id"])
     ids = pd.Series(ids, dtype=str).str.replace(r"^(-?\d+)[.,]0*$", r"\1", regex=True)
     whole = ids.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all()

@@ -31,7 +31,7 @@ def read_text(path: str, named: Mapping[str, str], encoding: str | None) -> Tabl
         raise columns.too_many_rows(path)
     lines = io.StringIO(text, newline=None).readlines()
     above, delimiter, headings = _find_header(lines[:_LINES_ABOVE_HEADER], named, path)
-    table = Table(path, pd.DataFrame(), semicolons=delimiter == ";")
+    table = Table(path, pd.DataFrame(), is_text=True, semicolons=delimiter == ";")
     width, rows = len(headings), []
     numbers: list[int] = []
     reader = _reader(lines[above + 1 :], delimiter)
