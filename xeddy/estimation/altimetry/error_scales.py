@@ -13,11 +13,13 @@ from scipy import ndimage
 
 from xeddy.core.grid import Grid
 from xeddy.core.units import DAY
+from xeddy.diagnostics.gradients import gradient_frames
 
 # Both are from exact draws of real and simulated maps. The share is the error's scale over the map's.
 LENGTH_SHARE, TIME_SCALE = 0.555, 7 * DAY
 # The map's own length is trusted within this factor of what is usual at its latitude.
 _TRUSTED_FACTOR = 3.0
+_CELLS_WITH_NO_LATITUDE = 3
 _BAND = 5.0  # in degrees of latitude: the width of the Gaussian over which derivatives are pooled
 
 
@@ -28,6 +30,8 @@ def _latitude(grid: Grid) -> np.ndarray:
 
 def usual_length(grid: Grid) -> np.ndarray:
     """The error's scale in a map from a few satellites. Eddies grow towards the equator."""
+    if grid.latitude is None:
+        return np.full((1, 1), _CELLS_WITH_NO_LATITUDE * grid.cell_size)
     return 20e3 + 60e3 * np.cos(np.radians(_latitude(grid))) ** 4
 
 
@@ -44,6 +48,19 @@ def derive_length(height: np.ndarray, grid: Grid) -> np.ndarray:
     gradient = (east**2 + west**2 + north**2 + south**2) / 2
     laplacian = ((east - west) / dx + (north - south) / dy) ** 2
 
+    return _pooled_length(gradient, laplacian, grid)
+
+
+def derive_length_of_currents(u: np.ndarray, v: np.ndarray, grid: Grid) -> np.ndarray:
+    """Likewise from a velocity, which is the gradient of a stream function whose Laplacian is the vorticity."""
+    if grid.latitude is None:
+        return usual_length(grid)
+    vorticity = gradient_frames(u[None], v[None], grid, "vorticity")[0, 1:-1, 1:-1]
+    return _pooled_length((u**2 + v**2)[1:-1, 1:-1] + 0 * vorticity, vorticity**2, grid)
+
+
+def _pooled_length(gradient: np.ndarray, laplacian: np.ndarray, grid: Grid) -> np.ndarray:
+    """From their squares in the inner cells."""
     latitude, known = _latitude(grid) + 90, np.isfinite(gradient)
     degree = np.broadcast_to(np.rint(latitude).astype(int), grid.shape)[1:-1, 1:-1][known]
     gradient, laplacian = (
