@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from xeddy.core.units import Duration, Length
     from xeddy.detection.methods import Method
     from xeddy.io.grids.standard import Reading
+    from xeddy.io.trajectories.reader import Trajectories
     from xeddy.plot.methods import PlotMethods
 
 
@@ -159,6 +160,25 @@ class EddyAccessor:
         velocity = geostrophic_velocity(reading.ensemble)
         return self._result(xr.Dataset({name: reading.restore(velocity[name]) for name in "uv"}, attrs=velocity.attrs))
 
+    def stream_function(self) -> xr.DataArray:
+        """The psi in m2/s whose u = -dpsi/dy and v = dpsi/dx fit the velocity best, on the Dataset's own dims.
+
+        Coasts, islands and gaps need no special care, and each basin has the mean 0. The coordinate `divergent_share`
+        holds each frame's share of the kinetic energy that is left out.
+
+        Examples
+        --------
+        >>> import xeddy
+        >>> bool(xeddy.tutorial.ensemble()[["u", "v"]].eddy.stream_function().divergent_share.max() < 0.01)
+        True
+        """
+        from xeddy.diagnostics.stream_function import stream_function
+
+        reading = self._reading()
+        psi = stream_function(reading.ensemble)
+        share = reading.restore_frames(psi["divergent_share"].variable)
+        return self._result(reading.restore(psi).assign_coords(divergent_share=share))
+
     def _lagrangian(self, name: str, duration: Duration) -> xr.DataArray:
         from xeddy.diagnostics.lagrangian import lagrangian_field
 
@@ -212,12 +232,15 @@ class EddyAccessor:
         time_scale: Duration | None = None,
         seed: int | None = None,
     ) -> xr.Dataset:
-        """A lazy ensemble around one height field, with geostrophic velocities.
+        """A lazy ensemble around one map of height, with geostrophic velocities, or of currents.
 
         Each member adds a Gaussian field whose standard deviation is `error` (a variable's name, or one
         length) and whose correlation is exp(-((distance / length_scale)^2 + (lag / time_scale)^2) / 2). No
         product states the two scales. By default the length is derived from each map's own, by latitude, and the time
         is 7 days. The default error is the variable `err`, or else `err_sla`. A cell with no error has no data.
+
+        An `error` in units of speed, such as "5 cm/s", is that of each component of the velocity. The Gaussian field
+        is then a stream function, so the members differ by flows with no divergence, and have no height.
 
         Examples
         --------
@@ -413,6 +436,21 @@ class EddyAccessor:
 
         return self._result(probability(self._ds, radius=radius, polarity=polarity))
 
+    def occupancy(self, polarity: int | str | None = None) -> xr.DataArray:
+        """(time, y, x): the share of members in which the cell is inside an eddy, with its `base_rate`.
+
+        Inside means inside the outline where the catalog has outlines, and otherwise inside the circle of `radius`.
+
+        Examples
+        --------
+        >>> import xeddy
+        >>> float(xeddy.tutorial.ensemble().eddy.boundaries().eddy.occupancy("cyclonic").max())
+        1.0
+        """
+        from xeddy.statistics.occupancy import occupancy
+
+        return self._result(occupancy(self._ds, polarity=polarity))
+
     def occurrence(
         self,
         *,
@@ -445,8 +483,9 @@ class EddyAccessor:
         """(time, slot): the eddies that at least `min_probability` of the members have within `radius`.
 
         A member gives at most one core to an eddy, and a core belongs to at most one. Each eddy has its
-        mean position, `probability`, `position_spread`, and the median and the 5% and 95% quantiles
-        (`_q05`, `_q95`) of area, radius and lifetime.
+        mean position, `probability`, `position_spread`, and the median of the members' values, with the 5% and 95%
+        quantiles (`_q05`, `_q95`) of sizes and lifetime. Its outline, where the catalog has them, is that of the most
+        typical member. With tracks it has an `eddy_id`, which names one eddy through time.
 
         Unrelated members agree on many eddies too. `chance` is the share of them that would have such a core there,
         and `significant` marks the eddies whose agreement is beyond chance, with false discoveries held to 5%.
@@ -461,6 +500,38 @@ class EddyAccessor:
         from xeddy.statistics.consensus import consensus
 
         return self._result(consensus(self._ds, radius=radius, min_probability=min_probability))
+
+    def follow(
+        self,
+        *,
+        x: Length | None = None,
+        y: Length | None = None,
+        lon: float | None = None,
+        lat: float | None = None,
+        time: Moment | None = None,
+        radius: Length | None = None,
+        polarity: int | str | None = None,
+        eddy_id: int | None = None,
+        min_probability: float = 0.5,
+    ) -> xr.Dataset:
+        """(member, time): one eddy's whole track in each member, with NaN where it does not exist.
+
+        Choose it by a place and a time, which takes each member's nearest core within `radius`. Or give the `eddy_id`
+        of a consensus, with that consensus's `radius` and `min_probability`, which takes each member's track that is
+        part of it longest. `probability` is the share of members that have it at each time. `birth` and `death` are
+        each member's first and last time of it, which are only bounds where it is censored.
+
+        Examples
+        --------
+        >>> import xeddy
+        >>> one = xeddy.tutorial.ensemble().eddy.track().eddy.follow(eddy_id=0)
+        >>> one.radius.dims, one.probability.dims, one.birth.dims
+        (('member', 'time'), ('time',), ('member',))
+        """
+        from xeddy.statistics.following import follow
+
+        place = {"x": x, "y": y, "lon": lon, "lat": lat, "time": time, "polarity": polarity}
+        return self._result(follow(self._ds, eddy_id=eddy_id, radius=radius, min_probability=min_probability, **place))
 
     def census(self, bin_size: Length | None = None, *, polarity: int | str | None = None) -> xr.Dataset:
         """(member, y, x) maps of `frequency`, `births`, `deaths`, `propagation_u` and `propagation_v`.
@@ -514,10 +585,14 @@ class EddyAccessor:
 
         return self._result(survival(self._ds, polarity=polarity))
 
-    def composite(self, field: xr.DataArray, *, extent: float = 2.0, size: int = 41) -> xr.Dataset:
+    def composite(
+        self, field: xr.DataArray, *, extent: float = 2.0, size: int = 41, tolerance: Duration | None = None
+    ) -> xr.Dataset:
         """(member, polarity, y, x): the `mean` of `field` around the cores, out to `extent` radii, and its `samples`.
 
-        The field may be on another grid. It has the catalog's times and members, or no such dim.
+        The field may be on another grid, and has the catalog's members or no such dim. Each time of the catalog takes
+        the field's nearest, which must lie within half of the field's step. Given a `tolerance`, it must lie within
+        that instead, and times that have none are left out.
 
         Examples
         --------
@@ -531,10 +606,54 @@ class EddyAccessor:
         from xeddy.io.grids.standard import read_field
         from xeddy.statistics.composites import composite
 
-        result = composite(self._ds, read_field(field), extent=extent, size=size)
+        result = composite(self._ds, read_field(field), extent=extent, size=size, tolerance=tolerance)
         return result if is_lazy(field) else self._result(result)
 
     # Tables and files. These compute.
+
+    def histories(self, radius: Length | None = None, *, min_probability: float = 0.5) -> pd.DataFrame:
+        """One row for each `eddy_id` of the consensus with these options.
+
+        `first_` and `last_` give its time and place at each end, `duration` the days between, and `times` how often
+        it is in the consensus. `distance` is the length of its path. `lifetime`, `radius` and `amplitude` are medians
+        over the members, with `_q05` and `_q95`: of the lifetime of each one's main track, and of its mean over time.
+
+        Examples
+        --------
+        >>> import xeddy
+        >>> float(xeddy.tutorial.ensemble(days=20).eddy.track().eddy.histories().duration.max())
+        19.0
+        """
+        from xeddy.statistics.histories import histories
+
+        return histories(self._ds, radius=radius, min_probability=min_probability)
+
+    def colocate(self, points: Trajectories, *, tolerance: Duration | None = None, **overrides: Any) -> pd.DataFrame:
+        """The rows of `points`, in order and with their own columns, and whether each is in an eddy.
+
+        `p_cyclone` and `p_anticyclone` are the shares of members in which it is inside one, as in `occupancy`.
+        `distance` and `distance_in_radii` are medians over members, to the nearest core. A row outside the record, off
+        the grid or on land gets NaN.
+
+        Parameters
+        ----------
+        points
+            A DataFrame, a file or trajectories, with a time and a place in each row.
+        tolerance
+            How far in time the nearest frame may be: by default half the catalog's step.
+        **overrides
+            Those of `xeddy.open_trajectories`.
+
+        Examples
+        --------
+        >>> import pandas as pd, xeddy
+        >>> floats = pd.DataFrame({"time": ["2020-06-05 10:00"], "lon": [14.2], "lat": [-38.5], "salinity": [35.1]})
+        >>> list(xeddy.tutorial.altimetry().eddy.identify().eddy.colocate(floats).columns[3:])
+        ['salinity', 'p_cyclone', 'p_anticyclone', 'distance', 'distance_in_radii']
+        """
+        from xeddy.statistics.colocation import colocate
+
+        return colocate(self._ds, points, tolerance=tolerance, **overrides)
 
     def events(self) -> pd.DataFrame:
         """The splits and merges among tracks by overlap: `track` splits off, or merges into, `other`.
@@ -567,7 +686,7 @@ class EddyAccessor:
         write_csv(self.to_dataframe(), new_file(path, overwrite=overwrite))
 
     def to_geojson(self, path: str | PathLike[str] | None = None, *, overwrite: bool = False) -> dict[str, Any]:
-        """The outlines of `boundaries` as a GeoJSON FeatureCollection, also written to `path` if one is given.
+        """The outlines of `boundaries`, or of their consensus, as a GeoJSON FeatureCollection, and in any `path`.
 
         Examples
         --------

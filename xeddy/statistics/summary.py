@@ -52,6 +52,9 @@ def summarize(
             f"Where the prior alone speaks (spread_ratio over {UNOBSERVED:g}): {unobserved / frames:.1f} of those "
             f"eddies per frame, or {unobserved / float(counts.sum()):.0%}"
         )
+    if "divergent_share" in catalog:
+        share = float(catalog["divergent_share"].mean())
+        lines.append(f"Amplitudes are equivalent heights, which leave out {share:.0%} of the currents' energy")
     if catalog.sizes["time"] > 1:
         lines.append(_describe_lifetimes(survival))
     if frames < counts.size:

@@ -13,13 +13,16 @@ from xeddy.core.grid import Grid
 from xeddy.detection import extrema
 from xeddy.detection.criterion import Eddies, rejections
 from xeddy.diagnostics.smoothing import high_pass
-from xeddy.errors import one_of, whole_number
+from xeddy.diagnostics.stream_function import SHARE_ATTRS, stream_function
+from xeddy.errors import logger, one_of, whole_number
 from xeddy.kernels import stencil
 
 # py-eddy-tracker asks for 4 mm, and its levels 2 mm apart lose another millimetre on average.
 _HEIGHT_AMPLITUDE = 0.005
 # A stream function has no usual size, so its least amplitude is this share of the frame's standard deviation.
 _RELATIVE_AMPLITUDE = 0.05
+_EQUIVALENT = "equivalent_height"
+_REJECTIONS = rejections(**extrema.RULES)
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,8 @@ class SSHContour:
     min_cells, max_radius
         The limits on size.
     variable
-        "ssh" or "psi". The default is the height where there is one.
+        "ssh", "psi" or "equivalent_height". The default is the height or the stream function that there is. Of
+        currents alone it is the height that would give them by geostrophy, or with no latitude their stream function.
 
     Examples
     --------
@@ -61,16 +65,15 @@ class SSHContour:
 
     name: ClassVar[str] = "ssh_contour"
     outlines: ClassVar[tuple[str, ...]] = ("boundary", "speed_contour")
-    frame_variables: ClassVar[Mapping[str, Column]] = rejections(**extrema.RULES)
 
     def __post_init__(self) -> None:
-        one_of(self.variable or "ssh", "variable", ("ssh", "psi"))
+        one_of(self.variable or "ssh", "variable", ("ssh", "psi", _EQUIVALENT))
         units.metres(self.filter_wavelength or 1, "filter_wavelength")
         self._limits(1.0)
 
     @property
     def _units(self) -> str:
-        return flow.FIELD_ATTRIBUTES[self.variable or "ssh"]["units"]
+        return _units_of(self.variable)
 
     def _limits(self, spread: float) -> extrema.Limits:
         usual = _RELATIVE_AMPLITUDE * spread if self.variable == "psi" else _HEIGHT_AMPLITUDE
@@ -92,22 +95,30 @@ class SSHContour:
             "mean_speed": Column("mean speed along that contour", "m s-1"),
         }
 
+    @property
+    def frame_variables(self) -> Mapping[str, Column]:
+        share = {"divergent_share": Column(SHARE_ATTRS["long_name"], "1")} if self.variable == _EQUIVALENT else {}
+        return _REJECTIONS | share
+
     def adapted(self, ensemble: xr.Dataset) -> Self:
         cell = Grid.from_dataset(ensemble).cell_size
         units.metres(self.max_radius, "max_radius", cell=cell)
         units.metres(self.filter_wavelength or 0, "filter_wavelength", sign="non-negative", cell=cell)
-        variable = self.variable or ("psi" if "psi" in ensemble and "ssh" not in ensemble else "ssh")
+        variable = self.variable or _usual_variable(ensemble)
         if self.min_amplitude is not None:
-            units.amplitude(self.min_amplitude, flow.FIELD_ATTRIBUTES[variable]["units"], "min_amplitude")
-        usual = _HEIGHT_AMPLITUDE if variable == "ssh" else None
+            units.amplitude(self.min_amplitude, _units_of(variable), "min_amplitude")
+        usual = _HEIGHT_AMPLITUDE if variable != "psi" else None
         return replace(
             self, variable=variable, min_amplitude=usual if self.min_amplitude is None else self.min_amplitude
         )
 
     def fields(self, ensemble: xr.Dataset) -> Mapping[str, xr.DataArray]:
         if self.variable == "psi":
-            one_of("psi", "variable", map(str, ensemble.data_vars))
-            return {"field": ensemble["psi"]}
+            return {"field": ensemble["psi"] if "psi" in ensemble else stream_function(ensemble)}
+        if self.variable == _EQUIVALENT:
+            _ = Grid.from_dataset(ensemble).coriolis  # A missing latitude is reported now, not at compute time.
+            height = stream_function(ensemble, as_height=True)
+            return {"field": height, "divergent_share": height["divergent_share"]}
         return {"field": flow.height_of(ensemble)}
 
     def find(self, fields: Mapping[str, np.ndarray], grid: Grid, *, outlines: bool) -> Eddies:
@@ -142,4 +153,20 @@ class SSHContour:
                     "mean_speed": abs(factor) * table[:, extrema.SPEED],
                 }
                 parts.append(extrema.Found(number, table, vertices, values))
-        return extrema.gather_eddies(parts, dict(zip(self.frame_variables, rejected)), self.outlines)
+        frame_values = dict(zip(_REJECTIONS, rejected))
+        frame_values |= {name: values.ravel() for name, values in fields.items() if name != "field"}
+        return extrema.gather_eddies(parts, frame_values, self.outlines)
+
+
+def _units_of(variable: str | None) -> str:
+    return flow.FIELD_ATTRIBUTES["psi" if variable == "psi" else "ssh"]["units"]
+
+
+def _usual_variable(ensemble: xr.Dataset) -> str:
+    if "ssh" in ensemble or "psi" in ensemble:
+        return "ssh" if "ssh" in ensemble else "psi"
+    latitude = Grid.from_dataset(ensemble).latitude
+    is_geostrophic = latitude is not None and np.nanmax(abs(latitude)) >= flow.EQUATORIAL_BAND
+    chosen = "equivalent height" if is_geostrophic else "stream function"
+    logger.warning(f"There is no height, so the contours are those of the currents' {chosen}.")
+    return _EQUIVALENT if is_geostrophic else "psi"

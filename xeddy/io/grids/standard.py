@@ -56,6 +56,12 @@ class Reading:
         coords = {name: coord.variable for name, coord in self.original.coords.items() if {*coord.dims} <= {*dims}}
         return xr.DataArray(variable, coords, name=field.name)
 
+    def restore_frames(self, values: xr.Variable) -> xr.Variable:
+        """Likewise for one number in each (member, time) frame."""
+        back: dict[str, Any] = {"time": as_indexer(np.argsort(self.times))}
+        values = values.isel(back | {name: 0 for name in ("member", "time") if self.dims[name] is None})
+        return xr.Variable([self.dims[str(name)] for name in values.dims], values.data, values.attrs)
+
 
 def _standard_indices(axis: Axis, size: int) -> np.ndarray:
     inverse = np.full(size, -1)
