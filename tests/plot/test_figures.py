@@ -82,3 +82,20 @@ def test_unobserved_water_is_greyed_out():
     np.testing.assert_allclose(shown, posterior.spread_ratio().median("time"))
     assert shown.max() > 0.9
     assert "unobserved" in posterior.sample(2, seed=0).eddy.identify().eddy.plot().axes.get_title()
+
+
+def test_follow_census_and_composite_draw_their_own_numbers():
+    from matplotlib.figure import Figure
+
+    ds = xeddy.tutorial.altimetry(days=5)
+    tracks = ds.eddy.perturb(members=3, seed=0).eddy.track("ssh_contour").compute()
+    one = tracks.eddy.follow(eddy_id=0)
+    axes = tracks.eddy.plot.follow(eddy_id=0, figure=Figure())
+    assert len(axes["paths"].lines) == 3
+    np.testing.assert_array_equal(axes["probability"].lines[0].get_ydata(), one.probability)
+    np.testing.assert_allclose(axes["radius"].lines[0].get_ydata(), one.radius.median("member") / 1e3, rtol=1e-6)
+
+    mesh = tracks.eddy.plot.census("births", ax=Figure().add_subplot())
+    np.testing.assert_allclose(mesh.get_array().filled(np.nan), tracks.eddy.census().births.mean("member"))
+    low, high = (own.get_array()[20, 20] for own in tracks.eddy.plot.composite(ds.adt, ax=Figure().add_subplot()))
+    assert low < 0 < high

@@ -55,6 +55,19 @@ def new_axes(figure: Figure | None = None, projection: "Projection | None" = Non
     return figure.add_subplot(projection=projection)
 
 
+def panels(mosaic: Any, size: tuple[float, float], figure: Figure | None, ax: Any) -> dict[str, Axes]:
+    """Axes as `subplot_mosaic` makes them: in the place of `ax`, in `figure`, or in a new figure of `size`."""
+    if ax is not None:
+        room = ax.figure.add_subfigure(ax.get_subplotspec())
+        ax.remove()
+        return room.subplot_mosaic(mosaic)
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=size, layout="constrained")
+    return figure.subplot_mosaic(mosaic)
+
+
 class Canvas:
     """A map on `ax`, or on new axes. Plain axes get kilometres on a plane or map, and otherwise degrees."""
 
@@ -63,11 +76,11 @@ class Canvas:
         self.ax: Any = ax if ax is not None else new_axes(projection=projection_for(grid))
         self.projection = getattr(self.ax, "projection", None) if grid.on_sphere else None
         rows, columns = np.meshgrid(*(np.arange(size + 1) - 0.5 for size in grid.shape), indexing="ij")
-        x, y = (values.reshape(rows.shape) for values in self._project(grid.positions(rows.ravel(), columns.ravel())))
+        x, y = (values.reshape(rows.shape) for values in self.project(grid.positions(rows.ravel(), columns.ravel())))
         if grid.rectilinear_lonlat and grid.period_x:
             # The two ends lie on the map's seam, where rounding could put either on the wrong side.
             for end, inward in ((0, 1e-3), (-1, -1e-3)):
-                x[:, end], y[:, end] = self._project(grid.positions(rows[:, end], columns[:, end] + inward))
+                x[:, end], y[:, end] = self.project(grid.positions(rows[:, end], columns[:, end] + inward))
         self._limits = np.nanmin(x), np.nanmax(x), np.nanmin(y), np.nanmax(y)
         corners = np.array([x[:-1, :-1], x[1:, :-1], x[:-1, 1:], x[1:, 1:]])
         # Cells with no known place, or torn by the map's seam.
@@ -76,7 +89,8 @@ class Canvas:
         if not getattr(self.ax, "_xeddy_framed", False):
             self._draw_frame()
 
-    def _project(self, positions: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    def project(self, positions: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+        """Into the axes' own coordinates."""
         positions = {name: np.asarray(values, float) for name, values in positions.items()}
         if self.projection is not None:
             import cartopy.crs as ccrs
@@ -125,7 +139,7 @@ class Canvas:
         return "\ngrey: unobserved, so eddies there come from the prior" if where.any() else ""
 
     def points(self, positions: Mapping[str, Any], **style: Any) -> PathCollection:
-        return Axes.scatter(self.ax, *self._project(positions), **{"zorder": 3, **style})
+        return Axes.scatter(self.ax, *self.project(positions), **{"zorder": 3, **style})
 
     def lines(
         self, paths: Sequence[Mapping[str, np.ndarray]], *, outlines: bool = False, **style: Any
@@ -134,7 +148,7 @@ class Canvas:
         segments = []
         if paths:
             joined = {name: np.concatenate([path[name] for path in paths]) for name in paths[0]}
-            placed = np.column_stack(self._project(joined if outlines else self.grid.wrapped(joined)))
+            placed = np.column_stack(self.project(joined if outlines else self.grid.wrapped(joined)))
             ends = np.cumsum([len(next(iter(path.values()))) for path in paths])
             jumps = (abs(np.diff(placed, axis=0)) > np.diff(self._limits)[::2] / 2).any(axis=1)
             segments = np.split(placed, np.union1d(ends[:-1], np.flatnonzero(jumps) + 1))

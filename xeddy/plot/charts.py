@@ -52,6 +52,15 @@ def counts(count: xr.DataArray, ax: Axes, **style: Any) -> list[Line2D]:
     return lines
 
 
+def sizes(edges: np.ndarray, shares: np.ndarray, ax: Axes) -> None:
+    """The (member, bin) shares of eddies by radius, whose bins have these `edges` in metres."""
+    ax.stairs(shares.mean(axis=0), edges / 1e3, color=ENSEMBLE, linewidth=1.5)
+    if len(shares) > 1:
+        low, high = np.quantile(shares, [0.05, 0.95], axis=0)
+        ax.stairs(high, edges / 1e3, baseline=low, fill=True, color=ENSEMBLE, alpha=0.25, linewidth=0)
+    ax.set(xlabel="radius (km)", ylabel="share of eddies")
+
+
 def in_shown_units(name: str, values: ArrayLike) -> np.ndarray:
     """Values in the unit in which they are shown."""
     return np.asarray(values, float) * _SHOWN.get(name, ("", 1.0))[1]

@@ -1,6 +1,7 @@
 """Maps of fields, eddies, probabilities and tracks. Each returns its main artist."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection, QuadMesh
 from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
 
 from xeddy.core import catalog as schema
 from xeddy.core import times
@@ -37,7 +39,7 @@ def _time_label(ds: xr.Dataset | xr.DataArray) -> str:
     return times.span(ds["time"].variable.set_dims(["time"]))
 
 
-def _water_mask(catalog: xr.Dataset, grid: Grid) -> np.ndarray | None:
+def water_mask(catalog: xr.Dataset, grid: Grid) -> np.ndarray | None:
     if "water" not in catalog.coords:
         return None
     packed = catalog["water"].values
@@ -49,6 +51,11 @@ def _draw_outlines(canvas: Canvas, catalog: xr.Dataset, sign: int, **style: Any)
     rings = {name: catalog[f"boundary_{name}"].values[chosen] for name in canvas.grid.position_names}
     paths = [dict(zip(rings, ring)) for ring in zip(*rings.values())]
     return canvas.lines(paths, outlines=True, **style)
+
+
+def outline_alpha(members: int) -> float:
+    """So that outlines are solid only where most members coincide."""
+    return float(np.clip(2.5 / members**0.75, 0.04, 1))
 
 
 def _polarity_legend(canvas: Canvas) -> None:
@@ -94,7 +101,11 @@ def probability(chance: xr.DataArray, ax: Axes | None, *, add_colorbar: bool = T
     mesh = canvas.mesh(chance.values, **{"cmap": cmocean.cm.tempo, "vmin": 0, "vmax": 1, **style})
     canvas.land(np.isfinite(chance.values))
     if add_colorbar:
-        bar = canvas.colorbar(mesh, f"probability of a core within {chance.attrs['radius'] / 1e3:.3g} km")
+        is_of_cores = chance.name == "probability"
+        label = (
+            f"probability of a core within {chance.attrs['radius'] / 1e3:.3g} km" if is_of_cores else label_of(chance)
+        )
+        bar = canvas.colorbar(mesh, label)
         (bar.ax.axvline if bar.orientation == "horizontal" else bar.ax.axhline)(
             base_rate, color="#e8590c", linewidth=2.5
         )
@@ -106,8 +117,8 @@ def probability(chance: xr.DataArray, ax: Axes | None, *, add_colorbar: bool = T
 def outlines(catalog: xr.Dataset, ax: Axes | None, **style: Any) -> list[LineCollection]:
     """Every member's outlines at one time."""
     canvas, members = Canvas(Grid.from_dataset(catalog), ax), catalog.sizes.get("member", 1)
-    canvas.land(_water_mask(catalog, canvas.grid))
-    style = {"linewidths": 0.7, "alpha": float(np.clip(2.5 / members**0.75, 0.04, 1)), **style}
+    canvas.land(water_mask(catalog, canvas.grid))
+    style = {"linewidths": 0.7, "alpha": outline_alpha(members), **style}
     drawn = [
         _draw_outlines(canvas, catalog, sign, **{"colors": colour, **style})
         for sign, colour in POLARITY_COLOURS.items()
@@ -148,7 +159,7 @@ def consensus(
     agreed: xr.Dataset, catalog: xr.Dataset, ax: Axes | None, *, add_colorbar: bool = True, **style: Any
 ) -> list[PathCollection]:
     canvas, table = Canvas(Grid.from_dataset(agreed), ax), to_dataframe(agreed)
-    canvas.land(_water_mask(catalog, canvas.grid))
+    canvas.land(water_mask(catalog, canvas.grid))
     least = agreed.attrs.get("min_probability", 0)
     drawn = scored_cores(canvas, table, **{"vmin": min(least, 0.9), **style})
     if add_colorbar:
@@ -163,7 +174,7 @@ def consensus(
 def tracks(catalog: xr.Dataset, shortest: float, ax: Axes | None, **style: Any) -> list[LineCollection]:
     """One member's tracks of `shortest` days or more, with a dot where each begins."""
     canvas, table = Canvas(Grid.from_dataset(catalog), ax), to_dataframe(catalog)
-    canvas.land(_water_mask(catalog.isel(time=0, missing_dims="ignore"), canvas.grid))
+    canvas.land(water_mask(catalog.isel(time=0, missing_dims="ignore"), canvas.grid))
     table, drawn = table[table["lifetime"] >= shortest], []
     for sign, colour in POLARITY_COLOURS.items():
         own = table[table["polarity"] == sign]
@@ -208,3 +219,36 @@ def spread(
         canvas.colorbar(mesh, f"{label_of(ratio)} (grey: unobserved)", extend="max")
     canvas.title(when)
     return mesh
+
+
+def census(values: xr.DataArray, ax: Axes | None, *, add_colorbar: bool = True, **style: Any) -> QuadMesh:
+    """One (y, x) variable of a census."""
+    canvas, data = Canvas(Grid.from_dataset(values), ax), values.values
+    limit = float(np.nanmax(abs(data), initial=0)) or 1.0
+    is_signed = str(values.name).startswith("propagation")
+    colours = {"cmap": cmocean.cm.balance, "vmin": -limit} if is_signed else {"cmap": cmocean.cm.tempo, "vmin": 0}
+    mesh = canvas.mesh(data, **{**colours, "vmax": limit, **style})
+    canvas.land(np.isfinite(data))
+    if add_colorbar:
+        canvas.colorbar(mesh, label_of(values))
+    canvas.title(str(values.name).replace("_", " "))
+    return mesh
+
+
+def composite(around: xr.Dataset, axes: Sequence[Axes], **style: Any) -> list[QuadMesh]:
+    """The mean over all members' eddies, for each polarity, on one scale of colours."""
+    members = [dim for dim in around.dims if dim == "member"]
+    samples = around["samples"].sum(members)
+    mean = (around["mean"] * around["samples"]).sum(members) / samples.where(samples > 0)
+    low, high = (float(np.nan_to_num(bound)) for bound in (mean.min(), mean.max()))
+    limit = max(-low, high)
+    colours = {"cmap": cmocean.cm.balance, "vmin": -limit, "vmax": limit}
+    style = {**(colours if low < 0 < high else {"cmap": cmocean.cm.haline, "vmin": low, "vmax": high}), **style}
+    meshes = []
+    for ax, sign in zip(axes, around["polarity"].values.tolist()):
+        meshes.append(ax.pcolormesh(around["x"], around["y"], mean.sel(polarity=sign), **style))
+        ax.add_patch(Circle((0, 0), 1, fill=False, linestyle="--", color="0.2"))
+        ax.set(xlabel=around["x"].attrs["long_name"], ylabel=around["y"].attrs["long_name"], aspect="equal")
+        ax.set_title(f"{POLARITY_NAMES[sign]}, of {int(samples.sel(polarity=sign).max())} cores", fontsize="medium")
+    axes[0].figure.colorbar(meshes[0], ax=list(axes), label=label_of(around["mean"]), shrink=0.85)
+    return meshes

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection, QuadMesh
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from xeddy.core import times, units
@@ -20,12 +21,16 @@ from xeddy.detection.identification import VERTICES, identify
 from xeddy.detection.methods import Method, as_criterion
 from xeddy.diagnostics.gradients import QUANTITIES, gradient_field
 from xeddy.errors import InputError, listing, one_of
-from xeddy.io.grids.standard import read
-from xeddy.plot import charts, maps
-from xeddy.plot.canvas import new_axes
+from xeddy.io.grids.standard import read, read_field
+from xeddy.plot import charts, following, maps
+from xeddy.plot.canvas import new_axes, panels
+from xeddy.statistics.census import census
+from xeddy.statistics.composites import composite
 from xeddy.statistics.consensus import consensus
 from xeddy.statistics.counts import count
+from xeddy.statistics.following import follow
 from xeddy.statistics.lifetimes import survival
+from xeddy.statistics.occupancy import occupancy
 from xeddy.statistics.occurrence import occurrence
 from xeddy.statistics.probability import probability
 
@@ -74,6 +79,7 @@ class PlotMethods:
             Kind.CATALOG: self.probability,
             Kind.CONSENSUS: self.consensus,
             Kind.OCCURRENCE: self.distribution,
+            Kind.FOLLOWED: self.follow,
             Kind.SCORES: self.reliability,
         }
         return figures.get(kind_of(self._ds), self.field)(**options)
@@ -191,6 +197,57 @@ class PlotMethods:
         return charts.survival(
             curves if "member" in curves.dims else curves.expand_dims("member"), ax or new_axes(), **style
         )
+
+    def occupancy(
+        self, *, time: Moment | None = None, polarity: int | str | None = None, ax: Axes | None = None, **style: Any
+    ) -> QuadMesh:
+        """The probability of being inside an eddy, with its base rate."""
+        return maps.probability(_compute_frame(occupancy(_select_time(self._ds, time), polarity=polarity)), ax, **style)
+
+    def follow(self, *, figure: Figure | None = None, ax: Axes | None = None, **options: Any) -> dict[str, Axes]:
+        """One eddy's paths, probability, radius and lifetime. Choose it as in `follow`, or call this on that result.
+
+        Returns the four axes by those names. They fill `figure`, or take the place of `ax`.
+        """
+        names = ("x", "y", "lon", "lat", "time", "radius", "polarity", "eddy_id", "min_probability")
+        choice = {name: options.pop(name) for name in names if name in options}
+        one = (self._ds if kind_of(self._ds) == Kind.FOLLOWED else follow(self._ds, **choice)).compute()
+        one = one.expand_dims([dim for dim in ("member", "time") if dim not in one.dims]).transpose(
+            "member", "time", ...
+        )
+        if not one["found"].any():
+            raise InputError("No member has an eddy there. Choose another place or time, or a larger radius.")
+        mosaic = [["paths", name] for name in ("probability", "radius", "lifetime")]
+        return following.follow(one, panels(mosaic, (11, 6), figure, ax), **options)
+
+    def census(
+        self,
+        variable: str = "frequency",
+        *,
+        bin_size: Length | None = None,
+        polarity: int | str | None = None,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> QuadMesh:
+        """The members' mean of one map of a census. Call it on the tracks, or on what `census` returned."""
+        counted = census(self._ds, bin_size=bin_size, polarity=polarity) if holds_eddies(self._ds) else self._ds
+        one_of(variable, "variable", map(str, counted.data_vars))
+        values = counted[variable].compute()
+        return maps.census(values.mean("member", keep_attrs=True) if "member" in values.dims else values, ax, **style)
+
+    def composite(
+        self, field: xr.DataArray | None = None, *, figure: Figure | None = None, ax: Axes | None = None, **options: Any
+    ) -> list[QuadMesh]:
+        """The mean of `field` around cyclones and anticyclones. It takes the options of `composite`, or its result."""
+        around = self._ds
+        if field is not None:
+            given = {name: options.pop(name) for name in ("extent", "size", "tolerance") if name in options}
+            around = composite(self._ds, read_field(field), **given)
+        elif "samples" not in around:
+            raise InputError("Give the field, as in catalog.eddy.plot.composite(ds.sst).")
+        around = (around if "polarity" in around.dims else around.expand_dims("polarity")).compute()
+        axes = panels([list(map(str, around["polarity"].values))], (10, 4.2), figure, ax)
+        return maps.composite(around, list(axes.values()), **options)
 
     def reliability(self, *, ax: Axes | None = None, **style: Any) -> list[Line2D]:
         """The reliability curve of what `xeddy.score` returned."""
