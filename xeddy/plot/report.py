@@ -1,10 +1,11 @@
-"""A run as one HTML page that needs no network."""
+"""A run as one HTML page that needs no network. `page/` holds its template, its style and its script."""
 
 import base64
 import io
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import dask
 import jinja2
 import numpy as np
 import pandas as pd
@@ -13,92 +14,139 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from xeddy.core import edits, times
-from xeddy.core.catalog import positions_in
 from xeddy.core.grid import Grid
-from xeddy.plot import charts, maps
-from xeddy.plot.canvas import POLARITY_NAMES, Canvas, new_axes, projection_for
-from xeddy.statistics.consensus import consensus
+from xeddy.core.units import DAY
+from xeddy.io.grids.description import describe
+from xeddy.plot import charts, maps, report_eddies
+from xeddy.plot.canvas import new_axes
+from xeddy.plot.report_maps import Painter
 from xeddy.statistics.counts import count
-from xeddy.statistics.table import to_dataframe
+from xeddy.statistics.distributions import distribution
+from xeddy.statistics.lifetimes import median_lifetime
 
 # These bound the page's size, whatever the record's length.
-MOST_MAPS, MOST_ROWS, MOST_COUNTS, MOST_MARKS, MOST_LINES, LONGEST_TEXT = 16, 15, 2000, 1500, 100, 400
+MOST_COUNTS, MOST_LINES, LONGEST_TEXT, LONGEST_COMMAND = 2000, 100, 400, 4000
 
-_TABLE = {
-    "core_lon": ("longitude", 1, ".2f"),
-    "core_lat": ("latitude", 1, ".2f"),
-    "core_x": ("x (km)", 1e-3, ".0f"),
-    "core_y": ("y (km)", 1e-3, ".0f"),
-    "probability": ("probability", 1, ".2f"),
-    "chance": ("chance", 1, ".2f"),
-    "position_spread": ("position spread (km)", 1e-3, ".1f"),
-    "radius": ("radius (km)", 1e-3, ".0f"),
-    "amplitude": ("amplitude", 1, ".3g"),
-    "lifetime": ("lifetime (days)", 1, ".0f"),
-    "spread_ratio": ("spread ratio", 1, ".2f"),
-}
+_SIZE_BINS, _BINS_TO_A_BAR = 240, 8
 
 
-class _Table(NamedTuple):
-    caption: str
-    headings: list[str]
-    rows: list[list[str]]
+class Story(NamedTuple):
+    """What the demo adds. Figures are PNGs, by the text that goes with them."""
+
+    findings: Sequence[str] = ()
+    chapters: Mapping[str, bytes] = {}
+    appendix: Mapping[str, bytes] = {}
 
 
-class _Frame(NamedTuple):
-    time: str
-    map: bytes
-    table: _Table
+class Contents(NamedTuple):
+    catalog: xr.Dataset
+    table: pd.DataFrame  # of the consensus, with each row's `step`
+    histories: pd.DataFrame
+    survival: xr.DataArray
+    agreement: Mapping[str, float]  # `radius` and `min_probability`
+    maps: Mapping[int, bytes]  # by step
+    summary: Sequence[str]
+    commands: Sequence[str]
+    story: Story
 
 
-def render_report(
-    catalog: xr.Dataset,
-    chance: xr.DataArray,
-    survival: xr.DataArray,
-    min_probability: float,
-    summary: Sequence[str],
-    understood: Sequence[str],
-    figures: Mapping[str, bytes] | None = None,
-) -> str:
-    """The page. `chance` is the catalog's probability map, and `figures` holds further PNGs by caption."""
-    steps = np.unique(np.linspace(0, catalog.sizes["time"] - 1, MOST_MAPS).round().astype(int))
-    labels, grid = times.labels(catalog["time"][steps]), Grid.from_dataset(catalog)
-    agreed = consensus(
-        catalog.isel(time=steps), radius=chance.attrs["radius"], min_probability=min_probability
-    ).compute()
-    frames = []
-    for number, (step, label) in enumerate(zip(steps, labels)):
-        table = to_dataframe(agreed.isel(time=number))
-        picture = _draw_map(chance.isel(time=step).compute(), table, grid)
-        frames.append(_Frame(label, picture, _likeliest_eddies(table, min_probability)))
-
-    chart = Figure((9, 3), layout="constrained")
-    thinned = catalog.isel(time=slice(None, None, catalog.sizes["time"] // MOST_COUNTS + 1))
-    charts.counts(count(thinned).compute(), new_axes(chart))
-    lifetimes = Figure((9, 3), layout="constrained")
-    charts.survival(survival, new_axes(lifetimes))
+def render_report(contents: Contents, painter: Painter) -> str:
+    """`painter` has the layout of the maps."""
+    catalog, table, steps = contents.catalog, contents.table, sorted(contents.maps)
+    labels, members = times.labels(catalog["time"]), catalog.sizes["member"]
+    shown = report_eddies.longest_lived(contents.histories)
+    unit = catalog["amplitude"].attrs.get("units") if "amplitude" in catalog else None
+    seconds = times.in_seconds(catalog["time"])
+    data = {
+        "labels": labels,
+        "days": ((seconds - seconds[0]) / DAY).round(4).tolist(),
+        "size": painter.pixels,
+        "members": members,
+        "least": contents.agreement["min_probability"],
+        "amplitudeUnit": report_eddies.amplitude_scale(unit)[1],
+        "frames": report_eddies.marks(table, steps, painter),
+        "eddies": report_eddies.series(table, shown["eddy_id"], painter, unit),
+    }
     parameters = {
         name: value for name, value in catalog.attrs.items() if name not in ("understood", "run", edits.SIZES)
     }
-    parameters |= {"radius": chance.attrs["radius"], "min_probability": min_probability}
+    figures, intervals = _statistics(contents)
     pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("xeddy.plot", "."),
+        loader=jinja2.PackageLoader("xeddy.plot", "page"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    pages.filters |= {"data_url": _data_url, "shorten": _shorten}
+    pages.filters |= {"png_url": _png_url, "webp_url": _webp_url, "shorten": _shorten}
+    pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return pages.get_template("report.html").render(
         span=times.span(catalog["time"]),
-        summary=summary,
-        time_count=catalog.sizes["time"],
-        frames=frames,
-        counts=as_png(chart),
-        survival=as_png(lifetimes) if (survival["at_risk"] > 0).any() else None,
+        method=catalog.attrs.get("method", ""),
+        data=data,
+        radius=contents.agreement["radius"] / 1e3,
+        has_unobserved="spread_ratio" in catalog.coords,
+        maps=[(labels[step], contents.maps[step]) for step in steps],
+        coasts=painter.coasts(maps.water_mask(catalog.isel(time=steps), Grid.from_dataset(catalog))),
+        colour_bar_room=painter.colour_bar_room,
+        eddy_count=len(contents.histories),
+        listing=report_eddies.listing(
+            shown, dict(zip(catalog["time"].to_index(), labels)), unit, has_members=members > 1
+        ),
+        intervals=intervals,
         figures=figures,
-        understood=understood[:MOST_LINES],
-        parameters=sorted(parameters.items())[:MOST_LINES],
+        summary=contents.summary,
+        story=contents.story,
+        understood=[*describe(catalog)[:MOST_LINES], _describe_tracking(catalog.attrs)],
+        commands=[_shorten(command, LONGEST_COMMAND) for command in contents.commands[-MOST_LINES:]],
+        parameters=sorted((parameters | dict(contents.agreement)).items())[:MOST_LINES],
     )
+
+
+def _statistics(contents: Contents) -> tuple[dict[str, bytes], dict[str, str]]:
+    """Figures by their captions, and headline numbers by their names."""
+    catalog, curves = contents.catalog, contents.survival
+    largest = contents.table["radius_q95"].quantile(0.995) if len(contents.table) else 0
+    edges = np.linspace(0, 1.2 * (largest or 10 * Grid.from_dataset(catalog).cell_size), _SIZE_BINS + 1)
+    counts, sizes = dask.compute(count(catalog), distribution(catalog, "radius", bins=edges.tolist()))
+    sizes = sizes.values[sizes.values.sum(axis=1) > 0]
+    drawings = [Figure((4.6, 3.1), layout="constrained") for _ in range(3)]
+    charts.counts(counts.isel(time=slice(None, None, counts.sizes["time"] // MOST_COUNTS + 1)), new_axes(drawings[0]))
+    figures = {"The number of eddies at each time.": drawings[0]}
+    intervals = {"eddies at a time": _interval(counts.mean("time").values, ".0f")}
+    if len(sizes):
+        shares = sizes / sizes.sum(axis=1, keepdims=True)
+        bars = shares[:, :-1].reshape(len(shares), -1, _BINS_TO_A_BAR).sum(axis=2)
+        charts.sizes(edges[::_BINS_TO_A_BAR], bars, new_axes(drawings[1]))
+        figures["Their sizes, counting every time."] = drawings[1]
+        medians = [np.interp(0.5, np.cumsum(own[:-1]), edges[1:]) / 1e3 for own in shares]
+        intervals["median radius"] = _interval(np.array(medians), ".1f", " km")
+    if (curves["at_risk"] > 0).any():
+        charts.survival(curves, new_axes(drawings[2]))
+        figures["Lifetimes of those seen to be born. One whose end went unseen counts for as long as it was seen."] = (
+            drawings[2]
+        )
+        days, are_bounds = zip(
+            *(median_lifetime(curves.isel(member=[number])) for number in range(curves.sizes["member"]))
+        )
+        intervals["median lifetime"] = ("≥ " if np.mean(are_bounds) > 0.5 else "") + _interval(
+            np.array(days), ".3g", " days"
+        )
+    return {caption: as_png(figure, 150) for caption, figure in figures.items()}, intervals
+
+
+def _describe_tracking(attrs: Mapping[Any, Any]) -> str:
+    gaps = f"may go unseen for {attrs['max_gap']} step(s)" if attrs["max_gap"] else "ends when it is first missed"
+    return (
+        f"Tracks are linked by {attrs['linking']}. An eddy moves up to {attrs['max_distance'] / 1e3:g} km a day, or "
+        f"two cells a step, and {gaps} (linking, max_distance, max_gap)."
+    )
+
+
+def _interval(of_members: np.ndarray, layout: str, unit: str = "") -> str:
+    if not np.isfinite(of_members).any():
+        return "unknown"
+    low, middle, high = (f"{value:{layout}}" for value in np.nanquantile(of_members, [0.05, 0.5, 0.95]))
+    return f"{middle}{unit}" + (f" ({low}\N{EN DASH}{high})" if low != high else "")
 
 
 def as_png(figure: Figure, dpi: int = 100) -> bytes:
@@ -107,51 +155,17 @@ def as_png(figure: Figure, dpi: int = 100) -> bytes:
     return buffer.getvalue()
 
 
-def _shorten(value: object) -> str:
+def _shorten(value: object, longest: int = LONGEST_TEXT) -> str:
     text = f"{value:.6g}" if isinstance(value, float) else str(value)
-    return text if len(text) <= LONGEST_TEXT else f"{text[:LONGEST_TEXT]}…"
+    return text if len(text) <= longest else f"{text[:longest]}…"
 
 
-def _data_url(png: bytes) -> str:
+def _webp_url(webp: bytes) -> str:
+    return f"data:image/webp;base64,{base64.b64encode(webp).decode()}"
+
+
+def _png_url(png: bytes) -> str:
     # A palette takes a third of the room, and these figures have few colours.
     smaller = io.BytesIO()
     Image.open(io.BytesIO(png)).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(smaller, "png")
     return f"data:image/png;base64,{base64.b64encode(smaller.getvalue()).decode()}"
-
-
-def _draw_map(chance: xr.DataArray, table: pd.DataFrame, grid: Grid) -> bytes:
-    figure = Figure((10, 7))
-    ax = new_axes(figure, projection_for(grid))
-    maps.probability(chance, ax)
-    if len(table) <= MOST_MARKS:
-        size = float(np.clip(2500 / max(len(table), 1), 3, 14))
-        canvas, is_significant = Canvas(grid, ax), table["significant"]
-        canvas.points(positions_in(table[~is_significant]), s=size / 4, c="0.45", linewidths=0)
-        canvas.points(positions_in(table[is_significant]), s=size, c="white", edgecolors="black", linewidths=0.4)
-    return as_png(figure, 110)
-
-
-def _likeliest_eddies(table: pd.DataFrame, min_probability: float) -> _Table:
-    shown = table.sort_values(["significant", "probability", "area"], ascending=False).head(MOST_ROWS)
-    columns = {
-        name: style
-        for name, style in _TABLE.items()
-        if name in table and not (name in ("core_x", "core_y") and "core_lon" in table)
-    }
-    rows = []
-    for eddy in shown.to_dict("records"):
-        cells = [POLARITY_NAMES[eddy["polarity"]], "yes" if eddy["significant"] else "no"]
-        for name, (_, factor, layout) in columns.items():
-            low, high = (eddy.get(f"{name}_q{level}", eddy[name]) * factor for level in ("05", "95"))
-            bound = "≥ " if name == "lifetime" and eddy["censored_share"] > 0.5 else ""
-            cells.append(
-                f"{bound}{eddy[name] * factor:{layout}}"
-                + (f" ({low:{layout}} to {high:{layout}})" if high > low else "")
-            )
-        rows.append(cells)
-    caption = (
-        f"The first {len(shown)} of {len(table)} eddies with probability {min_probability:g} or more, of which "
-        f"{table['significant'].sum()} are significant (white dots; the grey ones could be chance). Brackets hold "
-        "5-95% of the members. eddies.csv has them all."
-    )
-    return _Table(caption, ["polarity", "significant", *(heading for heading, _, _ in columns.values())], rows)
