@@ -2,6 +2,8 @@
 
 import errno
 import logging
+import re
+import shlex
 import sys
 import warnings
 from typing import Any
@@ -15,6 +17,12 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
     print(f"{'Warning' if category is InputWarning else category.__name__}: {message}", file=sys.stderr)
 
 
+def _command_line(arguments: list[str]) -> str:
+    """For the report. That is sent on, so a URL loses its password and its query."""
+    public = (re.sub(r"(?<=://)[^/]*@|\?.*", "", word) if "://" in word else word for word in arguments)
+    return shlex.join(["xeddy", *public])
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with 2, and trouble with the disk with 1."""
     from xeddy.cli.app import app
@@ -26,7 +34,7 @@ def main(arguments: list[str] | None = None) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = _show_warning
-            app(arguments, prog_name="xeddy")
+            app(arguments, prog_name="xeddy", obj=_command_line(sys.argv[1:] if arguments is None else arguments))
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

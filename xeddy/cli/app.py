@@ -9,6 +9,7 @@ from xeddy.cli.options import (
     ALONG_TRACK,
     CLUSTER,
     GRIDDED,
+    POINTS,
     SELECTION,
     TRAJECTORIES,
     Group,
@@ -24,7 +25,9 @@ from xeddy.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
-Inputs = Annotated[list[str], typer.Argument(help="NetCDF files, Zarr stores, folders, globs or URLs.")]
+Inputs = Annotated[
+    list[str], typer.Argument(metavar="FILES...", help="NetCDF files, Zarr stores, folders, globs or URLs.")
+]
 
 CRITERION: Group = {
     "threshold": (float, "okubo_weiss: the level in units of sigma (-0.2)."),
@@ -42,7 +45,7 @@ CRITERION: Group = {
     "max_deficiency": (float, "lavd: how far from convex the boundary may be (0.02)."),
 }
 PERTURBATION: Group = {
-    "perturb": (str, "Draw members around the height from this error: a variable, or a length such as '2 cm'."),
+    "perturb": (str, "Draw members from this error of height or velocity: a variable, or a value such as '2 cm'."),
     "members": (int, "How many members to draw (50)."),
     "length_scale": (str, "The distance over which errors decorrelate (derived from the map)."),
     "time_scale": (str, "The time over which errors decorrelate (7 days)."),
@@ -87,10 +90,10 @@ OCEAN: Group = {
     "bottom_drag": (str, "Its rate (1 day-1)."),
     "time_step": (str, "Shorten it if a member blows up (1 hour)."),
 }
-Dynamics = Annotated[str | None, typer.Option(help="qg runs an ensemble smoother with QG dynamics.")]
+Dynamics = Annotated[str | None, typer.Option(metavar="NAME", help="qg runs an ensemble smoother with QG dynamics.")]
 
 MAPPING: Group = {
-    "region": (tuple[str, str, str, str], "WEST EAST SOUTH NORTH, in degrees (all of the tracks)."),
+    "region": (tuple[str, str, str, str], "In degrees (all of the tracks)."),
     "start": (str, "The map's first time."),
     "end": (str, "The map's last time."),
     "step": (str, "The time between maps (1 day)."),
@@ -146,6 +149,7 @@ def inspect(inputs: Inputs, overrides: Options) -> None:
     cluster=("Cluster", CLUSTER),
 )
 def identify(
+    context: typer.Context,
     inputs: Inputs,
     perturbation: Options,
     parameters: Options,
@@ -155,29 +159,60 @@ def identify(
     cluster: Options,
     output: Output = Path("xeddy-output"),
     method: Annotated[
-        str | None, typer.Option(help="okubo_weiss (the default), ssh_contour, vector_geometry or lavd.")
+        str | None,
+        typer.Option(metavar="NAME", help="okubo_weiss (the default), ssh_contour, vector_geometry or lavd."),
     ] = None,
     max_eddies: Annotated[int | None, typer.Option(help="Stop if a frame has more eddies than this.")] = None,
     outlines: Annotated[bool, typer.Option("--outlines", help="Keep the outlines in the catalog.")] = False,
-    seed: Seed = 0,
+    seed: Annotated[int | None, typer.Option(help="The seed of the random draws (0).")] = None,
+    append: Annotated[
+        bool,
+        typer.Option("--append", help="Add later times to the output, with its settings, and continue its tracks."),
+    ] = False,
     overwrite: Overwrite = False,
     resume: Resume = False,
 ) -> None:
-    """Find and track eddies. Writes catalog.zarr, probability.zarr, eddies.csv and report.html."""
-    from xeddy.cli.identify import Settings, identify_files
+    """Find and track eddies. Writes catalog.zarr, probability.zarr, eddies.csv, histories.csv and report.html."""
+    from xeddy.cli.identify import identify_files
+    from xeddy.cli.identify_settings import Settings
 
-    settings = Settings(method, parameters, max_eddies, outlines, tracking, agreement)
+    settings = Settings(
+        as_overrides(overrides), perturbation, seed, method, parameters, max_eddies, outlines, tracking, agreement
+    )
     identify_files(
         inputs,
-        as_overrides(overrides),
-        perturbation,
-        seed,
         settings,
         output,
         overwrite=overwrite,
         resume=resume,
+        append=append,
         cluster=cluster,
+        command=context.obj,
     )
+
+
+@app.command()
+@with_groups(columns=("The points", POINTS))
+def colocate(
+    catalog: Annotated[
+        str, typer.Argument(metavar="CATALOG", help="The output folder of identify, or a catalog's file or store.")
+    ],
+    points: Annotated[
+        list[str], typer.Argument(metavar="POINTS...", help="Tables or trajectories, with times and places.")
+    ],
+    columns: Options,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The table to write.")] = Path(
+        "colocated.csv"
+    ),
+    tolerance: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="How far off the nearest frame may be (half a step).")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Say whether each profile, station or fix lies in an eddy. Writes the points' table with four more columns."""
+    from xeddy.cli.colocate import colocate_files
+
+    colocate_files(catalog, points, as_overrides(columns, "x") | {"tolerance": tolerance}, output, overwrite=overwrite)
 
 
 @app.command()
@@ -187,7 +222,10 @@ def identify(
     columns=("Input", TRAJECTORIES),
 )
 def assimilate(
-    floes: Annotated[list[str], typer.Argument(help="Trajectories: CSV, TSV, NetCDF or Zarr files, folders or globs.")],
+    floes: Annotated[
+        list[str],
+        typer.Argument(metavar="FILES...", help="Trajectories: CSV, TSV, NetCDF or Zarr files, folders or globs."),
+    ],
     options: Options,
     ocean: Options,
     columns: Options,
@@ -196,7 +234,7 @@ def assimilate(
     members: Annotated[
         int | None, typer.Option(help="How many members to draw (50), or with --dynamics to run (200).")
     ] = None,
-    shape: Annotated[tuple[int, int] | None, typer.Option(help="NY NX: the ensemble's grid.")] = None,
+    shape: Annotated[tuple[int, int] | None, typer.Option(metavar="NY NX", help="The ensemble's grid.")] = None,
     seed: Seed = 0,
     cross_validate: Annotated[bool, typer.Option("--cross-validate", help="Also predict withheld floes.")] = False,
     overwrite: Overwrite = False,
@@ -219,7 +257,10 @@ def assimilate(
     cluster=("Cluster", CLUSTER),
 )
 def map_tracks(
-    tracks: Annotated[list[str], typer.Argument(help="Along-track sea level: NetCDF or CSV files, folders or globs.")],
+    tracks: Annotated[
+        list[str],
+        typer.Argument(metavar="FILES...", help="Along-track sea level: NetCDF or CSV files, folders or globs."),
+    ],
     options: Options,
     covariance: Options,
     columns: Options,
@@ -242,11 +283,12 @@ def map_tracks(
 
 @app.command()
 def demo(
+    context: typer.Context,
     output: Output = Path("demo"),
     floes: Annotated[int, typer.Option(help="How many floes are observed.")] = 40,
     members: Annotated[int, typer.Option(help="How many members to draw.")] = 100,
     days: Annotated[int, typer.Option(help="How long the floes are followed.")] = 100,
-    truth: Annotated[str, typer.Option(help="qg, or stochastic for the perfect-model twin.")] = "qg",
+    truth: Annotated[str, typer.Option(metavar="NAME", help="qg, or stochastic for the perfect-model twin.")] = "qg",
     smoothness: Annotated[int, typer.Option(help="The order of the prior's modes. The paper's is 1.")] = 2,
     dynamics: Dynamics = None,
     seed: Seed = 0,
@@ -259,6 +301,7 @@ def demo(
         output,
         truth,
         dynamics,
+        context.obj,
         overwrite=overwrite,
         floes=floes,
         members=members,

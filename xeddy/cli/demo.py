@@ -4,20 +4,25 @@ import json
 import math
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 from xeddy.cli import products
 from xeddy.cli.assimilate import ocean_from
 from xeddy.cli.output import OutputFolder
 from xeddy.core import progress
 from xeddy.experiments.figures import FIGURES
 from xeddy.experiments.results import Experiment, summary
+from xeddy.experiments.story import chapters
 from xeddy.io.exchange.writing import write_csv
-from xeddy.plot.report import as_png
+from xeddy.io.grids.standard import read
+from xeddy.plot.report import Story, as_png
+from xeddy.plot.report_maps import Scene
 from xeddy.statistics.counts import count
 
 PRODUCTS = ("floes.csv", "posterior.zarr", "figures", "results.json", *products.PRODUCTS)
 
 
-def run_demo(output: Path, truth: str, dynamics: str | None, *, overwrite: bool, **sizes: int) -> None:
+def run_demo(output: Path, truth: str, dynamics: str | None, command: str, *, overwrite: bool, **sizes: int) -> None:
     ocean = ocean_from(dynamics, {})
     with OutputFolder(output, PRODUCTS, overwrite=overwrite) as folder:
         print("Simulating the oceans and their floes", flush=True)
@@ -33,12 +38,23 @@ def run_demo(output: Path, truth: str, dynamics: str | None, *, overwrite: bool,
         folder.staged("results.json").write_text(json.dumps(_without_nan(numbers), indent=1))
 
         folder.staged("figures").mkdir()
-        figures = {}
-        for draw, caption in progress.show(FIGURES.items(), "Drawing"):
-            figures[caption] = as_png(draw(experiment))
-            (folder.staged("figures") / f"{draw.__name__}.png").write_bytes(figures[caption])
+
+        def save(name: str, figure: Figure) -> bytes:
+            png = as_png(figure)
+            (folder.staged("figures") / f"{name}.png").write_bytes(png)
+            return png
+
+        drawings = progress.show(FIGURES.items(), "Drawing")
+        appendix = {caption: save(draw.__name__, draw(experiment)) for draw, caption in drawings}
         trimmed = catalog.isel(slot=slice(max(1, int(count(catalog).max())))).chunk(member=10)
-        products.write(trimmed, {}, folder, findings=summary(numbers), figures=figures)
+        story = Story(
+            summary(numbers),
+            {text: save(name, figure) for name, text, figure in chapters(experiment, numbers)},
+            appendix,
+        )
+        products.write(
+            trimmed, products.Run(Scene(read(twin.ensemble).ensemble, twin.criterion), command, {}, story=story), folder
+        )
 
 
 def _without_nan(value: object) -> object:

@@ -1,5 +1,6 @@
 """`xeddy identify`: an ensemble to a catalog, a probability map and a table."""
 
+import contextlib
 import dataclasses
 import warnings
 from collections.abc import Sequence
@@ -9,6 +10,8 @@ import xarray as xr
 
 from xeddy.cli import checkpoints, products
 from xeddy.cli.cluster import computing
+from xeddy.cli.earlier import Earlier
+from xeddy.cli.identify_settings import Settings, check_appendable
 from xeddy.cli.options import Options
 from xeddy.cli.output import OutputFolder, is_complete, name_run
 from xeddy.cli.products import PRODUCTS
@@ -16,73 +19,51 @@ from xeddy.core import times
 from xeddy.detection import identification
 from xeddy.detection.criteria.okubo_weiss import OkuboWeiss, pooled_sigma
 from xeddy.detection.criterion import Criterion
-from xeddy.detection.methods import as_criterion, named_criterion
 from xeddy.errors import InputError, InputWarning, whole_number
-from xeddy.estimation.altimetry.perturbation import perturb
 from xeddy.io import files
 from xeddy.io.grids.description import describe
 from xeddy.io.grids.ensembles import open_ensemble
+from xeddy.plot.report_maps import Scene
 from xeddy.statistics.consensus import consensus
-from xeddy.tracking.tracks import track
-
-
-@dataclasses.dataclass(frozen=True)
-class Settings:
-    """What to do with an ensemble."""
-
-    method: str | None = None
-    parameters: Options = dataclasses.field(default_factory=dict)
-    max_eddies: int | None = None
-    outlines: bool = False
-    tracking: Options = dataclasses.field(default_factory=dict)
-    agreement: Options = dataclasses.field(default_factory=dict)
-
-    def criterion(self, ensemble: xr.Dataset) -> Criterion:
-        return as_criterion(named_criterion(self.method or "okubo_weiss", **self.parameters), ensemble)
-
-    @property
-    def vertices(self) -> int | None:
-        return identification.VERTICES if self.outlines or self.tracking.get("linking") == "overlap" else None
+from xeddy.tracking.joining import concat
+from xeddy.tracking.tracks import track, without_tracks
 
 
 def identify_files(
     inputs: Sequence[str],
-    overrides: Options,
-    perturbation: Options,
-    seed: int,
     settings: Settings,
     output: Path,
     *,
     overwrite: bool,
     resume: bool,
+    append: bool,
     cluster: Options,
+    command: str,
 ) -> None:
-    paths = files.expand(inputs)
-    sources = [*paths, *files.expand(overrides["grid"])] if "grid" in overrides else paths
-    run = name_run(sources, overrides, perturbation, seed, settings)
-    if resume and is_complete(output, PRODUCTS, run):
+    if append and overwrite:
+        raise InputError("--append adds to the earlier output, and --overwrite replaces it. Drop one.")
+    paths, grid = files.expand(inputs), settings.overrides.get("grid")
+    sources = [*paths, *files.expand(grid)] if grid else paths
+    name = name_run(sources, settings, append)
+    if resume and is_complete(output, PRODUCTS, name):
         print(f"The run in '{output}' is already complete.")
         return
-    folder = OutputFolder(output, PRODUCTS, overwrite=overwrite, inputs=sources, run=run, resume=resume)
-    ensemble = _perturb_if_asked(open_ensemble(paths, **overrides), perturbation, seed)
-    ensemble.attrs["run"] = run
-    print("\n".join(describe(ensemble)), flush=True)
-    if settings.method is None and "ssh" in ensemble:
-        print("Using Okubo-Weiss, the default. On height data, --method ssh_contour is what eddy atlases use.")
-    _check_options(ensemble, settings)
-    with folder, computing(**cluster) as threads:
-        _run(ensemble, settings, folder, threads)
-
-
-def _perturb_if_asked(ensemble: xr.Dataset, options: Options, seed: int) -> xr.Dataset:
-    options = dict(options)
-    error = options.pop("perturb", None)
-    if error is None and options:
-        flag = next(iter(options)).replace("_", "-")
-        raise InputError(
-            f"--{flag} applies to drawn members. Add --perturb with the height's error, as in --perturb err."
-        )
-    return ensemble if error is None else perturb(ensemble, error=error, seed=seed, may_read=True, **options)
+    folder = OutputFolder(output, PRODUCTS, overwrite=overwrite or append, inputs=sources, run=name, resume=resume)
+    with contextlib.ExitStack() as stack:
+        # The earlier output is read under the folder's lock, so that no other run changes it meanwhile.
+        earlier = Earlier(stack.enter_context(folder).path) if append else None
+        settings = settings if earlier is None else settings.after(Settings(**earlier.options))
+        opened = open_ensemble(paths, **settings.overrides)
+        ensemble = settings.members_of(opened).assign_attrs(run=name)
+        print("\n".join(describe(ensemble)), flush=True)
+        if settings.method is None and "ssh" in ensemble and not append:
+            print("Using Okubo-Weiss, the default. On height data, --method ssh_contour is what eddy atlases use.")
+        _check_options(ensemble, settings)
+        if earlier is None:
+            stack.enter_context(folder)
+        else:
+            check_appendable(earlier, opened, settings)
+        _run(ensemble, settings, earlier, folder, stack.enter_context(computing(**cluster)), command)
 
 
 def _check_options(ensemble: xr.Dataset, settings: Settings) -> None:
@@ -99,14 +80,20 @@ def _check_options(ensemble: xr.Dataset, settings: Settings) -> None:
         consensus(track(sample, **settings.tracking), **settings.agreement)
 
 
-def _run(ensemble: xr.Dataset, settings: Settings, folder: OutputFolder, threads: int) -> None:
+def _run(
+    ensemble: xr.Dataset, settings: Settings, earlier: Earlier | None, folder: OutputFolder, threads: int, command: str
+) -> None:
     criterion = settings.criterion(ensemble)
     slots = None if settings.max_eddies is None else whole_number(settings.max_eddies, "max_eddies", minimum=1)
-    rows = identification.eddy_rows(ensemble, _with_sigma_known(criterion, ensemble, folder), slots, settings.vertices)
+    scene = Scene(ensemble, _with_sigma_known(criterion, ensemble, folder))
+    rows = identification.eddy_rows(*scene, slots, settings.vertices)
     rows, slots = checkpoints.compute_and_save(rows, folder.checkpoints, threads)
     print("Tracking", flush=True)
     catalog = identification.as_catalog(rows, ensemble, criterion, slots, settings.vertices)
-    products.write(track(catalog, **settings.tracking), settings.agreement, folder)
+    if earlier is not None:
+        catalog = concat([without_tracks(earlier.catalog), catalog], "time").assign_attrs(run=ensemble.attrs["run"])
+    run = products.Run(scene, command, settings.agreement, dataclasses.asdict(settings), earlier)
+    products.write(track(catalog, **settings.tracking), run, folder)
 
 
 def _with_sigma_known(criterion: Criterion, ensemble: xr.Dataset, folder: OutputFolder) -> Criterion:

@@ -11,13 +11,13 @@ import typer
 Group = dict[str, tuple[Any, str]]  # each option's type and help
 Options = dict[str, Any]
 
-Output = Annotated[Path, typer.Option("--output", "-o", help="The folder to write into.")]
+Output = Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="The folder to write into.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace this command's earlier output there.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Continue an interrupted run.")]
 Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
 
 SELECTION: Group = {
-    "region": (tuple[str, str, str, str], "WEST EAST SOUTH NORTH, in degrees, or in lengths on a plane or map."),
+    "region": (tuple[str, str, str, str], "In degrees, or in lengths on a plane or map."),
     "start": (str, "The first time to use."),
     "end": (str, "The last time to use."),
 }
@@ -58,6 +58,10 @@ TRAJECTORIES: Group = {
     "encoding": (str, "The text encoding."),
 }
 
+POINTS: Group = {
+    name: option for name, option in TRAJECTORIES.items() if name not in ("id", "angle", "area", "u_wind", "v_wind")
+}
+
 ALONG_TRACK: Group = {
     "sla": (str, "The variable with the sea level anomaly."),
     "adt": (str, "The variable with the height above the geoid."),
@@ -74,6 +78,31 @@ CLUSTER: Group = {
     "workers": (int, "Start a local cluster of this many processes."),
     "memory_limit": (str, "The memory of each of those workers, as 4GB."),
 }
+
+
+# What --help calls each option's value. Any other text is a NAME.
+_METAVARS = {
+    "LENGTH": "depth min_radius max_radius filter_wavelength length_scale max_distance radius position_error thickness "
+    "shortest_wavelength side deformation_radius eddy_std large_std large_length_scale pass_error pass_length_scale "
+    "pass_bias",
+    "DURATION": "duration time_scale large_time_scale step time_step",
+    "DATE": "start end time_origin",
+    "SPEED": "speed upper_velocity lower_velocity",
+    "QUANTITY": "min_amplitude noise sigma resolution bottom_drag angle_error memory_limit",
+    "ERROR": "perturb",
+    "FILE": "grid prior mdt",
+    "UNITS": "units",
+    "PATTERN": "member_pattern",
+    "ADDRESS": "scheduler",
+    "AXES": "periodic",
+    "MARK": "decimal",
+    "W E S N": "region",
+}
+
+
+def _metavar(name: str, kind: object) -> str | None:
+    usual = {str: "NAME", int: "INTEGER", float: "NUMBER"}.get(kind)  # type: ignore[call-overload]
+    return next((metavar for metavar, names in _METAVARS.items() if name in names.split()), usual)
 
 
 def with_groups(**groups: tuple[str, Group]) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -95,7 +124,9 @@ def with_groups(**groups: tuple[str, Group]) -> Callable[[Callable[..., None]], 
                 name,
                 keyword,
                 default=None,
-                annotation=Annotated[kind | None, typer.Option(help=text, rich_help_panel=title)],
+                annotation=Annotated[
+                    kind | None, typer.Option(help=text, metavar=_metavar(name, kind), rich_help_panel=title)
+                ],
             )
             for title, group in groups.values()
             for name, (kind, text) in group.items()

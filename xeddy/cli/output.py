@@ -91,6 +91,11 @@ class OutputFolder:
         return self
 
     def _prepare(self) -> None:
+        if (self.work / "publishing").exists():
+            # A run was killed while it moved its finished products in.
+            self._move_in(
+                [entry.name.removesuffix(".part") for entry in self.work.glob("*.part") if ".old." not in entry.name]
+            )
         record = self.work / "run"
         earlier = record.read_text() if record.exists() else ""
         if self.resume and earlier and earlier != self.run:
@@ -124,13 +129,21 @@ class OutputFolder:
     def _publish(self) -> None:
         (self.work / "publishing").touch()
         # All the old ones go first, so that old and new are never seen side by side.
-        for name in reversed(self.products):
+        self._move_away(self.products)
+        written = [name for name in self.products if self.staged(name).exists()]
+        self._move_in(written)
+        print(f"Wrote {', '.join(written)} in {self.path}")
+
+    def _move_away(self, names: Sequence[str]) -> None:
+        for name in reversed(names):
             if (self.path / name).exists() or (self.path / name).is_symlink():
                 (self.path / name).rename(self.work / f"{name}.old.part")
-        written = [name for name in self.products if self.staged(name).exists()]
-        for name in written:
+
+    def _move_in(self, names: Sequence[str]) -> None:
+        self._move_away(names)
+        for name in names:
             self.staged(name).rename(self.path / name)
-        print(f"Wrote {', '.join(written)} in {self.path}")
+        (self.work / "publishing").unlink()
 
 
 def _remove(path: Path) -> None:

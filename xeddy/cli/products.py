@@ -1,84 +1,118 @@
 """What every run writes of a tracked catalog: itself, its probability map, its likely eddies and a report."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 import dask
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
 from xeddy.cli import checkpoints
+from xeddy.cli.earlier import Earlier, Keeper, with_grid_in_memory
 from xeddy.cli.options import Options
 from xeddy.cli.output import OutputFolder
 from xeddy.core import blocks, progress, provenance, times
 from xeddy.core.grid import Grid
 from xeddy.io.exchange.writing import write_csv, write_zarr
-from xeddy.io.grids.description import describe
 from xeddy.plot.canvas import new_axes, projection_for
 from xeddy.plot.methods import PlotMethods
-from xeddy.plot.report import as_png, render_report
-from xeddy.statistics.consensus import consensus
+from xeddy.plot.report import Contents, Story, as_png, render_report
+from xeddy.plot.report_maps import Painter, Scene, steps_shown
+from xeddy.statistics.consensus import Plan
+from xeddy.statistics.histories import summarize_histories, walk
 from xeddy.statistics.lifetimes import survival
 from xeddy.statistics.probability import probability
 from xeddy.statistics.summary import Agreement, summarize
-from xeddy.statistics.table import to_dataframe
+from xeddy.tracking.tracks import EVENT_COLUMNS, TRACK_COLUMNS
 
 OF_ESTIMATION = ("posterior.zarr", "ensemble.zarr", "spread.png", "cross_validation.csv")
-PRODUCTS = ("catalog.zarr", "probability.zarr", "eddies.csv", "report.html")
+PRODUCTS = ("catalog.zarr", "probability.zarr", "eddies.csv", "histories.csv", "report.html")
+
+_KEPT_COLUMNS = "^(step|eddy_id|core_|polarity|probability|significant|radius|amplitude|lifetime)"
 
 
-def write(
-    catalog: xr.Dataset,
-    agreement: Options,
-    folder: OutputFolder,
-    *,
-    findings: Sequence[str] = (),
-    figures: Mapping[str, bytes] | None = None,
-) -> None:
-    """`agreement` holds the options of `consensus`. `findings` and `figures` are added to the report."""
-    write_zarr(catalog, folder.staged("catalog.zarr"))
-    catalog = xr.open_zarr(folder.staged("catalog.zarr"))
-    agreed, curves = _write_statistics(catalog, agreement, folder), survival(catalog).compute()
-    chance = xr.open_zarr(folder.staged("probability.zarr"))["probability"]
-    lines = [*findings, *summarize(catalog, chance, agreed, curves)]
-    page = render_report(catalog, chance, curves, agreed.min_probability, lines, describe(catalog), figures)
-    folder.staged("report.html").write_text(page, "utf-8")
-    print("\n".join(lines))
+class Run(NamedTuple):
+    """How a catalog came about."""
+
+    scene: Scene
+    command: str
+    agreement: Options  # of `consensus`
+    options: Options | None = None  # what `--append` will need
+    earlier: Earlier | None = None
+    story: Story = Story()
 
 
-def _write_statistics(catalog: xr.Dataset, agreement: Options, folder: OutputFolder) -> Agreement:
-    """Write the map and the table, a span of time after another."""
-    steps = min(catalog.sizes["time"], blocks.frames_per_chunk(catalog.sizes["y"] * catalog.sizes["x"]))
+def write(catalog: xr.Dataset, run: Run, folder: OutputFolder) -> None:
+    """`catalog` is tracked, and has the times of `run.earlier` too."""
+    store, earlier = folder.staged("catalog.zarr"), run.earlier
+    if earlier is None:
+        write_zarr(catalog, store)
+    else:
+        earlier.write_catalog(catalog, store, changed=[*TRACK_COLUMNS, *EVENT_COLUMNS])
+    catalog, keeper = xr.open_zarr(store), Keeper(store)
+    plan = Plan.of(catalog, **run.agreement)
+    chance = _write_probability(catalog, plan.reach, earlier, folder.staged("probability.zarr"))
+    table, histories = _write_tables(plan, earlier, keeper, folder)
+    curves = survival(catalog).compute()
+    lines = summarize(catalog, chance, Agreement(plan.min_probability, len(table), table["significant"].sum()), curves)
+
+    painter, first_new = Painter(plan.grid), earlier.times if earlier else 0
+    steps = steps_shown(catalog.sizes["time"])
+    maps = {step: picture for step, picture in (earlier.maps if earlier else {}).items() if step in steps}
+    new = [step for step in steps if step >= first_new]
+    maps |= zip(new, painter.eddies(run.scene, [step - first_new for step in new]))
+    commands = [*(earlier.commands if earlier else ()), run.command]
+    keeper.finish(run.options, commands, maps)
+    agreement = {"radius": plan.reach, "min_probability": plan.min_probability}
+    contents = Contents(catalog, table, histories, curves, agreement, maps, lines, commands, run.story)
+    folder.staged("report.html").write_text(render_report(contents, painter), "utf-8")
+    print("\n".join([*run.story.findings, *lines]))
+
+
+def _write_probability(catalog: xr.Dataset, radius: float, earlier: Earlier | None, store: Path) -> xr.DataArray:
+    """A span of time after another."""
+    count = catalog.sizes["time"]
+    steps = min(count, blocks.frames_per_chunk(catalog.sizes["y"] * catalog.sizes["x"]))
+    if earlier is not None:
+        steps = xr.open_zarr(earlier.folder / "probability.zarr")["probability"].encoding["chunks"][0]
 
     def chance_in(part: xr.Dataset) -> xr.Dataset:
-        chance = probability(part, radius=agreement.get("radius")).astype("float32")
-        ds = chance.to_dataset().assign_attrs(provenance.attributes(catalog.attrs, radius=chance.attrs["radius"]))
-        return ds.chunk(time=steps)
+        ds = probability(part, radius=radius).astype("float32").to_dataset()
+        return ds.assign_attrs(provenance.attributes(catalog.attrs, radius=radius)).chunk(time=steps).drop_encoding()
 
-    store, rows, significant = folder.staged("probability.zarr"), 0, 0
-    write_zarr(chance_in(catalog).assign_coords(_grid_in_memory(catalog)), store, compute=False)
+    whole = with_grid_in_memory(chance_in(catalog))
+    write_zarr(whole, store, compute=False)
+    names = [name for name in ("probability", "base_rate", "spread_ratio") if name in whole.variables]
+    done = earlier.reuse("probability.zarr", store, names) if earlier else 0
     length = steps * max(1, checkpoints.MOST_BLOCKS_AT_ONCE // catalog.sizes["member"])
-    for start in progress.show(range(0, catalog.sizes["time"], length), "Probabilities", always=True):
-        span = slice(start, min(start + length, catalog.sizes["time"]))
+    for start in progress.show(range(done, count, length), "Probabilities", always=True):
+        span = slice(start, min(start + length, count))
         chance = chance_in(catalog.isel(time=span))
-        chance = chance.drop_vars([name for name in chance.coords if name not in ("base_rate", "spread_ratio")])
+        chance = chance.drop_vars([name for name in chance.coords if name not in names])
         dask.compute(write_zarr(chance, store, region={"time": span}, compute=False))
-        table = to_dataframe(consensus(catalog.isel(time=span), **agreement))
-        names = dict(zip(catalog["time"].to_index(), times.labels(catalog["time"])))
-        if catalog["time"].dtype.kind in "MO":
-            table["time"] = table["time"].map(names)
-        write_csv(table, folder.staged("eddies.csv"), append=start > 0)
-        rows, significant = rows + len(table), significant + int(table["significant"].sum())
-    return Agreement(agreement.get("min_probability", 0.5), rows, significant)
+    return xr.open_zarr(store)["probability"]
 
 
-def _grid_in_memory(catalog: xr.Dataset) -> dict[Hashable, xr.Variable]:
-    """The grid's coordinates in memory, so that they are written with the empty store."""
-    return {
-        name: xr.Variable(coord.dims, coord.values, coord.attrs)
-        for name, coord in catalog.coords.items()
-        if {*coord.dims} <= {"y", "x"} and name not in ("y", "x")
-    }
+def _write_tables(
+    plan: Plan, earlier: Earlier | None, keeper: Keeper, folder: OutputFolder
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """eddies.csv and histories.csv. Returns what the report needs of the first, and the second."""
+    time = plan.blocked["time"]
+    labels = np.array(times.labels(time)) if time.dtype.kind in "MO" else time.values
+    tables, carriers = [], []
+    for span in walk(plan, earlier.times, earlier.agreed) if earlier else walk(plan):
+        keeper.add_agreed(span.agreed, span.first)
+        dated = span.table.assign(step=labels[span.table["step"]]).rename(columns={"step": "time"})
+        write_csv(dated, folder.staged("eddies.csv"), append=span.first > 0)
+        tables.append(span.table.filter(regex=_KEPT_COLUMNS))
+        carriers.append(span.carriers)
+    table = pd.concat(tables, ignore_index=True)
+    histories = summarize_histories(plan, table, pd.concat(carriers))
+    dates = {name: labels[time.to_index().get_indexer(histories[name])] for name in ("first_time", "last_time")}
+    write_csv(histories.assign(**dates), folder.staged("histories.csv"))
+    return table, histories
 
 
 def write_spread(fields: xr.Dataset, fixes: pd.DataFrame, folder: OutputFolder) -> None:

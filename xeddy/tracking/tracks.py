@@ -75,8 +75,7 @@ def track(
     max_gap: int = 0,
 ) -> xr.Dataset:
     """`catalog` with `TRACK_COLUMNS`; and, linking by overlap, with `EVENT_COLUMNS`."""
-    untracked = catalog.drop_vars([*TRACK_COLUMNS, *EVENT_COLUMNS, *_MEMBERS_LIFETIMES], errors="ignore")
-    blocked = schema.chunk_catalog(untracked)
+    blocked = schema.chunk_catalog(without_tracks(catalog))
     grid = Grid.from_dataset(blocked)
     rules = Rules.from_options(grid, linking, max_distance, min_overlap, max_gap)
     steps = steps_of(blocked, rules.max_gap)
@@ -93,9 +92,14 @@ def track(
     result = blocked.assign(
         {name: schema.pad_column(rows, name, COLUMNS[name], blocked.sizes["slot"]) for name in names}
     )
-    inherited = {name: value for name, value in catalog.attrs.items() if name not in Rules._fields}
-    result.attrs = provenance.attributes(inherited, kind_of(catalog), **rules._asdict())
+    result.attrs = provenance.attributes(blocked.attrs, kind_of(catalog), **rules._asdict())
     return schema.with_dims_of(result, catalog)
+
+
+def without_tracks(catalog: xr.Dataset) -> xr.Dataset:
+    bare = catalog.drop_vars([*TRACK_COLUMNS, *EVENT_COLUMNS, *_MEMBERS_LIFETIMES], errors="ignore").copy()
+    bare.attrs = {name: value for name, value in catalog.attrs.items() if name not in Rules._fields}
+    return bare
 
 
 def _tracked_rows(cores: da.Array, job: _Job) -> da.Array:

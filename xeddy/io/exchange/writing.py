@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import tempfile
 import uuid
 import warnings
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import fsspec
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,6 +20,7 @@ from xeddy.io.files import is_zarr
 
 # What a spreadsheet would run as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NEGATIVE_NUMBER = re.compile(r"\s*-(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?\s*")
 
 
 def write_zarr(ds: xr.Dataset, path: str | os.PathLike[str], **options: Any) -> Any:
@@ -70,12 +73,13 @@ def new_file(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
 def as_text(value: object) -> object:
     """Text that a spreadsheet will show, not run."""
     if isinstance(value, str) and (value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)):
-        return f"'{value}"
+        return value if _NEGATIVE_NUMBER.fullmatch(value) else f"'{value}"
     return value
 
 
-def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], *, append: bool = False) -> None:
+def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], *, append: bool = False, digits: int = 9) -> None:
     """Write a table in which labels from users' files stay text."""
-    texts = [name for name in table if table[name].dtype.kind in "OUT"]
-    table = table.assign(**{name: table[name].map(as_text) for name in texts}).rename(columns=as_text)
-    table.to_csv(path, index=False, float_format="%.9g", mode="a" if append else "w", header=not append)
+    table = table.rename(columns=as_text)
+    for number in np.flatnonzero([kind.kind in "OUT" for kind in table.dtypes]):
+        table.isetitem(number, table.iloc[:, number].map(as_text))
+    table.to_csv(path, index=False, float_format=f"%.{digits}g", mode="a" if append else "w", header=not append)
