@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import xeddy
 from tests import flows
@@ -64,7 +63,7 @@ def test_a_velocity_error_may_be_a_variable():
     ds = flows.plane([[(0, 0, 30e3, SPIN)]])
     doubt = np.where(ds.x < SIDE / 2, 2.0, 6.0) + np.where(ds.y > 20e3, 0, np.nan)[:, None]
     ds["doubt"] = ("y", "x"), doubt, {"units": "cm s-1"}
-    spread = ds.eddy.perturb("doubt", members=30, seed=0).u.std("member", ddof=1).compute()
+    spread = ds.eddy.perturb("doubt", members=30, seed=0).u.compute().std("member", ddof=1, skipna=False)
     assert spread.sel(y=slice(20e3)).isnull().all()
     assert [float(spread.sel(x=x).mean()) for x in (slice(150e3), slice(250e3, None))] == pytest.approx(
         [0.02, 0.06], rel=0.06

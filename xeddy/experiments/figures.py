@@ -17,8 +17,8 @@ from xeddy.plot.canvas import Canvas
 from xeddy.plot.methods import PlotMethods
 from xeddy.statistics.counts import count
 
-_TRUTH = {"color": "black", "label": "truth"}
-_MEAN = {"color": "#e8590c", "linestyle": "--", "label": "mean field"}
+TRUTH: dict[str, Any] = {"color": "black", "label": "truth"}
+MEAN_FIELD: dict[str, Any] = {"color": "#e8590c", "linestyle": "--", "label": "mean field"}
 
 
 def _panels(rows: int, columns: int, width: float, height: float, **options: Any) -> tuple[Figure, Any]:
@@ -51,7 +51,7 @@ def modes(experiment: Experiment) -> Figure:
         ax.fill_between(when, *band, color=charts.ENSEMBLE, alpha=0.2, linewidth=0, label="one standard deviation")
         ax.plot(when, mode["samples"].T, color=charts.ENSEMBLE, alpha=0.4, linewidth=0.6)[0].set_label("samples")
         ax.plot(when, mode["mean"], color=charts.ENSEMBLE, linewidth=2, label="posterior mean")
-        ax.plot(when, _true_amplitude(twin, kx, ky).real, **_TRUTH)
+        ax.plot(when, _true_amplitude(twin, kx, ky).real, **TRUTH)
         ax.set(title=f"mode ({kx}, {ky})", ylabel="real part (m² s⁻¹)")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
@@ -69,24 +69,15 @@ def expected_okubo_weiss(experiment: Experiment) -> Figure:
 
 def _counts(twin: Twin, ax: Axes) -> None:
     PlotMethods(twin.catalogs["catalog"]).counts(ax=ax)
-    for name, style in (("truth", _TRUTH), ("mean", _MEAN)):
+    for name, style in (("truth", TRUTH), ("mean", MEAN_FIELD)):
         PlotMethods(twin.catalogs[name]).counts(ax=ax, **style)
     ax.set_ylim(0, 1.15 * float(count(twin.catalogs["catalog"]).max()))
     ax.legend(ncols=2, loc="lower center", fontsize="small")
 
 
 def counts(experiment: Experiment) -> Figure:
-    twin, day = experiment.main, experiment.day
-    figure = Figure((13, 8), layout="constrained")
-    top, *axes = figure.subplot_mosaic("AAA;BCD", height_ratios=[1, 1.3]).values()
-    _counts(twin, top)
-    limit = 2 * float(twin.criterion.sigma)
-    for ax, (title, ds) in zip(
-        axes, {"truth": twin.truth, "mean field": twin.mean, "one member": twin.ensemble}.items()
-    ):
-        frame = PlotMethods(ds.isel(time=[day]).drop_vars("spread_ratio", errors="ignore"))
-        frame.field(method=twin.criterion, ax=ax, vmin=-limit, vmax=limit, add_colorbar=ax is axes[-1])
-        ax.set_title(f"{title}, {ax.get_title()}", fontsize="medium")
+    figure, ax = _panels(1, 1, 11, 3.6)
+    _counts(experiment.main, ax)
     return figure
 
 
@@ -141,7 +132,7 @@ def cases(experiment: Experiment) -> Figure:
                 linewidth=1.5,
                 label="climatology",
             )
-            for mark, style in zip(marks, (_TRUTH, _MEAN)):
+            for mark, style in zip(marks, (TRUTH, MEAN_FIELD)):
                 ax.axvline(mark, linewidth=2, **style)
             remark = "" if eddy.in_mean else ", not in the mean field"
             ax.set_title(f"{letter}: {ax.get_title()}{remark}", fontsize="medium")
@@ -182,7 +173,7 @@ def scores(experiment: Experiment) -> Figure:
     titles = "Brier score, calibrated", "CRPS of count", "CRPS of area (km²)", "CRPS of lifetime (days)"
     for ax, title, values in zip(bars, titles, (brier.values, *crps.values())):
         ax.bar_label(
-            ax.bar(own["forecast"].values, values, color=[charts.ENSEMBLE, _MEAN["color"], "#2b8a3e"]), fmt="%.3g"
+            ax.bar(own["forecast"].values, values, color=[charts.ENSEMBLE, MEAN_FIELD["color"], "#2b8a3e"]), fmt="%.3g"
         )
         ax.set_title(title, fontsize="medium")
         ax.tick_params(axis="x", rotation=45)
@@ -194,7 +185,7 @@ FIGURES: dict[Callable[[Experiment], Figure], str] = {
     floes: "The floes over the posterior's spread, and the probability map.",
     modes: "Two Fourier modes: the truth, and the posterior's mean, spread and samples.",
     expected_okubo_weiss: "OW with four floes. E[OW] is exact, and stays close to OW of the mean.",
-    counts: "The number of eddies, and one day's eddies in the truth, the mean field and a member.",
+    counts: "The number of eddies in the truth, the mean field and the members.",
     true_eddies: "Each true eddy of one day, in the mean field and in the ensemble.",
     cases: f"Lifetime and size of {CASE_RULE}.",
     models: "The resolved modes of the QG model beside an independent run of the stochastic model.",

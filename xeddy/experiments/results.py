@@ -10,10 +10,12 @@ import xarray as xr
 
 from xeddy.core.catalog import positions_in
 from xeddy.core.grid import Grid
+from xeddy.detection.identification import identify
 from xeddy.diagnostics.gradients import gradient_field
 from xeddy.errors import InputError, whole_number
 from xeddy.experiments.twin import SHAPE, Twin
 from xeddy.io.grids.standard import read
+from xeddy.models.floes import Floes
 from xeddy.models.qg import QGOcean
 from xeddy.statistics.counts import count
 from xeddy.statistics.occurrence import occurrence
@@ -21,6 +23,7 @@ from xeddy.statistics.probability import probability
 from xeddy.statistics.table import to_dataframe
 
 FEW_FLOES = 4
+_FLOE_FACTORS, _MOST_FLOES, _DAYS_AROUND = (0.1, 0.35, 1, 2, 4), 400, 7
 CASE_RULE = "the three longest-lived true eddies of that day, first those that are born and die within the record"
 
 
@@ -87,6 +90,34 @@ class Experiment:
             table[column] = [(grid.distance(core, points) <= 10e3).any(axis=1).mean() for core in cores]
         return table
 
+    def counts_by_floes(self) -> dict[str, Any]:
+        """On that day: the count in the truth, and with fewer and more floes in the mean field and in the members.
+
+        The linear smoother is given the days around it, and the floes of each size are launched afresh.
+        """
+        twin = self.main
+        assert twin.ocean is not None and twin.floes is not None
+        now, reach = twin.truth["time"].values[self.day], np.timedelta64(_DAYS_AROUND, "D")
+        numbers = sorted({min(max(1, round(len(twin.floes.x) * factor)), _MOST_FLOES) for factor in _FLOE_FACTORS})
+        ice = Floes.random(numbers[-1], side=twin.prior.domain.lengths[0], seed=twin.seed)
+        fixes = ice.drift(twin.ocean.sel(time=slice(now - reach, now + reach)), seed=twin.seed)
+
+        def counted(fields: xr.Dataset) -> list[float]:
+            frame = read(fields.sel(time=[now])).ensemble
+            return count(identify(frame, twin.criterion)).values.ravel().tolist()
+
+        twins = [
+            replace(twin, fixes=fixes[fixes["floe_id"] < number], members=min(twin.members, 20), dynamics=None)
+            for number in numbers
+        ]
+        means, members = ([counted(getattr(own, name)) for own in twins] for name in ("mean", "ensemble"))
+        return {
+            "floes": numbers,
+            "truth": counted(twin.truth)[0],
+            "mean": [own[0] for own in means],
+            "members": members,
+        }
+
     def around(self, eddy: Any, name: str) -> xr.Dataset:
         """What a catalog has within 10 km of a true eddy of that day."""
         catalog = self.main.catalogs[name].isel(time=self.day).drop_vars("spread_ratio", errors="ignore")
@@ -114,6 +145,7 @@ class Experiment:
             "prior_alone_count": float(count(replace(main, members=min(main.members, 10)).prior_catalog).mean()),
             "uncut_truth_count": main.uncut_count,
             "day": self.day,
+            "counts_by_floes": self.counts_by_floes(),
             "true_eddies": {
                 "count": len(eddies),
                 "in_mean_field": int(eddies["in_mean"].sum()),

@@ -54,6 +54,8 @@ class Twin:
     uncut_count: float  # the truth's eddies a day with all its modes, at its own sigma
     angles: bool = False
     dynamics: QGOcean | None = None
+    floes: Floes | None = None
+    ocean: xr.Dataset | None = None  # what carried them, with all its modes
 
     @classmethod
     def simulate(cls, truth: str, *, floes: int, members: int, days: int, seed: int, smoothness: int = 1) -> Self:
@@ -72,12 +74,13 @@ class Twin:
             free = prior.simulate(lead, seed=seeds[0], shape=(32, 32))
             ocean = prior.simulate(days * DAY, step=DAY / _FRAMES_PER_DAY, seed=seeds[1], shape=SHAPE)
         ocean = ocean[["psi"]].assign_coords(time=ocean["time"] - ocean["time"][0] + START)
-        fixes = Floes.random(floes, side=prior.domain.lengths[0], seed=seeds[2]).drift(ocean, seed=seeds[3])
+        ice = Floes.random(floes, side=prior.domain.lengths[0], seed=seeds[2])
+        fixes = ice.drift(ocean, seed=seeds[3])
         daily = ocean.isel(time=slice(None, None, _FRAMES_PER_DAY))
         resolved = truncate(daily, prior, daily["time"], 1)
         free_run = truncate(free, prior, daily["time"], CLIMATOLOGY_RECORDS)
         uncut_count = float(count(identify(read(daily).ensemble, OkuboWeiss(sigma="pooled"))).mean())
-        return cls(prior, resolved, free_run, fixes, members, seeds[4], uncut_count)
+        return cls(prior, resolved, free_run, fixes, members, seeds[4], uncut_count, floes=ice, ocean=ocean)
 
     @cached_property
     def posterior(self) -> Posterior:

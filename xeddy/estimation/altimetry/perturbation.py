@@ -92,8 +92,8 @@ def perturb(
     understood = "\n".join(
         [
             ensemble.attrs.get("understood", ""),
-            f"Drew {members} members around the {what}, with "
-            + ("errors that have no divergence." if of_currents else "geostrophic velocities."),
+            f"Drew {members} members around the {what}, from the error '{error}', with "
+            + ("no divergence added." if of_currents else "geostrophic velocities."),
             assumption,
         ]
     )
