@@ -15,6 +15,7 @@ MODULES = (
     "atlases",
     "lagrangian",
     "agreement",
+    "following",
     "twin",
     "priors",
     "dynamics",
