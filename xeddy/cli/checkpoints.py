@@ -17,7 +17,7 @@ from xeddy.io.exchange.writing import whole_or_nothing
 MOST_BLOCKS_AT_ONCE = 2000
 
 
-def compute_and_save(rows: da.Array, folder: Path, threads: int) -> tuple[da.Array, int]:
+def compute_and_save(rows: da.Array, folder: Path, threads: int, vertices: int = 0) -> tuple[da.Array, int]:
     """Compute the blocks of `rows` that `folder` lacks. Returns them all, read from there, and the slots they need."""
     blocks_done = _finished_blocks(folder)
     pending = [index for index in np.ndindex(rows.numblocks[:2]) if index not in blocks_done]
@@ -38,7 +38,7 @@ def compute_and_save(rows: da.Array, folder: Path, threads: int) -> tuple[da.Arr
     for batch in progress.show(batches, "Finding eddies", always=True):
         by_member = itertools.groupby(batch, key=lambda index: index[0])
         dask.compute(*(saved.blocks[member, [index[1] for index in run]] for member, run in by_member))
-    return _read_back(_finished_blocks(folder), rows.chunks[0], rows.chunks[1], rows.shape[2] * rows.shape[3])
+    return _read_back(_finished_blocks(folder), rows.chunks[0], rows.chunks[1], rows.shape[2] * rows.shape[3], vertices)
 
 
 def _finished_blocks(folder: Path) -> dict[tuple[int, ...], tuple[Path, int]]:
@@ -56,24 +56,36 @@ def _save(rows: Rows, member: np.ndarray, time: np.ndarray, *, folder: Path) -> 
 
 
 def _read_back(
-    done: dict[tuple[int, ...], tuple[Path, int]], members: tuple[int, ...], times: tuple[int, ...], cells: int
+    done: dict[tuple[int, ...], tuple[Path, int]],
+    members: tuple[int, ...],
+    times: tuple[int, ...],
+    cells: int,
+    vertices: int,
 ) -> tuple[da.Array, int]:
     slots = max(1, *(slots for _, slots in done.values()))
-    # A catalog is far smaller than its fields, so several blocks make one of its chunks.
-    joined = max(1, blocks.frames_per_chunk(max(4 * slots, cells // 32)) // (members[0] * times[0]))
-    spans = [range(start, min(start + joined, len(times))) for start in range(0, len(times), joined)]
+    # A catalog is far smaller than its fields, so several blocks make one of its chunks. Members are joined first,
+    # which keeps short the last chunk in time, the one that an append writes again.
+    room = max(1, blocks.frames_per_chunk(max((4 + vertices) * slots, cells // 32)) // (members[0] * times[0]))
+    together = min(room, len(members))
+    groups, spans = _runs(len(members), together), _runs(len(times), room // together)
     name = f"checkpoints-{uuid.uuid4().hex}"
     graph = {
-        (name, m, t): (_load, [str(done[m, step][0]) for step in span])
-        for m in range(len(members))
+        (name, m, t): (_load, [[str(done[member, step][0]) for step in span] for member in group])
+        for m, group in enumerate(groups)
         for t, span in enumerate(spans)
     }
-    chunks = members, tuple(sum(times[step] for step in span) for span in spans)
-    return da.Array(graph, name, chunks, meta=np.empty((0, 0), object)), slots
+    chunks = [
+        tuple(sum(sizes[block] for block in run) for run in runs) for sizes, runs in ((members, groups), (times, spans))
+    ]
+    return da.Array(graph, name, tuple(chunks), meta=np.empty((0, 0), object)), slots
 
 
-def _load(paths: list[str]) -> Rows:
-    return join_blocks([[_load_block(path) for path in paths]])
+def _runs(count: int, length: int) -> list[range]:
+    return [range(start, min(start + length, count)) for start in range(0, count, length)]
+
+
+def _load(paths: list[list[str]]) -> Rows:
+    return join_blocks([[_load_block(path) for path in own] for own in paths])
 
 
 def _load_block(path: str) -> Rows:

@@ -87,7 +87,7 @@ def _run(
     slots = None if settings.max_eddies is None else whole_number(settings.max_eddies, "max_eddies", minimum=1)
     scene = Scene(ensemble, _with_sigma_known(criterion, ensemble, folder))
     rows = identification.eddy_rows(*scene, slots, settings.vertices)
-    rows, slots = checkpoints.compute_and_save(rows, folder.checkpoints, threads)
+    rows, slots = checkpoints.compute_and_save(rows, folder.checkpoints, threads, settings.vertices or 0)
     print("Tracking", flush=True)
     catalog = identification.as_catalog(rows, ensemble, criterion, slots, settings.vertices)
     if earlier is not None:

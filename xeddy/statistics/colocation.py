@@ -16,13 +16,12 @@ from xeddy.io.trajectories.points import read_points
 from xeddy.io.trajectories.reader import Trajectories
 from xeddy.kernels import neighbors
 from xeddy.kernels.compiled import kernel
-from xeddy.statistics.interiors import IN_ANTICYCLONE, IN_CYCLONE, Shapes, mark_inside, shape_variables, shapes_of
+from xeddy.statistics.interiors import IN_ANTICYCLONE, IN_CYCLONE, mark_inside, shape_variables, shapes_of
 from xeddy.statistics.probability import member_blocks
 
 COLUMNS = ("p_cyclone", "p_anticyclone", "distance", "distance_in_radii")
 
 _POINTS_AT_ONCE = 2**15
-_BIN_IN_CELLS = 3
 
 
 class _Points(NamedTuple):
@@ -105,18 +104,21 @@ def _colocate_block(
     """(point, column)"""
     rows = schema.join_members(parts)
     shapes, packed, result = shapes_of(rows, grid), rows.water(grid.shape), np.empty((step.size, len(COLUMNS)))
-    radii, spacing = rows.columns["radius"].astype(float), _BIN_IN_CELLS * grid.cell_size
+    radii = rows.columns["radius"].astype(float)
     bounds = np.union1d(np.searchsorted(step, np.arange(rows.shape[1] + 1)), np.arange(0, step.size, _POINTS_AT_ONCE))
     for span in map(slice, bounds, bounds[1:]):
         time, own = step[span.start], points[span]
-        bins = neighbors.sort_into_bins(own, spacing, grid.periods)
+        # More points get finer bins, which balances the work for each bin against that for each point.
+        width = np.ptp(own, axis=0).max() / len(own) ** 0.42
+        bins = neighbors.sort_into_bins(own, max(width, grid.cell_size), grid.periods)
         marks, chords, radius = (
             np.zeros((rows.shape[0], len(own)), kind) for kind in (np.uint8, np.float32, np.float32)
         )
         for member in range(rows.shape[0]):
             frame = member * rows.shape[1] + time
             mark_inside(shapes, frame, own, bins, grid.periods, marks[member])
-            _find_nearest(shapes, radii, frame, own, spacing, grid.periods, chords[member], radius[member])
+            eddies = slice(*shapes.starts[frame : frame + 2])
+            _find_nearest(shapes.cores[eddies], radii[eddies], own, bins, grid.periods, chords[member], radius[member])
         has_data = water.has_data_at(packed[:, time], cells[span])
         with np.errstate(invalid="ignore", divide="ignore"):
             shares = [
@@ -138,31 +140,43 @@ def _median(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 @kernel
 def _find_nearest(
-    shapes: Shapes,
+    cores: np.ndarray,
     radii: np.ndarray,
-    frame: int,
     points: np.ndarray,
-    least_reach: float,
+    bins: neighbors.Bins,
     periods: np.ndarray,
     chords: np.ndarray,
     radius: np.ndarray,
 ) -> None:
-    """Fill in the chord to the nearest core of one frame, and that eddy's radius."""
-    first = shapes.starts[frame]
-    cores = shapes.cores[first : shapes.starts[frame + 1]]
-    # The finest bins show how far apart the cores lie. Most points have one within that distance.
-    fine = neighbors.sort_into_bins(cores, least_reach, periods).width
-    usual_reach = 2 * np.sqrt(fine[0] * fine[1])
-    bins = neighbors.sort_into_bins(cores, usual_reach, periods)
-    found, distances = np.empty(len(cores), np.int64), np.empty(len(cores))
-    for point in range(len(points)):
-        chords[point], radius[point], count, reach = np.inf, 1.0, 0, usual_reach
-        while count == 0 and len(cores) and reach < 1e12:
-            count = neighbors.search(points, point, cores, bins, reach, periods, found, distances)
-            reach *= 2
-        for k in range(count):
-            if distances[k] < chords[point]:
-                chords[point], radius[point] = distances[k], radii[first + found[k]]
+    """Fill in each point's chord to the nearest core, and that eddy's radius. `bins` are those of the points."""
+    candidates, away = np.empty(len(cores), np.int64), np.empty(len(cores))
+    period_x, period_y, order = periods[0], periods[1], bins.order
+
+    def squared_distance(a: np.ndarray, i: int, b: np.ndarray, j: int) -> float:
+        dx, dy = neighbors.offset(a[i, 0], b[j, 0], period_x), neighbors.offset(a[i, 1], b[j, 1], period_y)
+        return dx * dx + dy * dy + (a[i, 2] - b[j, 2]) ** 2
+
+    for group in range(bins.starts.size - 1):
+        first, stop = bins.starts[group], bins.starts[group + 1]
+        if first == stop:
+            continue
+        # Only a few cores can be the nearest to any point of one bin.
+        anchor, spread, nearest, count = order[first], 0.0, np.inf, 0
+        for place in range(first, stop):
+            spread = max(spread, squared_distance(points, anchor, points, order[place]))
+        for core in range(len(cores)):
+            away[core] = squared_distance(points, anchor, cores, core)
+            nearest = min(nearest, away[core])
+        furthest = (np.sqrt(nearest) + 2 * np.sqrt(spread)) ** 2 * (1 + 1e-9)
+        for core in range(len(cores)):
+            candidates[count] = core
+            count += away[core] <= furthest
+        for place in range(first, stop):
+            point, nearest, best = order[place], np.inf, 0
+            for k in range(count):
+                squared = squared_distance(points, point, cores, candidates[k])
+                best, nearest = (k, squared) if squared < nearest else (best, nearest)
+            chords[point], radius[point] = np.sqrt(nearest), radii[candidates[best]] if count else 1.0
 
 
 def _tell_of_misses(
