@@ -10,7 +10,6 @@ import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from xeddy.core import catalog as schema
@@ -26,10 +25,10 @@ from xeddy.diagnostics.smoothing import high_pass
 from xeddy.plot import maps
 from xeddy.plot.canvas import POLARITY_COLOURS, Canvas, new_axes, projection_for
 
-MOST_MAPS = 24
+MOST_MAPS = 32
 # The members' outlines are found again for the maps, in about this many cells in all.
 _CELLS_SEARCHED, _FEWEST_MEMBERS, _MOST_MEMBERS, _VERTICES = 2.5e7, 5, 20, 32
-_MOST_BYTES = 300_000  # of one map
+_MOST_BYTES = 220_000  # of one map
 # In inches: the map's greatest sides, and the margins for its labels and its colour bar.
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _BELOW, _ABOVE = 10.0, 6.2, 0.7, 0.25, 1.15, 0.1
 _DPI = 150
@@ -75,7 +74,7 @@ class Painter:
     @property
     def colour_bar_room(self) -> float:
         """Its height over the picture's width, which the map of the coasts can do without."""
-        return float(0.8 / self._size[0])
+        return float(0.62 / self._size[0])
 
     def place(self, positions: Mapping[str, Any]) -> np.ndarray:
         """(position, 2), in pixels from the top left."""
@@ -109,8 +108,8 @@ class Painter:
 
     def _frame(self, field: xr.DataArray, found: Rows, time: int) -> bytes:
         canvas, before, values = self._canvas, set(self._canvas.ax.collections), field.values
-        size = np.quantile(abs(values[np.isfinite(values)]), 0.99) if np.isfinite(values).any() else 0
-        limit = MaxNLocator(2, steps=[1, 2, 4, 5, 10]).tick_values(0, size or 1)[-1]
+        size = np.quantile(abs(values[np.isfinite(values)]), 0.98) if np.isfinite(values).any() else 0
+        limit = float(f"{size or 1:.1g}")
         mesh = canvas.mesh(values, cmap=_FIELD_COLOURS, vmin=-limit, vmax=limit)
         canvas.land(np.isfinite(values))
         canvas.unobserved(field)
