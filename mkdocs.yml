@@ -6,6 +6,7 @@ nav:
   - Quick start: index.md
   - Input: input.md
   - Statistics: statistics.md
+  - Following eddies: following.md
   - Results and their format: results.md
   - Criteria: criteria.md
   - Satellite tracks: tracks.md
