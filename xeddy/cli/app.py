@@ -19,6 +19,7 @@ from xeddy.cli.options import (
     Resume,
     Seed,
     as_overrides,
+    path,
     with_groups,
 )
 from xeddy.version import __version__
@@ -26,7 +27,7 @@ from xeddy.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 Inputs = Annotated[
-    list[str], typer.Argument(metavar="FILES...", help="NetCDF files, Zarr stores, folders, globs or URLs.")
+    list[path], typer.Argument(metavar="FILES", parser=path, help="NetCDF files, Zarr stores, folders, globs or URLs.")
 ]
 
 CRITERION: Group = {
@@ -124,7 +125,9 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _xeddy(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", metavar="", callback=_print_version, help="Print the version.")
+    ] = False,
 ) -> None:
     """Find ocean eddies, and say how sure you are."""
 
@@ -162,12 +165,16 @@ def identify(
         str | None,
         typer.Option(metavar="NAME", help="okubo_weiss (the default), ssh_contour, vector_geometry or lavd."),
     ] = None,
-    max_eddies: Annotated[int | None, typer.Option(help="Stop if a frame has more eddies than this.")] = None,
-    outlines: Annotated[bool, typer.Option("--outlines", help="Keep the outlines in the catalog.")] = False,
-    seed: Annotated[int | None, typer.Option(help="The seed of the random draws (0).")] = None,
+    max_eddies: Annotated[
+        int | None, typer.Option(metavar="INTEGER", help="Stop if a frame has more eddies than this.")
+    ] = None,
+    outlines: Annotated[bool, typer.Option("--outlines", metavar="", help="Keep the outlines in the catalog.")] = False,
+    seed: Annotated[int | None, typer.Option(metavar="INTEGER", help="The seed of the random draws (0).")] = None,
     append: Annotated[
         bool,
-        typer.Option("--append", help="Add later times to the output, with its settings, and continue its tracks."),
+        typer.Option(
+            "--append", metavar="", help="Add later times to the output, with its settings, and continue its tracks."
+        ),
     ] = False,
     overwrite: Overwrite = False,
     resume: Resume = False,
@@ -195,10 +202,13 @@ def identify(
 @with_groups(columns=("The points", POINTS))
 def colocate(
     catalog: Annotated[
-        str, typer.Argument(metavar="CATALOG", help="The output folder of identify, or a catalog's file or store.")
+        path,
+        typer.Argument(
+            metavar="CATALOG", parser=path, help="The output folder of identify, or a catalog's file or store."
+        ),
     ],
     points: Annotated[
-        list[str], typer.Argument(metavar="POINTS...", help="Tables or trajectories, with times and places.")
+        list[path], typer.Argument(metavar="POINTS", parser=path, help="Tables or trajectories, with times and places.")
     ],
     columns: Options,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The table to write.")] = Path(
@@ -223,8 +233,10 @@ def colocate(
 )
 def assimilate(
     floes: Annotated[
-        list[str],
-        typer.Argument(metavar="FILES...", help="Trajectories: CSV, TSV, NetCDF or Zarr files, folders or globs."),
+        list[path],
+        typer.Argument(
+            metavar="FILES", parser=path, help="Trajectories: CSV, TSV, NetCDF or Zarr files, folders or globs."
+        ),
     ],
     options: Options,
     ocean: Options,
@@ -232,11 +244,14 @@ def assimilate(
     output: Output = Path("xeddy-output"),
     dynamics: Dynamics = None,
     members: Annotated[
-        int | None, typer.Option(help="How many members to draw (50), or with --dynamics to run (200).")
+        int | None,
+        typer.Option(metavar="INTEGER", help="How many members to draw (50), or with --dynamics to run (200)."),
     ] = None,
     shape: Annotated[tuple[int, int] | None, typer.Option(metavar="NY NX", help="The ensemble's grid.")] = None,
     seed: Seed = 0,
-    cross_validate: Annotated[bool, typer.Option("--cross-validate", help="Also predict withheld floes.")] = False,
+    cross_validate: Annotated[
+        bool, typer.Option("--cross-validate", metavar="", help="Also predict withheld floes.")
+    ] = False,
     overwrite: Overwrite = False,
     resume: Resume = False,
 ) -> None:
@@ -258,17 +273,21 @@ def assimilate(
 )
 def map_tracks(
     tracks: Annotated[
-        list[str],
-        typer.Argument(metavar="FILES...", help="Along-track sea level: NetCDF or CSV files, folders or globs."),
+        list[path],
+        typer.Argument(
+            metavar="FILES", parser=path, help="Along-track sea level: NetCDF or CSV files, folders or globs."
+        ),
     ],
     options: Options,
     covariance: Options,
     columns: Options,
     cluster: Options,
     output: Output = Path("xeddy-output"),
-    members: Annotated[int, typer.Option(help="How many members to draw.")] = 50,
+    members: Annotated[int, typer.Option(metavar="INTEGER", help="How many members to draw.")] = 50,
     seed: Seed = 0,
-    cross_validate: Annotated[bool, typer.Option("--cross-validate", help="Also predict withheld satellites.")] = False,
+    cross_validate: Annotated[
+        bool, typer.Option("--cross-validate", metavar="", help="Also predict withheld satellites.")
+    ] = False,
     overwrite: Overwrite = False,
     resume: Resume = False,
 ) -> None:
@@ -285,11 +304,13 @@ def map_tracks(
 def demo(
     context: typer.Context,
     output: Output = Path("demo"),
-    floes: Annotated[int, typer.Option(help="How many floes are observed.")] = 40,
-    members: Annotated[int, typer.Option(help="How many members to draw.")] = 100,
-    days: Annotated[int, typer.Option(help="How long the floes are followed.")] = 100,
+    floes: Annotated[int, typer.Option(metavar="INTEGER", help="How many floes are observed.")] = 40,
+    members: Annotated[int, typer.Option(metavar="INTEGER", help="How many members to draw.")] = 100,
+    days: Annotated[int, typer.Option(metavar="INTEGER", help="How long the floes are followed.")] = 100,
     truth: Annotated[str, typer.Option(metavar="NAME", help="qg, or stochastic for the perfect-model twin.")] = "qg",
-    smoothness: Annotated[int, typer.Option(help="The order of the prior's modes. The paper's is 1.")] = 2,
+    smoothness: Annotated[
+        int, typer.Option(metavar="INTEGER", help="The order of the prior's modes. The paper's is 1.")
+    ] = 2,
     dynamics: Dynamics = None,
     seed: Seed = 0,
     overwrite: Overwrite = False,

@@ -12,9 +12,11 @@ Group = dict[str, tuple[Any, str]]  # each option's type and help
 Options = dict[str, Any]
 
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="The folder to write into.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace this command's earlier output there.")]
-Resume = Annotated[bool, typer.Option("--resume", help="Continue an interrupted run.")]
-Seed = Annotated[int, typer.Option(help="The seed of the random draws.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", metavar="", help="Replace this command's earlier output there.")
+]
+Resume = Annotated[bool, typer.Option("--resume", metavar="", help="Continue an interrupted run.")]
+Seed = Annotated[int, typer.Option(metavar="INTEGER", help="The seed of the random draws.")]
 
 SELECTION: Group = {
     "region": (tuple[str, str, str, str], "In degrees, or in lengths on a plane or map."),
@@ -101,8 +103,12 @@ _METAVARS = {
 
 
 def _metavar(name: str, kind: object) -> str | None:
-    usual = {str: "NAME", int: "INTEGER", float: "NUMBER"}.get(kind)  # type: ignore[call-overload]
+    usual = {str: "NAME", int: "INTEGER", float: "NUMBER", bool: ""}.get(kind)  # type: ignore[call-overload]
     return next((metavar for metavar, names in _METAVARS.items() if name in names.split()), usual)
+
+
+class path(str):
+    """An argument as it was typed, since it may be a URL or a glob. --help shows this name as its type."""
 
 
 def with_groups(**groups: tuple[str, Group]) -> Callable[[Callable[..., None]], Callable[..., None]]:
