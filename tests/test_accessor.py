@@ -121,7 +121,7 @@ def test_a_later_format_is_refused(catalog):
 
 
 def test_importing_loads_nothing_heavy():
-    code = "import sys, xeddy; print(*{'numba', 'matplotlib', 'cartopy', 'pint', 'pyproj'} & set(sys.modules))"
+    code = "import sys, xeddy; print(*{'numba', 'matplotlib', 'cartopy', 'cf_units', 'pyproj'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
 
 

@@ -17,6 +17,13 @@ Date: TypeAlias = str | datetime.date | np.datetime64
 # A time as users give one: a date, text for one, or a number on an axis that has no dates.
 Moment: TypeAlias = Date | float | np.timedelta64 | cftime.datetime | xr.DataArray
 
+# Other spellings of CF's calendars
+_CALENDARS = {
+    **dict.fromkeys(("360", "360_days", "360day", "thirty_day_months"), "360_day"),
+    **dict.fromkeys(("365", "365_days", "365day", "no_leap"), "noleap"),
+    **dict.fromkeys(("366", "366_days", "366day"), "all_leap"),
+}
+
 
 def decode(time: xr.Variable, *, override: str | None = None, origin: Date | None = None) -> xr.Variable:
     """Dates where the units or `origin` give an epoch; otherwise the numbers, with their units."""
@@ -27,7 +34,7 @@ def decode(time: xr.Variable, *, override: str | None = None, origin: Date | Non
         return xr.Variable(time.dims, dates.to_numpy().reshape(time.shape))
     if time.dtype.kind not in "fiu":
         return xr.Variable(time.dims, time.values)
-    stated = override or units.declared(time.attrs)
+    stated = units.declared({"units": override} if override else time.attrs)
     values = time.values.astype(float) if time.dtype.kind == "f" else time.values
     if stated is None:
         return xr.Variable(time.dims, values)
@@ -35,13 +42,14 @@ def decode(time: xr.Variable, *, override: str | None = None, origin: Date | Non
     epoch = epoch or ("" if origin is None else str(origin))
     if not epoch:
         return xr.Variable(time.dims, values, {"units": step})
-    calendar = str(time.attrs.get("calendar", "standard")).lower()
+    calendar = str(time.attrs.get("calendar", "standard")).lower().strip()
+    calendar = _CALENDARS.get(calendar, calendar)
     try:
         return _decode_dates(xr.Variable(time.dims, values), step, epoch, calendar)
     except (ValueError, OverflowError) as error:
         raise InputError(
-            f"Cannot read times in '{step} since {epoch}' on the '{calendar}' calendar. "
-            'State their units, as in units={"time": "days since 2000-01-01"}.'
+            f"Cannot read times in '{step} since {epoch}' on the '{calendar}' calendar. Mend the time's attribute "
+            'calendar, or state its units, as in units={"time": "days since 2000-01-01"}.'
         ) from error
 
 
@@ -55,6 +63,20 @@ def _decode_dates(numbers: xr.Variable, step: str, epoch: str, calendar: str) ->
         # Falling back to cftime, for early years and model calendars, is what is wanted.
         warnings.simplefilter("ignore")
         return xr.Variable(numbers.dims, xr.coders.CFDatetimeCoder().decode(numbers).values)
+
+
+def on_one_calendar(axes: list[xr.Variable]) -> list[xr.Variable]:
+    """Dates from 1678 to 2261 decode to NumPy's, and others to cftime's. Beside those, these become cftime's too."""
+    calendars = {axis.values[0].calendar for axis in axes if axis.dtype.kind == "O"}
+    if len(calendars) != 1 or not calendars <= {"standard", "proleptic_gregorian"}:
+        return axes
+    (calendar,) = calendars
+    return [
+        axis.copy(data=cftime.num2date(in_seconds(axis), "seconds since 1970-01-01", calendar))
+        if axis.dtype.kind == "M"
+        else axis
+        for axis in axes
+    ]
 
 
 def regular_dates(start: Date, count: int, seconds: float) -> np.ndarray:

@@ -1,26 +1,24 @@
 """Units as files spell them, and lengths and durations as users type them."""
 
+import contextlib
 import datetime
 import functools
 import math
 import numbers
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from xeddy.errors import InputError, warn
-
-if TYPE_CHECKING:
-    import pint
 
 Length = float | str
 Duration = float | str | datetime.timedelta | np.timedelta64
 
 DAY = 86400.0
 
-# Building pint's registry takes a third of a second, which the usual spellings need not pay.
+# The usual spellings need not wait for UDUNITS to load.
 _USUAL = {
     "m": {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3},
     "s": {"s": 1.0, "seconds": 1.0, "hours": 3600.0, "day": DAY, "days": DAY},
@@ -28,45 +26,39 @@ _USUAL = {
     "m2 s-1": {"m2 s-1": 1.0},
 }
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
-_UNIT_TEXT = re.compile(r"[A-Za-z_]+(\^?-?\d)?([ /]+[A-Za-z_]+(\^?-?\d)?){0,3}")
+_EPOCH = re.compile(r"\s+(since|after|from|ref)\s+(?=[-+]?\d)", re.IGNORECASE)
+# What people write and UDUNITS lacks, or reads otherwise: "ms-1" would be per millisecond.
+_SPELLINGS = {
+    r"^([ck]?m)s\^?-1$": r"\1 s-1",
+    r"\bdeg\b": "degree",
+    r"\bkn\b": "knot",
+    r"\bhrs\b": "h",
+    r"\bmins\b": "min",
+}
 
 
-@functools.cache
-def _registry() -> "pint.UnitRegistry":
-    import pint
-
-    return pint.UnitRegistry()
-
-
+@functools.lru_cache(maxsize=512)
 def factor(units: str, target: str) -> float | None:
-    """The number of `target` in one `units`, or None where `units` is unknown or of another kind."""
+    """The number of `target` in one `units` by UDUNITS, or None where they are unknown or of another kind."""
     if units in _USUAL.get(target, ()):
         return _USUAL[target][units]
-    text = units.strip().translate(str.maketrans("⁻¹²·", "-12 ")).replace("**", "^")
-    text = re.sub(r"\s+per\s+", "/", re.sub(r"[.*]", " ", text), flags=re.IGNORECASE)
-    # UDUNITS would read milliseconds, but every file that writes this means a speed.
-    text = re.sub(r"^([ck]?m)s\^?-1$", r"\1 s-1", text)
-    if not _UNIT_TEXT.fullmatch(text):
-        return None
-    from pint import PintError
+    import cf_units
 
-    for spelling in (text, text.lower()):
-        try:
-            return float(_registry().Quantity(1.0, _powers(spelling)).to(_powers(target)).magnitude)
-        except (PintError, ValueError):
-            continue
+    text = units.strip().translate(str.maketrans("⁻¹²·", "-12 "))
+    for spelling in (text, text.lower()) if text and not _EPOCH.search(text) else ():
+        for pattern, replacement in _SPELLINGS.items():
+            spelling = re.sub(pattern, replacement, spelling)
+        # By their ratio, since UDUNITS would also convert a unit into its reciprocal.
+        with cf_units.suppress_errors(), contextlib.suppress(ValueError):
+            return float((cf_units.Unit(spelling) / cf_units.Unit(target or "1")).convert(1.0, "1"))
     return None
-
-
-def _powers(text: str) -> str:
-    return re.sub(r"(?<=[A-Za-z])\^?(-?\d)", r"**\1", text)
 
 
 def declared(attrs: Mapping[Any, Any]) -> str | None:
     """A variable's units, under whichever of the usual attribute names holds them."""
     for key, value in attrs.items():
         if str(key).lower() in ("units", "unit") and str(value).strip():
-            return str(value).strip()
+            return _EPOCH.sub(" since ", str(value).strip())
     return None
 
 
