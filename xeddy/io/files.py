@@ -5,7 +5,7 @@ import hashlib
 import os
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import xarray as xr
 from xeddy.core import provenance
 from xeddy.core.kinds import Kind, kind_of
 from xeddy.errors import InputError
+from xeddy.io import urls
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -28,9 +29,13 @@ def natural_order(text: str) -> list[str | int]:
 
 def _locate(path: str) -> tuple[fsspec.AbstractFileSystem, str]:
     try:
-        return fsspec.core.url_to_fs(path)
+        return fsspec.core.url_to_fs(str(path), **urls.options_of(path))
     except (ImportError, ValueError) as error:
         raise InputError(f"Cannot reach '{path}': {error}. Install what that kind of URL needs.") from error
+
+
+def _is_url(path: str) -> bool:
+    return "://" in path or "::" in path
 
 
 def is_zarr(path: str) -> bool:
@@ -47,10 +52,17 @@ def is_self_describing(path: str) -> bool:
         return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05") or path.endswith(".nc")
 
 
-def expand(paths: Paths, suffixes: tuple[str, ...] = (".nc", ".nc4", ".cdf", ".zarr")) -> list[str]:
+def expand(
+    paths: Paths,
+    suffixes: tuple[str, ...] = (".nc", ".nc4", ".cdf", ".zarr"),
+    storage_options: Mapping[str, Any] | None = None,
+) -> list[str]:
     """The files that paths, globs and folders stand for. A folder stands for what is in it with `suffixes`."""
-    found = []
-    for path in map(str, [paths] if isinstance(paths, str | os.PathLike) else paths):
+    if isinstance(paths, xr.Dataset | xr.DataArray):
+        raise InputError("This takes the paths of files, and was given a Dataset. Use it as it is, through ds.eddy.")
+    found: list[str] = []
+    for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        path = urls.Url.of(str(given), storage_options or urls.options_of(given))
         filesystem, inner = _locate(path)
         if filesystem.exists(inner):
             matches = (
@@ -61,10 +73,15 @@ def expand(paths: Paths, suffixes: tuple[str, ...] = (".nc", ".nc4", ".cdf", ".z
         if not matches:
             raise InputError(f"Found no file at '{path}'. Check the path.")
         matches = sorted(matches, key=natural_order)
-        found += [filesystem.unstrip_protocol(match) if "://" in path else match for match in matches]
+        if _is_url(path) and not (path.startswith("file://") and "::" not in path):
+            matches = [
+                urls.Url.of(path if match == inner else urls.with_inner_path(path, match), path.options)
+                for match in matches
+            ]
+        found += matches
     if not found:
         raise InputError("The list of files is empty. Check the pattern that made it.")
-    return list(dict.fromkeys(path.removeprefix("file://") for path in found))
+    return list(dict.fromkeys(found))
 
 
 def _files_within(filesystem: fsspec.AbstractFileSystem, folder: str, suffixes: tuple[str, ...]) -> list[str]:
@@ -121,13 +138,14 @@ def open_stored(path: str, kinds: tuple[Kind, ...]) -> xr.Dataset:
 
 def _open(path: str, options: dict[str, Any]) -> xr.Dataset:
     if is_zarr(path):
-        return xr.open_dataset(path, engine="zarr", **options)
+        reaching: dict[str, Any] = {"storage_options": own} if (own := urls.options_of(path)) else {}
+        return xr.open_dataset(str(path), engine="zarr", **reaching, **options)
     filesystem, inner = _locate(path)
     with filesystem.open(inner, "rb") as file:
         signature = file.read(4)
-    if "://" in path:
-        engine = "scipy" if signature.startswith(b"CDF") else "h5netcdf"
-        return xr.open_dataset(filesystem.open(inner, "rb"), engine=engine, **options)
+    if _is_url(path):
+        raw = urls.open_netcdf(path, "scipy" if signature.startswith(b"CDF") else "h5netcdf")
+        return xr.decode_cf(raw, **{key: value for key, value in options.items() if key.startswith("decode_")})
     if signature.startswith(b"CDF"):
         _check_classic_length(inner, signature)
     return xr.open_dataset(inner, engine="netcdf4", **options)
