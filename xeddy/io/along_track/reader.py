@@ -18,6 +18,7 @@ from xeddy.io.along_track.sources import Source, Tracks
 from xeddy.io.notes import Notes
 from xeddy.io.trajectories import columns, numerals
 from xeddy.io.trajectories.dates import TimeOptions, read_times
+from xeddy.io.trajectories.degrees import read_degrees
 
 HEIGHT_ATTRIBUTES = {
     "sla": {"standard_name": "sea_surface_height_above_sea_level", "long_name": "sea level anomaly", "units": "m"},
@@ -181,8 +182,10 @@ def _standard_rows(source: Source, options: _Options, notes: Notes) -> tuple[pd.
     if rows["time"].dtype.kind != "M" and len(rows):
         raise InputError(f"The times of '{table.source}' are not dates. Give the date of their zero as time_origin=.")
     rows["time"] = rows["time"].astype("datetime64[ns]")
-    for role in ("lon", "lat", "height"):
-        rows[role] = numerals.parse(table.rows[roles[role]], decimal, columns.split_heading(roles[role])[1])
+    for role in ("lon", "lat"):
+        stated = table.units.get(roles[role]) or columns.split_heading(roles[role])[1]
+        rows[role] = read_degrees(table, role, roles[role], decimal, stated)
+    rows["height"] = numerals.parse(table.rows[roles["height"]], decimal, columns.split_heading(roles["height"])[1])
     is_filled = rows["height"].isin(_FILL_VALUES) | (rows["height"].abs() > 1e15)
     rows["height"] = rows["height"].mask(is_filled) * _metres_per_unit(source, roles["height"], kind, options, notes)
     rows["satellite"] = _satellites(source, names, options, notes)

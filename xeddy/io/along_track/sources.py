@@ -10,7 +10,7 @@ import xarray as xr
 
 from xeddy.core import provenance, times, units
 from xeddy.errors import InputError, listing
-from xeddy.io import files
+from xeddy.io import files, missing
 from xeddy.io.along_track import conventions
 from xeddy.io.notes import Notes
 from xeddy.io.trajectories import columns
@@ -82,7 +82,11 @@ def _flatten(ds: xr.Dataset, source: str, named: Mapping[str, str], time_units: 
     if lon.size > MOST_OBSERVATIONS:
         raise too_many_observations(source)
     variables = {name: own for name, own in ds.variables.items() if set(own.dims) <= set(lon.dims)}
-    variables[found["time"]] = times.decode(time, override=time_units)
+    variables = {
+        name: missing.without_invalid(own.to_base_variable(), trust_range=name != found["lon"])
+        for name, own in variables.items()
+    }
+    variables[found["time"]] = times.decode(variables[found["time"]], override=time_units)
     rows = {
         name: np.ravel(own.set_dims(dict(lon.sizes)).transpose(*lon.dims).values) for name, own in variables.items()
     }

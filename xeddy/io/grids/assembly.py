@@ -41,6 +41,7 @@ class Recipe:
     shifts: tuple[Shift, ...]
     scales: tuple[float, ...]
     dtype: np.dtype
+    role: str = "psi"
     marks_water: bool = True
     zeros_may_be_land: bool = True
     east_north_on: Grid | None = None
@@ -126,9 +127,11 @@ class Assembler:
         results = blocks.apply_per_block(_assemble, arrays, blocks.share(replace(recipe, **options)))
         return [blocks.field_from(results, index, recipe.dtype, self.shape[2:]) for index in range(len(sources))]
 
-    def other(self, source: Source) -> xr.Variable:
+    def other(self, source: Source, *, may_have_fills: bool = False) -> xr.Variable:
         """A variable on the centres that only comes along, with the dims that it has."""
         data = self._read(source, broadcast=False)[0]
+        if may_have_fills and data.dtype.kind == "f":
+            data = data.map_blocks(land.without_common_fills, meta=data._meta)
         for axis, index in zip((2, 3), self._order()):
             if not (isinstance(index, slice) and _is_whole(index, data.shape[axis])):
                 data = data[(slice(None),) * axis + (index,)].rechunk({axis: -1})
@@ -175,10 +178,11 @@ def _assemble(*arguments: Any) -> tuple[np.ndarray, ...]:
 
 
 def _without_land(fields: list[np.ndarray], water: np.ndarray | None, recipe: Recipe) -> list[np.ndarray]:
-    if water is None and not land.suspect_cells(fields[0], fields[-1]):
+    suspect, impossible = (limit / max(map(abs, recipe.scales)) for limit in land.LIMITS[recipe.role])
+    if water is None and not land.suspect_cells(fields[0], fields[-1], suspect):
         return fields
-    fields = [field.copy() for field in fields]
-    land.blank_fill_values(fields[0], fields[-1], len(fields) == 2)
+    fields = [land.without_fills(field, suspect, impossible) for field in fields]
+    land.share_gaps(fields[0], fields[-1])
     if water is not None:
         land.check_sense(fields[0], water)
     elif recipe.zeros_may_be_land:
@@ -201,5 +205,5 @@ def _colocate(fields: list[np.ndarray], water: np.ndarray | None, recipe: Recipe
     fields = [
         staggering.to_centres(field, water, shift, recipe.periodic) for field, shift in zip(fields, recipe.shifts)
     ]
-    land.blank_fill_values(fields[0], fields[-1], False)
+    land.share_gaps(fields[0], fields[-1])
     return fields

@@ -13,6 +13,11 @@ from xeddy.io.notes import Notes
 from xeddy.kernels.compiled import kernel
 
 ABSURD = 1e15
+# In SI. From the first size on a run of nines is a fill value, and from the second on any value is.
+LIMITS = {"u": (9.0, 500.0), "ssh": (9.0, 500.0), "psi": (ABSURD, ABSURD)}
+_NINES = np.array(
+    [9.99, 9.999, 99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 99999, 999999], np.float32
+)
 _SIDES = ((0, 1), (1, 0), (0, -1), (-1, 0))
 
 
@@ -75,22 +80,36 @@ def check_sense(frames: np.ndarray, water: np.ndarray) -> None:
 
 
 @kernel
-def suspect_cells(u: np.ndarray, v: np.ndarray) -> int:
-    """How many cells are zero, absurd or missing in one component only. Usually none, which saves a copy."""
+def suspect_cells(u: np.ndarray, v: np.ndarray, large: float) -> int:
+    """How many cells are zero, large or missing in one component only. Usually none, which saves a copy."""
     u, v = u.reshape(-1), v.reshape(-1)
     total = 0
     for k in range(u.size):
         a, b = u[k], v[k]
-        total += ((a == 0) & (b == 0)) | (abs(a) >= 999) | (abs(b) >= 999) | ((a != a) != (b != b))
+        total += ((a == 0) & (b == 0)) | (abs(a) >= large) | (abs(b) >= large) | ((a != a) != (b != b))
     return total
 
 
+def without_fills(field: np.ndarray, suspect: float, impossible: float) -> np.ndarray:
+    """A copy with NaN for undeclared fill values. The two sizes are `LIMITS` in the field's own units."""
+    field = field.copy()
+    large = np.flatnonzero(abs(field) >= suspect)
+    size = abs(field.flat[large])
+    field.flat[large[(size >= impossible) | np.isin(np.minimum(size, ABSURD).astype(np.float32), _NINES)]] = np.nan
+    return field
+
+
+def without_common_fills(values: np.ndarray) -> np.ndarray:
+    """For a quantity of unknown size, in which 999 may be a true value."""
+    return np.where((abs(values) >= ABSURD) | np.isin(values, (-999, -9999, -99999)), np.nan, values)
+
+
 @kernel
-def blank_fill_values(u: np.ndarray, v: np.ndarray, is_speed: bool) -> None:
-    """Put NaN in both components where either is missing or holds a fill value."""
+def share_gaps(u: np.ndarray, v: np.ndarray) -> None:
+    """Put NaN in both components where either is missing."""
     u, v = u.reshape(-1), v.reshape(-1)
     for k in range(u.size):
-        if not (abs(u[k]) < ABSURD and abs(v[k]) < ABSURD) or (is_speed and u[k] == v[k] and abs(u[k]) >= 999):
+        if u[k] != u[k] or v[k] != v[k]:
             u[k] = v[k] = np.nan
 
 
