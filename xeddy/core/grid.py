@@ -118,8 +118,11 @@ class Grid(SentWithoutCaches):
         if self.cell_dx is not None and self.cell_dy is not None:
             return self.cell_dx, self.cell_dy
         if self.on_sphere and not self.rectilinear_lonlat:
-            along_x, along_y = self.tangents()
-            return np.linalg.norm(along_x, axis=0), np.linalg.norm(along_y, axis=0)
+            # At a fold's pivot both neighbours are the same cell, which gives no length.
+            dx, dy = (np.linalg.norm(along, axis=0) for along in self.tangents())
+            return np.where(dx > 1e-4 * np.nanmedian(dx), dx, np.nan), np.where(
+                dy > 1e-4 * np.nanmedian(dy), dy, np.nan
+            )
         dx, dy = _spacing(self.x, self.period_x)[None, :], _spacing(self.y, self.period_y)[:, None]
         if not self.on_sphere:
             return dx, dy

@@ -50,7 +50,7 @@ def _holds_dates(variable: xr.Variable) -> bool:
     return variable.dtype.kind == "M" or " since " in (units.declared(variable.attrs) or "")
 
 
-def _is_time(ds: xr.Dataset, name: Hashable) -> bool:
+def is_time(ds: xr.Dataset, name: Hashable) -> bool:
     if _attribute(ds, name, "standard_name") == "forecast_reference_time" or name == "forecast_reference_time":
         return False
     return (
@@ -70,12 +70,19 @@ def time_name(ds: xr.Dataset, dims: tuple[Hashable, ...], overrides: Overrides) 
     scalars = [name for name, other in ds.variables.items() if other.ndim == 0]
     indexed = [dim for dim in dims if dim in ds.variables]
     valid = [name for name in (*along, *scalars) if name == "valid_time"]
-    if any(ds.sizes[dim] > 1 and _is_time(ds, dim) for dim in indexed if valid and dim not in ds[valid[0]].dims):
+    if any(ds.sizes[dim] > 1 and is_time(ds, dim) for dim in indexed if valid and dim not in ds[valid[0]].dims):
         valid = []
     for group in (valid, indexed, along, dims, scalars):
-        found = [name for name in group if _is_time(ds, name)]
+        found = [name for name in group if is_time(ds, name)]
         if found:
-            return max(found, key=lambda name: (ds[name].size, str(name).lower() in conventions.TIME_DIMS))
+            best = max(found, key=lambda name: (ds[name].size, str(name).lower() in conventions.TIME_DIMS))
+            # A counter of steps gives way to dates on the same dim.
+            dated = [
+                name
+                for name in along
+                if ds[name].dims == ds[best].dims and is_time(ds, name) and _holds_dates(ds.variables[name])
+            ]
+            return best if best in dated or not dated else dated[0]
     return None
 
 
@@ -95,13 +102,18 @@ def member_name(ds: xr.Dataset, dims: tuple[Hashable, ...], overrides: Overrides
     return max(found, key=ds.sizes.__getitem__, default=next(iter(scalars), None))
 
 
+def _vertical_coordinate(ds: xr.Dataset, dim: Hashable) -> Hashable | None:
+    """The dim's own coordinate or an auxiliary one, whichever CF's attributes mark as vertical."""
+    along = [name for name, other in ds.variables.items() if other.dims == (dim,)]
+    for key, wanted in (("positive", ("up", "down")), ("standard_name", ("depth",)), ("axis", ("z",))):
+        for name in sorted(along, key=lambda name: name != dim):
+            if _attribute(ds, name, key) in wanted:
+                return name
+    return None
+
+
 def is_level(ds: xr.Dataset, dim: Hashable) -> bool:
-    return bool(
-        conventions.LEVEL_DIM.fullmatch(str(dim).lower())
-        or _attribute(ds, dim, "axis") == "z"
-        or _attribute(ds, dim, "positive")
-        or _attribute(ds, dim, "standard_name") == "depth"
-    )
+    return bool(conventions.LEVEL_DIM.fullmatch(str(dim).lower()) or _vertical_coordinate(ds, dim))
 
 
 def horizontal_axis(ds: xr.Dataset, dim: Hashable, overrides: Overrides) -> str | None:
@@ -131,6 +143,9 @@ def find_axes(ds: xr.Dataset, name: Hashable, overrides: Overrides) -> Axes:
     rest = [dim for dim in dims if dim not in (member, time)]
     axis = {dim: horizontal_axis(ds, dim, overrides) for dim in rest}
     level = next((dim for dim in rest if axis[dim] is None and is_level(ds, dim)), None)
+    unknown_dims = [dim for dim in rest if axis[dim] is None and ds.sizes[dim] > 1]
+    if level is None and overrides.level is not None and len(rest) > 2 and len(unknown_dims) == 1:
+        level = unknown_dims[0]
     spare = tuple(dim for dim in rest if dim != level and ds.sizes[dim] == 1 and axis[dim] is None)
     plane = [dim for dim in rest if dim != level and dim not in spare]
     if len(plane) < 2:
@@ -142,7 +157,7 @@ def find_axes(ds: xr.Dataset, name: Hashable, overrides: Overrides) -> Axes:
         unknown = next((dim for dim in plane if axis[dim] is None), plane[0])
         raise InputError(
             f"Cannot tell what the dim '{unknown}' of '{name}' is. If it counts members or times, say "
-            f'member="{unknown}" or time="{unknown}"; otherwise select along it, as in ds.isel({unknown}=0).'
+            f'member="{unknown}" or time="{unknown}"; if it counts levels, choose one with level=.'
         )
     if not any(axis[dim] for dim in plane):
         # Only a 2-D longitude says which dim is which; CF order is the fallback.
@@ -156,16 +171,23 @@ def find_axes(ds: xr.Dataset, name: Hashable, overrides: Overrides) -> Axes:
 def choose_level(ds: xr.Dataset, dim: Hashable, overrides: Overrides, notes: Notes) -> int:
     """The index along a level dim: the one asked for, or else the one nearest the surface."""
     size = ds.sizes[dim]
-    values = coordinate_values(ds.variables[dim]) if dim in ds.variables else None
-    stated = None if values is None else overrides.units_for(dim, "depth") or units.declared(ds[dim].attrs)
+    name = _vertical_coordinate(ds, dim) or dim
+    values = coordinate_values(ds.variables[name]) if name in ds.variables else None
+    stated = None if values is None else overrides.units_for(name, "depth") or units.declared(ds[name].attrs)
     scale = units.factor(stated, "m") if stated else 1.0 if "depth" in str(dim).lower() else None
-    depths = None if values is None or scale is None else abs(values) * scale
+    # Positive numbers that grow upwards count from the bed.
+    from_bed = values is not None and _attribute(ds, name, "positive") == "up" and values.max() > 0 <= values.min()
+    depths = None if values is None or scale is None or from_bed else abs(values) * scale
     if overrides.level is not None:
         if not -size <= overrides.level < size:
             raise InputError(f"level={overrides.level} is out of range. '{dim}' has levels 0 to {size - 1}.")
         index = overrides.level % size
     elif overrides.depth is not None and (depth := abs(units.metres(overrides.depth, "depth", sign="any"))):
         index = _level_at(depth, depths, dim)
+    elif from_bed and size > 1 and "depth" in f"{name} {_attribute(ds, name, 'standard_name')}".lower():
+        raise InputError(f"'{name}' is a depth, but its attribute says positive=up. Choose the level, as in level=0.")
+    elif values is not None and from_bed:
+        index = int(np.argmax(values))
     elif str(dim).lower() in conventions.BOTTOM_UP_DIMS and (values is None or values.min() >= 0):
         index = size - 1
     else:

@@ -27,7 +27,7 @@ class LonLat(NamedTuple):
 
 def _is_geographic(name: Hashable, variable: xr.Variable, rule: conventions.Rule, unit: re.Pattern[str]) -> bool:
     stated = (units.declared(variable.attrs) or "").lower()
-    if str(variable.attrs.get("standard_name", "")).startswith("grid_"):
+    if variable.attrs.get("standard_name") in ("grid_longitude", "grid_latitude"):
         return False
     if unit.fullmatch(stated):
         return True
@@ -100,6 +100,9 @@ def find_lon_lat(ds: xr.Dataset, plane: Plane, preferences: list[list[str]], ove
             )
         return LonLat(lon, lat, names[0])
     lon, lat = (np.array(side) for side in np.broadcast_arrays(lon, lat[:, None] if lat.ndim == 1 else lat))
+    # A fill value is one number, and these are many.
+    if np.unique(lat[(abs(lat) > 90 + 1e-4) & (abs(lat) < 1e8)]).size > 4:
+        raise not_degrees(names[1])
     unknown = ~(np.isfinite(lon) & (abs(lat) <= 90 + 1e-4) & (abs(lon) <= 1080))
     for placeholder in (0.0, -1.0):
         # NEMO leaves these where it skipped a processor that held only land.
@@ -107,6 +110,13 @@ def find_lon_lat(ds: xr.Dataset, plane: Plane, preferences: list[list[str]], ove
         unknown |= filled & (filled.sum() > 1)
     lon[unknown] = lat[unknown] = np.nan
     return None if unknown.all() else LonLat(lon, lat, names[0])
+
+
+def not_degrees(name: Hashable) -> InputError:
+    return InputError(
+        f"'{name}' does not hold degrees. Idealized runs put kilometres there: drop the longitude and latitude, and "
+        'give the dims coordinates of their own, as in ds.assign_coords(x=("x", ds.nav_lon[0].data, {"units": "km"})).'
+    )
 
 
 class SampledCells(NamedTuple):
@@ -163,12 +173,39 @@ def is_length(name: Hashable, variable: xr.Variable, axis: str, overrides: Overr
 
 
 def grid_mapping(ds: xr.Dataset, name: Hashable) -> dict[str, Any] | None:
-    """The attributes of a variable's CF grid mapping, unless that is plain longitude and latitude."""
+    """The CF attributes of a variable's grid mapping, unless that is plain longitude and latitude.
+
+    A variable that names none takes any that the Dataset has, also as a PROJ string or an EPSG code.
+    """
+    named = named_mappings(ds, name)
+    holders = [ds.variables[own].attrs for own in named if own in ds.variables]
+    if not named:
+        holders = [*(own.attrs for own in ds.variables.values() if own.size <= 1), ds.attrs]
+    for attrs in holders:
+        projected = "PROJ" in str(attrs.get("crs_wkt", attrs.get("spatial_ref", "")))
+        if projected or attrs.get("grid_mapping_name") not in (None, "latitude_longitude"):
+            return dict(attrs)
+        for key, text in attrs.items():
+            if conventions.PROJECTION_ATTRIBUTE.fullmatch(str(key).lower()) and (mapping := _as_cf(text)):
+                return mapping
+    return None
+
+
+def named_mappings(ds: xr.Dataset, name: Hashable) -> list[str]:
+    """From the attribute's plain form, or from its long one: "crs: x y other: lat lon"."""
     variable = ds.variables[name]
-    mapping = str(variable.encoding.get("grid_mapping") or variable.attrs.get("grid_mapping", "crs"))
-    attrs = dict(ds.variables[mapping].attrs) if mapping in ds.variables else {}
-    projected = "PROJ" in str(attrs.get("crs_wkt", attrs.get("spatial_ref", "")))
-    return attrs if projected or attrs.get("grid_mapping_name") not in (None, "latitude_longitude") else None
+    text = str(variable.encoding.get("grid_mapping") or variable.attrs.get("grid_mapping", ""))
+    return re.findall(r"(\S+?)\s*:", text) or text.split()
+
+
+def _as_cf(text: Any) -> dict[str, Any] | None:
+    import pyproj
+
+    try:
+        crs = pyproj.CRS.from_user_input(text.item() if isinstance(text, np.generic) else text)
+    except pyproj.exceptions.CRSError:
+        return None
+    return crs.to_cf() if crs.is_projected else None
 
 
 def unproject(mapping: dict[str, Any], x: np.ndarray, y: np.ndarray) -> LonLat:

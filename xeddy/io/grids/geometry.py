@@ -64,7 +64,10 @@ def find_geometry(ds: xr.Dataset, primary: str, centres: Centres, overrides: Ove
         raise InputError(f"The grid needs at least {SMALLEST_SIDE} cells along each axis. Select a larger region.")
     if here is not None and here.lon.ndim == 1:
         _check_agreement(ds, here)
-        return _rectilinear_geometry(here, overrides)
+        geometry = _rectilinear_geometry(here, overrides)
+        if geometry.y.values[-1] > conventions.NOMINAL_BEYOND and overrides.lon is None:
+            _refuse_nominal_axes(ds, primary, here)
+        return geometry
     mapping = coordinates.grid_mapping(ds, primary)
     lines = {axis: coordinates.plane_axis(ds, plane, axis, overrides) for axis in "yx"}
     in_metres = all(line and coordinates.is_length(*line, axis, overrides) for axis, line in lines.items())
@@ -90,7 +93,27 @@ def find_geometry(ds: xr.Dataset, primary: str, centres: Centres, overrides: Ove
     elif (latitude := coordinates.plane_latitude(ds, plane, overrides)) is not None:
         coords["lat"] = xr.Variable("y"[: latitude.ndim] or (), latitude[y.source] if latitude.ndim else latitude)
         coords["lat"].attrs = LAT_ATTRS
+    elif named := coordinates.named_mappings(ds, primary):
+        raise InputError(
+            f"The grid mapping '{named[0]}' is missing or names no projection, so the hemisphere is unknown. Keep that "
+            "variable when you select, or give the plane's latitude=."
+        )
+    else:
+        notes.append("The plane has no latitude, so it is taken to be northern: anticlockwise is cyclonic.")
     return Geometry(y, x, coords)
+
+
+def _refuse_nominal_axes(ds: xr.Dataset, primary: str, here: LonLat) -> None:
+    axis = ds.variables.get(here.name)
+    is_nominal = axis is not None and "nominal" in str(axis.attrs.get("long_name", "")).lower()
+    has_others = any("geolon" in name for name in coordinates.own_coordinates(ds.variables[primary]))
+    is_global = str(here.name).lower() in conventions.NOMINAL_DIMS and np.ptp(here.lon) > 350 and here.lat.max() > 85
+    if is_nominal or has_others or is_global:
+        raise InputError(
+            f"'{here.name}' is only nominal north of {conventions.NOMINAL_BEYOND:g}N, where MOM's grid is tripolar. "
+            "Give the static file with geolon and geolat as grid=, or a region= south of that. If the grid is regular "
+            f'there, say lon="{here.name}".'
+        )
 
 
 def _check_agreement(ds: xr.Dataset, here: LonLat) -> None:
@@ -176,7 +199,8 @@ def _curvilinear_geometry(
     ds: xr.Dataset, centres: Centres, here: LonLat, overrides: Overrides, notes: Notes
 ) -> Geometry:
     ny, nx = here.lon.shape
-    rows, (columns, closes) = np.arange(ny), _unique_columns(here)
+    columns, closes = _unique_columns(here)
+    rows = np.arange(ny - (_fold_halo(here.lon[:, columns], here.lat[:, columns]) if closes else 0))
     flipped = _is_left_handed(here.lon, here.lat)
     # Where the user reversed an axis, its coordinate still says which way the components point.
     reversed_axes = [dim in ds.variables and bool(ds[dim].values[0] > ds[dim].values[-1]) for dim in centres.plane]
@@ -188,10 +212,10 @@ def _curvilinear_geometry(
     rows = rows[::-1] if flipped else rows
     if columns.size < nx:
         notes.append(f"Dropped {nx - columns.size} halo columns of the east-west wrap.")
-    if closes and _is_folded(here.lon[-1], here.lat[-1], here.lon[-2], here.lat[-2]):
+    if closes and _is_folded(*(sheet[row] for row in (rows.max(), rows.max() - 1) for sheet in here[:2])):
         notes.tell("The tripolar grid's northern fold is treated as an edge: eddies and tracks end at it.")
     periodic = closes and overrides.periodic_along("x") is not False
-    y, x = Axis(np.arange(ny), rows), Axis(np.arange(columns.size), columns, columns.size if periodic else None)
+    y, x = Axis(np.arange(rows.size), rows), Axis(np.arange(columns.size), columns, columns.size if periodic else None)
     y, x = _cut_to_region(y, x, here, overrides)
     coords = {
         name: _coordinate(name, axis, "1", long_name=f"cell index along {name}") for name, axis in (("y", y), ("x", x))
@@ -218,6 +242,16 @@ def _unique_columns(here: LonLat) -> tuple[np.ndarray, bool]:
     return np.arange(nx), _typical_gap(west[:, 0], east[:, -1]) < 1.5 * cell
 
 
+def _fold_halo(lon: np.ndarray, lat: np.ndarray) -> int:
+    """How many of the last rows only repeat, backwards, the rows across a tripolar fold."""
+    rows = earth_centred(lon[-6:], lat[-6:])[::-1]
+    cell = _typical_gap(rows[-1], rows[-2])
+    for below in range(len(rows) - 1, 0, -1):
+        if min(_typical_gap(rows[0], np.roll(rows[below, ::-1], turn, axis=0)) for turn in (-1, 0, 1, 2)) < 0.1 * cell:
+            return (below + 1) // 2
+    return 0
+
+
 def _is_folded(lon: np.ndarray, lat: np.ndarray, lon_below: np.ndarray, lat_below: np.ndarray) -> bool:
     """Whether the last row runs back along itself."""
     top, below = earth_centred(lon, lat), earth_centred(lon_below, lat_below)
@@ -236,6 +270,9 @@ def _sides_fit(sides: list[np.ndarray], here: LonLat) -> bool:
     ratios = [
         np.linalg.norm(step, axis=-1) / side[cells.at] for step, side in zip((cells.along_x, cells.along_y), sides)
     ]
+    # A degree is 111 km.
+    if np.isfinite(ratios[1]).any() and 80 < np.nanmedian(ratios[1]) < 140:
+        raise coordinates.not_degrees(here.name)
     return all(np.isfinite(ratio).any() and abs(np.nanmedian(ratio) - 1) < 0.1 for ratio in ratios)
 
 

@@ -41,9 +41,16 @@ def with_grid_file(ds: xr.Dataset, axes: Mapping[str, Axes], overrides: Override
     names = [name for name in grid.variables if str(name).lower() in _WANTED or name in named]
     if not any(str(name).lower() in conventions.CENTRE_COORDINATES for name in names):
         names += [name for name in ("nav_lon", "nav_lat") if name in grid.variables and name not in ds.variables]
+    centres = [
+        grid[name].dims for name in names if str(name).lower() in conventions.CENTRE_COORDINATES and grid[name].ndim > 1
+    ]
     taken = {}
     for name in names:
         variable = grid.variables[name]
+        foreign = [dim for dim in variable.dims if dim not in ds.dims and horizontal_axis(grid, dim, Overrides())]
+        # What lies on other points than the data or the centres would be half a cell off.
+        if centres and name not in named and not set(foreign) <= set(centres[0]):
+            continue
         dims: dict[Hashable, Hashable] = {}
         for dim, size in variable.sizes.items():
             axis = horizontal_axis(grid, dim, Overrides())

@@ -71,6 +71,7 @@ def _looks_like_nemo(ds: xr.Dataset, fields: Fields, here: LonLat | None, overri
     u = ds.variables[fields.primary]
     marks = {str(name).lower() for name in (fields.primary, *u.dims, *ds.variables)}
     geographic = overrides.vectors == "geographic" or "eastward" in str(u.attrs.get("standard_name", ""))
+    geographic |= overrides.vectors is None and bool(conventions.EAST_NORTH.search(fields.primary.lower()))
     return here is not None and here.lon.ndim == 2 and not geographic and bool(marks & {*conventions.NEMO_MARKS})
 
 
@@ -149,8 +150,11 @@ def _shift_along(
         return 0.0
     if lines is None and dim in ds.variables and centre in ds.variables:
         both = coordinate_values(ds.variables[dim]), coordinate_values(ds.variables[centre])
-        # Coordinates that only count the points say nothing of their place.
+        # Coordinates that only count the points say where each was cut, but not on which side of a centre a face is.
         lines = None if all((np.diff(line) == 1).all() and line[0] % 1 == 0 for line in both) else both
+        side = ds[dim].attrs.get("c_grid_axis_shift")
+        if lines is None and side is not None:
+            return float(side) + both[0][0] - both[1][0]
     if lines is not None:
         count = min(lines[0].size, lines[1].size - 1)
         with np.errstate(invalid="ignore", divide="ignore"):
