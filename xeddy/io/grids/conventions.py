@@ -44,6 +44,8 @@ FIELDS: dict[str, tuple[Rule, ...]] = {
             )
         ),
         Rule(names=words("u_eastward evel uos ssu usurf sozocrtx")),
+        Rule(words("sea_water_surface_x_velocity"), words("u_sur")),
+        Rule(words("sea_water_surface_eastward_velocity"), words("u_sur_eastward")),
         Rule(names=words("ubar")),
     ),
     "v": (
@@ -55,13 +57,15 @@ FIELDS: dict[str, tuple[Rule, ...]] = {
             )
         ),
         Rule(names=words("v_northward nvel vos ssv vsurf somecrty")),
+        Rule(words("sea_water_surface_y_velocity"), words("v_sur")),
+        Rule(words("sea_water_surface_northward_velocity"), words("v_sur_northward")),
         Rule(names=words("vbar")),
     ),
     "ssh": (
         Rule(
             standard_names=words(
                 "sea_surface_height_above_geoid sea_surface_height sea_surface_elevation "
-                "sea_surface_height_above_reference_ellipsoid"
+                "sea_surface_height_above_geopotential_datum"
             )
         ),
         Rule(names=words("ssh adt zos sossheig zeta etan eta eta_t surf_el sea_level")),
@@ -90,19 +94,25 @@ ANOMALIES: dict[str, tuple[Rule, ...]] = {
 }
 
 # A standard name with one of these words rules a variable out, whatever it is called.
-OTHER_QUANTITIES = re.compile("wind|sea_ice|vorticity|stress|standard_error")
+OTHER_QUANTITIES = re.compile("wind|sea_ice|vorticity|stress|standard_error|status_flag|ellipsoid")
+# Cell methods that make a variable a statistic of the field, and not the field.
+STATISTIC = re.compile(r"time\s*:\s*(min|max|var|std|standard_dev|sum|range|rms|root_mean)")
+DEPTH_MEANS = words("ubar")
 
-EAST_NORTH = re.compile("eastward|ugos|vozocrte|water_u|evel")
-ALONG_GRID = re.compile(r"(^|[_ ])x[_ -](sea|velocity|component)|grid-x|u-momentum|^(u|uvel|ubar|vozocrtx)$")
+EAST_NORTH = re.compile(r"(?<![a-z])(east|zonal|ugos|vozocrte|water_u$|evel$)")
+ALONG_GRID = re.compile(
+    r"(^|[_ ])x[_ -](sea|velocity|component)|grid-x|u-momentum|^(u|uvel|ubar|u_sur|vozocrtx|sozocrtx)$"
+)
 
 # Dims
 
 MEMBER_DIMS = words("member member_id number realization ensemble ens ensemble_member")
 TIME_DIMS = words("time valid_time time_counter ocean_time t date")
-LEVEL_DIM = re.compile(r"depth.*|lev|level|layer|z|k|zl|z_[tl]|zmd\d+|st_ocean|nav_lev|olevel|s_rho|sigma")
+LEVEL_DIM = re.compile(r"depth.*|lev|level|layer|z[cfl]?|k|z_.*|zmd\d+|st_ocean|nav_lev|olevel|s_rho|sigma")
 BOTTOM_UP_DIMS = words("s_rho s_w")
-X_DIM = re.compile(r"x|x_.*|x[cghqtu]|xp1|xi_.*|x[tu]_ocean|i|i_g|ni|nx|n?lon.*|rlon|easting")
-Y_DIM = re.compile(r"y|y_.*|y[cghqtuv]|yp1|eta_.*|y[tu]_ocean|j|j_g|nj|ny|n?lat.*|rlat|northing")
+X_DIM = re.compile(r"x|x_.*|x[cfghqtu]|xp1|xi_.*|x[tu]_ocean|i|i_g|ni|nx|n?lon.*|rlon|easting")
+Y_DIM = re.compile(r"y|y_.*|y[cfghqtuv]|yp1|eta_.*|y[tu]_ocean|j|j_g|nj|ny|n?lat.*|rlat|northing")
+MESH_DIM = re.compile(r"nodes?|n_?node|nod2|elem|nele|ncells|n.*_(node|face)s?")
 
 # Members that are variables, such as uo_glor, and members that are files, such as opa0/.
 MEMBER_SUFFIX = re.compile(r"glor|oras|cglo|foam|(m|e|mem|member|ens)_?\d+")
@@ -114,10 +124,12 @@ LONGITUDE = Rule(("longitude",), words("lon longitude long nav_lon glamt lon_rho
 LATITUDE = Rule(("latitude",), words("lat latitude nav_lat gphit lat_rho geolat tlat ulat"))
 EAST_UNITS = re.compile(r"degrees?[_ ]?e(ast)?")
 NORTH_UNITS = re.compile(r"degrees?[_ ]?n(orth)?")
+# MOM's 1-D axes are only nominal beyond this latitude, where its grid may turn bipolar.
+NOMINAL_DIMS, NOMINAL_BEYOND = words("xh xq xt_ocean xu_ocean"), 65.0
 PLANE_X, PLANE_Y = words("x x_rho xc"), words("y y_rho yc")
 
 # Where a model has coordinates for several kinds of point, those of each kind.
-CENTRE_COORDINATES = words("glamt gphit lon_rho lat_rho xc yc geolon geolat tlong tlon tlat lon lat")
+CENTRE_COORDINATES = words("glamt gphit lon_rho lat_rho xc yc geolon geolat geolon_t geolat_t tlong tlon tlat lon lat")
 CORNER_COORDINATES = words("ulong ulon ulat geolon_c geolat_c")
 
 # The place of a staggered dim's first point, in cells from the first centre, where no coordinate tells.
@@ -147,6 +159,11 @@ CELL_SIDES = (
 )
 
 # Names come before standard names here: CROCO calls its water mask "land_binary_mask".
-WATER_MASKS = words("mask_rho tmask maskc hfacc wet kmu sea_mask ocean_mask water_mask")
+WATER_MASKS = words("mask_rho tmask maskc hfacc wet kmu kmt sea_mask ocean_mask water_mask")
 LAND_MASKS = words("land_mask landmask land lsm")
+# These change in time, and are applied beside the fixed mask.
+DRYING_MASKS = words("wetdry_mask_rho wetdry_mask wet_dry_mask rmask_wet")
 PLAIN_MASKS = words("mask")
+
+# Where files that are not CF state their map projection.
+PROJECTION_ATTRIBUTE = re.compile(r"proj4?(_?(string|text|params))?|epsg(_code)?|crs")

@@ -1,5 +1,6 @@
 """`open_ensemble`: files to a standard ensemble."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -7,28 +8,38 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import times
-from xeddy.errors import InputError
+from xeddy.errors import InputError, listing
 from xeddy.io import files
 from xeddy.io.grids import layouts
 from xeddy.io.grids.assembly import as_indexer
 from xeddy.io.grids.fields import flow_names
 from xeddy.io.grids.grid_file import is_grid_file
 from xeddy.io.grids.overrides import Overrides
-from xeddy.io.grids.standard import interpret, refuse_tracks
+from xeddy.io.grids.standard import interpret, read
+from xeddy.io.grids.tidying import tidy
+from xeddy.io.grids.tiles import join_tiles
 from xeddy.io.notes import Notes
 
 
-def open_ensemble(paths: files.Paths, *, member_pattern: str | None = None, **overrides: Any) -> xr.Dataset:
+def open_ensemble(
+    paths: files.Paths | xr.Dataset,
+    *,
+    member_pattern: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+    **overrides: Any,
+) -> xr.Dataset:
     """Open NetCDF files or Zarr stores as one lazy (member, time, y, x) ensemble.
 
     Parameters
     ----------
     paths
         A file, store, folder, glob or fsspec URL, or a list of them. Files may be split by member, time
-        and variable.
+        and variable. A Dataset that is open already will do too.
     member_pattern
         A regular expression whose first group names the member in each path. It is needed only where
         the paths do not make that plain.
+    storage_options
+        For fsspec, as {"anon": True}.
     **overrides
         Those of `EddyAccessor.standardize`. Selections apply before any field is read.
 
@@ -41,10 +52,16 @@ def open_ensemble(paths: files.Paths, *, member_pattern: str | None = None, **ov
     {'member': 2, 'time': 3, 'y': 64, 'x': 64}
     """
     options, notes = Overrides(**overrides), Notes()
-    opened, options = _flow_files({path: _open_grid(path) for path in files.expand(paths)}, options, notes)
+    if isinstance(paths, xr.Dataset):
+        return read(paths, **overrides).ensemble
+    opened = {path: _open_grid(path) for path in files.expand(paths, storage_options=storage_options)}
+    opened, options = _flow_files(join_tiles(_without_empty(opened, notes), notes), options, notes)
     if len(opened) == 1:
         return interpret(opened.popitem()[1], options, notes).ensemble
     parts = [layouts.as_part(path, ds, options) for path, ds in opened.items()]
+    timed = [part for part in parts if part.time is not None]
+    for part, time in zip(timed, times.on_one_calendar([part.time for part in timed if part.time is not None])):
+        part.time = time
     notes.append(f"Joined {len(parts)} files.")
     ds = layouts.join_parts(_cut_to_span(parts, options), member_pattern, options, notes)
     # The files' own names for time and member are gone now.
@@ -58,9 +75,17 @@ def _open_grid(path: str) -> xr.Dataset:
             f"'{path}' is a table, and neither NetCDF nor Zarr. Satellite tracks go to `xeddy map` (map_sea_level), "
             "and floes or drifters to `xeddy assimilate`."
         )
-    ds = files.open_file(path)
-    refuse_tracks(ds)
-    return ds
+    return tidy(files.open_file(path))
+
+
+def _without_empty(opened: dict[str, xr.Dataset], notes: Notes) -> dict[str, xr.Dataset]:
+    """A run in progress has files with no time step yet."""
+    empty = [path for path, ds in opened.items() if any(own.ndim > 2 and not own.size for own in ds.data_vars.values())]
+    if len(empty) == len(opened):
+        raise InputError(f"There is no time step in {listing(empty, 3)}. Wait for the run to write some.")
+    if empty:
+        notes.tell(f"Left out {listing(empty, 3)}, with no time step.")
+    return {path: ds for path, ds in opened.items() if path not in empty}
 
 
 def _flow_files(

@@ -70,7 +70,12 @@ def matches(ds: xr.Dataset, rules: Sequence[Rule]) -> list[str]:
             if variable.ndim and fits(name, variable.attrs, rule)
         ]
         if found:
-            return found
+            plain = [
+                name for name in found if not conventions.STATISTIC.search(str(ds[name].attrs.get("cell_methods")))
+            ] or found
+            # zos is the height, whatever is derived from it and named after it.
+            stems = [name for name in plain if all(other.startswith(name) for other in plain)]
+            return stems if stems and stems[0].lower() in conventions.FIELDS["ssh"][-1].names else plain
     return []
 
 
@@ -120,6 +125,11 @@ def _is_convertible(ds: xr.Dataset, name: str, role: str, overrides: Overrides) 
 
 
 def _nothing_found_message(ds: xr.Dataset) -> str:
+    if any("ellipsoid" in str(variable.attrs.get("standard_name")) for variable in ds.data_vars.values()):
+        return (
+            "The only height here is above the ellipsoid, and so includes the geoid, whose slope drives no current. "
+            "Subtract a geoid or a mean sea surface, and name the result with ssh=."
+        )
     return (
         f"Found no velocities, stream function or sea surface height among {listing(ds.data_vars)}. "
         'Name them, as in u="uo", v="vo", or psi="psi", or ssh="adt".'
@@ -135,6 +145,8 @@ def _describe(ds: xr.Dataset, fields: Fields, notes: Notes, *, chosen: bool) -> 
             "ssh": f"Velocities are geostrophic, from the height '{names.get('ssh')}'.",
         }[fields.source]
     )
+    if chosen and fields.primary.lower() in conventions.DEPTH_MEANS:
+        notes.tell("These velocities are means over depth, since no others were found.")
     if "ssh" in names and fields.source != "ssh":
         notes.append(f"Height is '{names['ssh']}'.")
     anomalies = [name for rules in conventions.ANOMALIES.values() for name in matches(ds, rules)]

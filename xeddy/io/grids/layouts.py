@@ -192,6 +192,7 @@ def _join_in_time(name: Hashable, group: Sequence[Part], title: str) -> tuple[xr
     clocks = [part.time for part in group if part.time is not None]
     if len({(clock.dtype.kind, str(clock.attrs), getattr(clock.values[0], "calendar", "")) for clock in clocks}) > 1:
         raise InputError(f"The files of '{name}' use different calendars or time units. Convert them to one.")
+    _check_same_kind(name, group)
     steps = np.concatenate([clock.values for clock in clocks])
     owners = np.repeat(np.arange(len(group)), [clock.size for clock in clocks])
     order = np.argsort(steps, kind="stable")
@@ -222,6 +223,18 @@ def _check_coverage(own: tuple[Hashable, str, xr.Variable], reference: tuple[Has
                 f"{_member_phrase(other_title)} has ({times.span(absent)}). Add the missing file, remove any "
                 "repeated one, or choose the span that they share with start= and end=."
             )
+
+
+def _check_same_kind(name: Hashable, group: Sequence[Part]) -> None:
+    methods = (
+        re.search(r"time\s*:\s*(\w+)", str(part.ds[name].attrs.get("cell_methods")), re.IGNORECASE) for part in group
+    )
+    kinds = {method[1]: part.path for method, part in zip(methods, group) if method}
+    if len(kinds) > 1:
+        which = ", and ".join(
+            f"{'snapshots' if kind == 'point' else f'{kind}s over time'} in '{path}'" for kind, path in kinds.items()
+        )
+        raise InputError(f"'{name}' holds {which}. They are not one record, so give the files of one kind.")
 
 
 def _check_same_shape(name: Hashable, group: Sequence[Part]) -> None:
@@ -269,7 +282,9 @@ def _same_place(a: xr.Variable, b: xr.Variable) -> bool:
     # Reading every file's 2-D coordinates whole would cost as much as reading a field from each.
     sample = {dim: slice(None, None, max(1, size // 4)) for dim, size in a.sizes.items() if a.ndim > 1}
     first, second = a.isel(sample).values, b.isel(sample).transpose(*a.dims).values
-    return bool(np.allclose(first, second, rtol=3e-7, atol=1e-6, equal_nan=True))
+    # Single precision rounds one axis in several ways.
+    allowed = 0.005 * abs(np.diff(first)).min() if a.ndim == 1 and a.size > 1 else 1e-4
+    return bool(np.allclose(first, second, rtol=3e-7, atol=np.nan_to_num(allowed), equal_nan=True))
 
 
 class _Coordinates:

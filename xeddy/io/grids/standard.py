@@ -4,14 +4,15 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, flow, provenance, units
+from xeddy.core import blocks, cf, flow, provenance, units
 from xeddy.core.grid import GRID_COORDINATES, SPREAD_RATIO_ATTRS, Grid
 from xeddy.core.kinds import Kind, holds_eddies
-from xeddy.errors import InputError
-from xeddy.io.along_track.conventions import is_along_track
+from xeddy.errors import InputError, listing
+from xeddy.io import missing
 from xeddy.io.grids import axes as axis_rules
 from xeddy.io.grids import conventions, land
 from xeddy.io.grids.assembly import Assembler, Source, as_indexer
@@ -22,9 +23,9 @@ from xeddy.io.grids.geometry import Axis, Geometry, find_geometry
 from xeddy.io.grids.grid_file import with_grid_file
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.grids.staggering import Centres, find_centres
+from xeddy.io.grids.tidying import tidy
 from xeddy.io.notes import Notes
 
-_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
 _KEPT_ATTRIBUTES = ("standard_name", "long_name", "flag_values", "flag_meanings")
 
 
@@ -95,8 +96,7 @@ def interpret(ds: xr.Dataset, overrides: Overrides, notes: Notes | None = None) 
     """Recognize the fields, axes and grid of `ds`. No field is read."""
     notes = Notes() if notes is None else notes
     provenance.check_format(ds.attrs)
-    refuse_tracks(ds)
-    ds = original = join_member_variables(_unpack(ds), overrides, notes)
+    ds = original = join_member_variables(tidy(ds), overrides, notes)
     if isinstance(overrides.mask, xr.DataArray):
         ds, overrides = _with_mask(ds, overrides.mask), replace(overrides, mask="given water mask")
     fields = find_fields(ds, overrides, notes)
@@ -132,21 +132,7 @@ def interpret(ds: xr.Dataset, overrides: Overrides, notes: Notes | None = None) 
     attrs = provenance.attributes(inherited, Kind.ENSEMBLE, understood=understood, zeros_are_water=keeps_zeros)
     dims = {"member": primary.member, "time": primary.time, "y": centres.plane[0], "x": centres.plane[1]}
     order = tuple({primary.y: dims["y"], primary.x: dims["x"]}.get(dim, dim) for dim in own_dims)
-    return Reading(xr.Dataset(variables, coords, attrs), original, dims, order, times, geometry)
-
-
-def refuse_tracks(ds: xr.Dataset) -> None:
-    if is_along_track(ds):
-        raise InputError(
-            "These are a satellite's tracks, and not a grid. Map them first, with `xeddy map FILES`, or in Python with "
-            "xeddy.map_sea_level(xeddy.open_along_track(files))."
-        )
-
-
-def _unpack(ds: xr.Dataset) -> xr.Dataset:
-    if not any(key in variable.attrs for variable in ds.data_vars.variables.values() for key in _PACKING):
-        return ds
-    return xr.decode_cf(ds, decode_times=False, decode_timedelta=False)
+    return Reading(cf.described(xr.Dataset(variables, coords, attrs)), original, dims, order, times, geometry)
 
 
 def _with_mask(ds: xr.Dataset, mask: xr.DataArray) -> xr.Dataset:
@@ -210,7 +196,9 @@ class _Reader:
             mask = self.source(self.mask[0], axis_rules.find_axes(self.ds, self.mask[0], self.overrides))
             options["marks_water"] = self.mask[1]
         arrays: dict[str, Any] = {
-            role: assembler.flow([self._field(role)], mask, **options)[0]
+            role: self._without_flagged(
+                assembler.flow([self._field(role)], mask, role=role, **options), [role], assembler
+            )[0]
             for role in ("ssh", "psi")
             if role in self.fields.names
         }
@@ -220,7 +208,9 @@ class _Reader:
                 options["east_north_on"] = grid
             elif assembler.geometry.reverses_v:
                 v = replace(v, scale=-v.scale)
-            arrays["u"], arrays["v"] = assembler.flow([u, v], mask, **options)
+            arrays["u"], arrays["v"] = self._without_flagged(
+                assembler.flow([u, v], mask, role="u", **options), ["u", "v"], assembler
+            )
         else:
             geostrophic = self.fields.source == "ssh"
             arrays["u"], arrays["v"] = flow.velocity(arrays[self.fields.source], grid, geostrophic=geostrophic)
@@ -231,23 +221,37 @@ class _Reader:
             if role in arrays
         }
 
+    def _without_flagged(self, fields: list[da.Array], roles: list[str], assembler: Assembler) -> list[da.Array]:
+        """With NaN where their quality flags fail, and where the ground has dried."""
+        ds, names = self.ds, [self.fields.names[role] for role in roles]
+        rules = {
+            flag: missing.bad_flags(ds.variables[flag]) for name in names for flag in missing.quality_flags(ds, name)
+        }
+        rules |= {str(name): [(-1, 0)] for name in ds.variables if str(name).lower() in conventions.DRYING_MASKS}
+        rules = {name: bad for name, bad in rules.items() if set(self.centres.plane) <= set(ds.variables[name].dims)}
+        if self.overrides.mask is False or not rules:
+            return fields
+        self.notes.tell(
+            f"Cells of {listing(names)} are left out where {listing(rules)} mark them. mask=False keeps them."
+        )
+        for name, bad in rules.items():
+            flags = assembler.other(self.source(name, axis_rules.find_axes(ds, name, self.overrides)))
+            is_bad = flags.set_dims(blocks.DIMS).data.map_blocks(missing.is_flagged, bad, meta=np.empty((0,) * 4, bool))
+            fields = [da.where(is_bad, field.dtype.type(np.nan), field) for field in fields]
+        return fields
+
     def _is_east_north(self, grid: Grid, mirrored: bool) -> bool:
         """Whether the velocities on a curvilinear grid are east and north, rather than along its axes."""
         answer = None if self.overrides.vectors is None else self.overrides.vectors == "geographic"
         if answer is None and (self.centres.staggered or self.centres.at_corners):
             answer = False
-        attrs = self.ds.variables[self.fields.primary].attrs
-        for text in (attrs.get("standard_name"), attrs.get("long_name"), self.fields.primary):
-            if answer is None and conventions.EAST_NORTH.search(str(text).lower()):
-                answer = True
-            elif answer is None and conventions.ALONG_GRID.search(str(text).lower()):
-                answer = False
+        answer = self._stated_east_north() if answer is None else answer
         if answer is None and np.nanmin(grid.bearing[0]) > np.cos(np.radians(2)):
             answer = True
         # On a mirrored grid, the model's v and the direction in which rows are now numbered may disagree.
         if answer is None or (mirrored and not answer and self.overrides.vectors is None):
             raise InputError(
-                f"The grid is {'mirrored' if mirrored else 'turned from east'}, and nothing says whether "
+                f"The grid is {'mirrored' if mirrored else 'turned from east'}, and nothing says clearly whether "
                 f"'{self.fields.primary}' points east or to the next cell. Say vectors=\"geographic\" or "
                 + ('vectors="grid", or undo the reversal of an axis.' if mirrored else 'vectors="grid".')
             )
@@ -255,6 +259,17 @@ class _Reader:
             turned = "east and north, and were turned onto the grid" if answer else "along the grid's axes"
             self.notes.append(f"The velocities point {turned}.")
         return bool(answer)
+
+    def _stated_east_north(self) -> bool | None:
+        """By the standard name, or else by the long name and the name, unless those two disagree."""
+        name, attrs = self.fields.primary, self.ds.variables[self.fields.primary].attrs
+        by_standard, by_long, by_name = (
+            True if conventions.EAST_NORTH.search(text) else False if conventions.ALONG_GRID.search(text) else None
+            for text in (str(own).lower() for own in (attrs.get("standard_name"), attrs.get("long_name"), name))
+        )
+        if by_standard is not None or by_long is None:
+            return by_name if by_standard is None else by_standard
+        return by_long if by_name in (None, by_long) or name.lower() == "u" else None
 
     def other_variables(self, assembler: Assembler) -> dict[Hashable, xr.Variable]:
         """What else lies on the cell centres, such as an error estimate or a temperature."""
@@ -282,7 +297,7 @@ class _Reader:
             except InputError:
                 continue
             if axes.member in (None, primary.member) and axes.time in (None, primary.time):
-                others[name] = assembler.other(source)
+                others[name] = assembler.other(source, may_have_fills="xeddy_format" not in ds.attrs)
                 stated = self.overrides.units_for(name) or units.declared(variable.attrs)
                 others[name].attrs = {key: variable.attrs[key] for key in _KEPT_ATTRIBUTES if key in variable.attrs}
                 others[name].attrs |= {"units": stated} if stated else {}
