@@ -8,6 +8,7 @@ import xarray as xr
 
 from xeddy.core import times, units
 from xeddy.errors import InputError, listing
+from xeddy.io import missing
 from xeddy.io.trajectories import columns
 from xeddy.io.trajectories.columns import Table
 
@@ -20,11 +21,13 @@ _STANDARD_NAMES = {
     "eastward_wind": "u_wind",
     "northward_wind": "v_wind",
 }
+_USUAL_FLAGS = {"lat": "POSITION_QC", "time": "TIME_QC"}
 _COUNTS = ("rowsize", "row_size", "count")
 
 
 def as_table(ds: xr.Dataset, source: str, named: Mapping[str, str]) -> Table:
     roles = _roles(ds, source, named)
+    ds = _without_bad_values(_along_one_dim(ds, roles), roles)
     position = ds.variables[roles["lon" if "lon" in roles else "x"]]
     if position.size > columns.MOST_ROWS:
         raise columns.too_many_rows(source)
@@ -54,7 +57,45 @@ def as_table(ds: xr.Dataset, source: str, named: Mapping[str, str]) -> Table:
     table = pd.DataFrame(rows)
     # Padding is no row of data.
     padding = table[[roles[role] for role in ("lon", "lat", "x", "y") if role in roles]].isna().all(axis=1)
-    return Table(source, table[~padding] if position.ndim == 2 else table, stated, roles)
+    return Table(source, table[~padding if position.ndim == 2 else owner >= 0], stated, roles)
+
+
+def _along_one_dim(ds: xr.Dataset, roles: dict[str, Hashable]) -> xr.Dataset:
+    """Two layouts that give times and places different dims. It may add an id to `roles`."""
+    if not {"time", "lon", "lat"} <= set(roles) or ds[roles["time"]].ndim != 1:
+        return ds
+    time, lon = ds.variables[roles["time"]], ds.variables[roles["lon"]]
+    if "particle_count" in ds and lon.ndim == 1 and lon.dims != time.dims and ds["particle_count"].sum() == lon.size:
+        # GNOME lists all the particles of one time after another.
+        each = xr.Variable(lon.dims, np.repeat(time.values, ds["particle_count"].values.astype(int)), time.attrs)
+        return ds.drop_dims(time.dims).assign({roles["time"]: each})
+    if {"TIME", "LATITUDE", "LONGITUDE"} <= set(ds.dims) and ds.sizes["TIME"] == ds.sizes["LATITUDE"] == lon.size:
+        # OceanSITES and Copernicus in situ have a dim for each, all of one length.
+        apart = {
+            name: own
+            for name, own in ds.variables.items()
+            if own.dims in (("LATITUDE",), ("LONGITUDE",), ("POSITION",))
+        }
+        ds = ds.drop_vars(list(apart)).assign({name: ("TIME", own.values, own.attrs) for name, own in apart.items()})
+        if "id" not in roles and str(ds.attrs.get("platform_code", "")).strip():
+            ds, roles["id"] = ds.assign(platform_code=str(ds.attrs["platform_code"])), "platform_code"
+    return ds
+
+
+def _without_bad_values(ds: xr.Dataset, roles: Mapping[str, Hashable]) -> xr.Dataset:
+    """NaN for fills, for values out of range, and where quality flags fail."""
+    cleaned = {}
+    for role, name in roles.items():
+        if role != "id" and ds[name].dtype.kind in "fiu":
+            own = missing.without_invalid(ds.variables[name].to_base_variable(), trust_range=role != "lon")
+            usual = [flag for flag in [_USUAL_FLAGS.get(role)] if flag in ds.variables]
+            for flag in (ds.variables[flag] for flag in (*missing.quality_flags(ds, name), *usual)):
+                if flag.dims == own.dims and (bad := missing.bad_flags(flag)):
+                    own = own.copy(data=np.where(missing.is_flagged(flag.values, bad), np.nan, own.values))
+            cleaned[name] = (
+                own.copy(data=np.where(abs(own.values) < 1e30, own.values, np.nan)) if own.dtype.kind == "f" else own
+            )
+    return ds.assign(cleaned)
 
 
 def _roles(ds: xr.Dataset, source: str, named: Mapping[str, str]) -> dict[str, Hashable]:
@@ -83,7 +124,7 @@ def _roles(ds: xr.Dataset, source: str, named: Mapping[str, str]) -> dict[str, H
 def _owners(
     ds: xr.Dataset, position: xr.Variable, roles: Mapping[str, Hashable], source: str
 ) -> tuple[np.ndarray, Hashable | None]:
-    """Each fix's index along the dim of trajectories, and that dim."""
+    """Each fix's index along the dim of trajectories, or -1 in space that is not yet written; and that dim."""
     if position.ndim == 2:
         along_time = ds[roles["time"]].dims if "time" in roles and ds[roles["time"]].ndim == 1 else ()
         with_ids = ds[roles["id"]].dims if "id" in roles and ds[roles["id"]].ndim == 1 else ()
@@ -92,20 +133,22 @@ def _owners(
     for name, variable in ds.variables.items():
         if "instance_dimension" in variable.attrs and variable.dims == position.dims:
             dim = variable.attrs["instance_dimension"]
-            if not ((variable >= 0) & (variable < ds.sizes.get(dim, np.inf))).all():
+            if ((variable < 0) | (variable >= ds.sizes.get(dim, np.inf))).any():
                 raise InputError(f"'{name}' in '{source}' points past the dim '{dim}'. It must count from 0.")
-            return variable.values.astype(int), dim
+            return np.nan_to_num(variable.values, nan=-1).astype(int), dim
         if (
             variable.ndim == 1
             and variable.dims != position.dims
             and ("sample_dimension" in variable.attrs or str(name).lower() in _COUNTS)
         ):
-            if variable.values.sum() != position.size:
+            counts = np.nan_to_num(variable.values).astype(int)
+            unwritten = position.size - counts.sum()
+            if unwritten < 0 or position[counts.sum() :].notnull().any():
                 raise InputError(
-                    f"'{name}' in '{source}' counts {variable.values.sum()} fixes, but there are {position.size}. "
+                    f"'{name}' in '{source}' counts {counts.sum()} fixes, but there are {position.size}. "
                     "Select whole trajectories, or use region=, start= and end= of assimilate."
                 )
-            return np.repeat(np.arange(variable.size), variable.values.astype(int)), variable.dims[0]
+            return np.repeat([*range(variable.size), -1], [*counts, unwritten]), variable.dims[0]
     if "id" in roles and ds[roles["id"]].size > 1 and ds[roles["id"]].dims != position.dims:
         raise InputError(f"'{source}' has several trajectories, but no row sizes or index to tell their fixes apart.")
     return np.zeros(position.size, int), ds[roles["id"]].dims[0] if "id" in roles and ds[roles["id"]].shape == (

@@ -17,24 +17,38 @@ MOST_ROWS = 5_000_000
 NAMES = {
     "id": words(
         "floe_id floeid floe buoy_id buoyid buoy drifter_id drifter trajectory_id trajectory traj track_id track "
-        "id platform_id platform_code platform wmo imei name"
+        "id platform_id platform_code platform wmo imei d_number drifter_number buoy_number serial_number "
+        "spotter_id device_id tag_id name"
     ),
-    "time": words("datetime date_time timestamp time_stamp date time datenum t day_number day days doy day_index"),
+    "time": words(
+        "datetime date_time timestamp time_stamp epoch_time unix_time date time datenum t day_number day days "
+        "pos_doy doy day_index"
+    ),
     "lon": words("longitude lon long lng"),
     "lat": words("latitude lat"),
     "x": words("x x_stere easting x_position projection_x_coordinate"),
     "y": words("y y_stere northing y_position projection_y_coordinate"),
     "angle": words("angle orientation rotation_angle theta"),
     "area": words("area floe_area"),
-    "u_wind": words("u_wind wind_u uwind u10 eastward_wind"),
-    "v_wind": words("v_wind wind_v vwind v10 northward_wind"),
+    "u_wind": words("u_wind wind_u uwind u10 eastward_wind iwinde_0layer"),
+    "v_wind": words("v_wind wind_v vwind v10 northward_wind iwindn_0layer"),
 }
 # These are used only where their units are stated: Ice Floe Tracker's plain `area` counts pixels.
 NEED_UNITS = ("angle", "area")
 
+# Tables with no header, by the look of their first line: the Global Drifter Program's buoydata files.
+HEADLESS = {
+    r"\s*\d+\s+\d\d?\s+\d\d?\.\d{3}\s+(19|20)\d\d(\s+\S+){9}\s*": words(
+        "id month day year lat lon temperature ve vn speed lat_variance lon_variance temperature_variance"
+    )
+}
+
 _UNIT_IN_BRACKETS = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _UNIT_AS_SUFFIX = re.compile(
     r"(.+)_(m|km|m2|km2|rad|radians|deg|degrees|dd|days?|hours?|h|s|sec|seconds|utc|ms|m_s|km_h|knots)"
+)
+_HEMISPHERE_AS_SUFFIX = re.compile(
+    r"(lat|latitude|long?|longitude)_((?:deg_?|degrees_)?(?:[nsew]|north|south|east|west))"
 )
 _SUFFIX_UNITS = {"ms": "m/s", "m_s": "m/s", "km_h": "km/h", "dd": "deg"}
 
@@ -65,6 +79,8 @@ def split_heading(heading: Hashable) -> tuple[str, str | None]:
     if match := _UNIT_IN_BRACKETS.fullmatch(text):
         text, unit = match[1], match[2].strip()
     name = re.sub(r"[\W_]+", "_", text.lower()).strip("_")
+    if match := _HEMISPHERE_AS_SUFFIX.fullmatch(name):
+        return match[1], unit or match[2]
     if match := _UNIT_AS_SUFFIX.fullmatch(name):
         in_wind = match[1] in NAMES["u_wind"] + NAMES["v_wind"]
         return match[1], unit or (_SUFFIX_UNITS.get(match[2], match[2]) if in_wind or match[2] != "ms" else "ms")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from xeddy.io.trajectories.columns import Table, split_heading
 _DAY_AND_MONTH = r"^(?:[A-Za-z]+,? )?(\d{1,2})([./-]) ?(\d{1,2})[./-] ?(?:\d{4}|\d{2})(?!\d)"
 _HAS_A_DATE = re.compile(r"\d{4}|\d+[./-]\d+[./-]\d+|\d+[ -][A-Za-z]{3,}[ -]\d+")
 _TIME_OF_DAY = r"\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[A-Za-z]*|[-+][\d:]+)"
+_CLOCKS, _HOURS = ("time", "time_of_day", "hhmm", "hhmmss", "utc", "gmt"), ("hour", "hours", "hr", "hh")
 _ZONE_HOURS = {
     "UTC": 0,
     "GMT": 0,
@@ -64,12 +65,76 @@ class TimeOptions:
 def read_times(table: Table, column: Hashable, chosen: bool, options: TimeOptions, notes: Notes) -> np.ndarray:
     """UTC as datetime64, or float days where no date is known. `chosen` says that the user named the column."""
     others = {split_heading(heading)[0]: heading for heading in table.rows.columns}
-    if not chosen and "year" in others and (column is None or split_heading(column)[0] in ("day", "doy")):
-        return _in_utc(_from_parts(table, others, options.decimal), options)
-    if column is None:
+    name, has_day = None if column is None else split_heading(column)[0], bool({"day", "doy", "pos_doy"} & set(others))
+    is_only_a_clock = name == "time" and has_day and _seconds_of_day(table.rows[column], options.decimal) is not None
+    if "year" in others and (
+        name is None or is_only_a_clock or name in ("doy", "pos_doy") or (name == "day" and not chosen)
+    ):
+        dates = _from_parts(table, others, name, options.decimal)
+    elif column is None:
         raise InputError(
             f"Found no time in '{table.source}', which has {listing(table.rows)}. Name it, as in time=\"...\"."
         )
+    elif not any(own in others and others[own] != column for own in (*_CLOCKS, *_HOURS)):
+        return _from_column(table, column, others, options, notes)
+    else:
+        # The zone applies once the time of day is added.
+        dates = pd.Series(_from_column(table, column, others, replace(options, timezone=None), notes))
+        if dates.dtype.kind != "M" or (dates > dates.dt.floor("D")).any():
+            return _from_column(table, column, others, options, notes)
+    if name != "pos_doy" and not (dates > dates.dt.floor("D")).any():
+        apart = {own: heading for own, heading in others.items() if heading != column or is_only_a_clock}
+        dates = dates + pd.to_timedelta(np.round(_time_of_day(table, apart, options.decimal), 3), "s")
+    return _in_utc(dates, options)
+
+
+def _time_of_day(table: Table, headings: dict[str, Hashable], decimal: str) -> np.ndarray:
+    """In seconds, from one column such as 06:00 or 0600, or from those of the hour, minute and second."""
+    for name in (*_CLOCKS, *_HOURS):
+        if name in headings and (seconds := _seconds_of_day(table.rows[headings[name]], decimal, name)) is not None:
+            return seconds
+    total = np.zeros(len(table.rows))
+    for names, scale in ((_HOURS, 3600), (("minute", "minutes", "min"), 60), (("second", "seconds", "sec"), 1)):
+        heading = next((headings[own] for own in names if own in headings), None)
+        if heading is None:
+            break
+        total += scale * numerals.parse(table.rows[heading], decimal)
+    if not total.any() and "time" in headings and numerals.trim(table.rows[headings["time"]]).str.contains(r"\d").any():
+        raise InputError(
+            f"'{table.source}' has dates, and beside them '{headings['time']}', which is no time of day that xeddy can "
+            "read. Write it like 06:30, or rename that column."
+        )
+    return total
+
+
+def _seconds_of_day(cells: pd.Series, decimal: str, name: str = "time") -> np.ndarray | None:
+    """None for a column that holds no clock times."""
+    text = numerals.trim(cells)
+    parts = text.str.extract(r"^(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:UTC|Z|GMT)?$")
+    if parts[0].notna().sum() > (text != "").sum() / 2:
+        hours, minutes, seconds = (
+            numerals.parse(parts[part].fillna("").str.replace(",", "."), ".") for part in range(3)
+        )
+        return 3600 * hours + 60 * minutes + np.nan_to_num(seconds)
+    numbers = numerals.parse(cells, decimal)
+    known = numbers[np.isfinite(numbers)]
+    if not known.size or (known % 1).any() or known.min() < 0 or (name in _HOURS and known.max() <= 24):
+        return None
+    has_seconds = name == "hhmmss" or known.max() > 2400 or text.str.len().max() == 6
+    digits = (
+        numbers
+        if has_seconds
+        else 100 * numbers
+        if known.max() > 24 or text.str.len().max() > 2 or name == "hhmm"
+        else 1e4 * numbers
+    )
+    hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
+    return None if np.nanmax([hours - 24, minutes - 59, seconds - 59]) > 0 else 3600 * hours + 60 * minutes + seconds
+
+
+def _from_column(
+    table: Table, column: Hashable, others: dict[str, Hashable], options: TimeOptions, notes: Notes
+) -> np.ndarray:
     cells = table.rows[column]
     if cells.dtype.kind == "M":
         return _in_utc(cells, options)
@@ -86,21 +151,22 @@ def read_times(table: Table, column: Hashable, chosen: bool, options: TimeOption
     return _from_numbers(counts, table, column, options, notes)
 
 
-def _from_parts(table: Table, headings: dict[str, Hashable], decimal: str) -> pd.Series:
-    aliases = {"min": "minute", "sec": "second", "mon": "month"}
+def _from_parts(table: Table, headings: dict[str, Hashable], chosen: str | None, decimal: str) -> pd.Series:
+    """Dates from a year and a day, which may have a fraction."""
     parts = {
-        aliases.get(name, name): numerals.parse(table.rows[heading], decimal)
+        "month" if name == "mon" else name: numerals.parse(table.rows[heading], decimal)
         for name, heading in headings.items()
-        if aliases.get(name, name) in ("year", "month", "day", "doy", "hour", "minute", "second")
+        if name in ("year", "month", "mon", "day", "doy", "pos_doy")
     }
-    days = parts.get("day", parts.get("doy"))
-    if days is None:
+    day = chosen if chosen in parts else next((name for name in ("pos_doy", "day", "doy") if name in parts), None)
+    if day is None:
         raise InputError(f"'{table.source}' has a year but no day. Name a column of whole times, as in time=\"...\".")
-    months = pd.DataFrame({"year": parts["year"], "month": parts.get("month", 1) if "day" in parts else 1, "day": 1})
-    seconds = (days - 1) * units.DAY
-    if not np.nanmax(days % 1, initial=0):
-        seconds = seconds + 3600 * parts.get("hour", 0) + 60 * parts.get("minute", 0) + parts.get("second", 0)
-    return pd.to_datetime(months, errors="coerce") + pd.to_timedelta(np.round(seconds, 3), "s")
+    year = parts["year"]
+    if day == "pos_doy" and "doy" in parts:
+        # The year is that of the report, whose position may be from the year before.
+        year = year + np.rint((parts["doy"] - parts["pos_doy"]) / 366)
+    months = pd.DataFrame({"year": year, "month": parts.get("month", 1) if day == "day" else 1, "day": 1})
+    return pd.to_datetime(months, errors="coerce") + pd.to_timedelta(np.round((parts[day] - 1) * units.DAY, 3), "s")
 
 
 def _in_utc(times: pd.Series, options: TimeOptions) -> np.ndarray:

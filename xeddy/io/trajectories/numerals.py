@@ -49,16 +49,21 @@ def decimal_mark(numeric: Iterable[pd.Series], source: str, semicolons: bool) ->
     )
 
 
+def as_plain_numbers(column: pd.Series) -> np.ndarray | None:
+    """None unless every cell is empty or a number as Python writes it."""
+    try:
+        return parse(pd.Series(np.array(column.where(column != "", "nan"), float)), ".")
+    except (ValueError, TypeError):
+        return None
+
+
 def parse(column: pd.Series, decimal: str, unit: str | None = None) -> np.ndarray:
     """Floats, and NaN for a cell that holds no number. A cell may repeat its column's `unit`."""
     if not is_text(column):
         values = column.to_numpy(float, na_value=np.nan)
         return np.where(np.isfinite(values), values, np.nan)
-    if decimal == ".":
-        try:
-            return parse(pd.Series(np.array(column.where(column != "", "nan"), float)), decimal)
-        except (ValueError, TypeError):
-            pass
+    if decimal == "." and (plain := as_plain_numbers(column)) is not None:
+        return plain
     text, separator = _strip_decoration(trim(column).str.removesuffix(unit or "")), "." if decimal == "," else ","
     grouped = text.str.fullmatch(_GROUPED % ("\\" + separator) + rf"(?:\{decimal}\d*)?")
     text = text.where(~grouped, text.str.replace(separator, "")).str.replace(",", ".")

@@ -19,6 +19,8 @@ from xeddy.io.notes import Notes
 from xeddy.io.trajectories import cf, columns, numerals
 from xeddy.io.trajectories.columns import Table
 from xeddy.io.trajectories.dates import TimeOptions, read_times
+from xeddy.io.trajectories.degrees import read_degrees
+from xeddy.io.trajectories.mixing import refuse_mixed_tracks
 from xeddy.io.trajectories.text import read_text
 
 Trajectories: TypeAlias = files.Paths | pd.DataFrame | xr.Dataset
@@ -116,6 +118,7 @@ def open_trajectories(
         parts.append(_usable_fixes(table, standard_columns(table, options, notes, columns.NAMES)))
         dropped += table.dropped
     fixes = _without_repeats(_with_tidy_ids(join_tables(parts)), dropped)
+    refuse_mixed_tracks(fixes, [name for name in table.rows if not any(columns.recognize([name], {}).values())])
     if dropped.total():
         reasons = "; ".join(f"{count} with {reason}" for reason, count in dropped.items() if count)
         notes.tell(f"Dropped {dropped.total()} of {dropped.total() + len(fixes)} rows: {reasons}.")
@@ -171,8 +174,12 @@ def standard_columns(table: Table, options: Options, notes: Notes, wanted: Colle
     if "id" in wanted:
         fixes["id"] = numerals.trim(table.rows[roles["id"]]).to_numpy() if "id" in roles else Path(table.source).stem
     for role in numeric:
-        scale = _scale(table, role, roles, options, notes)
-        fixes[role] = numerals.parse(table.rows[roles[role]], decimal, columns.split_heading(roles[role])[1]) * scale
+        column, unit = roles[role], columns.split_heading(roles[role])[1]
+        stated = _given_units(options, role, column) or table.units.get(column) or unit
+        if role in ("lon", "lat"):
+            fixes[role] = read_degrees(table, role, column, decimal, stated)
+        else:
+            fixes[role] = numerals.parse(table.rows[column], decimal, unit) * _scale(table, role, roles, stated, notes)
     _blank_impossible(fixes)
     notes.append("Columns: " + ", ".join(f"{role} is '{name}'" for role, name in roles.items()) + ".")
     return fixes
@@ -202,11 +209,8 @@ def _given_units(options: Options, role: str, column: Hashable) -> str | None:
     return next((options.units[key] for key in (column, role, partner) if key in options.units), None)
 
 
-def _scale(table: Table, role: str, roles: Mapping[str, Hashable], options: Options, notes: Notes) -> float:
+def _scale(table: Table, role: str, roles: Mapping[str, Hashable], stated: str | None, notes: Notes) -> float:
     column, target = roles[role], VARIABLES[role]["units"]
-    stated = _given_units(options, role, column) or table.units.get(column) or columns.split_heading(column)[1]
-    if role in ("lon", "lat"):
-        return float(np.degrees(1)) if (stated or "").lower().startswith("rad") else 1.0
     if stated is None and role not in columns.NEED_UNITS:
         if role == "x" and "lon" not in roles:
             notes.tell(

@@ -64,7 +64,7 @@ def read_text(path: str, named: Mapping[str, str], encoding: str | None) -> Tabl
 
 def _read_bytes(path: str) -> bytes:
     try:
-        with fsspec.open(path, "rb", compression="infer", expand=False) as file:
+        with fsspec.open(str(path), "rb", compression="infer", expand=False) as file:
             contents = file.read(MOST_BYTES + 1)
     except (OSError, EOFError) as error:
         raise InputError(f"Cannot read '{path}' ({error}). Check the file.") from error
@@ -100,6 +100,9 @@ def _reader(lines: list[str], delimiter: str) -> "csv._reader.Reader":  # type: 
 
 def _find_header(lines: list[str], named: Mapping[str, str], path: str) -> tuple[int, str, list[str]]:
     """The number of lines above the header, the delimiter and the headings."""
+    for pattern, known in columns.HEADLESS.items():
+        if lines and re.fullmatch(pattern, lines[0]):
+            return -1, " ", list(known)
     # A title may mention longitude and latitude too, so spaces delimit only if nothing else does.
     for delimiters in (_DELIMITERS[:-1], _DELIMITERS[-1:]):
         candidates = []
