@@ -43,16 +43,21 @@ class EddyAccessor:
 
         return read(self._ds, **overrides)
 
-    def _result(self, result: Data) -> Data:
+    def _on_own_dims(self, result: Data) -> Data:
         from xeddy.core.blocks import compute_unless_lazy
 
         return compute_unless_lazy(result, self._ds)
+
+    def _result(self, result: Data) -> Data:
+        from xeddy.core.cf import described
+
+        return self._on_own_dims(described(result))
 
     def _gradient(self, name: str) -> xr.DataArray:
         from xeddy.diagnostics.gradients import gradient_field
 
         reading = self._reading()
-        return self._result(reading.restore(gradient_field(reading.ensemble, name)))
+        return self._on_own_dims(reading.restore(gradient_field(reading.ensemble, name)))
 
     @property
     def plot(self) -> PlotMethods:
@@ -158,7 +163,9 @@ class EddyAccessor:
 
         reading = self._reading()
         velocity = geostrophic_velocity(reading.ensemble)
-        return self._result(xr.Dataset({name: reading.restore(velocity[name]) for name in "uv"}, attrs=velocity.attrs))
+        return self._on_own_dims(
+            xr.Dataset({name: reading.restore(velocity[name]) for name in "uv"}, attrs=velocity.attrs)
+        )
 
     def stream_function(self) -> xr.DataArray:
         """The psi in m2/s whose u = -dpsi/dy and v = dpsi/dx fit the velocity best, on the Dataset's own dims.
@@ -177,13 +184,13 @@ class EddyAccessor:
         reading = self._reading()
         psi = stream_function(reading.ensemble)
         share = reading.restore_frames(psi["divergent_share"].variable)
-        return self._result(reading.restore(psi).assign_coords(divergent_share=share))
+        return self._on_own_dims(reading.restore(psi).assign_coords(divergent_share=share))
 
     def _lagrangian(self, name: str, duration: Duration) -> xr.DataArray:
         from xeddy.diagnostics.lagrangian import lagrangian_field
 
         reading = self._reading()
-        return self._result(reading.restore(lagrangian_field(reading.ensemble, name, duration)))
+        return self._on_own_dims(reading.restore(lagrangian_field(reading.ensemble, name, duration)))
 
     def ftle(self, duration: Duration) -> xr.DataArray:
         """The finite-time Lyapunov exponent in s^-1: ln(the flow map's greatest stretching) / |duration|.
@@ -310,7 +317,7 @@ class EddyAccessor:
         """
         from xeddy.detection.identification import identify
 
-        vertices = whole_number(vertices, "vertices", minimum=4)
+        vertices = whole_number(vertices, "vertices", minimum=4, maximum=4096)
         return self._result(identify(self._reading().ensemble, method, max_eddies=max_eddies, vertices=vertices))
 
     def track(

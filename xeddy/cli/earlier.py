@@ -16,6 +16,7 @@ import xarray as xr
 import zarr
 
 from xeddy.core import catalog as schema
+from xeddy.core import cf
 from xeddy.core.catalog import Rows
 from xeddy.errors import InputError
 from xeddy.io.exchange.writing import write_zarr
@@ -117,7 +118,7 @@ class Earlier:
 
     def write_catalog(self, catalog: xr.Dataset, store: Path, changed: Sequence[str]) -> None:
         """`catalog` has all times. Of the earlier ones, only the `changed` variables are written anew."""
-        catalog = with_grid_in_memory(self.chunked_alike("catalog.zarr", catalog))
+        catalog = cf.described(with_grid_in_memory(self.chunked_alike("catalog.zarr", catalog)))
         write_zarr(catalog, store, compute=False)
         sources, targets, regions = [], [], []
         for name, variable in catalog.variables.items():

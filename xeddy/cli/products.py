@@ -13,7 +13,7 @@ from xeddy.cli import checkpoints
 from xeddy.cli.earlier import Earlier, Keeper, with_grid_in_memory
 from xeddy.cli.options import Options
 from xeddy.cli.output import OutputFolder
-from xeddy.core import blocks, progress, provenance, times
+from xeddy.core import blocks, cf, progress, provenance, times
 from xeddy.core.grid import Grid
 from xeddy.io.exchange.writing import write_csv, write_zarr
 from xeddy.plot.canvas import new_axes, projection_for
@@ -80,7 +80,9 @@ def _write_probability(catalog: xr.Dataset, radius: float, earlier: Earlier | No
 
     def chance_in(part: xr.Dataset) -> xr.Dataset:
         ds = probability(part, radius=radius).astype("float32").to_dataset()
-        return ds.assign_attrs(provenance.attributes(catalog.attrs, radius=radius)).chunk(time=steps).drop_encoding()
+        return cf.described(
+            ds.assign_attrs(provenance.attributes(catalog.attrs, radius=radius)).chunk(time=steps).drop_encoding()
+        )
 
     whole = with_grid_in_memory(chance_in(catalog))
     write_zarr(whole, store, compute=False)

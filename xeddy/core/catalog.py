@@ -20,7 +20,7 @@ DIMS = ("member", "time", "slot")
 WATER_DIMS = ("member", "time", "water_byte")
 CELLS_PER_SLOT = 16
 POLARITIES = {"cyclonic": 1, "anticyclonic": -1}
-POLARITY_FLAGS = {"flag_values": [-1, 0, 1], "flag_meanings": "anticyclonic none cyclonic"}
+POLARITY_FLAGS = {"flag_values": np.array([-1, 0, 1], np.int8), "flag_meanings": "anticyclonic none cyclonic"}
 
 
 class Column(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy.core import blocks, provenance
+from xeddy.core import blocks, cf, provenance
 from xeddy.core.grid import SPREAD_RATIO_ATTRS
 from xeddy.core.kinds import Kind
 from xeddy.core.units import DAY
@@ -132,9 +132,8 @@ class ModeFields(ABC):
             name: xr.Variable(blocks.DIMS[-data.ndim :], data, self.prior.domain.field_attributes(name))
             for name, data in fields.items()
         }
-        return xr.Dataset(
-            variables, coords, provenance.attributes(public_attributes(self._stored), Kind.ENSEMBLE, **parameters)
-        )
+        attrs = provenance.attributes(public_attributes(self._stored), Kind.ENSEMBLE, **parameters)
+        return cf.described(xr.Dataset(variables, coords, attrs))
 
 
 def _field_block(amplitudes: np.ndarray, canvas: _Canvas, name: str) -> tuple[np.ndarray]:

@@ -13,12 +13,12 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import catalog as schema
-from xeddy.core import edits, provenance, times
+from xeddy.core import edits, provenance, times, units
 from xeddy.core.catalog import COLUMNS, Column
 from xeddy.core.grid import EARTH_RADIUS, LAT_ATTRS, LON_ATTRS, grid_coordinates
 from xeddy.core.kinds import Kind
 from xeddy.core.units import DAY
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, listing, warn
 from xeddy.io import files
 from xeddy.kernels.polygon import space_evenly
 
@@ -26,6 +26,7 @@ SAMPLES = 50
 MOST_SLOTS = 5_000_000
 
 _EPOCH = np.datetime64("1950-01-01", "ns")
+_TIME_UNITS = "days since 1950-01-01 00:00:00"
 _TITLES = {1: "Cyclonic", -1: "Anticyclonic"}
 _OUTLINES = {"boundary": "effective_contour", "speed_contour": "speed_contour"}
 _GRID_STEP = 0.25
@@ -68,7 +69,11 @@ def to_atlas(catalog: xr.Dataset, folder: str | os.PathLike[str], *, overwrite: 
         dates = np.array(times.labels(blocked["time"]), "datetime64[s]")
     except ValueError as error:
         raise InputError("An atlas needs real dates. Use catalog.convert_calendar first.") from error
+    if not np.datetime64("1678") <= dates.min() <= dates.max() < np.datetime64("2262"):
+        raise InputError("An atlas needs dates from 1678 to 2261. Give the catalog such times with assign_coords.")
     days, members = (dates - _EPOCH.astype("datetime64[s]")) / np.timedelta64(1, "D"), blocked.sizes["member"]
+    if not _fits_packed_time(days):
+        warn("py-eddy-tracker's commands hold dates from 1950 to 2085 only. Give them --no_raw_mode for this atlas.")
     names = [
         Path(f"member_{m}" if members > 1 else "", f"{title}.nc") for m in range(members) for title in _TITLES.values()
     ]
@@ -151,6 +156,10 @@ def _fill_gaps(
     return filled, {"time": now, **numbers, "observation_flag": (skipped > 0).astype("i1")}
 
 
+def _fits_packed_time(days: np.ndarray) -> bool:
+    return bool(days.min() >= 0 and days.max() * DAY < np.iinfo("u4").max)
+
+
 def _write(path: Path, columns: dict[str, np.ndarray], sign: int, days: np.ndarray) -> None:
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts(
@@ -161,9 +170,13 @@ def _write(path: Path, columns: dict[str, np.ndarray], sign: int, days: np.ndarr
         file.createDimension("obs", columns["time"].size)
         file.createDimension("NbSample", SAMPLES)
         for name, values in columns.items():
-            stored = _STORED.get(name) or _Stored(
-                name, values.dtype.str[1:], "days since 1950-01-01 00:00:00" if name == "time" else ""
-            )
+            stored = _STORED.get(name) or _Stored(name, values.dtype.str[1:], "")
+            if name == "time":
+                stored = (
+                    _Stored(name, "u4", _TIME_UNITS, 1 / DAY)
+                    if _fits_packed_time(days)
+                    else _Stored(name, "f8", _TIME_UNITS)
+                )
             variable = file.createVariable(stored.name, stored.dtype, ("obs", "NbSample")[: values.ndim], zlib=True)
             variable.set_auto_maskandscale(False)
             variable.setncatts({"units": stored.units} if stored.units else {})
@@ -244,6 +257,7 @@ def open_atlas(
                 rows = table["row"].to_numpy()[own]
                 if rows.size:
                     values[own] = ds[stored.name][rows.min() : rows.max() + 1].values[rows - rows.min()]
+                    values[own] *= _to_usual_units(ds[stored.name], stored.units)
             variables[name] = pad(
                 values, COLUMNS.get(name) or Column(name.replace("_", " "), stored.units.replace("/s", " s-1"))
             )
@@ -267,6 +281,22 @@ def _dates(days: np.ndarray) -> np.ndarray:
     return _EPOCH + np.rint(days.astype(float) * DAY).astype("timedelta64[s]")
 
 
+def _times_of(path: str, time: xr.Variable) -> np.ndarray:
+    stated = units.declared(time.attrs) or ""
+    dates = times.decode(time, override=stated if " since " in stated else _TIME_UNITS).values
+    if dates.dtype.kind != "M":
+        raise InputError(f"The times of '{path}' are not dates from 1678 to 2261. Check their units.")
+    return pd.DatetimeIndex(dates).round("s").to_numpy("datetime64[ns]")
+
+
+def _to_usual_units(variable: xr.DataArray, usual: str) -> float:
+    stated = units.declared(variable.attrs)
+    scale = 1.0 if stated is None or usual.startswith("degrees") else units.factor(stated, usual)
+    if scale is None:
+        raise InputError(f"The atlas's '{variable.name}' is in '{stated}', which does not convert to {usual}. Mend it.")
+    return scale
+
+
 def _index_table(path: str, ds: xr.Dataset) -> pd.DataFrame:
     """Each observation's row, member, polarity, time and track."""
     title = f"{ds.attrs.get('title', '')} {Path(path).name}".lower()
@@ -280,7 +310,7 @@ def _index_table(path: str, ds: xr.Dataset) -> pd.DataFrame:
         )
     table = pd.DataFrame({"row": np.arange(ds.sizes["obs"]), "member": _member_number(path)})
     table["polarity"] = -ds["cyclonic_type"].values if "cyclonic_type" in ds else sign
-    table["time"] = _dates(ds["time"].values)
+    table["time"] = _times_of(path, ds["time"].variable)
     table["interpolated"] = ds["observation_flag"].values > 0 if "observation_flag" in ds else False
     return table.assign(track=ds["track"].values) if "track" in ds else table
 
