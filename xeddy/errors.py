@@ -9,6 +9,9 @@ from collections.abc import Iterable
 # Choices made on the user's behalf go out at WARNING, the level that Python shows with no set-up.
 logger = logging.getLogger("xeddy")
 
+# Far above any real ensemble. A size past its limit is likelier a slip than a wish to wait for days.
+MOST_MEMBERS = 10_000
+
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the fix."""
@@ -39,10 +42,12 @@ def listing(names: Iterable[object], limit: int = 12) -> str:
     return f"{', '.join(quoted[:-1])} and {quoted[-1]}"
 
 
-def whole_number(value: object, name: str, *, minimum: int) -> int:
+def whole_number(value: object, name: str, *, minimum: int, maximum: int | None = None) -> int:
     """Check an integer option."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, but is {value!r}.")
+    if maximum is not None and int(value) > maximum:
+        raise InputError(f"{name} is {value}, and the limit is {maximum:,}. Check it for a slip, or split the job.")
     return int(value)
 
 

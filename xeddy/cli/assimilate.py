@@ -12,7 +12,7 @@ from xeddy.cli import products
 from xeddy.cli.options import Options
 from xeddy.cli.output import OutputFolder, is_complete, name_run
 from xeddy.core.provenance import resolve_seed
-from xeddy.errors import InputError, one_of, whole_number
+from xeddy.errors import MOST_MEMBERS, InputError, one_of, whole_number
 from xeddy.estimation import validation
 from xeddy.estimation.assimilation import assimilate
 from xeddy.estimation.dynamical.job import USUAL_MEMBERS
@@ -50,7 +50,9 @@ def ocean_from(dynamics: str | None, parameters: Options) -> QGOcean | None:
 def assimilate_files(inputs: Sequence[str], request: Request, output: Path, *, overwrite: bool, resume: bool) -> None:
     paths, options = files.expand(inputs, SUFFIXES), dict(request.options)
     usual = _DRAWN_MEMBERS if request.dynamics is None else USUAL_MEMBERS
-    members = whole_number(usual if request.members is None else request.members, "members", minimum=1)
+    members = whole_number(
+        usual if request.members is None else request.members, "members", minimum=1, maximum=MOST_MEMBERS
+    )
     resolve_seed(request.seed)
     if "prior" in options:
         options["prior"] = open_prior(options["prior"])

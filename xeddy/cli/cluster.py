@@ -51,7 +51,7 @@ def local_cluster(workers: int | None, memory_limit: str | None) -> "dask.distri
     if isinstance(limit, int) and limit < 400e6:
         raise InputError(f"--memory-limit {memory_limit} is less than a worker needs to start. Give at least 400MB.")
     return LocalCluster(
-        n_workers=whole_number(workers, "workers", minimum=1),
+        n_workers=whole_number(workers, "workers", minimum=1, maximum=max(64, 4 * CPU_COUNT)),
         threads_per_worker=1,
         memory_limit=limit,
         host=_LOOPBACK,

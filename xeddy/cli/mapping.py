@@ -17,7 +17,7 @@ from xeddy.cli.output import OutputFolder, is_complete, name_run
 from xeddy.core import progress
 from xeddy.core.kinds import Kind
 from xeddy.core.provenance import resolve_seed
-from xeddy.errors import whole_number
+from xeddy.errors import MOST_MEMBERS, whole_number
 from xeddy.estimation import validation
 from xeddy.estimation.altimetry.backend import SeaLevelBackend
 from xeddy.estimation.altimetry.mosaic import Mosaic
@@ -49,7 +49,7 @@ def map_files(
     paths = files.expand(inputs, SUFFIXES)
     surfaces = [request.options[name] for name in ("mdt", "mask") if request.options.get(name)]
     sources = [*paths, *(files.expand(surfaces) if surfaces else [])]
-    whole_number(request.members, "members", minimum=1)
+    whole_number(request.members, "members", minimum=1, maximum=MOST_MEMBERS)
     resolve_seed(request.seed)
     run = name_run(sources, request)
     if resume and is_complete(output, products.OF_ESTIMATION[: 4 if request.cross_validate else 3], run):

@@ -19,6 +19,7 @@ from xeddy.detection.methods import Method, as_criterion
 from xeddy.errors import InputError, whole_number
 
 VERTICES = 64
+MOST_SLOTS = 1_000_000  # unless the grid's own default is more
 
 _COMMON = ("polarity", "area", "radius", "closed", "cores", "vorticity")
 
@@ -36,7 +37,11 @@ def identify(
     """The catalog, with outlines if their number of `vertices` is given."""
     criterion = as_criterion(method, ensemble)
     slots = catalog.usual_slots(Grid.from_dataset(ensemble))
-    slots = slots if max_eddies is None else whole_number(max_eddies, "max_eddies", minimum=1)
+    slots = (
+        slots
+        if max_eddies is None
+        else whole_number(max_eddies, "max_eddies", minimum=1, maximum=max(slots, MOST_SLOTS))
+    )
     return as_catalog(eddy_rows(ensemble, criterion, slots, vertices), ensemble, criterion, slots, vertices)
 
 

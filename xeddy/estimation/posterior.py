@@ -9,7 +9,7 @@ import xarray as xr
 
 from xeddy.core import provenance, times
 from xeddy.core.kinds import Kind
-from xeddy.errors import InputError, listing, one_of, whole_number
+from xeddy.errors import MOST_MEMBERS, InputError, listing, one_of, whole_number
 from xeddy.estimation.altimetry.backend import SeaLevelBackend
 from xeddy.estimation.backend import Backend, FloeEstimate, public_attributes, stored_model
 from xeddy.estimation.dynamical.backend import DynamicalBackend
@@ -74,7 +74,9 @@ class Posterior:
 
         A posterior with `dynamics` is its members. It gives the first ones whatever the seed, and no more than it has.
         """
-        return self._backend.sample(whole_number(members, "members", minimum=1), provenance.resolve_seed(seed), shape)
+        return self._backend.sample(
+            whole_number(members, "members", minimum=1, maximum=MOST_MEMBERS), provenance.resolve_seed(seed), shape
+        )
 
     def predict(self, trajectories: Trajectories) -> pd.DataFrame:
         """What the posterior says of floes, or of satellite tracks, that it has not seen.
@@ -137,7 +139,9 @@ class Posterior:
         `part` is "real" or "imag". The samples are those of `sample` with the same seed.
         """
         one_of(estimate, "estimate", self._backend.estimates)
-        return self._floe_estimate("mode").mode(kx, ky, whole_number(members, "members", minimum=0), seed, estimate)
+        return self._floe_estimate("mode").mode(
+            kx, ky, whole_number(members, "members", minimum=0, maximum=MOST_MEMBERS), seed, estimate
+        )
 
 
 def open_posterior(path: str | os.PathLike[str]) -> Posterior:

@@ -51,9 +51,9 @@ class Experiment:
         if dynamics is not None and truth != "qg":
             raise InputError("--dynamics qg needs a truth that obeys them. Drop it, or use --truth qg.")
         sizes = {
-            "floes": floes,
-            "members": whole_number(members, "members", minimum=2),
-            "days": whole_number(days, "days", minimum=3),
+            "floes": whole_number(floes, "floes", minimum=1, maximum=1000),
+            "members": whole_number(members, "members", minimum=2, maximum=1000),
+            "days": whole_number(days, "days", minimum=3, maximum=2000),
             "smoothness": smoothness,
         }
         main = replace(Twin.simulate(truth, seed=seed, **sizes), dynamics=dynamics)

@@ -75,7 +75,7 @@ class Floes:
     ) -> Self:
         """Irregular polygons spread over a square. The number of floes of diameter d falls as d^-exponent."""
         count, rng = (
-            whole_number(count, "the number of floes", minimum=1),
+            whole_number(count, "the number of floes", minimum=1, maximum=1_000_000),
             generator(provenance.resolve_seed(seed), Stream.FLOE_SHAPES),
         )
         low, high, power = units.metres(smallest, "smallest"), units.metres(largest, "largest"), 1 - exponent or 1e-9

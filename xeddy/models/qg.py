@@ -15,6 +15,8 @@ from xeddy.core.times import Date, regular_dates
 from xeddy.core.units import Duration, Length
 from xeddy.errors import InputError, whole_number
 
+MOST_TIME_STEPS, MOST_CELLS = 10**8, 2**32
+
 _SPEED, _RATE = ("m s-1", "2.58 km/day", "any"), ("s-1", "1 day-1", "non-negative")
 _UNITS = {
     "side": ("m", "400 km", "positive"),
@@ -61,7 +63,7 @@ class QGOcean:
     dissipation: bool = True
 
     def __post_init__(self) -> None:
-        whole_number(self.size, "size", minimum=8)
+        whole_number(self.size, "size", minimum=8, maximum=4096)
         units.quantity(self.depth_ratio, "1", "depth_ratio", example="0.8")
         _ = self._si
 
@@ -95,6 +97,11 @@ class QGOcean:
         if per_output < 1 or abs(per_output * time_step - seconds) > 1e-6 * seconds:
             raise InputError(f"step={step} must be a whole number of the model's time_step, {self.time_step}.")
         outputs = int(units.seconds(duration, "duration", sign="non-negative", step=seconds) / seconds + 1e-9)
+        if outputs * per_output > MOST_TIME_STEPS or outputs * self.size**2 > MOST_CELLS:
+            raise InputError(
+                f"duration={duration} makes {outputs * per_output:,} time steps and {outputs:,} frames. The limits are "
+                f"{MOST_TIME_STEPS:,} time steps and {MOST_CELLS:,} cells in all. Shorten it."
+            )
         seed = None if restart is not None else provenance.resolve_seed(seed)
         solver = _Solver(self, *self._initial(restart, seed))
         psi = np.empty((outputs + 1, self.size, self.size), np.float32)

@@ -24,7 +24,7 @@ def composite(
     tolerance: units.Duration | None = None,
 ) -> xr.Dataset:
     """`field` is on standard dims, on any grid that shares the catalog's kind of position."""
-    axis = np.linspace(-1, 1, whole_number(size, "size", minimum=2)) * units.quantity(
+    axis = np.linspace(-1, 1, whole_number(size, "size", minimum=2, maximum=1001)) * units.quantity(
         extent, "1", "extent", example="2"
     )
     own = Grid.from_dataset(field)

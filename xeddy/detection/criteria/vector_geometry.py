@@ -59,8 +59,8 @@ class VectorGeometry:
     )
 
     def __post_init__(self) -> None:
-        whole_number(self.reach, "reach", minimum=2)
-        whole_number(self.window, "window", minimum=1)
+        whole_number(self.reach, "reach", minimum=2, maximum=200)
+        whole_number(self.window, "window", minimum=1, maximum=200)
 
     def fields(self, ensemble: xr.Dataset) -> Mapping[str, xr.DataArray]:
         return {"u": ensemble["u"], "v": ensemble["v"]}

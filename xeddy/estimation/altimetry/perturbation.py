@@ -8,10 +8,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, flow, provenance, times, units
+from xeddy.core import blocks, cf, flow, provenance, times, units
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
-from xeddy.errors import InputError, listing, logger, whole_number
+from xeddy.errors import MOST_MEMBERS, InputError, listing, logger, whole_number
 from xeddy.estimation.altimetry import error_scales
 from xeddy.estimation.altimetry.current_errors import velocity_errors
 from xeddy.estimation.altimetry.noise import correlated_noise, varying_noise
@@ -41,7 +41,7 @@ def perturb(
 
     With `may_read`, the first frame is read now, to tell and record the length scale that it gives.
     """
-    members = whole_number(members, "members", minimum=1)
+    members = whole_number(members, "members", minimum=1, maximum=MOST_MEMBERS)
     if ensemble.sizes["member"] > 1:
         raise InputError(
             f"perturb draws members around one field, and this has {ensemble.sizes['member']} already. "
@@ -107,7 +107,7 @@ def perturb(
         time_scale=draw.time_scale,
         seed=draw.seed,
     )
-    return xr.Dataset(variables, {**ensemble.coords.variables, "member": np.arange(members)}, attrs)
+    return cf.described(xr.Dataset(variables, {**ensemble.coords.variables, "member": np.arange(members)}, attrs))
 
 
 def _describe_length(given: float | None, frame: list[da.Array] | None, grid: Grid) -> tuple[float | str, str]:

@@ -152,9 +152,15 @@ def _fit_without_prior(
 
 
 def _choose_step(fixes: pd.DataFrame, asked: Duration | None) -> float:
-    if asked is not None:
-        return units.seconds(asked, "step")
     usual, span = fixes.groupby("id")["t"].diff().median(), fixes["t"].max()
+    if asked is not None:
+        step = units.seconds(asked, "step")
+        if usual > screening.LONGEST_USUAL_INTERVAL * step:
+            raise InputError(
+                f"step={asked} is far shorter than the usual {usual / 3600:.3g} hours between a floe's fixes, and the "
+                f"limit is {screening.LONGEST_USUAL_INTERVAL:g} steps between them. Lengthen step, or leave it out."
+            )
+        return step
     return next((hours * 3600.0 for hours in (1, 3, 6, 12) if 3600 * hours >= max(usual * 0.9, span / 8)), DAY)
 
 

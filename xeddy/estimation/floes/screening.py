@@ -11,6 +11,7 @@ from xeddy.io.notes import Notes
 
 FASTEST = 3.0  # m/s
 LONGEST_GAP = 4.0  # in steps; past it the path between two fixes is unknown
+LONGEST_USUAL_INTERVAL = 3 * LONGEST_GAP  # likewise, where all fixes are that far apart
 # In medians of the same measure. Turbulence alone stays well below these.
 _SPIKE, _STRAY = 15.0, 10.0
 _LANDFAST_SPEED, _LANDFAST_TIME = 500 / DAY, 10 * DAY
@@ -19,7 +20,7 @@ _LANDFAST_SPEED, _LANDFAST_TIME = 500 / DAY, 10 * DAY
 def split_into_tracks(fixes: pd.DataFrame, step: float) -> pd.DataFrame:
     """`fixes`, sorted by `id` and `t`, with `track` numbering the runs that have no long gap."""
     interval = fixes.groupby("id")["t"].diff()
-    longest = LONGEST_GAP * max(step, min(interval.median(), 3 * step))
+    longest = min(LONGEST_GAP * max(step, interval.median()), LONGEST_USUAL_INTERVAL * step)
     return _cut_tracks(fixes.assign(track=pd.factorize(fixes["id"])[0]), (interval > longest).to_numpy())
 
 

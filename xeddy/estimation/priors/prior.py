@@ -20,6 +20,8 @@ from xeddy.estimation.priors.fourier import Domain, Shape
 from xeddy.io.exchange.writing import store
 from xeddy.io.files import open_stored
 
+MOST_FRAMES = 1_000_000
+
 _PER_MODE = {
     "damping": {"long_name": "damping rate", "units": "s-1"},
     "phase": {"long_name": "rate at which the phase turns", "units": "s-1"},
@@ -147,6 +149,10 @@ class Prior:
         """A (time, y, x) run from equilibrium, with `psi`, `u` and `v`. It is exact for any `step`."""
         seconds, seed = units.seconds(step, "step"), provenance.resolve_seed(seed)
         count = int(units.seconds(duration, "duration", sign="non-negative", step=seconds) / seconds + 1e-9) + 1
+        if count > MOST_FRAMES:
+            raise InputError(
+                f"duration={duration} is {count:,} steps, and the limit is {MOST_FRAMES:,}. Lengthen step."
+            )
         evolution = self._evolution
         white = as_complex(generator(seed, Stream.PRIOR_RUN).standard_normal((count, evolution.size, 2))) / np.sqrt(2)
         states = evolution.noise_cov(seconds).root().transposed.after(white)
