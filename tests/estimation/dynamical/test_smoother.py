@@ -232,6 +232,7 @@ def test_what_it_cannot_use_is_refused_with_the_reason(fixes, prior, tmp_path):
         (prior, {"dynamics": replace(OCEAN, size=10)}, "cannot hold"),
         (prior, {"dynamics": replace(OCEAN, time_step=1)}, "time_step=1 makes"),
         (prior, {"dynamics": "qg"}, "QGOcean"),
+        (replace(prior, unresolved_speed=1.0), {}, "higher max_wavenumber"),
         (prior, {"members": 1}, "at least 4"),
         (prior, {"members": 10**8}, "the limit is 2000"),
         (prior, {"dynamics": None, "members": 10}, "only with dynamics"),
@@ -239,4 +240,16 @@ def test_what_it_cannot_use_is_refused_with_the_reason(fixes, prior, tmp_path):
     ]:
         with pytest.raises(xeddy.InputError, match=reason):
             xeddy.assimilate(fixes, given, **{"dynamics": OCEAN} | options)
+    with pytest.raises(xeddy.InputWarning, match="damps the prior's shortest waves"):
+        xeddy.assimilate(fixes, prior, dynamics=replace(OCEAN, size=15))
     assert [entry.name for entry in tmp_path.iterdir()] == ["mine.txt"]
+
+
+def test_a_lasting_jump_only_places_its_floe_anew(fixes, prior):
+    fixes, options = first_days(fixes, 8), {"dynamics": OCEAN, "members": 20, "seed": 0, "screen": False}
+    jumped = fixes.assign(angle_rad=fixes.angle_rad + 2.8 * ((fixes.floe_id == 3) & (fixes.time >= fixes.time[6])))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("xeddy.estimation.dynamical.job.Job.first_look", 2)
+        plain, other = (xeddy.assimilate(own, prior, **options).attrs["misfit"] for own in (fixes, jumped))
+    # One sighting of these 6 x 42 is clipped at 3.5^2. Were the jump to come back, three would be.
+    assert other - plain < 2 * 3.5**2 / (6 * 42)

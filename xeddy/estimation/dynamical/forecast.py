@@ -100,7 +100,7 @@ def _direct_rates(job: Job, state: State, stretch: Stretch, rng: np.random.Gener
     tuning, step = job.tuning, job.system.clock.step
     # These errors last about half a turnover. Those of shorter steps are drawn afresh, and so must be larger.
     lasting = 1 / np.sqrt(min(2 * job.turnovers_per_step, 1))
-    speed = np.hypot(job.system.parameters.noise, (stretch.radius > 0) * lasting * tuning.shape_speed * job.prior.speed)
+    speed = lasting * np.hypot(job.system.parameters.noise, (stretch.radius > 0) * tuning.shape_speed * job.prior.speed)
     spin = np.full(speed.size, lasting * tuning.shape_spin * job.turnovers_per_step / step)
     rates = np.column_stack([speed, speed, spin]) * centred_noise(rng, job.members, speed.size, 3)
     rates[..., :2] += as_parts(state.common[:, MEAN_FLOW] + state.common[:, DRIFT])[:, None]

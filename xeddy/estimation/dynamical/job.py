@@ -11,7 +11,7 @@ import xarray as xr
 
 from xeddy.core import times
 from xeddy.core.units import DAY
-from xeddy.errors import InputError, whole_number
+from xeddy.errors import InputError, warn, whole_number
 from xeddy.estimation.dynamical import tuning
 from xeddy.estimation.dynamical.ocean import Oceans
 from xeddy.estimation.dynamical.schedule import Schedule
@@ -24,7 +24,7 @@ from xeddy.estimation.floes.settings import Settings
 from xeddy.estimation.floes.system import FloeSystem
 from xeddy.estimation.priors.prior import Prior
 from xeddy.io.notes import Notes
-from xeddy.models.qg import QGOcean
+from xeddy.models.qg import QGOcean, operators_of
 
 USUAL_MEMBERS, FEWEST_MEMBERS, MOST_MEMBERS = 200, 4, 2000
 MOST_CELLS = 2**27  # of all members together, which then take about 8 GB
@@ -33,6 +33,8 @@ MOST_SIGHTINGS = 3000  # numbers observed in one step
 LONGEST_LAG = 200  # in steps
 # A member this many times as fast as the prior has blown up, even if it is still finite.
 _WILD = 20
+# The filter's factor in one time step below which a wave is lost, and the grid at which no prior's wave is.
+_UNDAMPED, _CELLS_PER_WAVE = 0.98, 4.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,13 @@ class Job:
     def lag(self) -> int:
         """In steps."""
         return min(math.ceil(self.tuning.lag / self.turnovers_per_step), LONGEST_LAG)
+
+    @cached_property
+    def first_look(self) -> int:
+        """How many steps' fixes the first members have seen: at least those of one leg."""
+        fixes, clock = self.system.fixes, self.system.clock
+        first_leg_ends = fixes["t"][fixes["track"].duplicated()].min() / clock.step
+        return min(clock.steps, math.ceil(max(self.tuning.first_look / self.turnovers_per_step, first_leg_ends)))
 
     def reach(self, eddy_lengths: float) -> float:
         """In metres. Half the domain's side reaches everywhere."""
@@ -137,10 +146,19 @@ def _checked_prior(prior: Prior | None, ocean: QGOcean) -> Prior:
     if 2 * max(prior._reach) >= ocean.size:
         raise InputError(
             f"The prior has up to {max(prior._reach)} waves across the domain, which a grid of size={ocean.size} "
-            f"cannot hold. Raise size to {4 * max(prior._reach)} or more, or calibrate with a lower max_wavenumber."
+            f"cannot hold. Raise size to {_CELLS_PER_WAVE * max(prior._reach):.0f} or more, or calibrate with a lower "
+            "max_wavenumber."
         )
-    if not prior.speed > 0:
-        raise InputError(f"This prior has no flow. {fix}")
+    if not prior.speed > prior.unresolved_speed:
+        raise InputError(
+            "The prior's modes hold under half of the flow's energy, so they cannot stand for its eddies. Calibrate "
+            "with a higher max_wavenumber."
+        )
+    if (operators_of(ocean).filter[prior.ky, prior.kx] < _UNDAMPED).any():
+        warn(
+            f"A grid of size={ocean.size} damps the prior's shortest waves, which will be too weak and too sure. Raise "
+            f"size to {_CELLS_PER_WAVE * max(prior._reach):.0f} or more."
+        )
     return prior
 
 

@@ -148,7 +148,9 @@ def _as_stored(job: Job, record: Record, notes: Notes) -> xr.Dataset:
             member_wind_factor=(("member", "part"), as_parts(steady[:, WIND_FACTOR]), {"units": "1"}),
         )
     )
-    count, total = record.read("misfit").sum(axis=0)
+    # The first members have seen the first fixes, so those flatter the fit, and count only if there are no others.
+    misfits = record.read("misfit")
+    count, total = (misfits[job.first_look + 1 :] if misfits[job.first_look + 1 :].any() else misfits).sum(axis=0)
     _describe_fit(job, total / count, notes)
     wind = describe_wind(steady[:, WIND_FACTOR].mean(), notes) if system.parameters.wind else {}
     given = {
@@ -178,6 +180,9 @@ def _describe_fit(job: Job, misfit: float, notes: Notes) -> None:
     notes.append(
         f"{job.members} QG oceans of {job.ocean.size} x {job.ocean.size} cells. A fix changes the last "
         f"{job.lag * step:g} days. Forecasts of the floes miss by {np.sqrt(misfit):.2f} times their own spread."
+    )
+    notes.append(
+        f"The first members have seen {job.first_look * step:g} days of fixes, and so has the filter's estimate."
     )
     if misfit > POOR_FIT:
         warn(

@@ -61,9 +61,7 @@ def _first_amplitudes(job: Job, rng: np.random.Generator, notes: Notes) -> np.nd
     find the flow.
     """
     whole, prior = job.system, job.prior
-    fixes, clock = whole.fixes, whole.clock
-    first_leg_ends = fixes["t"][fixes["track"].duplicated()].min() / clock.step
-    steps = min(clock.steps, math.ceil(max(job.tuning.first_look / job.turnovers_per_step, first_leg_ends)))
+    fixes, clock, steps = whole.fixes, whole.clock, job.first_look
     system = replace(whole, fixes=fixes[fixes["t"] <= (steps + 1e-6) * clock.step], clock=clock._replace(steps=steps))
     try:
         system.check_size()

@@ -1,7 +1,7 @@
 """The smoother's fixed numbers, chosen on QG twins. They scale with the prior's eddies, and so suit other oceans.
 
 An *eddy length* is one over the prior's rms wavenumber, and a *turnover* is that over its rms speed. In the paper's
-ocean they are 8.8 km and 1.8 days.
+ocean they are about 9 km and 2 days.
 """
 
 from dataclasses import dataclass
@@ -28,8 +28,10 @@ class Tuning:
     past_reaches: tuple[float, ...] = (3.0, 7.0)
     # In turnovers: how far back a fix is used.
     lag: float = 14.0
-    # A fix further than this many standard deviations from the forecast gets a larger error.
+    # A fix further than this many standard deviations from the forecast gets a larger error. Past `jump` of them
+    # it is a mismatch or a turn that was missed, and only places its floe anew.
     outlier: float = 3.5
+    jump: float = 8.0
 
     # The share of a draw from the prior that is added in one turnover.
     noise: float = 0.02

@@ -10,8 +10,10 @@ from xeddy.estimation.dynamical.forecast import centred_noise, errors_of
 from xeddy.estimation.dynamical.gain import Gain, best_blend, taper_between, taper_to_grid
 from xeddy.estimation.dynamical.job import Job
 from xeddy.estimation.dynamical.ocean import spectrum_of
-from xeddy.estimation.dynamical.schedule import Stretch, at_sightings
+from xeddy.estimation.dynamical.schedule import Sightings, Stretch, at_sightings
 from xeddy.estimation.dynamical.state import State
+
+_IGNORED = 1e3  # times its error, a sighting says nothing
 
 
 class _Sites(NamedTuple):
@@ -34,6 +36,10 @@ def update(
     errors, variance = errors_of(job, seen), predicted.var(axis=0, ddof=1)
     squares = (seen.value - predicted.mean(axis=0)) ** 2
     misfit = float(np.minimum(squares / (variance + errors**2), job.tuning.outlier**2).mean())
+    has_jumped = squares > job.tuning.jump**2 * (variance + errors**2)
+    predicted = _placed_anew(state, seen, predicted, has_jumped, errors, rng)
+    squares[has_jumped] = 0
+    errors[has_jumped] *= _IGNORED
     errors = np.sqrt(np.maximum(errors**2, squares / job.tuning.outlier**2 - variance))
     misfits = seen.value + errors * centred_noise(rng, job.members, errors.size) - predicted
 
@@ -57,6 +63,22 @@ def update(
     state.q += job.oceans.potential_vorticity(np.stack(psi_changes, axis=1))
     in_parallel(lambda lag: _update_past(job, state.window[-lag], lag, gain, sites), range(1, len(state.window) + 1))
     return misfit
+
+
+def _placed_anew(
+    state: State,
+    seen: Sightings,
+    predicted: np.ndarray,
+    has_jumped: np.ndarray,
+    errors: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Move floes onto the sightings that no current explains, or the same offset would come back at every step."""
+    noise = errors[has_jumped] * centred_noise(rng, len(predicted), int(has_jumped.sum()))
+    shift = np.zeros_like(predicted)
+    shift[:, has_jumped] = seen.value[has_jumped] + noise - predicted[:, has_jumped]
+    state.floes[:, seen.floe[has_jumped], seen.axis[has_jumped]] += shift[:, has_jumped]
+    return predicted + shift
 
 
 def _exposure(stretch: Stretch) -> np.ndarray:
