@@ -19,6 +19,8 @@ def colocate_files(catalog: str, points: Sequence[str], options: Options, output
     paths = files.expand(points, SUFFIXES)
     if output.is_dir() or not output.suffix:
         output = output / "colocated.csv"
+    if output.suffix.lower() not in (".csv", ".txt"):
+        raise InputError(f"The result is a CSV table, so '{output}' would mislead. Give an --output that ends in .csv.")
     if any(output.resolve() == Path(path).resolve() for path in (catalog, *paths)):
         raise InputError(f"Writing to '{output}' would replace an input. Choose another --output.")
     if output.exists() and not overwrite:

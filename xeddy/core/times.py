@@ -170,6 +170,21 @@ def on_real_calendar(time: xr.DataArray) -> np.ndarray:
     return in_seconds(xr.Variable("time", dates.to_numpy()))
 
 
+def seconds_on_calendar(cells: pd.Series, calendar: str) -> np.ndarray:
+    """`in_seconds` of cftime dates, or of text such as "0005-02-30 12:00", on a model calendar. Others are NaN."""
+
+    def seconds(cell: object) -> float:
+        try:
+            numbers = [int(number) for number in re.split(r"[-T :]", str(cell).strip().partition(".")[0])]
+            date = cftime.datetime(*numbers, calendar=calendar)
+        except (ValueError, TypeError):
+            return np.nan
+        return float(in_seconds(xr.Variable((), np.array(date)))[0])
+
+    codes, distinct = pd.factorize(cells.astype(str), use_na_sentinel=False)
+    return np.array([seconds(cell) for cell in distinct])[codes]
+
+
 def _as_date(like: np.datetime64 | cftime.datetime, wanted: Moment) -> np.ndarray:
     wanted = wanted.values[()] if isinstance(wanted, xr.DataArray) else wanted
     try:

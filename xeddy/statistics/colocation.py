@@ -44,7 +44,7 @@ def colocate(
     blocked, grid = member_blocks(catalog)
     allowed = times.tolerance_in_seconds(tolerance, blocked["time"])
     table, fixes = read_points(points, as_text=as_text, **overrides)
-    step = _nearest_steps(fixes["time"], blocked["time"], allowed)
+    step = _nearest_steps(fixes, blocked["time"], allowed)
     rows, found = _on_grid(fixes, step, grid)
 
     cores, shared = schema.compact(blocked, shape_variables(blocked, grid), water=True), blocks.share(grid)
@@ -63,8 +63,18 @@ def colocate(
     return table.assign(**dict(zip(_free_names(table), values.T)))
 
 
-def _nearest_steps(when: pd.Series, time: xr.DataArray, allowed: float) -> np.ndarray:
+def _nearest_steps(fixes: pd.DataFrame, time: xr.DataArray, allowed: float) -> np.ndarray:
     """Each point's step of the record, or -1."""
+    when, unread = fixes["time"], fixes["time"].isna().to_numpy()
+    steps = np.full(len(fixes), -1) if unread.all() else _steps_of_read_times(when, time, allowed)
+    if time.dtype.kind == "O" and unread.any():
+        # Such as 30 February, or the year 5 of a control run.
+        seconds = times.seconds_on_calendar(fixes["time_as_given"][unread], time.values[0].calendar)
+        steps[unread] = times.nearest_steps(times.in_seconds(time), seconds, allowed)
+    return steps
+
+
+def _steps_of_read_times(when: pd.Series, time: xr.DataArray, allowed: float) -> np.ndarray:
     if (when.dtype.kind == "M") != (time.dtype.kind in "MO"):
         kinds = ("dates", "has none") if when.dtype.kind == "M" else ("day numbers", "has dates")
         raise InputError(
@@ -182,7 +192,7 @@ def _find_nearest(
 def _tell_of_misses(
     fixes: pd.DataFrame, step: np.ndarray, rows: np.ndarray, values: np.ndarray, time: xr.DataArray
 ) -> None:
-    unread = int(fixes["time"].isna().sum())
+    unread = int((fixes["time"].isna() & (step < 0)).sum())
     misses = {
         "with no readable time": unread,
         f"outside the record ({times.span(time)})": int((step < 0).sum()) - unread,

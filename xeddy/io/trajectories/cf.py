@@ -25,7 +25,8 @@ _USUAL_FLAGS = {"lat": "POSITION_QC", "time": "TIME_QC"}
 _COUNTS = ("rowsize", "row_size", "count")
 
 
-def as_table(ds: xr.Dataset, source: str, named: Mapping[str, str]) -> Table:
+def as_table(ds: xr.Dataset, source: str, named: Mapping[str, str], *, keep_all: bool = False) -> Table:
+    """With `keep_all`, also the other variables that have a value for each fix or each trajectory."""
     roles = _roles(ds, source, named)
     ds = _without_bad_values(_along_one_dim(ds, roles), roles)
     position = ds.variables[roles["lon" if "lon" in roles else "x"]]
@@ -44,9 +45,10 @@ def as_table(ds: xr.Dataset, source: str, named: Mapping[str, str]) -> Table:
 
     rows: dict[Hashable, np.ndarray] = {}
     stated: dict[Hashable, str] = {}
-    for role, name in roles.items():
+    others = [name for name, own in ds.variables.items() if keep_all and own.ndim and name not in roles.values()]
+    for name in (*roles.values(), *others):
         variable = ds.variables[name]
-        if role == "time":
+        if name == roles.get("time"):
             variable = _with_usual_dates(variable)
         if (values := flat(variable)) is not None:
             rows[name] = np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values

@@ -8,7 +8,7 @@ import xarray as xr
 from xeddy.errors import warn
 from xeddy.io.notes import Notes
 from xeddy.io.trajectories import reader
-from xeddy.io.trajectories.columns import Table
+from xeddy.io.trajectories.columns import Table, roles_of
 from xeddy.io.trajectories.reader import Trajectories
 
 _ROLES = ("time", "lon", "lat", "x", "y")
@@ -17,11 +17,13 @@ _PLAIN_NUMBER = r"(-?(0|[1-9]\d{0,14})(\.\d*)?([eE][-+]?\d\d)?|[nN]a[nN])?"
 
 
 def read_points(source: Trajectories, *, as_text: bool = False, **overrides: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The user's own table; and for each of its rows `time` and the place, which are missing where unreadable."""
+    """The user's own table; and for each of its rows `time_as_given`, `time` and the place, if readable."""
     options, notes = reader.Options.of(**overrides), Notes()
     tables, fixes = [], []
-    for table in reader.read_tables(source, options):
+    for table in reader.read_tables(source, options, keep_all=True):
         fixes.append(reader.standard_columns(table, options, notes, _ROLES))
+        column = roles_of(table, options.named, _ROLES).get("time")
+        fixes[-1]["time_as_given"] = None if column is None else table.rows[column].to_numpy()
         tables.append(_as_given(table, source, fixes[-1]["time"], as_text))
         if table.dropped.total():
             reasons = "; ".join(f"{count} with {reason}" for reason, count in table.dropped.items() if count)

@@ -128,18 +128,20 @@ def open_trajectories(
     return _as_dataset(fixes, {"understood": "\n".join(dict.fromkeys(notes)), "dropped_rows": dropped.total()})
 
 
-def read_tables(source: Trajectories, options: Options) -> Iterator[Table]:
+def read_tables(source: Trajectories, options: Options, *, keep_all: bool = False) -> Iterator[Table]:
     total = 0
-    for table in _read_tables(source, options.named, options.encoding):
+    for table in _read_tables(source, options.named, options.encoding, keep_all):
         total += len(table.rows)
         if total > columns.MOST_ROWS:
             raise columns.too_many_rows(table.source)
         yield table
 
 
-def _read_tables(source: Trajectories, named: Mapping[str, str], encoding: str | None) -> Iterator[Table]:
+def _read_tables(
+    source: Trajectories, named: Mapping[str, str], encoding: str | None, keep_all: bool
+) -> Iterator[Table]:
     if isinstance(source, xr.Dataset):
-        yield cf.as_table(source, "the Dataset", named)
+        yield cf.as_table(source, "the Dataset", named, keep_all=keep_all)
     elif isinstance(source, pd.DataFrame):
         levels = [name for name in source.index.names if name is not None and name not in source.columns]
         yield Table("the DataFrame", (source.reset_index(levels) if levels else source).reset_index(drop=True))
@@ -147,7 +149,7 @@ def _read_tables(source: Trajectories, named: Mapping[str, str], encoding: str |
         for path in files.expand(source, SUFFIXES):
             if files.is_self_describing(path):
                 with files.open_file(path) as ds:
-                    yield cf.as_table(ds, path, named)
+                    yield cf.as_table(ds, path, named, keep_all=keep_all)
             else:
                 yield read_text(path, named, encoding)
 
