@@ -613,7 +613,9 @@ class EddyAccessor:
         from xeddy.io.grids.standard import read_field
         from xeddy.statistics.composites import composite
 
-        result = composite(self._ds, read_field(field), extent=extent, size=size, tolerance=tolerance)
+        result = composite(
+            self._ds, read_field(field, keep_time=tolerance is not None), extent=extent, size=size, tolerance=tolerance
+        )
         return result if is_lazy(field) else self._result(result)
 
     # Tables and files. These compute.

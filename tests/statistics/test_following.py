@@ -218,3 +218,23 @@ def test_a_composite_takes_the_nearest_time_within_the_tolerance(tracks, fields)
     )
     with pytest.warns(xeddy.InputWarning, match="left out"):
         assert tracks.eddy.composite(weekly, tolerance="2 hours").samples.sel(polarity=-1).max() == 1
+
+
+def test_colocate_keeps_a_datasets_variables_and_knows_model_calendars(tracks):
+    place = {"x_km": 394.0, "y_km": 103.0}
+    ds = xr.Dataset(
+        {name: ("obs", [value]) for name, value in (place | {"time": tracks.time.values[4], "temp": 3.5}).items()}
+    )
+    assert tracks.eddy.colocate(ds)[["temp", "p_cyclone"]].values.tolist() == [[3.5, 1]]
+    assert tracks.eddy.colocate(pd.DataFrame(columns=["time", *place])).empty
+    dates = xr.date_range("0005-02-26", periods=DAYS, calendar="360_day", use_cftime=True)
+    for time in (dates[4], "0005-02-30 03:00"):
+        assert tracks.assign_coords(time=dates).eddy.colocate(pd.DataFrame([place | {"time": time}])).p_cyclone[0] == 1
+
+
+def test_one_time_one_member_and_an_id_from_a_consensus(tracks):
+    from matplotlib.figure import Figure
+
+    assert tracks.isel(time=[4]).eddy.census().births.sum() == 0
+    assert len(tracks.isel(member=0).eddy.plot.follow(eddy_id=0, figure=Figure())["paths"].lines) == 1
+    assert tracks.eddy.follow(eddy_id=tracks.eddy.consensus().eddy_id[0, 0] * 1.0).attrs["eddy_id"] == 0

@@ -23,7 +23,7 @@ def follow(one: xr.Dataset, axes: dict[str, Axes], **style: Any) -> dict[str, Ax
     )
 
     when = charts.time_axis(one["time"], axes["probability"])
-    axes["probability"].plot(when, one["probability"], marker=".", **style)
+    axes["probability"].plot(when, one["probability"].values.ravel(), marker=".", **style)
     axes["probability"].set(ylabel="probability", ylim=(0, 1.05))
     if "radius" in one:
         charts.time_axis(one["time"], axes["radius"])
@@ -64,7 +64,10 @@ def _paths(one: xr.Dataset, ax: Axes, style: dict[str, Any]) -> None:
     time = int(np.argmax(found.sum(axis=0)))
     centre = positions_in(one.isel(member=int(np.argmax(found[:, time])), time=time))
     if "lon" in centre:
-        ax.set(xlabel=f"km east of {float(centre['lon']):.2f}°E", ylabel=f"km north of {float(centre['lat']):.2f}°N")
+        ax.set(
+            xlabel=f"km east of {float(centre['lon']):.2f}°E",
+            ylabel=f"km north of {abs(float(centre['lat'])):.2f}°{'N' if centre['lat'] >= 0 else 'S'}",
+        )
     else:
         ax.set(**{f"{axis}label": f"km from {axis} = {float(centre[axis]) / 1e3:.0f} km" for axis in "xy"})
     ax.set_aspect("equal", adjustable="datalim")

@@ -242,7 +242,7 @@ class PlotMethods:
         around = self._ds
         if field is not None:
             given = {name: options.pop(name) for name in ("extent", "size", "tolerance") if name in options}
-            around = composite(self._ds, read_field(field), **given)
+            around = composite(self._ds, read_field(field, keep_time="tolerance" in given), **given)
         elif "samples" not in around:
             raise InputError("Give the field, as in catalog.eddy.plot.composite(ds.sst).")
         around = (around if "polarity" in around.dims else around.expand_dims("polarity")).compute()

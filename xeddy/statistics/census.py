@@ -40,12 +40,13 @@ def census(
     blocked = _with_censored_ends(blocked)
     names = [*schema.position_columns(grid), "track", "age", "lifetime", "start_censored", "end_censored"]
     steps = blocked["polarity"].data.chunks[1]
-    following = (
-        blocked[["polarity", *names]]
-        .drop_vars(["water", "spread_ratio"], errors="ignore")
-        .shift(time=-1, fill_value={"polarity": 0, "track": -1, "start_censored": False, "end_censored": False})
-        .chunk(time=steps)
+    following = blocked[["polarity", *names]].drop_vars(["water", "spread_ratio"], errors="ignore")
+    # The last time is followed by no eddy.
+    after_last = following.isel(time=[-1]).assign(polarity=lambda ds: ds["polarity"] * 0)
+    following = xr.concat([following, after_last], "time", coords="minimal", compat="override").isel(
+        time=slice(1, None)
     )
+    following = following.assign_coords(time=blocked["time"]).chunk(time=steps)
     seconds = np.append(np.diff(steps_of(blocked, warn=False).days), np.nan) * units.DAY
     stacked = da.blockwise(
         _census_block,

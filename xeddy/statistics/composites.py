@@ -30,7 +30,13 @@ def composite(
     own = Grid.from_dataset(field)
     blocked, grid = member_blocks(catalog, makes_maps=True)
     if own.on_sphere != grid.on_sphere:
-        raise InputError("One of the field and the catalog is on the Earth and the other on a plane. Give both alike.")
+        raise InputError(
+            "One of the field and the catalog is on the Earth and the other on a plane. A variable that is taken from "
+            'a Dataset loses its grid mapping, unless that is a coordinate, as in ds.set_coords("crs").sst.'
+        )
+    nodes = grid.nodes[1][:: len(grid.nodes[1]) // 100_000 + 1]
+    if not own.contains(*own.indices(grid.positions_of(nodes))).any():
+        warn("The field's grid does not overlap the catalog's, so the composite is empty. Check its coordinates.")
     if "member" in field.dims:
         if not blocked["member"].isin(field["member"].values).all():
             raise InputError("The field lacks some of the catalog's values of member. Select those that they share.")

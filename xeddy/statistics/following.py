@@ -85,7 +85,10 @@ def _by_place(
 
 
 def _by_id(plan: Plan, eddy_id: int) -> tuple[da.Array, da.Array, dict[Any, Any]]:
-    eddy_id, members = whole_number(eddy_id, "eddy_id", minimum=0), plan.blocked.sizes["member"]
+    # It may be one element of a table or a consensus, and a float after `where`.
+    given = np.asarray(eddy_id).item() if np.size(eddy_id) == 1 else eddy_id
+    given = int(given) if isinstance(given, float) and given.is_integer() else given
+    eddy_id, members = whole_number(given, "eddy_id", minimum=0), plan.blocked.sizes["member"]
     bare = Plan(
         plan.blocked.drop_vars(schema.outline_variables(plan.blocked)), plan.grid, plan.reach, plan.min_probability
     )

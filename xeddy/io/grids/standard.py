@@ -80,10 +80,15 @@ def read(ds: xr.Dataset, **overrides: Any) -> Reading:
     return interpret(ds, Overrides(**overrides))
 
 
-def read_field(field: xr.DataArray) -> xr.DataArray:
-    """Any gridded quantity on the standard dims and grid, without the member or time dim if it has none."""
+def read_field(field: xr.DataArray, *, keep_time: bool = False) -> xr.DataArray:
+    """Any gridded quantity on the standard dims and grid, without the member or time dim if it has none.
+
+    A field with one scalar time holds at all times, unless `keep_time`.
+    """
     if not isinstance(field, xr.DataArray):
         raise InputError(f"The field must be a DataArray, as in ds.sst, but is {type(field).__name__}.")
+    if keep_time and "time" in field.coords and not field["time"].ndim:
+        field = field.expand_dims("time")
     reading = read(field.to_dataset(name="psi"), psi="psi", units={"psi": "m2 s-1"}, mask=False)
     standard = reading.ensemble["psi"].drop_attrs(deep=False).assign_attrs(field.attrs)
     lacking = [
