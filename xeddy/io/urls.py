@@ -1,8 +1,10 @@
 """NetCDF files behind fsspec, as Datasets that can be sent to a cluster's workers."""
 
+import contextlib
 import functools
 import threading
 import uuid
+import weakref
 from collections.abc import Hashable, Mapping
 from typing import Any, Self
 
@@ -45,7 +47,7 @@ def open_netcdf(url: str, engine: str) -> xr.Dataset:
     """Not yet decoded. Its variables hold the URL and no open file, so each process opens its own."""
     opening = url, engine, uuid.uuid4().hex
     with _READING:
-        ds = _opened(*opening)[0].copy()
+        ds = _opened(*opening).ds.copy()
     for name, variable in ds.variables.items():
         if name not in ds.indexes:
             ds[name] = xr.Variable(
@@ -58,11 +60,21 @@ def open_netcdf(url: str, engine: str) -> xr.Dataset:
     return ds
 
 
+class _OpenFile:
+    """Closed once it leaves the cache, or at exit."""
+
+    def __init__(self, url: str, engine: str) -> None:
+        # The file system is kept, since it closes an archive once nothing holds it.
+        self.filesystem, inner = fsspec.core.url_to_fs(str(url), **options_of(url))
+        with contextlib.ExitStack() as stack:
+            file = stack.enter_context(self.filesystem.open(inner, "rb"))
+            self.ds = stack.enter_context(xr.open_dataset(file, engine=engine, decode_cf=False, cache=False))
+            weakref.finalize(self, stack.pop_all().close)
+
+
 @functools.lru_cache(maxsize=16)
-def _opened(url: str, engine: str, _token: str) -> tuple[xr.Dataset, fsspec.AbstractFileSystem]:
-    """With the file system, which closes an archive once nothing holds it."""
-    filesystem, inner = fsspec.core.url_to_fs(str(url), **options_of(url))
-    return xr.open_dataset(filesystem.open(inner, "rb"), engine=engine, decode_cf=False, cache=False), filesystem
+def _opened(url: str, engine: str, _token: str) -> _OpenFile:
+    return _OpenFile(url, engine)
 
 
 class _Remote(BackendArray):
@@ -74,4 +86,4 @@ class _Remote(BackendArray):
 
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
         with _READING:
-            return _opened(*self.opening)[0].variables[self.name][key].values
+            return _opened(*self.opening).ds.variables[self.name][key].values
