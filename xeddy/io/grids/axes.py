@@ -175,8 +175,11 @@ def choose_level(ds: xr.Dataset, dim: Hashable, overrides: Overrides, notes: Not
     values = coordinate_values(ds.variables[name]) if name in ds.variables else None
     stated = None if values is None else overrides.units_for(name, "depth") or units.declared(ds[name].attrs)
     scale = units.factor(stated, "m") if stated else 1.0 if "depth" in str(dim).lower() else None
-    # Positive numbers that grow upwards count from the bed.
+    # Layers of density are labelled positive=up by MOM6, whatever their order. The lightest is on top.
+    is_density = bool(stated and units.factor(stated, "kg m-3"))
+    # Other positive numbers that grow upwards count from the bed.
     from_bed = values is not None and _attribute(ds, name, "positive") == "up" and values.max() > 0 <= values.min()
+    from_bed = from_bed and not is_density
     depths = None if values is None or scale is None or from_bed else abs(values) * scale
     if overrides.level is not None:
         if not -size <= overrides.level < size:

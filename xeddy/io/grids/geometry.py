@@ -61,7 +61,10 @@ def _coordinate(name: str, axis: Axis, unit: str, **attrs: str) -> xr.Variable:
 def find_geometry(ds: xr.Dataset, primary: str, centres: Centres, overrides: Overrides, notes: Notes) -> Geometry:
     plane, here = centres.plane, centres.lon_lat
     if min(ds.sizes[dim] for dim in plane) < SMALLEST_SIDE:
-        raise InputError(f"The grid needs at least {SMALLEST_SIDE} cells along each axis. Select a larger region.")
+        raise InputError(
+            f"'{primary}' has {ds.sizes[plane[0]]} x {ds.sizes[plane[1]]} cells, and a grid needs at least "
+            f"{SMALLEST_SIDE} cells along each axis. Select or fetch a larger region."
+        )
     if here is not None and here.lon.ndim == 1:
         _check_agreement(ds, here)
         geometry = _rectilinear_geometry(here, overrides)
@@ -273,6 +276,11 @@ def _sides_fit(sides: list[np.ndarray], here: LonLat) -> bool:
     # A degree is 111 km.
     if np.isfinite(ratios[1]).any() and 80 < np.nanmedian(ratios[1]) < 140:
         raise coordinates.not_degrees(here.name)
+    # An idealized model may label a plane in degrees. Its cells then do not narrow towards the pole.
+    if np.ptp(sides[0]) <= 1e-6 * np.max(sides[0]) and np.allclose(
+        ratios[0], np.cos(np.radians(here.lat[cells.at])), rtol=0.01
+    ):
+        ratios.pop(0)
     return all(np.isfinite(ratio).any() and abs(np.nanmedian(ratio) - 1) < 0.1 for ratio in ratios)
 
 
