@@ -226,10 +226,19 @@ def _check_coverage(own: tuple[Hashable, str, xr.Variable], reference: tuple[Has
 
 
 def _check_same_kind(name: Hashable, group: Sequence[Part]) -> None:
-    methods = (
+    methods = [
         re.search(r"time\s*:\s*(\w+)", str(part.ds[name].attrs.get("cell_methods")), re.IGNORECASE) for part in group
-    )
+    ]
     kinds = {method[1]: part.path for method, part in zip(methods, group) if method}
+    # Files that state no method are snapshots if their times alternate with the others'. Else they only lack the label.
+    stated = sorted(
+        (time, bool(method))
+        for method, part in zip(methods, group)
+        if part.time is not None
+        for time in part.time.values
+    )
+    if np.count_nonzero(np.diff([is_stated for _, is_stated in stated])) > max(2, len(stated) // 2):
+        kinds.setdefault("point", group[methods.index(None)].path)
     if len(kinds) > 1:
         which = ", and ".join(
             f"{'snapshots' if kind == 'point' else f'{kind}s over time'} in '{path}'" for kind, path in kinds.items()
