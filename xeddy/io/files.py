@@ -19,6 +19,8 @@ from xeddy.io import urls
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
+TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz")
+WHERE_TABLES_GO = "Satellite tracks go to `xeddy map` (map_sea_level), and floes or drifters to `xeddy assimilate`."
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 
 
@@ -70,6 +72,12 @@ def expand(
             )
         else:
             matches = filesystem.glob(inner) if glob.has_magic(inner) else []
+        if not matches and filesystem.isdir(inner):
+            has_tables = _files_within(filesystem, inner, TABLE_SUFFIXES)
+            raise InputError(
+                f"Found no file in the folder '{path}' whose name ends in {' or '.join(suffixes)}. "
+                + (f"It holds tables. {WHERE_TABLES_GO}" if has_tables else "Name the files, or give a glob.")
+            )
         if not matches:
             raise InputError(f"Found no file at '{path}'. Check the path.")
         matches = sorted(matches, key=natural_order)

@@ -16,7 +16,7 @@ from xeddy.io.grids.fields import flow_names
 from xeddy.io.grids.grid_file import is_grid_file
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.grids.standard import interpret, read
-from xeddy.io.grids.tidying import tidy
+from xeddy.io.grids.tidying import tidy, why_no_grid
 from xeddy.io.grids.tiles import join_tiles
 from xeddy.io.notes import Notes
 
@@ -54,7 +54,7 @@ def open_ensemble(
     options, notes = Overrides(**overrides), Notes()
     if isinstance(paths, xr.Dataset):
         return read(paths, **overrides).ensemble
-    opened = {path: _open_grid(path) for path in files.expand(paths, storage_options=storage_options)}
+    opened = _open_grids(files.expand(paths, storage_options=storage_options), options, notes)
     opened, options = _flow_files(join_tiles(_without_empty(opened, notes), notes), options, notes)
     if len(opened) == 1:
         return interpret(opened.popitem()[1], options, notes).ensemble
@@ -69,13 +69,20 @@ def open_ensemble(
     return interpret(ds, replace(options, time=None, member=member), notes).ensemble
 
 
-def _open_grid(path: str) -> xr.Dataset:
-    if path.lower().endswith((".csv", ".tsv", ".csv.gz")):
-        raise InputError(
-            f"'{path}' is a table, and neither NetCDF nor Zarr. Satellite tracks go to `xeddy map` (map_sea_level), "
-            "and floes or drifters to `xeddy assimilate`."
-        )
-    return tidy(files.open_file(path))
+def _open_grids(paths: list[str], options: Overrides, notes: Notes) -> dict[str, xr.Dataset]:
+    """Files of another kind, such as an atlas or a buoy's, are left out if there is a flow beside them."""
+    for path in paths:
+        if path.lower().endswith(files.TABLE_SUFFIXES):
+            raise InputError(f"'{path}' is a table, and neither NetCDF nor Zarr. {files.WHERE_TABLES_GO}")
+    opened = {path: files.open_file(path) for path in paths}
+    others = {path: reason for path, ds in opened.items() if (reason := why_no_grid(ds))}
+    grids = {path: tidy(ds) for path, ds in opened.items() if path not in others}
+    if others and not any(flow_names(ds, options) for ds in grids.values()):
+        path = next(iter(others))
+        raise InputError(f"Cannot use '{path}'. {others[path]}")
+    if others:
+        notes.tell(f"Left out {listing(others, 3)}, with no fixed grid.")
+    return grids
 
 
 def _without_empty(opened: dict[str, xr.Dataset], notes: Notes) -> dict[str, xr.Dataset]:

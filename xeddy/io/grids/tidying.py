@@ -1,5 +1,7 @@
 """What is mended in a Dataset before it is interpreted. Each layout is one function, and doing it twice is harmless."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import xarray as xr
 
@@ -15,24 +17,49 @@ _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
 
 
 def tidy(ds: xr.Dataset) -> xr.Dataset:
-    _refuse_what_is_no_grid(ds)
+    if reason := why_no_grid(ds):
+        raise InputError(reason)
     if any(key in variable.attrs for variable in ds.data_vars.variables.values() for key in _PACKING):
         ds = xr.decode_cf(ds, decode_times=False, decode_timedelta=False)
     return _fields_without_invalid(_coordinates_without_time(_one_forecast(ds)))
 
 
-def _refuse_what_is_no_grid(ds: xr.Dataset) -> None:
+def why_no_grid(ds: xr.Dataset) -> str | None:
+    """What else `ds` is, with the way forward."""
     if is_along_track(ds):
-        raise InputError(
+        return (
             "These are a satellite's tracks, and not a grid. Map them first, with `xeddy map FILES`, or in Python with "
             "xeddy.map_sea_level(xeddy.open_along_track(files)). To take one swath as a grid, drop its time."
         )
     if nodes := [dim for dim in ds.dims if conventions.MESH_DIM.fullmatch(str(dim).lower())]:
-        raise InputError(
-            f"This is on an unstructured mesh (it has the dim {listing(nodes, 3)}), and xeddy needs a structured grid. "
+        return (
+            f"This is on an unstructured mesh (see {listing(nodes, 3)}), and xeddy needs a structured grid. "
             "Regrid it to longitude and latitude first: with xESMF, uxarray or `cdo remapnn`, or by "
             "scipy.interpolate.griddata from the nodes' positions. Keep land as NaN."
         )
+    if _holds_trajectories(ds):
+        return (
+            "These are trajectories, and not a grid. Estimate the flow from them with `xeddy assimilate FILES`, or in "
+            "Python with xeddy.assimilate(xeddy.open_trajectories(files))."
+        )
+    for name, (dim, place) in _places_along_time(ds).items():
+        first, last = (coordinate_values(place.isel({dim: end})) for end in (0, -1))
+        if not np.allclose(first, last, rtol=0, atol=1e-4, equal_nan=True):
+            return (
+                f"'{name}' changes with the time along '{dim}', so this is no fixed grid. Trajectories go to "
+                "`xeddy assimilate`. Interpolate a moving grid onto a fixed one, or drop a swath's time."
+            )
+    return None
+
+
+def _holds_trajectories(ds: xr.Dataset) -> bool:
+    """By CF's or OceanSITES's word for it. A map that was made of trajectories may inherit that word."""
+    words = [ds.attrs.get("featureType"), ds.attrs.get("data_type")]
+    words += [own.attrs.get("cf_role") for own in ds.variables.values()]
+    lines = {own.dims[0] for name, own in ds.variables.items() if own.ndim == 1 and _is_place(name, own)}
+    lines |= {dim for dim in ds.dims if str(dim).lower() in ("x", "y")}
+    has_map = any(len(lines & set(own.dims)) > 1 for own in ds.data_vars.variables.values())
+    return any(word in str(words).lower() for word in ("trajectory", "oceansites")) and not has_map
 
 
 def _is_place(name: object, variable: xr.Variable) -> bool:
@@ -54,18 +81,12 @@ def _one_forecast(ds: xr.Dataset) -> xr.Dataset:
     return ds
 
 
-def _coordinates_without_time(ds: xr.Dataset) -> xr.Dataset:
-    """Places that repeat along time lose that dim."""
-    clocks = {own.dims[0]: name for name, own in ds.variables.items() if own.ndim == 1 and is_time(ds, name)}
+def _places_along_time(ds: xr.Dataset) -> dict[Hashable, tuple[Hashable, xr.Variable]]:
+    """Longitudes and latitudes that have a time dim beside others, with that dim."""
+    clocks = {own.dims[0] for name, own in ds.variables.items() if own.ndim == 1 and own.size and is_time(ds, name)}
     places = {name: own for name, own in ds.variables.items() if own.ndim > 1 and _is_place(name, own)}
-    for dim, clock in clocks.items():
-        along = {name: own for name, own in places.items() if dim in own.dims and own.sizes[dim]}
-        ends = [[coordinate_values(own.isel({dim: end})) for end in (0, -1)] for own in along.values()]
-        if all(np.allclose(first, last, rtol=0, atol=1e-4, equal_nan=True) for first, last in ends):
-            ds = ds.assign_coords({name: own.isel({dim: 0}) for name, own in along.items()})
-        else:
-            raise InputError(
-                f"{listing(along)} change along '{clock}', so this is no fixed grid. Trajectories go to "
-                "`xeddy assimilate`. Interpolate a moving grid onto a fixed one, or drop a swath's time."
-            )
-    return ds
+    return {name: (dim, own) for name, own in places.items() for dim in own.dims if dim in clocks}
+
+
+def _coordinates_without_time(ds: xr.Dataset) -> xr.Dataset:
+    return ds.assign_coords({name: own.isel({dim: 0}) for name, (dim, own) in _places_along_time(ds).items()})
