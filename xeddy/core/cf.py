@@ -16,7 +16,13 @@ def described(result: Data) -> Data:
         if name == "time" and coordinate.dtype.kind in "MO":
             coordinate.attrs = {"standard_name": "time", "axis": "T"} | coordinate.attrs
         if name == "member":
-            coordinate.attrs = {"standard_name": "realization", "long_name": "ensemble member"} | coordinate.attrs
+            numbered = {"standard_name": "realization", "units": "1"} if coordinate.dtype.kind in "iuf" else {}
+            coordinate.attrs = numbered | {"long_name": "ensemble member"} | coordinate.attrs
+        if name == "crs":
+            coordinate.attrs = {"long_name": "map projection"} | coordinate.attrs
+        # A catalog has no field that would list these as its coordinates, so other tools take them for fields.
+        if name in ("cell_dx", "cell_dy", "spread_ratio") and "lon" in result.coords:
+            coordinate.encoding = coordinate.encoding | {"coordinates": "lat lon"}
     variables = result.data_vars.variables.values() if isinstance(result, xr.Dataset) else [result.variable]
     for variable in variables:
         if "crs" in result.coords and {"y", "x"} <= set(variable.dims):

@@ -101,3 +101,26 @@ def test_tracks_from_joined_catalogs_are_not_exported(tracks, tmp_path):
     joined = xr.concat([tracks.isel(time=days).eddy.track() for days in (slice(2), slice(3, None))], "time")
     with pytest.raises(xeddy.InputError, match="track"):
         joined.eddy.to_atlas(tmp_path)
+
+
+def test_times_are_packed_as_py_eddy_trackers_commands_assume(tracks, tmp_path):
+    with netCDF4.Dataset(tracks.isel(member=0).eddy.to_atlas(tmp_path)[0]) as file:
+        file.set_auto_maskandscale(False)
+        assert np.datetime64("1950-01-01") + np.timedelta64(int(file["time"][:].min()), "s") == tracks.time[0]
+
+
+@pytest.mark.parametrize("first", ["0181-06-01", "2300-06-01"])
+def test_model_years_that_an_atlas_cannot_hold_are_refused(tracks, tmp_path, first):
+    dates = xr.date_range(first, periods=6, calendar="noleap", use_cftime=True)
+    with pytest.raises(xeddy.InputError, match="1678 to 2261"):
+        tracks.assign_coords(time=dates).eddy.to_atlas(tmp_path)
+
+
+def test_an_atlas_is_read_in_its_stated_units(tracks, tmp_path):
+    path = tracks.isel(member=0).eddy.to_atlas(tmp_path)[0]
+    before = xeddy.open_atlas(path).eddy.to_dataframe()
+    with netCDF4.Dataset(path, "a") as file:
+        file["amplitude"].units, file["time"].units = "cm", "days since 1950-01-11"
+    after = xeddy.open_atlas(path).eddy.to_dataframe()
+    np.testing.assert_allclose(after.amplitude, before.amplitude / 100, rtol=1e-6)
+    assert after.time[0] - before.time[0] == np.timedelta64(10, "D")
