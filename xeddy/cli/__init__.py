@@ -30,6 +30,7 @@ def main(arguments: list[str] | None = None) -> None:
     level = logger.level
     # The commands print what they understood in one piece.
     logger.setLevel(logging.ERROR)
+    logger.getChild("compiling").setLevel(logging.WARNING)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
