@@ -12,7 +12,6 @@ from dask.base import tokenize
 from xeddy.core.sharing import SentWithoutCaches
 from xeddy.errors import InputError
 from xeddy.kernels import stencil
-from xeddy.kernels.compiled import kernel
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
@@ -414,18 +413,13 @@ def _spacing(values: np.ndarray, period: float) -> np.ndarray:
     return stencil.differences(np.stack([padded, padded]), (False, False))[0][0, 2:-2]
 
 
-@kernel
 def _coordinate_at(values: np.ndarray, period: float, indices: np.ndarray) -> np.ndarray:
     """An axis's coordinate at fractional indices, continued past both ends."""
-    result, last = np.full(indices.size, np.nan), values.size - 1
-    for k, index in enumerate(indices):
-        if np.isfinite(index):
-            turns = np.floor(index / values.size) if period else 0.0
-            index -= turns * values.size
-            cell = min(max(int(index), 0), last if period else last - 1)
-            following = values[cell + 1] if cell < last else values[0] + period
-            result[k] = values[cell] + (index - cell) * (following - values[cell]) + turns * period
-    return result
+    indices = np.where(np.isfinite(indices), indices, np.nan)
+    turns = np.floor(indices / values.size) if period else 0.0
+    within, ends = indices - turns * values.size, np.append(values, values[0] + period) if period else values
+    cell = np.fmin(np.fmax(within, 0), ends.size - 2).astype(int)
+    return ends[cell] + (within - cell) * np.diff(ends)[cell] + turns * period
 
 
 def _index_of(values: np.ndarray, period: float, position: np.ndarray) -> np.ndarray:

@@ -23,6 +23,8 @@ RULES = {
 }
 
 _LEVELS = 25
+# How far an extremum got, in the order of `Rejected`.
+_WEAK, _SMALL, _MISSHAPEN, _ACCEPTED = range(4)
 
 
 class Rejected(NamedTuple):
@@ -53,68 +55,76 @@ class Found(NamedTuple):
     values: Mapping[str, np.ndarray]
 
 
-@kernel
 def scan_minima(
     field: np.ndarray, speed: np.ndarray | None, limits: Limits, metric: Metric, periodic: Periodic
 ) -> tuple[np.ndarray, np.ndarray, Rejected]:
     """One frame's table, its polygons' vertices, and what was rejected. With a `speed` it finds inner contours too."""
     ny, nx = field.shape
-    cores = minima.core_table((1, ny, nx))
-    flags, patch = np.zeros(nx, np.uint8), np.empty((3, 3))
+    cores, flags, patch = minima.core_table((1, ny, nx)), np.zeros(nx, np.uint8), np.empty((3, 3))
     total, _, at_edge = minima.add_minima(field, field, np.inf, np.inf, 0, periodic, flags, patch, cores, 0)
-    basin, table = basins.new_basin((ny, nx)), np.full((total, TABLE_WIDTH), np.nan)
-    vertices, used, kept = np.empty((0, 2)), 0, 0
-    weak = small = misshapen = 0
-    for core in range(total):
-        j, i, bottom = int(cores[core, minima.J]), int(cores[core, minima.I]), cores[core, minima.DEPTH]
-        dx, dy = 1 / metric.per_dx[j, i], 1 / metric.per_dy[j, i]
+    table, basin = np.full((total, TABLE_WIDTH), np.nan), basins.new_basin(field.shape)
+    table[:, ROW], table[:, COLUMN] = cores[:total, minima.ROW], cores[:total, minima.COLUMN]
+    cells = cores[:total, minima.J].astype(int), cores[:total, minima.I].astype(int)
+    starts = np.column_stack([*cells, 1 / metric.per_dy[cells], 1 / metric.per_dx[cells], cores[:total, minima.DEPTH]])
+    outcome = np.empty(total, np.int64)
+    # None lets numba leave out the branch that is not wanted.
+    convex = limits.convex or None
+    vertices = _outline_cores(field, speed, limits, convex, metric.area, periodic, starts, basin, table, outcome)
+    turned_down = np.bincount(outcome, minlength=_ACCEPTED)[:_ACCEPTED].tolist()
+    return table[outcome == _ACCEPTED], vertices, Rejected(at_edge, *turned_down)
+
+
+@kernel
+def _outline_cores(
+    field: np.ndarray,
+    speed: np.ndarray | None,
+    limits: Limits,
+    convex: bool | None,
+    cell_area: np.ndarray,
+    periodic: Periodic,
+    starts: np.ndarray,
+    basin: basins.Basin,
+    table: np.ndarray,
+    outcome: np.ndarray,
+) -> np.ndarray:
+    """Fill `table` and `outcome`, and return the vertices. `starts` has each core's j, i, dy, dx and depth."""
+    vertices, used, path = np.empty((0, 2)), 0, basin.path
+    for core in range(len(table)):
+        j, i, dy, dx = int(starts[core, 0]), int(starts[core, 1]), starts[core, 2], starts[core, 3]
         count, top = basins.flood(field, j, i, core, limits.amplitude, limits.area / (dx * dy), periodic, basin)
-        length, level, shape = 0, top, 0.0
-        is_deep = is_large = is_accepted = False
+        length, level, shape, outcome[core] = 0, top, 0.0, _WEAK
         for step in range(_LEVELS):
             # The first level lies just inside the saddle, where the contour has a corner.
             level = top - (top - field[j, i]) * (step + 0.25) / _LEVELS
             if not level - field[j, i] > limits.amplitude:
                 break
-            is_deep = True
             length, inside = basins.trace_outline(field, level, count, periodic, basin)
             if inside < limits.cells:
+                outcome[core] = max(outcome[core], _SMALL)
                 break
-            is_large = True
+            outcome[core] = _MISSHAPEN
             if length:
-                if limits.convex:
-                    shape = basins.convexity_deficiency(basin.path, length)
+                if convex is None:
+                    shape = basins.shape_error(path, length, dx, dy, basin.ring)
                 else:
-                    shape = basins.shape_error(basin.path, length, dx, dy, basin.ring)
+                    shape = basins.convexity_deficiency(path, length)
                 if shape <= limits.shape:
-                    is_accepted = True
+                    outcome[core] = _ACCEPTED
                     break
-        if not is_accepted:
-            if not is_deep:
-                weak += 1
-            elif not is_large:
-                small += 1
-            else:
-                misshapen += 1
+        if outcome[core] != _ACCEPTED:
             continue
-        eddy, kept = table[kept], kept + 1
-        eddy[ROW], eddy[COLUMN], eddy[AMPLITUDE], eddy[SHAPE] = (
-            cores[core, minima.ROW],
-            cores[core, minima.COLUMN],
-            level - bottom,
-            shape,
-        )
-        eddy[START], eddy[AREA] = used, contours.true_area(basin.path, length, metric.area, periodic)
-        vertices, used = append_polygon(vertices, used, basin.path[:length])
-        eddy[STOP] = used
+        table[core, AMPLITUDE], table[core, SHAPE], table[core, START] = level - starts[core, 4], shape, used
+        table[core, AREA] = contours.true_area(path, length, cell_area, periodic)
+        vertices, used = append_polygon(vertices, used, path[:length])
+        table[core, STOP] = used
         if speed is not None:
             inner = basins.fastest_level(field, speed, level, count, dx, dy, periodic, basin)
             length, _ = basins.trace_outline(field, inner, count, periodic, basin)
-            eddy[INNER_AREA] = contours.true_area(basin.path, length, metric.area, periodic)
-            eddy[SPEED] = basins.mean_along(speed, basin.path, length, dx, dy, periodic)
-            vertices, used = append_polygon(vertices, used, basin.path[:length])
-        eddy[INNER_STOP] = used
-    return table[:kept], vertices[:used], Rejected(at_edge, weak, small, misshapen)
+            table[core, INNER_AREA] = contours.true_area(path, length, cell_area, periodic)
+            table[core, SPEED] = basins.mean_along(speed, path, length, dx, dy, periodic)
+            vertices, used = append_polygon(vertices, used, path[:length])
+        table[core, INNER_STOP] = used
+    return vertices[:used]
 
 
 def at_cores(field: np.ndarray, table: np.ndarray, grid: Grid) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from xeddy.core.grid import Grid
 from xeddy.detection.criterion import Eddies, Outlines
-from xeddy.kernels.compiled import kernel
+from xeddy.kernels.compiled import kernel, leaf_kernel
 from xeddy.kernels.polygon import crossings, space_evenly
 from xeddy.kernels.stencil import Periodic
 
@@ -41,27 +41,26 @@ def _paint(
                         mask[frame[eddy], j % ny, i % nx] = polarity[eddy]
 
 
-@kernel
-def resample(outlines: Outlines, vertices: int) -> np.ndarray:
-    """(eddy, vertex, 2) closed polygons. A short one keeps its own vertices and repeats the closing one."""
-    result = np.full((outlines.starts.size, vertices, 2), np.nan)
+@leaf_kernel
+def _resample(outlines: Outlines, result: np.ndarray) -> None:
+    """Fill (eddy, vertex, 2) with closed polygons. A short one keeps its own vertices and repeats the closing one."""
     for eddy in range(len(result)):
         polygon = outlines.vertices[outlines.starts[eddy] : outlines.stops[eddy]]
         count = len(polygon)
-        if 0 < count < vertices:
-            for k in range(vertices):
+        if 0 < count < result.shape[1]:
+            for k in range(result.shape[1]):
                 for axis in range(2):
                     result[eddy, k, axis] = polygon[k if k < count else 0, axis]
         elif count:
-            space_evenly(polygon, result[eddy])
-    return result
+            space_evenly(polygon, count, 1.0, 1.0, result[eddy])
 
 
 def outline_positions(
     outlines: Outlines, cores: dict[str, np.ndarray], vertices: int, grid: Grid
 ) -> dict[str, np.ndarray]:
     """(eddy, vertex) coordinates that lie unbroken around each core, even past a periodic edge or the seam."""
-    polygons = resample(outlines, vertices)
+    polygons = np.full((outlines.starts.size, vertices, 2), np.nan)
+    _resample(outlines, polygons)
     flat = grid.positions(polygons[..., 0].ravel(), polygons[..., 1].ravel())
     result = {name: values.reshape(polygons.shape[:2]) for name, values in flat.items()}
     for name, period in (("x", grid.period_x), ("y", grid.period_y), ("lon", 360.0)):

@@ -8,8 +8,9 @@ from xeddy.core.grid import Grid
 from xeddy.detection import contours
 from xeddy.detection.criterion import Eddies, Outlines
 from xeddy.detection.minima import AREA, CLOSED, COLUMN, DEPTH, FRAME, REGION, ROW, START, STOP, VORTICITY, I, J
+from xeddy.kernels.arrays import grow
 from xeddy.kernels.compiled import inline_kernel, kernel, leaf_kernel
-from xeddy.kernels.neighbors import grow, offset
+from xeddy.kernels.neighbors import offset
 from xeddy.kernels.polygon import append_polygon, area_and_centre, contains
 from xeddy.kernels.stencil import Periodic, value_at, wrap_index
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xeddy.kernels.arrays import filled, grow
 from xeddy.kernels.compiled import inline_kernel, kernel
 
 
@@ -47,21 +48,19 @@ def _bin_index(value: float, origin: float, width: float, count: int, period: fl
 @kernel
 def sort_into_bins(points: np.ndarray, reach: float, periods: np.ndarray) -> Bins:
     """Bins no narrower than `reach`, so that a search that far visits nine at most. Points must be finite."""
-    low, high = np.full(3, np.inf), np.full(3, -np.inf)
-    for k in range(len(points)):
-        for axis in range(3):
-            low[axis], high[axis] = min(low[axis], points[k, axis]), max(high[axis], points[k, axis])
-    extent = np.where(periods > 0, periods, np.maximum(high - low, 0.0))
-    thinnest = np.argmin(extent)
-    axes = np.array([(thinnest + 1) % 3, (thinnest + 2) % 3])
-    origin, width, count = np.zeros(2), np.empty(2), np.empty(2, np.int64)
+    low, extent, thinnest = np.empty(3), np.empty(3), 0
+    for axis in range(3):
+        least = most = points[0, axis] if len(points) else 0.0
+        for k in range(len(points)):
+            least, most = min(least, points[k, axis]), max(most, points[k, axis])
+        low[axis], extent[axis] = least, periods[axis] if periods[axis] > 0 else most - least
+        thinnest = axis if extent[axis] < extent[thinnest] else thinnest
+    axes, origin, width, count = np.empty(2, np.int64), np.empty(2), np.empty(2), np.empty(2, np.int64)
     for side in range(2):
-        axis = axes[side]
+        axes[side] = axis = (thinnest + 1 + side) % 3
         count[side] = max(1, int(min(extent[axis] / reach, 2 * np.sqrt(len(points)))))
-        width[side] = max(extent[axis] / count[side], reach)
-        origin[side] = low[axis] if len(points) else 0.0
-    home = np.empty(len(points), np.int64)
-    starts = np.zeros(count[0] * count[1] + 1, np.int64)
+        origin[side], width[side] = low[axis], max(extent[axis] / count[side], reach)
+    home, starts = np.empty(len(points), np.int64), filled(count[0] * count[1] + 1, 0)
     for k in range(len(points)):
         a = _bin_index(points[k, axes[0]], origin[0], width[0], count[0], periods[axes[0]])
         b = _bin_index(points[k, axes[1]], origin[1], width[1], count[1], periods[axes[1]])
@@ -115,23 +114,13 @@ def search(
 
 
 @kernel
-def grow(array: np.ndarray, needed: int) -> np.ndarray:
-    """`array`, or a longer copy where it has fewer than `needed` rows."""
-    if needed <= len(array):
-        return array
-    longer = np.empty((2 * needed, *array.shape[1:]), array.dtype)
-    longer[: len(array)] = array
-    return longer
-
-
-@kernel
 def pairs_within(
     queries: np.ndarray, points: np.ndarray, reach: float, periods: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each query q, the points `index[starts[q]:starts[q + 1]]` within `reach`, and their distances."""
     bins = sort_into_bins(points, reach, periods)
     found, distances = np.empty(len(points), np.int64), np.empty(len(points))
-    starts = np.zeros(len(queries) + 1, np.int64)
+    starts = filled(len(queries) + 1, 0)
     index, distance = np.empty(2 * len(queries), np.int64), np.empty(2 * len(queries))
     for query in range(len(queries)):
         total = search(queries, query, points, bins, reach, periods, found, distances)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xeddy.kernels.compiled import kernel, leaf_kernel
-from xeddy.kernels.neighbors import grow
+from xeddy.kernels.arrays import grow
+from xeddy.kernels.compiled import inline_kernel, kernel, leaf_kernel
 
 
 @leaf_kernel
@@ -34,24 +34,27 @@ def crossings(polygon: np.ndarray, row: float, found: np.ndarray) -> np.ndarray:
     return found[:count]
 
 
-@kernel
-def space_evenly(polygon: np.ndarray, result: np.ndarray) -> None:
-    """Fill `result` with points at equal steps along a polygon. The last repeats the first."""
-    count = len(polygon)
-    along = np.zeros(count + 1)
-    for k in range(count):
-        following = k + 1 if k + 1 < count else 0
-        step = np.sqrt((polygon[following, 0] - polygon[k, 0]) ** 2 + (polygon[following, 1] - polygon[k, 1]) ** 2)
-        along[k + 1] = along[k] + step
-    side = 0
+@inline_kernel
+def _side_length(path: np.ndarray, count: int, side: int, dy: float, dx: float) -> float:
+    following = side + 1 if side + 1 < count else 0
+    up, across = (path[following, 0] - path[side, 0]) * dy, (path[following, 1] - path[side, 1]) * dx
+    return np.sqrt(up * up + across * across)
+
+
+@leaf_kernel
+def space_evenly(path: np.ndarray, count: int, dy: float, dx: float, result: np.ndarray) -> None:
+    """Fill `result` with points at equal steps along a polygon, scaled by `dy` and `dx`. The last repeats the first."""
+    perimeter = 0.0
+    for side in range(count):
+        perimeter += _side_length(path, count, side, dy, dx)
+    side, passed, length = 0, 0.0, _side_length(path, count, 0, dy, dx)
     for k in range(len(result) - 1):
-        target = along[-1] * k / (len(result) - 1)
-        while side < count - 1 and along[side + 1] <= target:
-            side += 1
-        share = (target - along[side]) / max(along[side + 1] - along[side], 1e-300)
-        following = side + 1 if side + 1 < count else 0
-        for axis in range(2):
-            result[k, axis] = polygon[side, axis] + share * (polygon[following, axis] - polygon[side, axis])
+        target = perimeter * k / (len(result) - 1)
+        while side < count - 1 and passed + length <= target:
+            side, passed, length = side + 1, passed + length, _side_length(path, count, side + 1, dy, dx)
+        share, following = (target - passed) / max(length, 1e-300), side + 1 if side + 1 < count else 0
+        result[k, 0] = dy * (path[side, 0] + share * (path[following, 0] - path[side, 0]))
+        result[k, 1] = dx * (path[side, 1] + share * (path[following, 1] - path[side, 1]))
     result[-1, 0], result[-1, 1] = result[0, 0], result[0, 1]
 
 

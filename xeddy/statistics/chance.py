@@ -17,7 +17,7 @@ from scipy import special
 
 from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
-from xeddy.kernels.compiled import kernel, leaf_kernel
+from xeddy.kernels.compiled import leaf_kernel
 from xeddy.kernels.stencil import Periodic, value_at
 
 FALSE_DISCOVERY_RATE = 0.05
@@ -43,30 +43,28 @@ class Density:
 
     def around(self, cores: tuple[np.ndarray, np.ndarray], places: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """(place, 2): that of `cores` around each of `places`, and the highest there. Both are (rows, columns)."""
-        return _density_around(*cores, *places, self._searched, self._cells, self._periodic)
+        counts, density = np.zeros(self._searched.shape), np.empty((places[0].size, 2))
+        np.add.at(counts, (cores[0] // self._cells, cores[1] // self._cells), 1)
+        south, west = (index // self._cells - _BINS_AROUND for index in places)
+        _fill_densities(counts, self._searched, south, west, self._periodic, density)
+        return density
 
 
-@kernel
-def _density_around(
-    core_row: np.ndarray,
-    core_column: np.ndarray,
+@leaf_kernel
+def _fill_densities(
+    counts: np.ndarray,
+    searched: np.ndarray,
     row: np.ndarray,
     column: np.ndarray,
-    searched: np.ndarray,
-    cells: int,
     periodic: Periodic,
-) -> np.ndarray:
-    counts, density = np.zeros(searched.shape), np.empty((row.size, 2))
-    for core in range(core_row.size):
-        counts[core_row[core] // cells, core_column[core] // cells] += 1
+    density: np.ndarray,
+) -> None:
     for k in range(row.size):
-        j, i = row[k] // cells - _BINS_AROUND, column[k] // cells - _BINS_AROUND
-        around = highest = _density_in(counts, searched, j, i, 2 * _BINS_AROUND + 1, periodic)
-        for south in (j, j + _BINS_AROUND):
-            for west in (i, i + _BINS_AROUND):
-                highest = max(highest, _density_in(counts, searched, south, west, _BINS_AROUND + 1, periodic))
+        around = highest = _density_in(counts, searched, row[k], column[k], 2 * _BINS_AROUND + 1, periodic)
+        for corner in range(4):
+            south, west = row[k] + corner // 2 * _BINS_AROUND, column[k] + corner % 2 * _BINS_AROUND
+            highest = max(highest, _density_in(counts, searched, south, west, _BINS_AROUND + 1, periodic))
         density[k, 0], density[k, 1] = around, highest
-    return density
 
 
 @leaf_kernel

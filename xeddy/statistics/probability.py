@@ -18,7 +18,7 @@ from xeddy.core.grid import Grid, grid_coordinates
 from xeddy.core.kinds import Kind, kind_of
 from xeddy.errors import InputError, warn
 from xeddy.kernels import neighbors
-from xeddy.kernels.compiled import kernel
+from xeddy.kernels.compiled import leaf_kernel
 
 SMALLEST_DEFAULT_RADIUS = 10e3
 DEFAULT_RADIUS_IN_CELLS = 1.5
@@ -127,7 +127,9 @@ def _count_near(rows: Rows, grid: Grid, hits: np.ndarray, *, radius: float) -> N
     # The margin keeps a cell at exactly `radius` inside, whatever the rounding.
     reach, points = grid.chord(radius) * (1 + 1e-9), grid.points(rows.positions).astype(float)
     frames, bins = np.array(packed).reshape(-1, packed.shape[-1]), node_bins(grid, reach)
-    _count_hits(points, rows.frame, frames, *grid.nodes, bins, reach, grid.periods, hits)
+    nodes = len(grid.nodes[0])
+    scratch = np.empty(nodes, np.int64), np.empty(nodes), np.full(nodes, -1, np.int32)
+    _count_hits(points, rows.frame, frames, *grid.nodes, bins, reach, grid.periods, scratch, hits)
 
 
 def _share(tally: _Tally, is_filtered: bool) -> np.ndarray:
@@ -153,7 +155,7 @@ def _is_confined(tally: _Tally) -> bool:
     return bool(min(spans) < _CONFINED_SPAN and chance < _CONFINED_CHANCE)
 
 
-@kernel
+@leaf_kernel
 def _count_hits(
     cores: np.ndarray,
     frame: np.ndarray,
@@ -163,10 +165,10 @@ def _count_hits(
     bins: neighbors.Bins,
     reach: float,
     periods: np.ndarray,
+    scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
     hits: np.ndarray,
 ) -> None:
-    found, distances = np.empty(len(nodes), np.int64), np.empty(len(nodes))
-    last_counted = np.full(len(nodes), -1, np.int32)
+    found, distances, last_counted = scratch
     for core in range(len(cores)):
         time = frame[core] % len(hits)
         for k in range(neighbors.search(cores, core, nodes, bins, reach, periods, found, distances)):

@@ -6,6 +6,7 @@ GIL for longer than finding the frame's eddies takes.
 
 import numpy as np
 
+from xeddy.kernels.arrays import filled
 from xeddy.kernels.compiled import kernel
 
 
@@ -21,10 +22,11 @@ def best_matching(
     """
     sources = starts.size - 1
     size = target_count + sources
-    target_of, source_of = np.full(sources, -1), np.full(size, -1)
-    source_price, target_price = np.zeros(sources), np.zeros(size)
-    distance, came_from = np.full(size, np.inf), np.empty(size, np.int64)
-    settled, reached = np.zeros(size, np.bool_), np.empty(size, np.int64)
+    target_of, source_of = filled(sources, -1), filled(size, -1)
+    source_price, target_price, distance = np.empty(size), np.empty(size), np.empty(size)
+    settled, came_from, reached = filled(size, 0), np.empty(size, np.int64), np.empty(size, np.int64)
+    for k in range(size):
+        source_price[k], target_price[k], distance[k] = 0.0, 0.0, np.inf
     for first in range(sources):
         source, so_far, count = first, 0.0, 0
         while True:
@@ -55,4 +57,6 @@ def best_matching(
             source = came_from[nearest]
             source_of[nearest] = source
             nearest, target_of[source] = target_of[source], nearest
-    return np.where(target_of < target_count, target_of, -1)
+    for source in range(sources):
+        target_of[source] = target_of[source] if target_of[source] < target_count else -1
+    return target_of

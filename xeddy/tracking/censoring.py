@@ -15,7 +15,7 @@ import numpy as np
 
 from xeddy.core.grid import Grid
 from xeddy.core.water import all_water, has_data
-from xeddy.kernels.compiled import kernel, leaf_kernel
+from xeddy.kernels.compiled import leaf_kernel
 from xeddy.kernels.stencil import Periodic
 from xeddy.tracking.links import Cores
 
@@ -43,7 +43,8 @@ def find_unseen(cores: Cores, water: np.ndarray, first_new: int, reach: np.ndarr
         onward = points + grid.offsets(neighbours[rows], points)
         row, column = grid.cells_at(grid.positions_of(points))
         per_metre = np.column_stack([grid.metric.per_dy[row, column], grid.metric.per_dx[row, column]])
-        result = _loses_sight(
+        result = np.zeros(rows.size, bool)
+        _mark_lost_from_sight(
             water,
             frame[rows],
             row,
@@ -55,9 +56,10 @@ def find_unseen(cores: Cores, water: np.ndarray, first_new: int, reach: np.ndarr
             looking_back,
             grid.shape,
             grid.periodic,
+            result,
         )
         for cell in ((row, column), grid.cells_at(grid.positions_of(onward))):
-            result |= _is_beside_no_data(water, frame[rows], *cell, grid.shape, grid.periodic)
+            _mark_beside_no_data(water, frame[rows], *cell, grid.shape, grid.periodic, result)
         return result
 
     firsts, lasts = np.flatnonzero(cores.is_first), np.flatnonzero(~cores.is_continued)
@@ -66,8 +68,8 @@ def find_unseen(cores: Cores, water: np.ndarray, first_new: int, reach: np.ndarr
     return Unseen(cores.track[firsts], cores.track[lasts], frame[lasts])
 
 
-@kernel
-def _loses_sight(
+@leaf_kernel
+def _mark_lost_from_sight(
     water: np.ndarray,
     frame: np.ndarray,
     row: np.ndarray,
@@ -79,9 +81,9 @@ def _loses_sight(
     looking_back: bool,
     shape: tuple[int, int],
     periodic: Periodic,
-) -> np.ndarray:
-    """For each core, whether an open edge or newly missing data is in reach, in any frame that it could link to."""
-    result = np.zeros(frame.size, np.bool_)
+    result: np.ndarray,
+) -> None:
+    """The cores that have an open edge or newly missing data in reach, in any frame that they could link to."""
     for core in range(frame.size):
         for gap in range(reach.shape[1]):
             other = frame[core] - gap - 1 if looking_back else frame[core] + gap + 1
@@ -94,7 +96,6 @@ def _loses_sight(
             columns = min(max(metres * per_metre[core, 1], 2.0) + 1.5, shape[1])
             if _meets_loss(water, frame[core], other, row[core], column[core], rows, columns, shape, periodic):
                 result[core] = True
-    return result
 
 
 @leaf_kernel
@@ -119,27 +120,26 @@ def _meets_loss(
             if not (periodic[1] or 0 <= i < nx):
                 continue
             cell = j % ny * nx + i % nx
-            on_edge = (not periodic[0] and j in (0, ny - 1)) or (not periodic[1] and i in (0, nx - 1))
+            on_edge = (not periodic[0] and not 0 < j < ny - 1) or (not periodic[1] and not 0 < i < nx - 1)
             if has_data(water, own, cell) and (on_edge or not has_data(water, other, cell)):
                 return True
     return False
 
 
-@kernel
-def _is_beside_no_data(
+@leaf_kernel
+def _mark_beside_no_data(
     water: np.ndarray,
     frame: np.ndarray,
     row: np.ndarray,
     column: np.ndarray,
     shape: tuple[int, int],
     periodic: Periodic,
-) -> np.ndarray:
+    result: np.ndarray,
+) -> None:
     ny, nx = shape
-    result = np.zeros(frame.size, np.bool_)
     for core in range(frame.size):
         for j in range(row[core] - _RIM_IN_CELLS, row[core] + _RIM_IN_CELLS + 1):
             for i in range(column[core] - _RIM_IN_CELLS, column[core] + _RIM_IN_CELLS + 1):
                 is_in_grid = (periodic[0] or 0 <= j < ny) and (periodic[1] or 0 <= i < nx)
                 if is_in_grid and not has_data(water, frame[core], j % ny * nx + i % nx):
                     result[core] = True
-    return result

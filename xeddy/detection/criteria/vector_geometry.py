@@ -13,8 +13,8 @@ from xeddy.detection import basins, contours, extrema
 from xeddy.detection.criterion import Eddies, rejections
 from xeddy.diagnostics.gradients import gradient_frames
 from xeddy.errors import whole_number
+from xeddy.kernels.arrays import grow
 from xeddy.kernels.compiled import kernel, leaf_kernel
-from xeddy.kernels.neighbors import grow
 from xeddy.kernels.polygon import append_polygon
 from xeddy.kernels.stencil import Periodic, value_at
 

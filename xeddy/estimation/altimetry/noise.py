@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from xeddy.core.grid import Grid
-from xeddy.kernels.compiled import kernel
+from xeddy.kernels.compiled import leaf_kernel
 
 _KNOTS_PER_TIME_SCALE = 1.5
+_COLUMNS_AT_ONCE = 16
 _REACH = 2.5  # in correlation scales; a weight there is 0.2% of the largest
 
 
@@ -88,34 +89,44 @@ def _smooth(white: np.ndarray, grid: Grid, widths: list[np.ndarray]) -> np.ndarr
     return _smooth_rows(halfway, widths[1], grid.periodic[0])
 
 
-@kernel
 def _smooth_rows(noise: np.ndarray, width: np.ndarray, periodic: bool) -> np.ndarray:
     """Smooth independent rows of unit variance along the first axis, keeping that variance.
 
     `width` is the correlation scale in cells at each output point. `noise` may have margins of extra rows.
     """
-    rows, columns = width.shape
-    margin = (len(noise) - rows) // 2
     result = np.empty(width.shape, np.float32)
-    total, squares = np.empty(columns), np.empty(columns)
-    weight, ratio, decay = np.empty(columns), np.empty(columns), np.empty(columns)
+    # A few columns at a time, so that the long kernels beside a pole cost nothing elsewhere.
+    for first in range(0, width.shape[1], _COLUMNS_AT_ONCE):
+        own = np.s_[:, first : first + _COLUMNS_AT_ONCE]
+        widths, smooth = width[own].copy(), np.empty(result[own].shape, np.float32)
+        taps = np.minimum(_REACH * widths.max(axis=1) + 1, (len(width) - 1) // 2 if periodic else len(noise))
+        scratch = np.empty((5, widths.shape[1]))
+        _smooth_columns(noise[own].copy(), np.exp(-1 / widths**2), taps.astype(int), periodic, scratch, smooth)
+        result[own] = smooth
+    return result
+
+
+@leaf_kernel
+def _smooth_columns(
+    noise: np.ndarray, nearest: np.ndarray, taps: np.ndarray, periodic: bool, scratch: np.ndarray, result: np.ndarray
+) -> None:
+    """The weight k rows away is `nearest` to the power k^2, which is found by recurrence."""
+    rows, columns = result.shape
+    margin = (len(noise) - rows) // 2
+    total, squares, weight, ratio, decay = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     for j in range(rows):
         for i in range(columns):
             total[i], squares[i], weight[i] = noise[j + margin, i], 1.0, 1.0
-            # exp(-k^2 / width^2) by recurrence, with one exponential for each point.
-            ratio[i] = ratio[i - 1] if i and width[j, i] == width[j, i - 1] else np.exp(-1 / width[j, i] ** 2)
-            decay[i] = ratio[i] ** 2
-        taps = min(int(_REACH * width[j].max()) + 1, (rows - 1) // 2 if periodic else len(noise))
-        for k in range(1, taps + 1):
+            ratio[i], decay[i] = nearest[j, i], nearest[j, i] * nearest[j, i]
+        for k in range(1, taps[j] + 1):
             for i in range(columns):
                 weight[i] = weight[i] * ratio[i] if weight[i] > 1e-4 else 0.0
                 ratio[i] = ratio[i] * decay[i] if weight[i] > 0 else 0.0
-            for source in (j + margin - k, j + margin + k):
+            for source in range(j + margin - k, j + margin + k + 1, 2 * k):
                 if periodic or 0 <= source < len(noise):
                     row = noise[source % len(noise)]
                     for i in range(columns):
                         total[i] += weight[i] * row[i]
-                        squares[i] += weight[i] ** 2
+                        squares[i] += weight[i] * weight[i]
         for i in range(columns):
             result[j, i] = total[i] / np.sqrt(squares[i])
-    return result

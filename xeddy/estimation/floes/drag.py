@@ -17,8 +17,8 @@ from scipy import sparse
 
 from xeddy.estimation.floes.parameters import Constants
 from xeddy.estimation.floes.paths import Pieces
+from xeddy.kernels.arrays import grow
 from xeddy.kernels.compiled import kernel
-from xeddy.kernels.neighbors import grow
 
 # Inertia is followed back in time until its weight has fallen to this.
 _FORGOTTEN = 1e-9

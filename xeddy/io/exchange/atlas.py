@@ -117,7 +117,7 @@ def _observations(catalog: xr.Dataset, sign: int, days: np.ndarray) -> dict[str,
                 axis=-1,
             )
             for eddy in np.flatnonzero(np.isfinite(given).all(axis=(1, 2))):
-                space_evenly(given[eddy].astype(float), ring[eddy])
+                space_evenly(given[eddy].astype(float), len(given[eddy]), 1.0, 1.0, ring[eddy])
         columns[f"{outline}_lon"], columns[f"{outline}_lat"] = ring[..., 0], ring[..., 1]
     extra = {"time": days[step]}
     if "track" in catalog:

@@ -10,7 +10,7 @@ from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import Plane
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.notes import Notes
-from xeddy.kernels.compiled import kernel
+from xeddy.kernels.compiled import kernel, leaf_kernel
 
 ABSURD = 1e15
 # In SI. From the first size on a run of nines is a fill value, and from the second on any value is.
@@ -113,7 +113,6 @@ def share_gaps(u: np.ndarray, v: np.ndarray) -> None:
             u[k] = v[k] = np.nan
 
 
-@kernel
 def zeros_that_are_land(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """Where (frame, y, x) fields are exactly zero because of land. Pass a scalar field twice.
 
@@ -121,25 +120,33 @@ def zeros_that_are_land(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     below its storage precision. So a patch of zeros is land only if the flow around it is well above
     that precision, and the patch is either two cells thick or breaks the flow abruptly.
     """
-    land = np.zeros(u.shape, np.bool_)
+    land = (u == 0) & (v == 0)
     patch = np.empty((u.shape[1] * u.shape[2], 2), np.int32)
-    for frame in range(len(u)):
-        zero = (u[frame] == 0) & (v[frame] == 0)
-        if not zero.any():
-            continue
-        noise = _precision(u[frame], v[frame], zero)
-        seen = np.zeros(zero.shape, np.bool_)
-        for j in range(zero.shape[0]):
-            for i in range(zero.shape[1]):
-                if zero[j, i] and not seen[j, i]:
-                    cells = patch[: _flood(zero, seen, j, i, patch)]
-                    if _is_land(u[frame], v[frame], zero, cells, noise):
-                        for k in range(len(cells)):
-                            land[frame, cells[k, 0], cells[k, 1]] = True
+    for frame in np.flatnonzero(land.any(axis=(1, 2))):
+        zero = land[frame].copy()
+        flows = (~zero & (u[frame] == u[frame])).any()
+        # Zeros with only NaN around them are land, but a frame that is all zeros is still water.
+        land[frame] = False
+        if flows:
+            _mark_land(u[frame], v[frame], zero, np.zeros_like(zero), patch, land[frame])
     return land
 
 
-@kernel
+@leaf_kernel
+def _mark_land(
+    u: np.ndarray, v: np.ndarray, zero: np.ndarray, seen: np.ndarray, patch: np.ndarray, land: np.ndarray
+) -> None:
+    noise = _precision(u, v, zero)
+    for j in range(zero.shape[0]):
+        for i in range(zero.shape[1]):
+            if zero[j, i] and not seen[j, i]:
+                cells = patch[: _flood(zero, seen, j, i, patch)]
+                if _is_land(u, v, zero, cells, noise):
+                    for k in range(len(cells)):
+                        land[cells[k, 0], cells[k, 1]] = True
+
+
+@leaf_kernel
 def _precision(u: np.ndarray, v: np.ndarray, zero: np.ndarray) -> float:
     """The size below which a value may be rounding: three packing steps, or a millionth of the largest."""
     largest, step = 0.0, np.inf
@@ -153,7 +160,7 @@ def _precision(u: np.ndarray, v: np.ndarray, zero: np.ndarray) -> float:
     return max(1e-6 * largest, 3 * step if step < 0.01 * largest else 0.0)
 
 
-@kernel
+@leaf_kernel
 def _flood(zero: np.ndarray, seen: np.ndarray, j: int, i: int, patch: np.ndarray) -> int:
     patch[0, 0], patch[0, 1], seen[j, i] = j, i, True
     done, size = 0, 1
@@ -167,7 +174,7 @@ def _flood(zero: np.ndarray, seen: np.ndarray, j: int, i: int, patch: np.ndarray
     return size
 
 
-@kernel
+@leaf_kernel
 def _is_land(u: np.ndarray, v: np.ndarray, zero: np.ndarray, cells: np.ndarray, noise: float) -> bool:
     ny, nx = zero.shape
     thick = False
@@ -185,7 +192,6 @@ def _is_land(u: np.ndarray, v: np.ndarray, zero: np.ndarray, cells: np.ndarray, 
                 if 0 <= j2 < ny and 0 <= i2 < nx and not zero[j2, i2] and u[j2, i2] == u[j2, i2]:
                     growth += np.hypot(u[j2, i2] - u[j1, i1], v[j2, i2] - v[j1, i1])
     if rim == 0:
-        # Zeros with only NaN around them are land, but a frame that is all zeros is still water.
-        return not (zero | np.isnan(u)).all()
+        return True
     abrupt = size > 2 * growth and np.hypot(net_u, net_v) > size / 2
     return size > rim * noise and (thick or abrupt)
