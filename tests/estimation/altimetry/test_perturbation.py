@@ -4,6 +4,7 @@ import xarray as xr
 
 import xeddy
 from tests import flows
+from xeddy.estimation.altimetry import blurring
 from xeddy.estimation.altimetry.error_scales import LENGTH_SHARE
 
 
@@ -37,6 +38,38 @@ def test_the_noise_is_continuous_across_the_seam():
     ds = flat_sea(np.arange(0, 360, 2.0), np.arange(20, 40, 2.0), 1)
     noise = ds.eddy.perturb(error="1 m", members=100, length_scale="800 km", seed=0).ssh.values - 1
     assert (noise[..., 0] * noise[..., -1]).mean() == pytest.approx((noise[..., 0] * noise[..., 1]).mean(), abs=0.1)
+
+
+@pytest.mark.parametrize("latitude", [0, 80])
+def test_a_global_band_has_them_all_the_way_round(latitude):
+    ds = flat_sea(np.arange(0, 360, 0.5), latitude + np.arange(-4, 4.1, 0.5), 1)
+    cell = np.radians(flows.EARTH) / 2
+    noise = ds.eddy.perturb(error="1 m", members=1500, length_scale=2 * cell, seed=0).ssh.values[:, 0] - 1
+    row, lag = noise[:, 8], round(2 / np.cos(np.radians(latitude)))
+    along = np.exp(-((lag * np.cos(np.radians(latitude)) / 2) ** 2) / 2)
+    assert row.var() == pytest.approx(1, abs=0.02)
+    assert (row * np.roll(row, lag, 1)).mean() == pytest.approx(along, abs=0.02)
+    assert (noise[:, 7] * noise[:, 9]).mean() == pytest.approx(np.exp(-0.5), abs=0.02)
+    assert row[:, [0, -1]].var() == pytest.approx(1, abs=0.1)
+    assert (row[:, -lag:] * row[:, :lag]).mean() == pytest.approx(along, abs=0.08)
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+def test_a_width_for_each_row_is_the_same_as_for_each_cell(periodic):
+    noise = np.random.default_rng(0).standard_normal((30, 30), np.float32)
+    size = 30 if periodic else 24
+    width = np.linspace(0.7, 9, size)
+    for quick, slow in (
+        (
+            blurring.across_rows(noise, width, periodic),
+            blurring.cell_by_cell(noise, np.tile(width, (30, 1)).T, periodic),
+        ),
+        (
+            blurring.along_rows(noise[:size], width, size, periodic).T,
+            blurring.cell_by_cell(noise[:size].T, np.tile(width, (size, 1)), periodic),
+        ),
+    ):
+        np.testing.assert_allclose(quick, slow, atol=2e-3)
 
 
 def test_a_member_depends_only_on_the_seed(caplog):
