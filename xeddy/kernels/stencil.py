@@ -54,7 +54,7 @@ def sample(field: np.ndarray, row: np.ndarray, column: np.ndarray, periodic: Per
 
 
 @leaf_kernel
-def _careful_difference(field: np.ndarray, j: int, i: int, dj: int, di: int, periodic: Periodic) -> float:
+def careful_difference(field: np.ndarray, j: int, i: int, dj: int, di: int, periodic: Periodic) -> float:
     """The highest-order difference along (dj, di) that the valid neighbours allow."""
     here = np.float64(field[j, i])
     before, after = value_at(field, j - dj, i - di, periodic), value_at(field, j + dj, i + di, periodic)
@@ -85,7 +85,7 @@ def row_differences(field: np.ndarray, j: int, periodic: Periodic, along_x: np.n
     for i in range(nx - 4):
         along_x[i + 2] = (8 * (f(row[i + 3]) - f(row[i + 1])) - (f(row[i + 4]) - f(row[i]))) * (1 / 12)
     for i in (0, 1, nx - 2, nx - 1):
-        along_x[i] = _careful_difference(field, j, i, 0, 1, periodic)
+        along_x[i] = careful_difference(field, j, i, 0, 1, periodic)
     if periodic[0] or 2 <= j < ny - 2:
         south2, south = field[wrap_index(j - 2, ny)], field[wrap_index(j - 1, ny)]
         north, north2 = field[wrap_index(j + 1, ny)], field[wrap_index(j + 2, ny)]
@@ -102,8 +102,8 @@ def row_differences(field: np.ndarray, j: int, periodic: Periodic, along_x: np.n
             if row[i] != row[i]:
                 along_x[i] = along_y[i] = np.nan
             elif np.isnan(along_x[i] + along_y[i]):
-                along_x[i] = _careful_difference(field, j, i, 0, 1, periodic)
-                along_y[i] = _careful_difference(field, j, i, 1, 0, periodic)
+                along_x[i] = careful_difference(field, j, i, 0, 1, periodic)
+                along_y[i] = careful_difference(field, j, i, 1, 0, periodic)
 
 
 @kernel

@@ -16,6 +16,7 @@ from xeddy.diagnostics.smoothing import high_pass
 from xeddy.diagnostics.stream_function import SHARE_ATTRS, stream_function
 from xeddy.errors import logger, one_of, whole_number
 from xeddy.kernels import stencil
+from xeddy.kernels.compiled import leaf_kernel
 
 # py-eddy-tracker asks for 4 mm, and its levels 2 mm apart lose another millimetre on average.
 _HEIGHT_AMPLITUDE = 0.005
@@ -122,22 +123,19 @@ class SSHContour:
         return {"field": flow.height_of(ensemble)}
 
     def find(self, fields: Mapping[str, np.ndarray], grid: Grid, *, outlines: bool) -> Eddies:
-        frames, metric = fields["field"].astype(float), grid.metric
+        frames, metric = fields["field"], grid.metric
         if self.filter_wavelength:
             frames = high_pass(frames, grid, units.metres(self.filter_wavelength, "filter_wavelength"))
+        frames = frames.astype(float, copy=False)
         is_height = self.variable != "psi"
         to_psi = flow.geostrophic_factor(grid) if is_height and grid.lat is not None else np.nan if is_height else 1.0
-        to_psi = np.broadcast_to(to_psi, grid.shape)
+        to_psi = np.full(grid.shape, to_psi)
         parts, rejected = [], np.zeros((len(extrema.RULES), len(frames)))
+        along_x, along_y, slope = np.empty((3, *grid.shape))
         for number, (frame, original) in enumerate(zip(frames, fields["field"])):
-            known = original[np.isfinite(original)]
+            known = original[np.isfinite(original)] if self.min_amplitude is None else np.empty(0)
             limits = self._limits(float(known.std()) if known.size else 0.0)
-            along_x, along_y = stencil.differences(frame, grid.periodic)
-            along_x *= metric.per_dx
-            along_y *= metric.per_dy
-            slope = np.sqrt(along_x**2 + along_y**2)
-            curvature = stencil.differences(along_x, grid.periodic)[0] * metric.per_dx
-            curvature += stencil.differences(along_y, grid.periodic)[1] * metric.per_dy
+            _fill_slopes(frame, metric.per_dx, metric.per_dy, grid.periodic, along_x, along_y, slope)
             for sign in (1, -1):
                 table, vertices, counts = extrema.scan_minima(sign * frame, slope, limits, metric, grid.periodic)
                 rejected[:, number] += counts
@@ -146,7 +144,7 @@ class SSHContour:
                 values = {
                     # A low is a cyclone in either hemisphere, but a minimum of psi only in the north.
                     "polarity": np.full(len(table), sign) if is_height else sign * hemisphere,
-                    "vorticity": factor * extrema.at_cores(curvature, table, grid),
+                    "vorticity": factor * _curvature_at_cores(along_x, along_y, table, grid),
                     "amplitude": table[:, extrema.AMPLITUDE],
                     "shape_error": table[:, extrema.SHAPE],
                     "speed_radius": np.sqrt(table[:, extrema.INNER_AREA] / np.pi),
@@ -156,6 +154,48 @@ class SSHContour:
         frame_values = dict(zip(_REJECTIONS, rejected))
         frame_values |= {name: values.ravel() for name, values in fields.items() if name != "field"}
         return extrema.gather_eddies(parts, frame_values, self.outlines)
+
+
+@leaf_kernel
+def _fill_slopes(
+    field: np.ndarray,
+    per_dx: np.ndarray,
+    per_dy: np.ndarray,
+    periodic: stencil.Periodic,
+    along_x: np.ndarray,
+    along_y: np.ndarray,
+    steepest: np.ndarray,
+) -> None:
+    for j in range(len(field)):
+        stencil.row_differences(field, j, periodic, along_x[j], along_y[j])
+        for i in range(field.shape[1]):
+            x, y = along_x[j, i] * per_dx[j, i], along_y[j, i] * per_dy[j, i]
+            along_x[j, i], along_y[j, i], steepest[j, i] = x, y, np.sqrt(x * x + y * y)
+
+
+def _curvature_at_cores(along_x: np.ndarray, along_y: np.ndarray, table: np.ndarray, grid: Grid) -> np.ndarray:
+    """The divergence of the slope, which is worked out only in the cells around each core."""
+    curvature, cells = np.empty(grid.shape), np.rint(table[:, [extrema.ROW, extrema.COLUMN]]).astype(int, "C")
+    _fill_curvature(along_x, along_y, grid.metric.per_dx, grid.metric.per_dy, grid.periodic, cells, curvature)
+    return extrema.at_cores(curvature, table, grid)
+
+
+@leaf_kernel
+def _fill_curvature(
+    along_x: np.ndarray,
+    along_y: np.ndarray,
+    per_dx: np.ndarray,
+    per_dy: np.ndarray,
+    periodic: stencil.Periodic,
+    cells: np.ndarray,
+    curvature: np.ndarray,
+) -> None:
+    ny, nx = curvature.shape
+    for core in range(len(cells)):
+        for near in range(9):
+            j, i = (cells[core, 0] + near // 3 - 1) % ny, (cells[core, 1] + near % 3 - 1) % nx
+            across = stencil.careful_difference(along_x, j, i, 0, 1, periodic) * per_dx[j, i]
+            curvature[j, i] = across + stencil.careful_difference(along_y, j, i, 1, 0, periodic) * per_dy[j, i]
 
 
 def _units_of(variable: str | None) -> str:
