@@ -10,7 +10,7 @@ import xeddy
 from tests import flows
 from xeddy.cli import _command_line
 from xeddy.core.grid import Grid
-from xeddy.plot.report_maps import Painter, Scene
+from xeddy.plot.report_maps import Painter, Scene, find_for_maps
 
 HOSTILE = "</li><script>document.title='taken'</script>"
 
@@ -79,7 +79,7 @@ def test_a_mark_lies_on_its_eddy():
         np.arange(170, 190, 0.2), np.arange(30, 50, 0.2), [(184, 44, 80e3, flows.SPIN)]
     ).eddy.standardize()
     painter = Painter(Grid.from_dataset(ds))
-    (picture,) = painter.eddies(Scene(ds.chunk(), flows.FIXED), [0])
+    (picture,) = painter.eddies(find_for_maps(Scene(ds.chunk(), flows.FIXED), [0]))
     red, _, blue = np.asarray(Image.open(io.BytesIO(picture)), int)[:-200].transpose(2, 0, 1)
     row, column = np.nonzero(blue - red > 40)
     np.testing.assert_allclose(painter.place({"lon": [-176], "lat": [44]})[0], [column.mean(), row.mean()], atol=2)

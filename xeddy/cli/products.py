@@ -1,5 +1,6 @@
 """What every run writes of a tracked catalog: itself, its probability map, its likely eddies and a report."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from xeddy.io.exchange.writing import write_csv, write_zarr
 from xeddy.plot.canvas import new_axes, projection_for
 from xeddy.plot.methods import PlotMethods
 from xeddy.plot.report import Contents, Story, as_png, render_report
-from xeddy.plot.report_maps import Painter, Scene, steps_shown
+from xeddy.plot.report_maps import Painter, Scene, find_for_maps, steps_shown
 from xeddy.statistics.consensus import Plan
 from xeddy.statistics.histories import summarize_histories, walk
 from xeddy.statistics.lifetimes import survival
@@ -46,29 +47,36 @@ class Run(NamedTuple):
 
 def write(catalog: xr.Dataset, run: Run, folder: OutputFolder) -> None:
     """`catalog` is tracked, and has the times of `run.earlier` too."""
-    store, earlier = folder.staged("catalog.zarr"), run.earlier
-    if earlier is None:
-        write_zarr(catalog, store)
-    else:
-        earlier.write_catalog(catalog, store, changed=[*TRACK_COLUMNS, *EVENT_COLUMNS])
-    catalog, keeper = xr.open_zarr(store), Keeper(store)
-    plan = Plan.of(catalog, **run.agreement)
-    chance = _write_probability(catalog, plan.reach, earlier, folder.staged("probability.zarr"))
-    table, histories = _write_tables(plan, earlier, keeper, folder)
-    curves = survival(catalog).compute()
+    earlier, steps = run.earlier, steps_shown(catalog.sizes["time"])
+    first_new = earlier.times if earlier else 0
+    new = [step for step in steps if step >= first_new]
+    # Storing and tabulating keep only one core busy.
+    with ThreadPoolExecutor(1) as beside:
+        for_maps = beside.submit(find_for_maps, run.scene, [step - first_new for step in new])
+        catalog, keeper = _write_catalog(catalog, earlier, folder.staged("catalog.zarr"))
+        plan = Plan.of(catalog, **run.agreement)
+        chance = _write_probability(catalog, plan.reach, earlier, folder.staged("probability.zarr"))
+        table, histories = _write_tables(plan, earlier, keeper, folder)
+        curves = survival(catalog).compute()
     lines = summarize(catalog, chance, Agreement(plan.min_probability, len(table), table["significant"].sum()), curves)
 
-    painter, first_new = Painter(plan.grid), earlier.times if earlier else 0
-    steps = steps_shown(catalog.sizes["time"])
+    painter = Painter(plan.grid)
     maps = {step: picture for step, picture in (earlier.maps if earlier else {}).items() if step in steps}
-    new = [step for step in steps if step >= first_new]
-    maps |= zip(new, painter.eddies(run.scene, [step - first_new for step in new]))
+    maps |= zip(new, painter.eddies(for_maps.result()))
     commands = [*(earlier.commands if earlier else ()), run.command]
     keeper.finish(run.options, commands, maps)
     agreement = {"radius": plan.reach, "min_probability": plan.min_probability}
     contents = Contents(catalog, table, histories, curves, agreement, maps, lines, commands, run.story)
     folder.staged("report.html").write_text(render_report(contents, painter), "utf-8")
     print("\n".join([*run.story.findings, *lines]))
+
+
+def _write_catalog(catalog: xr.Dataset, earlier: Earlier | None, store: Path) -> tuple[xr.Dataset, Keeper]:
+    if earlier is None:
+        write_zarr(catalog, store)
+    else:
+        earlier.write_catalog(catalog, store, changed=[*TRACK_COLUMNS, *EVENT_COLUMNS])
+    return xr.open_zarr(store), Keeper(store)
 
 
 def _write_probability(catalog: xr.Dataset, radius: float, earlier: Earlier | None, store: Path) -> xr.DataArray:

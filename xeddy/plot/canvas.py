@@ -122,6 +122,10 @@ class Canvas:
         shown = np.ma.masked_where(self._hidden | np.isnan(values), values)
         return Axes.pcolormesh(self.ax, *self._corners, shown, rasterized=True, **style)
 
+    def coloured_mesh(self, colours: np.ndarray, **style: Any) -> QuadMesh:
+        """From (y, x, RGB)."""
+        return Axes.pcolormesh(self.ax, *self._corners, np.dstack([colours, ~self._hidden]), **style)
+
     def shade(self, where: np.ndarray, colour: ColorType, **style: Any) -> None:
         if where.any():
             self.mesh(np.where(where, 1.0, np.nan), cmap=ListedColormap([colour]), **style)
@@ -141,24 +145,42 @@ class Canvas:
     def points(self, positions: Mapping[str, Any], **style: Any) -> PathCollection:
         return Axes.scatter(self.ax, *self.project(positions), **{"zorder": 3, **style})
 
-    def lines(
-        self, paths: Sequence[Mapping[str, np.ndarray]], *, outlines: bool = False, **style: Any
-    ) -> LineCollection:
-        """Tracks are wrapped and broken at a periodic edge. `outlines` stay whole, and show on both sides of it."""
+    def lines(self, paths: Sequence[Mapping[str, np.ndarray]], **style: Any) -> LineCollection:
+        """Tracks, which are wrapped and broken at a periodic edge."""
         segments = []
         if paths:
             joined = {name: np.concatenate([path[name] for path in paths]) for name in paths[0]}
-            placed = np.column_stack(self.project(joined if outlines else self.grid.wrapped(joined)))
+            placed = np.column_stack(self.project(self.grid.wrapped(joined)))
             ends = np.cumsum([len(next(iter(path.values()))) for path in paths])
-            jumps = (abs(np.diff(placed, axis=0)) > np.diff(self._limits)[::2] / 2).any(axis=1)
-            segments = np.split(placed, np.union1d(ends[:-1], np.flatnonzero(jumps) + 1))
-        if outlines and not self.grid.on_sphere:
-            periods = self.grid.periods[:2] / 1e3
-            for segment in list(segments):
-                past_start, past_end = segment.min(axis=0) < self._limits[::2], segment.max(axis=0) > self._limits[1::2]
-                turns = np.select([past_start & ~past_end, past_end & ~past_start], [1, -1])
-                shifts = {(x, y) for x in (0, turns[0] * periods[0]) for y in (0, turns[1] * periods[1])} - {(0, 0)}
-                segments += [segment + shift for shift in shifts]
+            segments = np.split(placed, np.union1d(ends[:-1], np.flatnonzero(self._jumps(placed)) + 1))
+        return self._add_lines(segments, style)
+
+    def rings(self, rings: Mapping[str, np.ndarray], group: np.ndarray | None = None, **style: Any) -> LineCollection:
+        """(ring, vertex) outlines, which show on both sides of a periodic edge. Each `group` is one line, for speed."""
+        placed = np.stack(self.project(rings), axis=-1)
+        group = np.arange(len(placed)) if group is None else group
+        if self.grid.on_sphere:
+            placed[:, 1:][self._jumps(placed)] = np.nan
+        else:
+            copies = 1 + group.max(initial=0)
+            for axis in np.flatnonzero(self.grid.periods):
+                low, high = self._limits[2 * axis : 2 * axis + 2]
+                turns = (placed[..., axis] < low).any(axis=1) * 1.0 - (placed[..., axis] > high).any(axis=1)
+                shifted = placed[turns != 0]
+                shifted[..., axis] += turns[turns != 0, None] * self.grid.periods[axis] / 1e3
+                placed, group = np.concatenate([placed, shifted]), np.append(group, group[turns != 0] + copies)
+                copies *= 2
+        order = np.argsort(group, kind="stable")
+        # NaN lifts the pen.
+        apart = np.pad(placed[order], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        groups = np.split(apart, np.flatnonzero(np.diff(group[order])) + 1) if len(apart) else []
+        return self._add_lines([own.reshape(-1, 2)[:-1] for own in groups], style)
+
+    def _jumps(self, placed: np.ndarray) -> np.ndarray:
+        """The steps along (..., vertex, 2) that cross the map."""
+        return (abs(np.diff(placed, axis=-2)) > np.diff(self._limits)[::2] / 2).any(axis=-1)
+
+    def _add_lines(self, segments: Sequence[np.ndarray], style: Mapping[str, Any]) -> LineCollection:
         return self.ax.add_collection(LineCollection(segments, **{"zorder": 2.5, **style}), autolim=False)
 
     def colorbar(self, artist: ScalarMappable, label: str, **style: Any) -> Colorbar:

@@ -49,8 +49,7 @@ def water_mask(catalog: xr.Dataset, grid: Grid) -> np.ndarray | None:
 def _draw_outlines(canvas: Canvas, catalog: xr.Dataset, sign: int, **style: Any) -> LineCollection:
     chosen = catalog["polarity"].values == sign
     rings = {name: catalog[f"boundary_{name}"].values[chosen] for name in canvas.grid.position_names}
-    paths = [dict(zip(rings, ring)) for ring in zip(*rings.values())]
-    return canvas.lines(paths, outlines=True, **style)
+    return canvas.rings(rings, **style)
 
 
 def outline_alpha(members: int) -> float:

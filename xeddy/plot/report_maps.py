@@ -2,15 +2,19 @@
 
 import io
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import dask
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import Image, ImageColor
 
 from xeddy.core import catalog as schema
 from xeddy.core import progress, units
@@ -23,7 +27,7 @@ from xeddy.detection.identification import eddy_rows
 from xeddy.diagnostics.gradients import gradient_field
 from xeddy.diagnostics.smoothing import high_pass
 from xeddy.plot import maps
-from xeddy.plot.canvas import POLARITY_COLOURS, Canvas, new_axes, projection_for
+from xeddy.plot.canvas import LAND, POLARITY_COLOURS, Canvas, new_axes, projection_for
 
 MOST_MAPS = 32
 # The members' outlines are found again for the maps, in about this many cells in all.
@@ -32,6 +36,7 @@ _MOST_BYTES = 220_000  # of one map
 # In inches: the map's greatest sides, and the margins for its labels and its colour bar.
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _BELOW, _ABOVE = 10.0, 6.2, 0.7, 0.25, 1.15, 0.1
 _DPI = 150
+_LAND = (*ImageColor.getrgb(LAND), 255)
 # Pale, so that outlines stand out; and blue where cyclones are, as they are.
 _FIELD_COLOURS = LinearSegmentedColormap.from_list("pale", ["#86b1d9", "#ffffff", "#eba98f"])
 
@@ -49,10 +54,35 @@ def steps_shown(times: int) -> list[int]:
     return sorted({*range(0, times, stride), times - 1})
 
 
+class Found(NamedTuple):
+    """What the maps show. `frames` are their times' places in `rows`."""
+
+    fields: list[xr.DataArray]
+    rows: Rows
+    frames: Sequence[int]
+
+
+def find_for_maps(scene: Scene, steps: Sequence[int]) -> Found:
+    grid = Grid.from_dataset(scene.ensemble)
+    # On a very large grid more outlines would only blur together.
+    affordable = _CELLS_SEARCHED / (max(len(steps), 5) * np.prod(grid.shape))
+    members = int(np.clip(affordable, _FEWEST_MEMBERS, _MOST_MEMBERS))
+    some = scene.ensemble.isel(member=slice(members))
+    # That criterion looks ahead in time.
+    searched = some if isinstance(scene.criterion, LAVD) else some.isel(time=steps)
+    rows = eddy_rows(searched, scene.criterion, None, _VERTICES)
+    field = _background(some.isel(time=steps), scene.criterion)
+    mean = field.copy(data=field.data.map_blocks(np.asarray)).mean("member", keep_attrs=True)
+    parts, values = dask.compute(rows.to_delayed(optimize_graph=False)[..., 0, 0].tolist(), mean.data)
+    fields = [_as_shown(frame, scene.criterion, grid) for frame in mean.copy(data=values)]
+    return Found(fields, schema.join_blocks(parts), steps if searched is some else range(len(steps)))
+
+
 class Painter:
     def __init__(self, grid: Grid) -> None:
         self._figure = Figure(dpi=_DPI)
-        FigureCanvasAgg(self._figure)
+        self._surface = FigureCanvasAgg(self._figure)
+        self._bars: dict[tuple[float, str], Image.Image] = {}
         self._canvas = Canvas(grid, new_axes(self._figure, projection_for(grid)))
         ax = self._canvas.ax
         aspect = np.ptp(ax.get_xlim()) / np.ptp(ax.get_ylim())
@@ -82,60 +112,101 @@ class Painter:
         return np.column_stack([x, self.pixels[1] - y])
 
     def coasts(self, water: np.ndarray | None) -> bytes:
-        self._bar.set_visible(False)
-        before = set(self._canvas.ax.collections)
-        self._canvas.land(water)
-        return self._finish(before)
+        colours = np.full((*self._canvas.grid.shape, 4), 255, np.uint8)
+        if water is not None:
+            colours[~water] = _LAND
+        self._paint(colours)
+        return _as_webp(self._finished(None))
 
-    def eddies(self, scene: Scene, steps: Sequence[int]) -> list[bytes]:
-        """At these of its steps: the members' mean field, under their outlines."""
-        grid = self._canvas.grid
-        members = int(np.clip(_CELLS_SEARCHED / (len(steps) * np.prod(grid.shape)), _FEWEST_MEMBERS, _MOST_MEMBERS))
-        some = scene.ensemble.isel(member=slice(members))
-        # That criterion looks ahead in time.
-        searched = some if isinstance(scene.criterion, LAVD) else some.isel(time=steps)
-        rows = eddy_rows(searched, scene.criterion, None, _VERTICES)
-        field = _background(some.isel(time=steps), scene.criterion)
-        mean = field.copy(data=field.data.map_blocks(np.asarray)).mean("member", keep_attrs=True)
-        parts, values = dask.compute(rows.to_delayed(optimize_graph=False)[..., 0, 0].tolist(), mean.data)
-        found, mean = schema.join_blocks(parts), mean.copy(data=values)
-        frames = steps if searched is some else range(len(steps))
-        self._bar.set_visible(True)
-        return [
-            self._frame(_as_shown(mean.isel(time=number), scene.criterion, grid), found, frames[number])
-            for number in progress.show(range(len(steps)), "Drawing maps")
-        ]
+    def eddies(self, found: Found) -> list[bytes]:
+        """At each of its steps: the members' mean field, under their outlines."""
+        # Pictures are compressed beside the drawing of the next.
+        with ThreadPoolExecutor(1) as compressor:
+            pictures = (
+                self._frame(found.fields[number], found.rows, found.frames[number])
+                for number in progress.show(range(len(found.fields)), "Drawing maps")
+            )
+            return list(compressor.map(_as_webp, pictures))
 
-    def _frame(self, field: xr.DataArray, found: Rows, time: int) -> bytes:
+    def _frame(self, field: xr.DataArray, found: Rows, time: int) -> Image.Image:
         canvas, before, values = self._canvas, set(self._canvas.ax.collections), field.values
         size = np.quantile(abs(values[np.isfinite(values)]), 0.98) if np.isfinite(values).any() else 0
-        limit = float(f"{size or 1:.1g}")
-        mesh = canvas.mesh(values, cmap=_FIELD_COLOURS, vmin=-limit, vmax=limit)
-        canvas.land(np.isfinite(values))
-        canvas.unobserved(field)
-        is_now, members = found.frame % found.shape[1] == time, found.shape[0]
+        limit, members = float(f"{size or 1:.1g}"), found.shape[0]
+        label = maps.label_of(field) + (f", and the outlines of {members} members" if members > 1 else "")
+        colours = _FIELD_COLOURS(values / limit / 2 + 0.5, bytes=True)
+        colours[~np.isfinite(values)] = _LAND
+        self._paint(colours)
+        is_now = found.frame % found.shape[1] == time
         width = float(np.clip(14 / np.sqrt(max(is_now.sum() / members, 1)), 0.15, 0.8))
         for sign, colour in POLARITY_COLOURS.items():
             own = is_now & (found.columns["polarity"] == sign)
             rings = {name: found.columns[f"boundary_{name}"][own] for name in canvas.grid.position_names}
-            paths = [dict(zip(rings, ring)) for ring in zip(*rings.values())]
-            canvas.lines(paths, outlines=True, colors=colour, linewidths=width, alpha=maps.outline_alpha(members))
-        self._bar.clear()
-        label = maps.label_of(field) + (f", and the outlines of {members} members" if members > 1 else "")
-        self._figure.colorbar(mesh, self._bar, orientation="horizontal").set_label(label, fontsize="small")
-        return self._finish(before)
-
-    def _finish(self, kept: set[Any]) -> bytes:
-        canvas: Any = self._figure.canvas
-        canvas.draw()
-        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        for artist in set(self._canvas.ax.collections) - kept:
+            canvas.rings(rings, found.frame[own], colors=colour, linewidths=width, alpha=maps.outline_alpha(members))
+        canvas.unobserved(field)
+        for artist in [own for own in canvas.ax.collections if own not in before]:
+            canvas.ax.draw_artist(artist)
             artist.remove()
-        for quality in (80, 55, 30, 10):
-            image.save(buffer := io.BytesIO(), "webp", quality=quality, method=2)
-            if buffer.tell() <= _MOST_BYTES:
-                break
-        return buffer.getvalue()
+        return self._finished((limit, label))
+
+    # Matplotlib is slow to draw cells and labels, so each is drawn once, and a map is put together from those.
+
+    @property
+    def _pixels(self) -> np.ndarray:
+        """The (row, column, RGBA) that matplotlib draws into."""
+        return np.asarray(self._surface.get_renderer().buffer_rgba())
+
+    @cached_property
+    def _cell_of_pixel(self) -> np.ndarray:
+        """Counted from 1, and 0 off the grid. It is read back from a map whose colours spell the cells' numbers."""
+        numbers = np.arange(1, np.prod(self._canvas.grid.shape) + 1).reshape(self._canvas.grid.shape)
+        cells = np.zeros(self._pixels.shape[:2], int)
+        for shift in range(0, int(numbers.max()).bit_length(), 24):
+            channels = [(numbers >> (shift + 8 * channel) & 255) / 255 for channel in range(3)]
+            mesh = self._canvas.coloured_mesh(np.stack(channels, axis=-1), antialiased=False)
+            self._pixels[:] = 0
+            self._canvas.ax.draw_artist(mesh)
+            mesh.remove()
+            cells += self._pixels[..., :3] @ (256 ** np.arange(3)) << shift
+        return cells
+
+    def _paint(self, colours: np.ndarray) -> None:
+        """From (y, x, RGBA) bytes."""
+        cells, white = self._cell_of_pixel, np.full(1, 2**32 - 1, np.uint32)
+        self._pixels.view(np.uint32)[..., 0] = np.append(white, colours.view(np.uint32))[cells]
+
+    def _finished(self, scale: tuple[float, str] | None) -> Image.Image:
+        """What was painted, under the axes, and the colour bar with this limit and label."""
+        picture = Image.fromarray(self._pixels.copy())
+        picture.alpha_composite(self._axes)
+        if scale is not None:
+            if scale not in self._bars:
+                self._bar.clear()
+                colours = ScalarMappable(Normalize(-scale[0], scale[0]), _FIELD_COLOURS)
+                self._figure.colorbar(colours, self._bar, orientation="horizontal").set_label(
+                    scale[1], fontsize="small"
+                )
+                self._bars[scale] = self._alone(self._bar)
+            picture.alpha_composite(self._bars[scale])
+        return picture
+
+    @cached_property
+    def _axes(self) -> Image.Image:
+        self._canvas.ax.set_facecolor("none")
+        return self._alone(self._canvas.ax)
+
+    def _alone(self, ax: Axes) -> Image.Image:
+        """On a clear ground."""
+        self._pixels[:] = 0
+        self._figure.draw_artist(ax)
+        return Image.fromarray(self._pixels.copy())
+
+
+def _as_webp(picture: Image.Image) -> bytes:
+    for quality in (80, 55, 30, 10):
+        picture.convert("RGB").save(buffer := io.BytesIO(), "webp", quality=quality, method=2)
+        if buffer.tell() <= _MOST_BYTES:
+            break
+    return buffer.getvalue()
 
 
 def _background(ensemble: xr.Dataset, criterion: Criterion) -> xr.DataArray:
