@@ -1,6 +1,8 @@
 """The `xeddy` command."""
 
+import atexit
 import errno
+import gc
 import logging
 import re
 import shlex
@@ -27,7 +29,10 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with 2, and trouble with the disk with 1."""
     from xeddy.cli.app import app
 
-    level = logger.level
+    level, thresholds = logger.level, gc.get_threshold()
+    # The libraries make a million lasting objects. Searching those for garbage, often and at exit, takes over a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     # The commands print what they understood in one piece.
     logger.setLevel(logging.ERROR)
     logger.getChild("compiling").setLevel(logging.WARNING)
@@ -48,3 +53,4 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(1)
     finally:
         logger.setLevel(level)
+        gc.set_threshold(*thresholds)
