@@ -102,7 +102,8 @@ def recognize(
         usable = [
             (heading, name) for heading, name, unit in parsed if unit or heading in stated or role not in NEED_UNITS
         ]
-        best = next((name for name in names if any(name == own for _, own in usable)), None)
+        present = {name for _, name in usable}
+        best = next((name for name in names if name in present), None)
         found[role] = [heading for heading, name in usable if name == best]
     return found
 

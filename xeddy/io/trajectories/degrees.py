@@ -66,11 +66,10 @@ def _hemisphere_signs(table: Table, role: str, column: Hashable) -> np.ndarray |
     signs = {spelling: sign for word, sign in zip(_HEMISPHERES[role], (1.0, -1.0)) for spelling in (word, word[0])}
     place = list(table.rows.columns).index(column)
     for number, heading in enumerate(table.rows.columns):
-        cells = table.rows.iloc[:, number]
-        if numerals.is_text(cells) and (
-            number == place + 1 or _HEMISPHERE_HEADING.fullmatch(split_heading(heading)[0])
-        ):
-            first = numerals.trim(cells[:200]).str.lower()
-            if first.isin(signs).sum() > 0.9 * (first != "").sum():
+        if number != place + 1 and not _HEMISPHERE_HEADING.fullmatch(split_heading(heading)[0]):
+            continue
+        if numerals.is_text(cells := table.rows.iloc[:, number]):
+            first = [cell.lower() for cell in numerals.trim(cells[:200]) if cell]
+            if sum(cell in signs for cell in first) > 0.9 * len(first):
                 return numerals.trim(cells).str.lower().map(signs).to_numpy(float)
     return None

@@ -1,5 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
+import contextlib
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,6 +10,7 @@ import pandas as pd
 from xeddy.errors import InputError
 
 _PADDING = '^[\\s\u00a0\u200b]*(?:="|\')?|"?[\\s\u00a0\u200b]*$'
+_NOT_PLAIN = re.compile(r"[^\x21\x23-\x26\x28-\x7e]")  # a space, a quotation mark, or not ASCII
 _NARROWED = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width digits, letters and signs
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
 
@@ -18,6 +21,9 @@ def is_text(column: pd.Series) -> bool:
 
 def trim(column: pd.Series) -> pd.Series:
     """Cells as text, without the padding and quoting that spreadsheets add."""
+    with contextlib.suppress(TypeError):
+        if not _NOT_PLAIN.search("".join(column.tolist())):
+            return column.astype(str)
     text = column.astype(object).where(column.notna(), "").astype(str)
     return text.str.replace(_PADDING, "", regex=True).str.translate(_NARROWED)
 
@@ -31,8 +37,10 @@ def _strip_decoration(column: pd.Series) -> pd.Series:
 
 def decimal_mark(numeric: Iterable[pd.Series], source: str, semicolons: bool) -> str:
     """The decimal mark of a table's numeric columns, from the cells that can be read in one way only."""
-    cells = [_strip_decoration(column.iloc[:: len(column) // 5000 + 1]) for column in numeric if is_text(column)]
-    text = pd.concat(cells) if cells else pd.Series([], dtype=str)
+    samples = [column.iloc[:: len(column) // 5000 + 1] for column in numeric if is_text(column)]
+    if not any("," in own or "\uff0c" in own for own in ("".join(map(str, sample.tolist())) for sample in samples)):
+        return "."
+    text = pd.concat(map(_strip_decoration, samples))
     with_comma = text[text.str.fullmatch(r"[-+]?[\d.,]*,[\d.,]*(?:[eE][-+]?\d+)?")]
     if with_comma.empty:
         return "."
@@ -51,10 +59,13 @@ def decimal_mark(numeric: Iterable[pd.Series], source: str, semicolons: bool) ->
 
 def as_plain_numbers(column: pd.Series) -> np.ndarray | None:
     """None unless every cell is empty or a number as Python writes it."""
+    cells = column.tolist()
     try:
-        return parse(pd.Series(np.array(column.where(column != "", "nan"), float)), ".")
+        filled = ["nan" if cell == "" else cell for cell in cells] if "" in cells else cells
+        values = np.fromiter(map(float, filled), float, len(cells))
     except (ValueError, TypeError):
         return None
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def parse(column: pd.Series, decimal: str, unit: str | None = None) -> np.ndarray:

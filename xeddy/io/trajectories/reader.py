@@ -189,9 +189,10 @@ def standard_columns(table: Table, options: Options, notes: Notes, wanted: Colle
 
 def _usable_fixes(table: Table, fixes: pd.DataFrame) -> pd.DataFrame:
     position = ["lon", "lat"] if "lon" in fixes else ["x", "y"]
+    totals = [name for name in fixes["id"].unique() if name.lower() in ("total", "sum", "mean", "average")]
     checks = {
         "no id": fixes["id"] == "",
-        "a total in place of an id": fixes["id"].str.lower().isin(["total", "sum", "mean", "average"]),
+        "a total in place of an id": fixes["id"].isin(totals),
         "no readable time": fixes["time"].isna(),
         "no valid position": fixes[position].isna().any(axis=1),
     }
@@ -230,14 +231,19 @@ def _scale(table: Table, role: str, roles: Mapping[str, Hashable], stated: str |
 
 def _blank_impossible(fixes: pd.DataFrame) -> None:
     """Values out of range are fill values."""
-    if "lon" in fixes:
-        no_fix = (fixes["lon"] == 0) & (fixes["lat"] == 0) & (fixes["lat"].abs().median() > 10)
-        fixes.loc[(fixes["lat"].abs() > 90) | (fixes["lon"].abs() > 720) | no_fix, ["lon", "lat"]] = np.nan
-    if "x" in fixes:
-        filled = (fixes["x"] == fixes["y"]) & fixes["x"].isin([-999, -9999, -99999, -999e3, -9999e3])
-        fixes.loc[filled | (fixes[["x", "y"]].abs().max(axis=1) > 1e9), ["x", "y"]] = np.nan
-    if "u_wind" in fixes:
-        fixes.loc[~(np.hypot(fixes["u_wind"], fixes["v_wind"]) < _FASTEST_WIND), ["u_wind", "v_wind"]] = np.nan
+    own, impossible = {name: column.to_numpy() for name, column in fixes.items() if name in VARIABLES}, {}
+    if "lon" in own:
+        no_fix = (own["lon"] == 0) & (own["lat"] == 0)
+        no_fix &= no_fix.any() and fixes["lat"].abs().median() > 10
+        impossible["lon", "lat"] = (abs(own["lat"]) > 90) | (abs(own["lon"]) > 720) | no_fix
+    if "x" in own:
+        filled = (own["x"] == own["y"]) & np.isin(own["x"], [-999, -9999, -99999, -999e3, -9999e3])
+        impossible["x", "y"] = filled | (np.fmax(abs(own["x"]), abs(own["y"])) > 1e9)
+    if "u_wind" in own:
+        impossible["u_wind", "v_wind"] = ~(np.hypot(own["u_wind"], own["v_wind"]) < _FASTEST_WIND)
+    for pair, is_blanked in impossible.items():
+        for name in pair if is_blanked.any() else ():
+            fixes[name] = np.where(is_blanked, np.nan, own[name])
     if "area" in fixes:
         fixes["area"] = fixes["area"].where(fixes["area"] > 0)
 

@@ -3,10 +3,12 @@
 import codecs
 import csv
 import io
+import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import fsspec
+import numpy as np
 import pandas as pd
 
 from xeddy.errors import InputError
@@ -32,7 +34,33 @@ def read_text(path: str, named: Mapping[str, str], encoding: str | None) -> Tabl
     lines = io.StringIO(text, newline=None).readlines()
     above, delimiter, headings = _find_header(lines[:_LINES_ABOVE_HEADER], named, path)
     table = Table(path, pd.DataFrame(), is_text=True, semicolons=delimiter == ";")
-    width, rows = len(headings), []
+    width, body = len(headings), lines[above + 1 :]
+    if (cells := _plain_cells(body, delimiter, width)) is not None:
+        numbers: Sequence[int] = range(above + 2, len(lines) + 1)
+    else:
+        rows, numbers = _sifted_rows(lines, above, delimiter, width, table)
+        cells = np.array(rows, object)
+    table.rows = pd.DataFrame(cells.reshape(-1, width), numbers, headings, dtype=object, copy=False)
+    _take_units_row(table, named)
+    return table
+
+
+def _plain_cells(lines: list[str], delimiter: str, width: int) -> np.ndarray | None:
+    """The quick way, where each line is a full row with no quoting or padding."""
+    text = "".join(lines).removesuffix("\n").replace("\n", delimiter)
+    if delimiter == " " or '"' in text or f"{delimiter} " in delimiter + text:
+        return None
+    if set(map(operator.methodcaller("count", delimiter), lines)) != {width - 1}:
+        return None
+    cells = text.split(delimiter)
+    return np.fromiter(cells, object, len(cells)) if all(map(str.strip, set(cells[::width]))) else None
+
+
+def _sifted_rows(
+    lines: list[str], above: int, delimiter: str, width: int, table: Table
+) -> tuple[list[list[str]], list[int]]:
+    """Without comments and empty rows. Those that cannot be used are counted in `table`."""
+    path, rows = table.source, []
     numbers: list[int] = []
     reader = _reader(lines[above + 1 :], delimiter)
     try:
@@ -57,9 +85,7 @@ def read_text(path: str, named: Mapping[str, str], encoding: str | None) -> Tabl
             f"Most rows of '{path}' have more cells than its header. If commas are both the delimiter and the "
             "decimal mark, save it again with semicolons between the cells."
         )
-    table.rows = pd.DataFrame(rows, numbers, headings, dtype=object)
-    _take_units_row(table, named)
-    return table
+    return rows, numbers
 
 
 def _read_bytes(path: str) -> bytes:
@@ -107,7 +133,10 @@ def _find_header(lines: list[str], named: Mapping[str, str], path: str) -> tuple
     for delimiters in (_DELIMITERS[:-1], _DELIMITERS[-1:]):
         candidates = []
         for number, line in enumerate(lines):
-            for delimiter in delimiters:
+            # Numbers alone are no header, unless the user named columns so.
+            for delimiter in delimiters if named or re.search(r"[^\W\d]", line) else ():
+                if delimiter != " " and delimiter not in line:
+                    continue
                 headings = [cell.strip() for cell in next(_reader([line.lstrip("#% ")[:10000]], delimiter), [])]
                 found = columns.recognize(headings, named)
                 if columns.has_position(found):
