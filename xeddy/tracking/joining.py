@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, edits, times
+from xeddy.core import blocks, cf, edits, times
 from xeddy.core import catalog as schema
 from xeddy.core.grid import grid_coordinates
 from xeddy.core.kinds import Kind, kind_of
@@ -108,4 +108,5 @@ def _with_distinct_members(parts: Sequence[xr.Dataset]) -> list[xr.Dataset]:
         return list(parts)
     logger.warning("The catalogs' member labels clash, so the members were numbered from 0.")
     firsts = np.cumsum([0, *(part.sizes["member"] for part in parts)])
-    return [part.assign_coords(member=np.arange(first, stop)) for part, first, stop in zip(parts, firsts, firsts[1:])]
+    numbered = (part.assign_coords(member=np.arange(*ends)) for part, *ends in zip(parts, firsts, firsts[1:]))
+    return list(map(cf.described, numbered))

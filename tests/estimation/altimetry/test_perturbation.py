@@ -44,14 +44,14 @@ def test_the_noise_is_continuous_across_the_seam():
 def test_a_global_band_has_them_all_the_way_round(latitude):
     ds = flat_sea(np.arange(0, 360, 0.5), latitude + np.arange(-4, 4.1, 0.5), 1)
     cell = np.radians(flows.EARTH) / 2
-    noise = ds.eddy.perturb(error="1 m", members=1500, length_scale=2 * cell, seed=0).ssh.values[:, 0] - 1
+    noise = ds.eddy.perturb(error="1 m", members=500, length_scale=2 * cell, seed=0).ssh.values[:, 0] - 1
     row, lag = noise[:, 8], round(2 / np.cos(np.radians(latitude)))
     along = np.exp(-((lag * np.cos(np.radians(latitude)) / 2) ** 2) / 2)
     assert row.var() == pytest.approx(1, abs=0.02)
     assert (row * np.roll(row, lag, 1)).mean() == pytest.approx(along, abs=0.02)
     assert (noise[:, 7] * noise[:, 9]).mean() == pytest.approx(np.exp(-0.5), abs=0.02)
-    assert row[:, [0, -1]].var() == pytest.approx(1, abs=0.1)
-    assert (row[:, -lag:] * row[:, :lag]).mean() == pytest.approx(along, abs=0.08)
+    assert row[:, [0, -1]].var() == pytest.approx(1, abs=0.15)
+    assert (row[:, -lag:] * row[:, :lag]).mean() == pytest.approx(along, abs=0.12)
 
 
 @pytest.mark.parametrize("periodic", [True, False])

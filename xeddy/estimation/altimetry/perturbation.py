@@ -146,7 +146,7 @@ def _error_field(ensemble: xr.Dataset, error: units.Length) -> tuple[xr.Variable
         others = [name for name in ensemble.data_vars if name not in flow.FIELD_ATTRIBUTES]
         raise InputError(
             f'There is no variable for error="{error}"; beside the flow there is {listing(others)}. Name the error of '
-            'the height or the velocity, or give one value for everywhere, as in error="2 cm" or error="5 cm/s".'
+            'the sea surface height or the velocity, or give one for everywhere, as in error="2 cm" or error="5 cm/s".'
         )
     stated = units.declared(ensemble[error].attrs)
     for target in ("m", "m s-1") if stated else ():
