@@ -174,23 +174,10 @@ def _trace_region(
     ny, nx = excess.shape
     cells = work.cells
     while True:
-        size, touches_another = _flood(excess, level, core, periodic, work, table)
-        field = excess
-        if touches_another:
-            field = work.alone
-            _isolate(excess, level, core, size, periodic, work)
-        east = east_edges = 0
-        for k in range(size):
-            j, i = cells[k, 0], cells[k, 1]
-            ends_run = k == size - 1 or cells[k + 1, 1] != i + 1 or cells[k + 1, 0] != j
-            if ends_run and not value_at(field, j, i + 1, periodic) < level:
-                east = k if east_edges == 0 or i > cells[east, 1] else east
-                east_edges += 1
+        size, east, east_edges = _flood(excess, level, core, periodic, work, table)
         if east_edges == 0:
             return size, contours.Contour(0, 0, False, True)
-        contour = contours.trace(
-            field, level, work.cells[east, 0], work.cells[east, 1], periodic, work.path, work.passed
-        )
+        contour = contours.trace(work.alone, level, cells[east, 0], cells[east, 1], periodic, work.path, work.passed)
         # In a region that winds round the domain, the contour found may be that of a hole.
         if contour.winds or area_and_centre(work.path, contour.vertices)[0] < 0:
             return size, contours.Contour(0, 0, False, True)
@@ -204,17 +191,18 @@ def _trace_region(
 @leaf_kernel
 def _flood(
     excess: np.ndarray, level: float, core: int, periodic: Periodic, work: Workspace, table: np.ndarray
-) -> tuple[int, bool]:
+) -> tuple[int, int, int]:
     """Claim the cells of a core's group that join it at a side or corner, a run along a row at a time.
 
-    Returns how many, and whether they touch cells below `level` that are not theirs.
+    In and around them it fills `work.alone`, with the cells of other regions mirrored to above `level`. Two regions
+    that touch then get the same boundary. Returns how many cells, which is furthest east, and how many runs end.
     """
     ny, nx = excess.shape
-    cells, group, owner = work.cells, work.group, work.owner
+    cells, group, owner, alone = work.cells, work.group, work.owner, work.alone
     j, i = int(table[core, J]), int(table[core, I])
-    own, touches_another = group[j, i], False
+    own = group[j, i]
     size = _claim_run(j, i, own, core, periodic, group, owner, cells, 0)
-    done = 0
+    done = furthest = east_edges = 0
     while done < size:
         j, west = cells[done, 0], cells[done, 1]
         east, done = west, done + 1
@@ -224,16 +212,17 @@ def _flood(
         for near_j in range(j - 1, j + 2):
             if not (periodic[0] or 0 <= near_j < ny):
                 continue
-            row = np.uint64(wrap_index(near_j, ny))
+            row, column = np.uint64(wrap_index(near_j, ny)), np.uint64(wrap_index(first, nx))
             for i in range(first, last + 1):
-                column = np.uint64(wrap_index(i, nx))
-                if owner[row, column] == core or not excess[row, column] < level:
-                    continue
-                if group[row, column] == own and own != _OUTSIDE:
+                if (group[row, column] == own) & (owner[row, column] != core) & (own != _OUTSIDE):
                     size = _claim_run(near_j, i, own, core, periodic, group, owner, cells, size)
-                else:
-                    touches_another = True
-    return size, touches_another
+                value = excess[row, column]
+                alone[row, column] = value if owner[row, column] == core else max(value, 2 * level - value)
+                column = np.uint64(0) if column == np.uint64(nx - 1) else column + np.uint64(1)
+        if not value_at(alone, j, east + 1, periodic) < level:
+            furthest = done - 1 if east_edges == 0 or east > cells[furthest, 1] else furthest
+            east_edges += 1
+    return size, furthest, east_edges
 
 
 @inline_kernel
@@ -260,21 +249,6 @@ def _claim_run(
         owner[row, np.uint64(wrap_index(i, nx))], cells[size, 0], cells[size, 1] = core, j, i
         size += 1
     return size
-
-
-@leaf_kernel
-def _isolate(excess: np.ndarray, level: float, core: int, size: int, periodic: Periodic, work: Workspace) -> None:
-    """Fill `work.alone` in and around a region, with the cells of other regions mirrored to above `level`.
-
-    Two regions that touch then get the same boundary between them.
-    """
-    ny, nx = excess.shape
-    for k in range(size):
-        for near in range(9):
-            j, i = work.cells[k, 0] + near // 3 - 1, work.cells[k, 1] + near % 3 - 1
-            row, column = wrap_index(j, ny), wrap_index(i, nx)
-            value = excess[row, column]
-            work.alone[row, column] = 2 * level - value if value < level and work.owner[row, column] != core else value
 
 
 @leaf_kernel
@@ -308,14 +282,14 @@ def as_eddies(
     """A filled table as `Eddies`, with the field's value at the core under `depth_name`."""
     columns = table.T
     frame = columns[FRAME].astype(np.int64)
-    region = frame * 2**32 + columns[REGION].astype(np.int64)
-    _, shared, sharing = np.unique(region, return_inverse=True, return_counts=True)
+    # A region is named by its first core, counted within the frame.
+    region = np.searchsorted(frame, np.arange(frame.max(initial=0) + 1))[frame] + columns[REGION].astype(np.int64)
     spin = np.where(columns[VORTICITY] < 0, -1, 1).astype(np.int8)
     values = {
         "polarity": spin * grid.hemisphere(columns[ROW], columns[COLUMN]),
         "area": columns[AREA],
         "closed": columns[CLOSED].astype(bool),
-        "cores": sharing[shared],
+        "cores": np.bincount(region)[region],
         "vorticity": columns[VORTICITY],
         depth_name: columns[DEPTH],
     }
