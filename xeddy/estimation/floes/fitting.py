@@ -5,20 +5,22 @@ leg the flow's pattern and its change in time are averaged separately. That make
 
     fixed + noise^2 unit_noise + sum over the eddies, the drift and the mean flow of (pattern * memory)
 
-whose gradient is cheap.
+whose gradient and curvature are cheap.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, sparse
 
 from xeddy.core.units import DAY
 from xeddy.estimation.floes import drag, observations, paths
 from xeddy.estimation.floes.basis import Modes, real_rows
+from xeddy.estimation.floes.newton import Expansion, minimize
 from xeddy.estimation.floes.paths import Legs
 from xeddy.estimation.floes.system import FloeSystem
 from xeddy.estimation.priors.fourier import Domain
@@ -50,14 +52,6 @@ class _Block(NamedTuple):
     fixed_cov: np.ndarray  # from the fixes' errors, the first slip and the wind
 
 
-class _Slopes(NamedTuple):
-    """The derivatives of a block's cost with respect to the parts of its covariance."""
-
-    on_noise_variance: float
-    on_variance: list[np.ndarray]  # for each field, (mode,)
-    on_memory: list[np.ndarray]  # for each field, (span, span)
-
-
 class Fit(NamedTuple):
     spectrum: Spectrum
     system: FloeSystem
@@ -79,36 +73,19 @@ def fit_priors(unfitted: FloeSystem, fixed: Mapping[str, float], orders: Sequenc
         system = replace(unfitted, prior=parametric_prior(prior.domain, prior.kx, prior.ky, spectrum, order))
         return spectrum, system.with_parameters(**values)
 
-    def cost_and_gradient(logs: np.ndarray, order: int) -> tuple[float, np.ndarray]:
+    def expansion(logs: np.ndarray, order: int) -> Expansion:
         away = (logs - np.log(usual)) / log_spread
-        cost, gradient = away @ away / 2, away / log_spread
-        nudged = [
-            (model_at(logs + nudge, order)[1], model_at(logs - nudge, order)[1]) for nudge in _NUDGE * np.eye(logs.size)
-        ]
-        for block in blocks:
-            own_cost, slopes = _block_cost(block, model_at(logs, order)[1])
-            cost += own_cost
-            changes = [_linear_cost(block, slopes, up) - _linear_cost(block, slopes, down) for up, down in nudged]
-            gradient += np.array(changes) / (2 * _NUDGE)
-        # Per displacement, so that the optimizer's first step is of a sensible size.
-        return cost / count, gradient / count
+        parts = [Expansion(away @ away / 2, away / log_spread, np.diag(log_spread**-2))]
+        nudged = [[model_at(logs + sign * nudge, order)[1] for sign in (1, -1)] for nudge in _NUDGE * np.eye(logs.size)]
+        parts += [_block_cost(block, model_at(logs, order)[1], nudged) for block in blocks]
+        return Expansion._make(sum(terms) for terms in zip(*parts))
 
     usual_system = model_at(np.log(usual), 1)[1]
     blocks = [_build_block(usual_system, legs, chosen) for chosen in _choose_blocks(unfitted, legs)]
-    count = sum(block.displacement.size for block in blocks) / 20
-    start, fits = np.log(np.clip(usual, low, high)), []
+    logs, fits = np.log(np.clip(usual, low, high)), []
     for order in orders:
-        best = optimize.minimize(
-            cost_and_gradient,
-            start,
-            args=(order,),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=list(zip(np.log(low), np.log(np.maximum(low, high)))),
-            options={"maxfun": 50, "ftol": 1e-6, "gtol": 0.5 / count},
-        )
-        start = best.x
-        fits.append(Fit(*model_at(best.x, order), best.fun * count))
+        logs, cost = minimize(partial(expansion, order=order), logs, np.log(low), np.log(np.maximum(low, high)))
+        fits.append(Fit(*model_at(logs, order), cost))
     return fits
 
 
@@ -205,36 +182,47 @@ def _memory(spans: np.ndarray, modes: Modes) -> np.ndarray:
     return (total - double_integral(end, end) - double_integral(start, start)) / np.outer(end - start, end - start)
 
 
-def _block_cost(block: _Block, system: FloeSystem) -> tuple[float, _Slopes]:
-    """Minus the log likelihood, (log |C| + d' C^-1 d) / 2, and its derivatives."""
+def _block_cost(block: _Block, system: FloeSystem, nudged: Sequence[Sequence[FloeSystem]]) -> Expansion:
+    """Minus the log likelihood, (log |C| + d' C^-1 d) / 2. `nudged` has systems above and below in each parameter.
+
+    With a = C^-1 d and C_i the change of C with parameter i, the gradient is the sum of (C^-1 - a a') * C_i / 2. The
+    curvature is taken to be (C_i a)' C^-1 (C_j a) / 2, which it is on average.
+    """
     covariance = block.fixed_cov + system.parameters.noise**2 * block.unit_noise_cov
-    patterns, memories = [], []
-    span = block.span_of.indices
+    patterns, memories, scratch = [], [], np.empty_like(covariance)
+    span, sum_by_span = block.span_of.indices, block.span_of.T
     for features, modes in zip(block.features, _fields(system)):
         scaled = features * np.sqrt(np.repeat(modes.variance / 2, 2))
         patterns.append(scaled @ scaled.T)
-        memories.append(_memory(block.spans, modes)[span][:, span])
-        covariance += patterns[-1] * memories[-1]
-    factor = linalg.cholesky(covariance, lower=True, check_finite=False)
+        memories.append(_memory(block.spans, modes))
+        covariance += _times_memory(patterns[-1], memories[-1], span, scratch)
+    # Transposed, since LAPACK then works in place.
+    factor = linalg.cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
     solved = linalg.cho_solve((factor, True), block.displacement, check_finite=False)
     cost = np.log(np.diag(factor)).sum() + block.displacement @ solved / 2
+    half = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    inverse = np.add(half, half.T, order="C")
+    inverse[np.diag_indices_from(inverse)] /= 2
 
-    inverse = np.tril(linalg.lapack.dpotri(factor, lower=True)[0])
-    on_covariance = (inverse + np.tril(inverse, -1).T - np.outer(solved, solved)) / 2
-    slopes = _Slopes(
-        on_noise_variance=(on_covariance * block.unit_noise_cov).sum(),
-        on_variance=[
-            (((on_covariance * memory) @ features) * features).sum(axis=0).reshape(-1, 2).mean(axis=1)
-            for memory, features in zip(memories, block.features)
-        ],
-        on_memory=[block.span_of.T @ (block.span_of.T @ (on_covariance * pattern)).T for pattern in patterns],
-    )
-    return cost, slopes
+    slope = np.array([up.parameters.noise**2 - down.parameters.noise**2 for up, down in nudged])
+    traces, moved = np.vdot(inverse, block.unit_noise_cov) * slope, np.outer(block.unit_noise_cov @ solved, slope)
+    for field, (features, pattern, memory) in enumerate(zip(block.features, patterns, memories)):
+        pairs = [(_fields(up)[field], _fields(down)[field]) for up, down in nudged]
+        slope = np.repeat(np.transpose([up.variance - down.variance for up, down in pairs]) / 2, 2, axis=0)
+        traces += np.einsum("ij,ij->j", _times_memory(inverse, memory, span, scratch) @ features, features) @ slope
+        moved += (features * (memory @ (sum_by_span @ (solved[:, None] * features)))[span]) @ slope
+        for parameter, (up, down) in enumerate(pairs):
+            if up.rate[0].real != down.rate[0].real:
+                change = _memory(block.spans, up) - _memory(block.spans, down)
+                _times_memory(pattern, change, span, scratch)
+                traces[parameter] += np.vdot(inverse, scratch)
+                moved[:, parameter] += scratch @ solved
+    traces, moved = traces / (2 * _NUDGE), moved / (2 * _NUDGE)
+    return Expansion(cost, (traces - solved @ moved) / 2, moved.T @ (inverse @ moved) / 2)
 
 
-def _linear_cost(block: _Block, slopes: _Slopes, system: FloeSystem) -> float:
-    """A cheap function of the system that has the same changes as the block's cost, near where `slopes` hold."""
-    total = slopes.on_noise_variance * system.parameters.noise**2
-    for on_variance, on_memory, modes in zip(slopes.on_variance, slopes.on_memory, _fields(system)):
-        total += on_variance @ modes.variance + (on_memory * _memory(block.spans, modes)).sum()
-    return total
+def _times_memory(matrix: np.ndarray, memory: np.ndarray, span: np.ndarray, scratch: np.ndarray) -> np.ndarray:
+    """Each entry times the memory between its row's span and its column's, in `scratch`."""
+    np.take(memory[:, span], span, axis=0, out=scratch, mode="clip")
+    scratch *= matrix
+    return scratch
