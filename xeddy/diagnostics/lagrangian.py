@@ -93,12 +93,14 @@ def _advect_block(
 
 def _flow_in_cells(u: np.ndarray, v: np.ndarray, grid: Grid, job: _Job) -> np.ndarray:
     metric, sign = grid.metric, np.sign(job.duration)
-    scalar = np.hypot(u, v)
+    fields = [sign * v * metric.per_dy, sign * u * metric.per_dx]
     if job.name == "lavd":
-        scalar = gradient_frames(np.ascontiguousarray(u[None]), np.ascontiguousarray(v[None]), grid, "vorticity")[0]
-        known = np.isfinite(scalar)
-        scalar = scalar - (np.average(scalar[known], weights=metric.area[known]) if known.any() else 0)
-    return np.stack([sign * v * metric.per_dy, sign * u * metric.per_dx, scalar], axis=-1, dtype=float)
+        spin = gradient_frames(np.ascontiguousarray(u[None]), np.ascontiguousarray(v[None]), grid, "vorticity")[0]
+        known = np.isfinite(spin)
+        fields.append(spin - (np.average(spin[known], weights=metric.area[known]) if known.any() else 0))
+    elif job.name == "lagrangian_descriptor":
+        fields.append(np.hypot(u, v))
+    return np.stack(fields, dtype=float)
 
 
 def _ftle(ends: np.ndarray, grid: Grid, duration: float) -> np.ndarray:

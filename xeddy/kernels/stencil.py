@@ -118,4 +118,5 @@ def differences(field: np.ndarray, periodic: Periodic) -> tuple[np.ndarray, np.n
 @inline_kernel
 def cubic_weights(t: float) -> tuple[float, float, float, float]:
     """Of the points at -1, 0, 1 and 2, for the cubic through them at `t`."""
-    return -t * (t - 1) * (t - 2) / 6, (t * t - 1) * (t - 2) / 2, -t * (t + 1) * (t - 2) / 2, t * (t * t - 1) / 6
+    outer, inner = t * (t - 1) * (1 / 6), (t + 1) * (t - 2) / 2
+    return outer * (2 - t), inner * (t - 1), -inner * t, outer * (t + 1)
