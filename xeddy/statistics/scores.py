@@ -85,22 +85,25 @@ def score(
             eddies, chance = to_dataframe(own), np.full(occurred.shape, float(chances[name]["base_rate"].mean()))
             known_area = np.where(is_known, np.nan_to_num(grid.metric.area), 0).sum(axis=(1, 2))
             counts = np.outer(count(own).values, known_area / known_area.max())
-            nearest = [np.empty(0, int)] * len(true_eddies)
+            nearest = np.empty((len(true_eddies), 0), int)
         else:
             eddies, chance = _eddies_where(own, is_known, grid), chances[name].values[is_known]
             counts = _counts_where(own, eddies, is_known, grid)
             nearest = _nearest_cores(true_eddies, eddies, grid, reach)
         briers.append(np.average((chance - occurred) ** 2, weights=weight))
         curves.append(_reliability(chance, occurred, weight))
-        matched.append(np.mean([rows.size > 0 for rows in nearest]) if name != "climatology" and nearest else np.nan)
+        is_matched = (nearest >= 0).any(axis=1)
+        matched.append(is_matched.mean() if nearest.size else np.nan)
         is_one_field = name != "climatology" and own.sizes["member"] == 1
-        measures.append([_measures(list(counts.T), true_counts, is_one_field)])
+        measures.append([_mean_measures([_measures(counts.T, true_counts)], is_one_field)])
         for quantity in quantities:
             values = eddies[quantity].to_numpy(float)
             levels = [0.5] if is_one_field else np.linspace(0.0025, 0.9975, 200)
             pooled = np.quantile(values, levels) if values.size else np.zeros(1)
-            samples = [values[rows] if rows.size else pooled for rows in nearest]
-            measures[-1].append(_measures(samples, true_eddies[quantity].to_numpy(float), is_one_field))
+            true = true_eddies[quantity].to_numpy(float)
+            near = _measures(np.append(values, np.nan)[nearest], true)
+            others = _measures(np.tile(pooled, ((~is_matched).sum(), 1)), true[~is_matched])
+            measures[-1].append(_mean_measures([near, others], is_one_field))
 
     reference = base_rate * (1 - base_rate) or np.nan
     crps_values, bias, coverage = np.moveaxis(np.array(measures), -1, 0)
@@ -161,10 +164,10 @@ def _at_times(catalog: xr.Dataset, truth: xr.Dataset) -> xr.Dataset:
     return _with_dims(catalog.sel(time=truth["time"].values) if "time" in catalog.dims else catalog)
 
 
-def _nearest_cores(truth: pd.DataFrame, eddies: pd.DataFrame, grid: Grid, reach: float) -> list[np.ndarray]:
-    """For each true eddy, the rows of `eddies` that are each member's nearest core within `reach`."""
-    result = [np.empty(0, int)] * len(truth)
-    theirs, member = eddies.groupby(["time", "polarity"]).indices, pd.factorize(eddies["member"])[0]
+def _nearest_cores(truth: pd.DataFrame, eddies: pd.DataFrame, grid: Grid, reach: float) -> np.ndarray:
+    """(true eddy, member): the row of `eddies` that is the nearest core within `reach`, or -1."""
+    theirs, member = eddies.groupby(["time", "polarity"]).indices, eddies["member"].to_numpy()
+    result = np.full((len(truth), member.max(initial=0) + 1), -1)
     true_points, points = (
         grid.points({key: own.to_numpy(float) for key, own in positions_in(table).items()}) for table in (truth, eddies)
     )
@@ -173,26 +176,34 @@ def _nearest_cores(truth: pd.DataFrame, eddies: pd.DataFrame, grid: Grid, reach:
         starts, index, distance = neighbors.pairs_within(
             true_points[rows], points[others], grid.chord(reach), grid.periods
         )
-        for row, start, stop in zip(rows, starts, starts[1:]):
-            ranked = others[index[start:stop][np.argsort(distance[start:stop])]]
-            result[row] = ranked[np.unique(member[ranked], return_index=True)[1]]
+        ranked = np.argsort(distance, kind="stable")
+        cores = others[index[ranked]]
+        places = np.repeat(rows, np.diff(starts))[ranked] * result.shape[1] + member[cores]
+        places, first = np.unique(places, return_index=True)
+        result.flat[places] = cores[first]
     return result
 
 
-def crps(sample: np.ndarray, true: float) -> float:
-    ranked = np.sort(sample)
-    return float(abs(ranked - true).mean() - (ranked @ (2 * np.arange(ranked.size) + 1 - ranked.size)) / ranked.size**2)
+def crps(sample: np.ndarray, true: float | np.ndarray) -> np.ndarray:
+    """Of (..., member) forecasts."""
+    ranked, size = np.sort(sample), sample.shape[-1]
+    return abs(ranked - np.expand_dims(true, -1)).mean(axis=-1) - ranked @ (2 * np.arange(size) + 1 - size) / size**2
 
 
-def _measures(samples: Sequence[np.ndarray], truths: np.ndarray, is_one_field: bool) -> np.ndarray:
-    """The mean CRPS, bias and coverage."""
-    rows = []
-    for sample, true in zip(samples, truths):
-        sample = sample[np.isfinite(sample)]
-        if sample.size and np.isfinite(true):
-            low, high = np.quantile(sample, INTERVAL, method="weibull")
-            rows.append((crps(sample, true), sample.mean() - true, np.nan if is_one_field else low <= true <= high))
-    return np.mean(rows, axis=0) if rows else np.full(3, np.nan)
+def _measures(samples: np.ndarray, truths: np.ndarray) -> np.ndarray:
+    """(case, 3): the CRPS, bias and coverage of the (case, member) `samples`, leaving out what is not finite."""
+    sizes, rows = np.isfinite(samples).sum(axis=1) * np.isfinite(truths), [np.empty((0, 3))]
+    for size in np.unique(sizes[sizes > 0]):
+        own, true = samples[sizes == size], truths[sizes == size]
+        own = own[np.isfinite(own)].reshape(-1, size)
+        low, high = np.quantile(own, INTERVAL, axis=1, method="weibull")
+        rows.append(np.column_stack([crps(own, true), own.mean(axis=1) - true, (low <= true) & (true <= high)]))
+    return np.concatenate(rows)
+
+
+def _mean_measures(parts: Sequence[np.ndarray], is_one_field: bool) -> np.ndarray:
+    rows = np.concatenate(parts)
+    return rows.mean(axis=0) * [1, 1, np.nan if is_one_field else 1] if len(rows) else np.full(3, np.nan)
 
 
 class _Reliability(NamedTuple):
