@@ -26,7 +26,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from xeddy([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"\nfrom xeddy([\w.]*) import (\([^)]*\)|.*)")
 
 
 def _digest(*parts: object) -> str:
@@ -34,17 +34,23 @@ def _digest(*parts: object) -> str:
 
 
 @functools.cache
-def _read(source: Path) -> tuple[str, set[Path]]:
-    """A file's digest, and the files of the package that it imports."""
-    text, imported = source.read_text("utf-8"), set()
-    for module, names in _IMPORT.findall(text):
-        path = _PACKAGE.joinpath(*module.split(".")[1:])
-        imported |= {path.with_suffix(".py"), *(path / f"{name}.py" for name in re.findall(r"\w+", names))}
-    return _digest(text), {path for path in imported if path.is_file()}
+def _files_of(module: str, names: str) -> list[str]:
+    """Those that `from xeddy<module> import <names>` runs."""
+    path = _PACKAGE.joinpath(*module.split(".")[1:])
+    files = [path / f"{name}.py" for name in re.findall(r"\w+", names)] if path.is_dir() else [path.with_suffix(".py")]
+    return [str(file) for file in files if file.is_file()]
 
 
 @functools.cache
-def source_stamp(source: Path) -> str:
+def _read(source: str) -> tuple[str, set[str]]:
+    """A file's digest, and the files of the package that it imports."""
+    text = Path(source).read_text("utf-8")
+    imports = _IMPORT.findall("\n" + text)
+    return _digest(text), {file for imported in imports for file in _files_of(*imported)}
+
+
+@functools.cache
+def source_stamp(source: str) -> str:
     """Changes with the file, and with any file of the package that it imports, however indirectly."""
     reached, pending = set(), {source}
     while pending:
@@ -78,7 +84,7 @@ class KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__name__}"
         # Taken now, so that it is that of the code which was imported.
-        self._stamp = source_stamp(Path(function.__code__.co_filename))
+        self._stamp = source_stamp(function.__code__.co_filename)
 
     def _file_name(self, signature: object, machine: object) -> str:
         key = _digest(signature, machine, numba.__version__, np.__version__, sys.version, numba.config.BOUNDSCHECK)

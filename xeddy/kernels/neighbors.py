@@ -1,7 +1,7 @@
 """Which points lie near which, on a plane, a torus or the sphere.
 
 Points are (n, 3) arrays in metres: (x, y, 0) on a plane, and Earth-centred on the sphere, where no
-seam or pole is special. `periods` holds each axis's period, or 0.
+seam or pole is special. `periods` holds each axis's period, or 0, as the last always is.
 """
 
 from typing import NamedTuple
@@ -28,15 +28,6 @@ def offset(a: float, b: float, period: float) -> float:
     """The shortest way from `a` to `b` along one axis."""
     step = b - a
     return step - period * np.rint(step / period) if period > 0 and abs(step) > period / 2 else step
-
-
-@inline_kernel
-def squared_distance(a: np.ndarray, i: int, b: np.ndarray, j: int, periods: np.ndarray) -> float:
-    """Between point i of `a` and point j of `b`."""
-    total = 0.0
-    for axis in range(3):
-        total += offset(a[i, axis], b[j, axis], periods[axis]) ** 2
-    return total
 
 
 @inline_kernel
@@ -100,16 +91,21 @@ def search(
     b = _bin_index(queries[query, axes[1]], origin[1], width[1], count[1], periods[axes[1]])
     a_first, a_stop = _bin_range(a, count[0], periods[axes[0]], reach / width[0])
     b_first, b_stop = _bin_range(b, count[1], periods[axes[1]], reach / width[1])
-    total = 0
+    x, y, z, period_x, period_y = queries[query, 0], queries[query, 1], queries[query, 2], periods[0], periods[1]
+    total, index = 0, np.uint64
     for a in range(a_first, a_stop):
         line = (a + count[0] if a < 0 else a - count[0] if a >= count[0] else a) * count[1]
         for b in range(b_first, b_stop):
             cell = line + (b + count[1] if b < 0 else b - count[1] if b >= count[1] else b)
             for position in range(starts[cell], starts[cell + 1]):
-                squared = squared_distance(queries, query, points, order[position], periods)
-                if squared <= reach * reach:
-                    found[total], distances[total] = order[position], np.sqrt(squared)
-                    total += 1
+                # Written whether it is near or not, since a branch on that could not be predicted.
+                point, at = index(order[index(position)]), index(total)
+                along_x, along_y = offset(x, points[point, 0], period_x), offset(y, points[point, 1], period_y)
+                squared = along_x * along_x + along_y * along_y + (points[point, 2] - z) * (points[point, 2] - z)
+                found[at], distances[at] = point, squared
+                total += squared <= reach * reach
+    for k in range(total):
+        distances[k] = np.sqrt(distances[k])
     return total
 
 
