@@ -10,6 +10,7 @@ from xeddy.cli import products
 from xeddy.cli.assimilate import ocean_from
 from xeddy.cli.output import OutputFolder
 from xeddy.core import progress
+from xeddy.core.threads import one_blas_thread
 from xeddy.experiments.figures import FIGURES
 from xeddy.experiments.results import Experiment, summary
 from xeddy.experiments.story import chapters
@@ -24,17 +25,18 @@ PRODUCTS = ("floes.csv", "posterior.zarr", "figures", "results.json", *products.
 
 def run_demo(output: Path, truth: str, dynamics: str | None, command: str, *, overwrite: bool, **sizes: int) -> None:
     ocean = ocean_from(dynamics, {})
-    with OutputFolder(output, PRODUCTS, overwrite=overwrite) as folder:
+    with OutputFolder(output, PRODUCTS, overwrite=overwrite) as folder, one_blas_thread():
         print("Simulating the oceans and their floes", flush=True)
         experiment = Experiment.simulate(truth, dynamics=ocean, **sizes)
-        twin = experiment.main
-        write_csv(twin.fixes, folder.staged("floes.csv"))
-        print("Assimilating", flush=True)
-        twin.posterior.to_zarr(folder.staged("posterior.zarr"))
-        print(f"Finding and tracking eddies in {twin.members} members", flush=True)
+        print(
+            f"Assimilating, and tracking eddies in {sizes['members']} members; and again with a perfect model, with "
+            "angles and with other numbers of floes",
+            flush=True,
+        )
+        numbers, twin = experiment.numbers(), experiment.main
         catalog = twin.catalogs["catalog"]
-        print("Repeating with angles, with four floes and with a perfect model", flush=True)
-        numbers = experiment.numbers()
+        write_csv(twin.fixes, folder.staged("floes.csv"))
+        twin.posterior.to_zarr(folder.staged("posterior.zarr"))
         folder.staged("results.json").write_text(json.dumps(_without_nan(numbers), indent=1))
 
         folder.staged("figures").mkdir()

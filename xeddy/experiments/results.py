@@ -1,7 +1,10 @@
 """The paper's results, as numbers."""
 
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,10 +13,12 @@ import xarray as xr
 
 from xeddy.core.catalog import positions_in
 from xeddy.core.grid import Grid
+from xeddy.core.threads import one_blas_thread
 from xeddy.detection.identification import identify
 from xeddy.diagnostics.gradients import gradient_field
-from xeddy.errors import InputError, whole_number
-from xeddy.experiments.twin import SHAPE, Twin
+from xeddy.errors import InputError, InputWarning, one_of, whole_number
+from xeddy.experiments.once import once
+from xeddy.experiments.twin import SHAPE, TRUTHS, Twin
 from xeddy.io.grids.standard import read
 from xeddy.models.floes import Floes
 from xeddy.models.qg import QGOcean
@@ -56,16 +61,17 @@ class Experiment:
             "days": whole_number(days, "days", minimum=3, maximum=2000),
             "smoothness": smoothness,
         }
-        main = replace(Twin.simulate(truth, seed=seed, **sizes), dynamics=dynamics)
-        other = Twin.simulate("stochastic" if truth == "qg" else "qg", seed=seed, **sizes)
-        return cls(main, main, other) if truth == "qg" else cls(main, other, main)
+        one_of(truth, "truth", TRUTHS)
+        qg, perfect = _side_by_side(*(partial(Twin.simulate, own, seed=seed, **sizes) for own in TRUTHS))
+        qg = replace(qg, dynamics=dynamics)
+        return cls(qg if truth == "qg" else perfect, qg, perfect)
 
     @property
     def day(self) -> int:
         """Day 70 of 100."""
         return round(0.7 * (self.main.truth.sizes["time"] - 1))
 
-    @cached_property
+    @once
     def sparse_okubo_weiss(self) -> dict[str, xr.DataArray]:
         """On that day, with four floes: OW of the truth, OW of the mean, and E[OW]."""
         few = replace(self.main, fixes=self.main.fixes[self.main.fixes["floe_id"] < FEW_FLOES], dynamics=None)
@@ -78,7 +84,7 @@ class Experiment:
             name: field.squeeze().drop_vars("spread_ratio", errors="ignore").compute() for name, field in of.items()
         }
 
-    @cached_property
+    @once
     def true_eddies(self) -> pd.DataFrame:
         """Those of that day, each with its `probability` and whether the mean field has it (`in_mean`)."""
         table = to_dataframe(self.main.catalogs["truth"].isel(time=self.day))
@@ -93,7 +99,7 @@ class Experiment:
     def counts_by_floes(self) -> dict[str, Any]:
         """On that day: the count in the truth, and with fewer and more floes in the mean field and in the members.
 
-        The linear smoother is given the days around it, and the floes of each size are launched afresh.
+        The linear smoother is given the days around it and the twin's noise level, and floes are launched afresh.
         """
         twin = self.main
         assert twin.ocean is not None and twin.floes is not None
@@ -106,16 +112,14 @@ class Experiment:
             frame = read(fields.sel(time=[now])).ensemble
             return count(identify(frame, twin.criterion)).values.ravel().tolist()
 
-        twins = [
-            replace(twin, fixes=fixes[fixes["floe_id"] < number], members=min(twin.members, 20), dynamics=None)
-            for number in numbers
-        ]
-        means, members = ([counted(getattr(own, name)) for own in twins] for name in ("mean", "ensemble"))
+        alike = replace(twin, members=min(twin.members, 20), dynamics=None, noise=twin.posterior.attrs.get("noise"))
+        twins = (replace(alike, fixes=fixes[fixes["floe_id"] < number]) for number in numbers)
+        means, members = zip(*((counted(own.mean), counted(own.ensemble)) for own in twins))
         return {
             "floes": numbers,
             "truth": counted(twin.truth)[0],
             "mean": [own[0] for own in means],
-            "members": members,
+            "members": list(members),
         }
 
     def around(self, eddy: Any, name: str) -> xr.Dataset:
@@ -129,12 +133,19 @@ class Experiment:
 
     def numbers(self) -> dict[str, Any]:
         """Lengths are in km, times in days and speeds in km/day."""
-        main, eddies, fields = self.main, self.true_eddies, self.sparse_okubo_weiss
-        with_angles = replace(main, angles=True).velocity_scores()
+        of_main, perfect, with_angles, by_floes, fields, prior_alone = _side_by_side(
+            lambda: _twin_numbers(self.main),
+            lambda: _twin_numbers(self.perfect),
+            lambda: replace(self.main, angles=True).velocity_scores(),
+            self.counts_by_floes,
+            lambda: self.sparse_okubo_weiss,
+            lambda: float(count(replace(self.main, members=min(self.main.members, 10)).prior_catalog).mean()),
+        )
+        main, eddies = self.main, self.true_eddies
         chance = probability(main.catalogs["catalog"].isel(time=self.day))
         return {
-            "estimate": _twin_numbers(main) | {"velocity_with_angles": with_angles},
-            "perfect_model": _twin_numbers(self.perfect),
+            "estimate": of_main | {"velocity_with_angles": with_angles},
+            "perfect_model": perfect,
             "rms_speed": {
                 name: float(np.sqrt((twin.free_run["u"] ** 2 + twin.free_run["v"] ** 2).mean())) * 86.4
                 for name, twin in (("qg", self.qg), ("stochastic", self.perfect))
@@ -142,10 +153,10 @@ class Experiment:
             "okubo_weiss_std_with_4_floes": {
                 name: float(field.std() / fields["truth"].std()) for name, field in fields.items()
             },
-            "prior_alone_count": float(count(replace(main, members=min(main.members, 10)).prior_catalog).mean()),
+            "prior_alone_count": prior_alone,
             "uncut_truth_count": main.uncut_count,
             "day": self.day,
-            "counts_by_floes": self.counts_by_floes(),
+            "counts_by_floes": by_floes,
             "true_eddies": {
                 "count": len(eddies),
                 "in_mean_field": int(eddies["in_mean"].sum()),
@@ -168,6 +179,18 @@ class Experiment:
                 "climatology_median": float(self.main.catalogs["climatology"][name].median()) * factor,
             }
         return result
+
+
+def _side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
+    """Two at a time, with a thread of linear algebra each. Its own threads gain less, and stall on a busy machine."""
+    with one_blas_thread(), warnings.catch_warnings():
+        # As in `Twin.posterior`, whose own filter another thread may lift.
+        warnings.simplefilter("ignore", InputWarning)
+        pool = ThreadPoolExecutor(2)
+        try:
+            return list(pool.map(lambda job: job(), jobs))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _twin_numbers(twin: Twin) -> dict[str, Any]:

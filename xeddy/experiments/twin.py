@@ -1,8 +1,8 @@
 """A twin experiment: a known ocean, floes on it, and the estimate that they give."""
 
+import threading
 import warnings
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from xeddy.estimation.posterior import Posterior
 from xeddy.estimation.priors.calibration import amplitudes_of
 from xeddy.estimation.priors.prior import Prior
 from xeddy.estimation.validation import Z_90
+from xeddy.experiments.once import once
 from xeddy.experiments.spin_up import starting_point
 from xeddy.io.grids.standard import read
 from xeddy.models.floes import Floes
@@ -39,6 +40,8 @@ SPIN_UP_DAYS = 10
 _FRAMES_PER_DAY = 8
 _SLOTS = 400
 _FEWEST_OCEANS = 20
+# The NetCDF library crashes if two threads open files at once.
+_READING = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +59,15 @@ class Twin:
     dynamics: QGOcean | None = None
     floes: Floes | None = None
     ocean: xr.Dataset | None = None  # what carried them, with all its modes
+    noise: float | None = None  # in m/s; fitted if None
 
     @classmethod
     def simulate(cls, truth: str, *, floes: int, members: int, days: int, seed: int, smoothness: int = 1) -> Self:
         """With the truth "stochastic" the ocean is drawn from the prior itself: a perfect model."""
         one_of(truth, "truth", TRUTHS)
         seeds = np.random.default_rng(seed).integers(2**31, size=5).tolist()
-        state, prior = starting_point(smoothness)
+        with _READING:
+            state, prior = starting_point(smoothness)
         lead = (CLIMATOLOGY_RECORDS * (days + 1) - 1) * DAY
         if truth == "qg":
             # Chaos turns this nudge into a different ocean for each seed, during the free run.
@@ -82,18 +87,18 @@ class Twin:
         uncut_count = float(count(identify(read(daily).ensemble, OkuboWeiss(sigma="pooled"))).mean())
         return cls(prior, resolved, free_run, fixes, members, seeds[4], uncut_count, floes=ice, ocean=ocean)
 
-    @cached_property
+    @once
     def posterior(self) -> Posterior:
         with warnings.catch_warnings():
             # Too few floes is one of the things that the experiment shows.
             warnings.simplefilter("ignore", InputWarning)
             if self.dynamics is None:
-                return assimilate(self.fixes, self.prior, angles=self.angles)
+                return assimilate(self.fixes, self.prior, angles=self.angles, noise=self.noise)
             # The smoother needs more members for its covariances than the statistics do.
             options: dict[str, Any] = {"members": max(2 * self.members, _FEWEST_OCEANS), "seed": self.seed}
             return assimilate(self.fixes, self.prior, angles=self.angles, dynamics=self.dynamics, **options)
 
-    @cached_property
+    @once
     def mean(self) -> xr.Dataset:
         return self.posterior.mean(SHAPE)
 
@@ -101,7 +106,7 @@ class Twin:
     def ensemble(self) -> xr.Dataset:
         return self.posterior.sample(self.members, seed=self.seed, shape=SHAPE)
 
-    @cached_property
+    @once
     def criterion(self) -> OkuboWeiss:
         """One threshold for every field, from the truth's standard deviation of OW."""
         return OkuboWeiss(sigma=float(pooled_sigma(read(self.truth).ensemble)))
@@ -111,11 +116,11 @@ class Twin:
         fields = {"catalog": self.ensemble, "truth": self.truth, "mean": self.mean, "climatology": self.free_run}
         return {name: self._track(ds, method) for name, ds in fields.items()}
 
-    @cached_property
+    @once
     def catalogs(self) -> dict[str, xr.Dataset]:
         return self.catalogs_by(self.criterion)
 
-    @cached_property
+    @once
     def prior_catalog(self) -> xr.Dataset:
         """Of members that have seen no floe."""
         days, catalogs = self.truth.sizes["time"] - 1, []
@@ -128,7 +133,7 @@ class Twin:
     def _track(fields: xr.Dataset, method: Method) -> xr.Dataset:
         return track(identify(read(fields).ensemble, method, max_eddies=_SLOTS)).compute()
 
-    @cached_property
+    @once
     def scores(self) -> xr.Dataset:
         """On every day past the spin-up."""
         first = min(SPIN_UP_DAYS, self.truth.sizes["time"] // 2)
