@@ -2,7 +2,9 @@
 
 import json
 import math
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -39,24 +41,23 @@ def run_demo(output: Path, truth: str, dynamics: str | None, command: str, *, ov
         twin.posterior.to_zarr(folder.staged("posterior.zarr"))
         folder.staged("results.json").write_text(json.dumps(_without_nan(numbers), indent=1))
 
-        folder.staged("figures").mkdir()
-
-        def save(name: str, figure: Figure) -> bytes:
-            png = as_png(figure)
-            (folder.staged("figures") / f"{name}.png").write_bytes(png)
-            return png
-
-        drawings = progress.show(FIGURES.items(), "Drawing")
-        appendix = {caption: save(draw.__name__, draw(experiment)) for draw, caption in drawings}
         trimmed = catalog.isel(slot=slice(max(1, int(count(catalog).max())))).chunk(member=10)
-        story = Story(
-            summary(numbers),
-            {text: save(name, figure) for name, text, figure in chapters(experiment, numbers)},
-            appendix,
-        )
-        products.write(
-            trimmed, products.Run(Scene(read(twin.ensemble).ensemble, twin.criterion), command, {}, story=story), folder
-        )
+        scene = Scene(read(twin.ensemble).ensemble, twin.criterion)
+        tell = partial(_tell_story, experiment, numbers, folder.staged("figures"))
+        products.write(trimmed, products.Run(scene, command, {}, tell_story=tell), folder)
+
+
+def _tell_story(experiment: Experiment, numbers: dict[str, Any], figures: Path) -> Story:
+    def save(name: str, figure: Figure) -> bytes:
+        png = as_png(figure)
+        (figures / f"{name}.png").write_bytes(png)
+        return png
+
+    figures.mkdir()
+    drawings = progress.show(FIGURES.items(), "Drawing")
+    appendix = {caption: save(draw.__name__, draw(experiment)) for draw, caption in drawings}
+    told = {text: save(name, figure) for name, text, figure in chapters(experiment, numbers)}
+    return Story(summary(numbers), told, appendix)
 
 
 def _without_nan(value: object) -> object:

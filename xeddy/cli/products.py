@@ -1,5 +1,6 @@
 """What every run writes of a tracked catalog: itself, its probability map, its likely eddies and a report."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -42,7 +43,7 @@ class Run(NamedTuple):
     agreement: Options  # of `consensus`
     options: Options | None = None  # what `--append` will need
     earlier: Earlier | None = None
-    story: Story = Story()
+    tell_story: Callable[[], Story] = Story
 
 
 def write(catalog: xr.Dataset, run: Run, folder: OutputFolder) -> None:
@@ -52,6 +53,7 @@ def write(catalog: xr.Dataset, run: Run, folder: OutputFolder) -> None:
     new = [step for step in steps if step >= first_new]
     # Storing and tabulating keep only one core busy.
     with ThreadPoolExecutor(1) as beside:
+        story = beside.submit(run.tell_story)
         for_maps = beside.submit(find_for_maps, run.scene, [step - first_new for step in new])
         catalog, keeper = _write_catalog(catalog, earlier, folder.staged("catalog.zarr"))
         plan = Plan.of(catalog, **run.agreement)
@@ -66,9 +68,9 @@ def write(catalog: xr.Dataset, run: Run, folder: OutputFolder) -> None:
     commands = [*(earlier.commands if earlier else ()), run.command]
     keeper.finish(run.options, commands, maps)
     agreement = {"radius": plan.reach, "min_probability": plan.min_probability}
-    contents = Contents(catalog, table, histories, curves, agreement, maps, lines, commands, run.story)
+    contents = Contents(catalog, table, histories, curves, agreement, maps, lines, commands, story.result())
     folder.staged("report.html").write_text(render_report(contents, painter), "utf-8")
-    print("\n".join([*run.story.findings, *lines]))
+    print("\n".join([*story.result().findings, *lines]))
 
 
 def _write_catalog(catalog: xr.Dataset, earlier: Earlier | None, store: Path) -> tuple[xr.Dataset, Keeper]:

@@ -62,7 +62,14 @@ class Experiment:
             "smoothness": smoothness,
         }
         one_of(truth, "truth", TRUTHS)
-        qg, perfect = _side_by_side(*(partial(Twin.simulate, own, seed=seed, **sizes) for own in TRUTHS))
+
+        def assimilated() -> Twin:
+            # While the QG ocean runs.
+            twin = Twin.simulate("stochastic", seed=seed, **sizes)
+            _ = twin.posterior
+            return twin
+
+        qg, perfect = _side_by_side(partial(Twin.simulate, "qg", seed=seed, **sizes), assimilated)
         qg = replace(qg, dynamics=dynamics)
         return cls(qg if truth == "qg" else perfect, qg, perfect)
 
@@ -133,10 +140,11 @@ class Experiment:
 
     def numbers(self) -> dict[str, Any]:
         """Lengths are in km, times in days and speeds in km/day."""
-        of_main, perfect, with_angles, by_floes, fields, prior_alone = _side_by_side(
+        # The longest first, so that the threads finish together.
+        of_main, with_angles, perfect, by_floes, fields, prior_alone = _side_by_side(
             lambda: _twin_numbers(self.main),
-            lambda: _twin_numbers(self.perfect),
             lambda: replace(self.main, angles=True).velocity_scores(),
+            lambda: _twin_numbers(self.perfect),
             self.counts_by_floes,
             lambda: self.sparse_okubo_weiss,
             lambda: float(count(replace(self.main, members=min(self.main.members, 10)).prior_catalog).mean()),
