@@ -72,11 +72,13 @@ def test_the_products_equal_the_library_calls(run, heights, tmp_path):
     pd.testing.assert_frame_equal(table, expected.eddy.consensus("25 km").eddy.to_dataframe(), check_dtype=False)
 
 
-def test_the_input_is_read_once(command, heights, tmp_path, monkeypatch):
+@pytest.mark.parametrize("mapped", [[5], [0, 2, 5]])
+def test_the_input_is_read_once_and_again_only_for_the_reports_maps(command, heights, tmp_path, monkeypatch, mapped):
+    monkeypatch.setattr("xeddy.cli.products.steps_shown", lambda times: mapped)
     read, load = [], stack._load
     monkeypatch.setattr(stack, "_load", lambda piece: read.append(piece.size) or load(piece))
     assert command("identify", heights, "--output", tmp_path / "out")[0] == 0
-    assert sum(read) == 6 * 40 * 40
+    assert sum(read) == (6 + len(mapped)) * 40 * 40
 
 
 def test_inspect_only_prints(command, heights):
