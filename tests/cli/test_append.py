@@ -21,7 +21,7 @@ OPTIONS = "--perturb", "err", "--members", 4, "--method", "ssh_contour", "--link
 def days(tmp_path_factory):
     """Files of the first 5 days, and of each later one. The seventh day has more eddies than any before."""
     folder, ds = tmp_path_factory.mktemp("days"), xeddy.tutorial.altimetry(days=7)
-    ds["adt"][6] += 0.03 * np.sin(3 * ds.longitude) * np.sin(3 * ds.latitude)
+    ds["adt"][6] += 0.1 * np.sin(4 * ds.longitude) * np.sin(4 * ds.latitude)
     for name, span in {"a": slice(5), "b": slice(5, 6), "c": slice(6, 7)}.items():
         ds.isel(time=span).to_netcdf(folder / f"{name}.nc")
     return folder
