@@ -122,6 +122,10 @@ def test_withheld_floes_are_predicted_with_honest_spread(case):
     assert later.std_dx.mean() == pytest.approx(PRIOR.speed * DAY / np.sqrt(2), rel=0.2)
 
 
+def with_a_copy_a_century_later(table):
+    return pd.concat([table, table.assign(time=table.time + pd.Timedelta(days=36525), floe_id=table.floe_id + 1000)])
+
+
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
@@ -130,7 +134,8 @@ def test_withheld_floes_are_predicted_with_honest_spread(case):
         (lambda table: table, {"noise": -1}, "noise must be positive"),
         (lambda table: table, {"prior": small_prior(70)}, "max_wavenumber"),
         (lambda table: table, {"prior": None, "shortest_wavelength": "1 km"}, "region="),
-        (lambda table: table, {"step": "1 min"}, "start= and end="),
+        (lambda table: table, {"step": "1 min"}, "Lengthen step"),
+        (with_a_copy_a_century_later, {}, "start= and end="),
         (lambda table: table, {"slope": 3}, "Drop one"),
         (lambda table: table, {"region": (1e7, 2e7, 0, 1e3)}, "holds no fix"),
         (lambda table: table.assign(x_m=table.x_m / 1e3, y_m=table.y_m / 1e3), {}, "units"),
