@@ -176,7 +176,8 @@ class EddyAccessor:
         Examples
         --------
         >>> import xeddy
-        >>> bool(xeddy.tutorial.ensemble()[["u", "v"]].eddy.stream_function().divergent_share.max() < 0.01)
+        >>> currents = xeddy.tutorial.ensemble().eddy.standardize()[["u", "v"]]
+        >>> bool(currents.eddy.stream_function().divergent_share.max() < 0.01)
         True
         """
         from xeddy.diagnostics.stream_function import stream_function
