@@ -1,8 +1,8 @@
 """Tracks as a dask graph.
 
-Each member's blocks are linked in a chain that passes on only the last few frames of cores. One small
-table of tracks then gives every block its lifetimes. No field and no whole catalog is ever gathered, and
-the result cannot depend on where the blocks are cut.
+Each member's blocks are linked in a chain that passes on only the last few frames of cores. A second chain runs
+back through them with the lifetimes. No task sees more than one block, and the result cannot depend on where the
+blocks are cut.
 """
 
 from typing import NamedTuple
@@ -21,8 +21,10 @@ from xeddy.core.kinds import kind_of
 from xeddy.core.steps import Steps, steps_of
 from xeddy.errors import InputError, warn
 from xeddy.kernels.neighbors import pairs_within
-from xeddy.tracking.censoring import Unseen, find_unseen
-from xeddy.tracking.links import MERGE, NO_TRACK, SPLIT, Cores, link
+from xeddy.tracking import lives
+from xeddy.tracking.censoring import find_unseen
+from xeddy.tracking.links import NO_TRACK, Cores, link
+from xeddy.tracking.lives import Lives
 from xeddy.tracking.rules import Rules
 
 TRACK_COLUMNS = ("track", "lifetime", "age", "censored", "start_censored", "end_censored")
@@ -46,16 +48,25 @@ class _Tail(NamedTuple):
     cores: Cores
     water: np.ndarray
     next_track: int
+    open_tracks: Lives
+    has_data: np.ndarray  # for each step so far
 
 
 class _Findings(NamedTuple):
-    """One member's part of a block. Steps count from the start of the record."""
+    """One member's part of a block."""
 
-    track: np.ndarray  # of each core
-    step: np.ndarray
-    has_data: np.ndarray  # for each step of the block
-    unseen: Unseen
-    events: np.ndarray  # as `link` returns them
+    tracks: Lives
+    inherited: int  # how many of them, the first, were open before it
+    row: np.ndarray  # in `tracks`, of each core
+
+
+class _Hindsight(NamedTuple):
+    """What one member's block needs of those after."""
+
+    open_tracks: Lives
+    # Whether the times before, and after, each step of the record have data.
+    seen_before: np.ndarray
+    seen_after: np.ndarray
 
 
 class _Linked(NamedTuple):
@@ -104,16 +115,19 @@ def without_tracks(catalog: xr.Dataset) -> xr.Dataset:
 
 def _tracked_rows(cores: da.Array, job: _Job) -> da.Array:
     shared = blocks.share(job)
-    linked, bare, table, name = (f"{step}-{tokenize(cores, shared)}" for step in ("link", "linked", "ends", "tracks"))
+    token, count = tokenize(cores, shared), cores.numblocks[1]
+    linked, bare, hindsight, name = (f"{step}-{token}" for step in ("link", "linked", "hindsight", "tracks"))
     firsts = np.cumsum([0, *cores.chunks[1]]).tolist()
     graph: blocks.Graph = {}
     for m in range(cores.numblocks[0]):
-        for t in range(cores.numblocks[1]):
+        for t in range(count):
             previous = (linked, m, t - 1) if t else None
             graph[linked, m, t] = (_link_block, (cores.name, m, t), previous, firsts[t], shared.key)
             graph[bare, m, t] = (_without_tails, (linked, m, t))
-            graph[name, m, t] = (_with_lifetimes, (bare, m, t), (table, m), shared.key)
-        graph[table, m] = (_track_tables, [(bare, m, t) for t in range(cores.numblocks[1])], shared.key)
+            graph[name, m, t] = (_with_lifetimes, (bare, m, t), (hindsight, m, t), firsts[t], shared.key)
+            if t:
+                graph[hindsight, m, t - 1] = (_look_back, (bare, m, t), (hindsight, m, t))
+        graph[hindsight, m, count - 1] = (_end_record, (linked, m, count - 1), shared.key)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[cores, shared])
     return da.Array(layers, name, cores.chunks, meta=np.empty((0, 0), object))
 
@@ -163,31 +177,38 @@ def _link_member(
     cores: Cores, water: np.ndarray, tail: _Tail | None, first_step: int, job: _Job
 ) -> tuple[_Findings, _Tail]:
     grid, rules = job.grid, job.rules
-    carried, next_track = 0, 0
+    has_data, with_events = water.max(axis=1) > 0, rules.linking == "overlap"
+    carried, first_track = 0, 0
+    inherited = lives.new_lives(np.empty(0), np.empty(0), with_events=with_events)
     if tail is not None:
-        carried, next_track = len(tail.water), tail.next_track
+        carried, first_track, inherited = len(tail.water), tail.next_track, tail.open_tracks
         starts = np.concatenate([tail.cores.starts[:-1], cores.starts + tail.cores.starts[-1]])
         cores = Cores(starts, *(np.concatenate(pair) for pair in zip(tail.cores[1:], cores[1:])))
-        water = np.concatenate([tail.water, water])
+        water, has_data = np.concatenate([tail.water, water]), np.concatenate([tail.has_data, has_data])
     water = np.array(water)
-    steps = first_step - carried + np.arange(len(water))
+    steps = first_step - carried + np.arange(len(water), dtype=np.int32)
     days = job.steps.elapsed(steps, rules.max_gap)
     reach = grid.chord(rules.max_distance * days)
-    next_track, events = link(cores, carried, reach, rules.min_overlap, grid.periods, grid.on_sphere, next_track)
+    next_track, events = link(cores, carried, reach, rules.min_overlap, grid.periods, grid.on_sphere, first_track)
     events[:, 1] = steps[events[:, 1]]
     unseen = find_unseen(cores, water, carried, rules.plausible_distance * days, grid)
 
-    findings = _Findings(
-        track=cores.track[cores.starts[carried] :],
-        step=np.repeat(steps.astype(np.int32), np.diff(cores.starts))[cores.starts[carried] :],
-        has_data=water[carried:].max(axis=1) > 0,
-        unseen=unseen._replace(end_step=steps[unseen.end_step]),
-        events=events,
-    )
+    step, born = np.repeat(steps, np.diff(cores.starts)), cores.is_first & (cores.track >= first_track)
+    tracks = lives.join(inherited, lives.new_lives(cores.track[born], step[born], with_events=with_events))
+    row = lives.rows_of(tracks, cores.track).astype(np.int32)
+    lives.add_sightings(tracks, row, step, unseen._replace(end_step=steps[unseen.end_step]))
+    if with_events:
+        lives.add_events(tracks, events)
     frames = min(rules.max_gap + 1, len(water))
+    is_open = tracks["last"] >= steps[-frames]
+    lives.close(tracks, ~is_open)
+
     kept = cores.starts[-frames - 1 :]
     last_cores = Cores(kept - kept[0], *(column[kept[0] :].copy() for column in cores[1:]))
-    return findings, _Tail(last_cores, water[-frames:].copy(), next_track)
+    return (
+        _Findings(tracks, inherited["track"].size, row[cores.starts[carried] :]),
+        _Tail(last_cores, water[-frames:].copy(), next_track, lives.take(tracks, is_open), has_data),
+    )
 
 
 def _warn_if_step_is_too_long(cores: Cores, job: _Job) -> None:
@@ -209,50 +230,31 @@ def _warn_if_step_is_too_long(cores: Cores, job: _Job) -> None:
         )
 
 
-def _track_tables(parts: list[_Linked], job: _Job) -> list[dict[str, np.ndarray]]:
-    return [_track_table(findings, job) for findings in zip(*(part.findings for part in parts))]
+def _end_record(last: _Linked, job: _Job) -> list[_Hindsight]:
+    result = []
+    for tail in last.tails:
+        tracks = lives.take(tail.open_tracks, slice(None))
+        lives.close(tracks, np.ones(tracks["track"].size, bool))
+        result.append(_Hindsight(tracks, *job.steps.surrounded_by_data(tail.has_data, job.rules.max_gap + 1)))
+    return result
 
 
-def _track_table(parts: tuple[_Findings, ...], job: _Job) -> dict[str, np.ndarray]:
-    """What holds for each of one member's whole tracks, its `first` and `last` steps among it."""
-    count = max(int(part.track.max(initial=NO_TRACK)) for part in parts) + 1
-    has_data = np.concatenate([part.has_data for part in parts])
-    first, last = np.full(count, has_data.size, np.int32), np.zeros(count, np.int32)
-    for part in parts:
-        np.minimum.at(first, part.track, part.step)
-        np.maximum.at(last, part.track, part.step)
-    seen_before, seen_after = job.steps.surrounded_by_data(has_data, job.rules.max_gap + 1)
-    start_censored, end_censored = ~seen_before[first], ~seen_after[last]
-    for unseen in (part.unseen for part in parts):
-        start_censored[unseen.start_track] = True
-        # A track that was seen again did not end there.
-        end_censored[unseen.end_track[last[unseen.end_track] == unseen.end_step]] = True
-    table = {"first": first, "last": last, "start_censored": start_censored, "end_censored": end_censored}
-    table["censored"] = start_censored | end_censored
-    if job.rules.linking == "overlap":
-        table |= _event_columns(np.concatenate([part.events for part in parts]), last)
-    return table
+def _look_back(linked: _Linked, hindsight: list[_Hindsight]) -> list[_Hindsight]:
+    """From that of a block, to that of the block before."""
+    return [
+        later._replace(open_tracks=lives.take(lives.settle(own.tracks, later.open_tracks), slice(own.inherited)))
+        for own, later in zip(linked.findings, hindsight)
+    ]
 
 
-def _event_columns(events: np.ndarray, last: np.ndarray) -> dict[str, np.ndarray]:
-    kind, step, own, other = events.T
-    # A track that seemed to merge, but was seen again after a gap, did not.
-    real = {"split_from": kind == SPLIT, "merged_into": (kind == MERGE) & (last[own] < step)}
-    columns: dict[str, np.ndarray] = {}
-    for (name, chosen), flag in zip(real.items(), ("splits", "merges")):
-        columns[name] = np.full(last.size, NO_TRACK, np.int32)
-        columns[name][own[chosen]] = other[chosen]
-        columns[flag] = np.isin(np.arange(last.size), columns[name])
-    columns["merges"] |= columns["merged_into"] != NO_TRACK
-    return columns
-
-
-def _with_lifetimes(linked: _Linked, tables: list[dict[str, np.ndarray]], job: _Job) -> Rows:
-    days, findings = job.steps.days, linked.findings
-    columns = {
-        name: np.concatenate([table[name][own.track] for table, own in zip(tables, findings)]) for name in tables[0]
-    }
-    born, died = days[columns.pop("first")], days[columns.pop("last")]
-    now = days[np.concatenate([own.step for own in findings])]
-    columns |= {"track": np.concatenate([own.track for own in findings]), "lifetime": died - born, "age": now - born}
-    return linked.rows._replace(frame=linked.rows.frame.astype(np.int64), columns=columns)
+def _with_lifetimes(linked: _Linked, hindsight: list[_Hindsight], first_step: int, job: _Job) -> Rows:
+    parts, rows, days = [], linked.rows, job.steps.days
+    for own, later in zip(linked.findings, hindsight):
+        tracks = lives.settle(own.tracks, later.open_tracks)
+        table = {name: tracks[name] for name in ("track", *EVENT_COLUMNS) if name in tracks}
+        table |= lives.censoring(tracks, later.seen_before, later.seen_after)
+        table |= {"born": days[tracks["first"]], "lifetime": days[tracks["last"]] - days[tracks["first"]]}
+        parts.append({name: values[own.row] for name, values in table.items()})
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    columns["age"] = days[first_step + rows.frame % rows.shape[1]] - columns.pop("born")
+    return rows._replace(frame=rows.frame.astype(np.int64), columns=columns)
