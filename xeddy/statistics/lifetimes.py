@@ -36,17 +36,26 @@ def track_tables(blocked: xr.Dataset, sign: int | None) -> da.Array:
     It has `member` (within the block), `lifetime`, `born` (in days from the catalog's first time), and `censored`
     and `start_censored` where the catalog has them.
     """
-    names = ["track", "age", "lifetime", *(name for name in ("censored", "start_censored") if name in blocked)]
-    rows = schema.compact(blocked, names, polarity=sign)
-    days = da.from_array(steps_of(blocked, warn=False).days, rows.chunks[1:])
+    rows, days = _track_rows(blocked, sign)
     ends = da.blockwise(_track_ends, "mt", rows, "mt", days, "t", meta=rows._meta)
     return da.blockwise(_join_ends, "m", ends, "mt", meta=np.empty(0, object))
 
 
+def _track_rows(blocked: xr.Dataset, sign: int | None) -> tuple[da.Array, da.Array]:
+    """Each block's `Rows`, and its times in days."""
+    names = ["track", "age", "lifetime", *(name for name in ("censored", "start_censored") if name in blocked)]
+    rows = schema.compact(blocked, names, polarity=sign)
+    return rows, da.from_array(steps_of(blocked, warn=False).days, rows.chunks[1:])
+
+
+def _as_table(rows: Rows, days: np.ndarray) -> pd.DataFrame:
+    member, time = np.divmod(rows.frame, rows.shape[1])
+    return pd.DataFrame({"member": member, "born": days[time] - rows.columns["age"], **rows.columns})
+
+
 def _track_ends(rows: Rows, days: np.ndarray) -> pd.DataFrame:
     """The first and last rows of each track in a block, which are enough to tell whether blocks fit together."""
-    member, time = np.divmod(rows.frame, rows.shape[1])
-    eddies = pd.DataFrame({"member": member, "born": days[time] - rows.columns["age"], **rows.columns})
+    eddies = _as_table(rows, days)
     if has_reused_ids(eddies):
         raise InputError(REUSED_IDS)
     keys = ["member", "track"]
@@ -76,12 +85,40 @@ def survival(catalog: xr.Dataset, *, polarity: int | str | None = None) -> xr.Da
     """(member, lifetime), with the coordinate `at_risk`."""
     blocked, _ = member_blocks(catalog)
     require_tracks(blocked, "A survival curve needs")
-    sign, lifetimes = schema.polarity_sign(polarity), steps_of(blocked, warn=False).days
+    sign = schema.polarity_sign(polarity)
+    tallies = track_tables(blocked, sign).map_blocks(_tally, meta=np.empty(0, object))
+    return schema.with_dims_of(_survival_from(tallies, blocked, sign), catalog)
+
+
+def survival_of_whole_tracks(catalog: xr.Dataset) -> xr.DataArray:
+    """`survival` of a catalog as `track` made it. Each track then has its first core, so none need be remembered."""
+    blocked, _ = member_blocks(catalog)
+    rows, days = _track_rows(blocked, None)
+    births = da.blockwise(_tally_births, "mt", rows, "mt", days, "t", meta=rows._meta)
+    tallies = da.reduction(births, _add_tallies, _add_tallies, axis=1, concatenate=False, dtype=object, meta=rows._meta)
+    return _survival_from(tallies, blocked, None)
+
+
+def _tally(tracks: pd.DataFrame) -> pd.Series:
+    """How many tracks were seen to be born, by member, lifetime and `censored`."""
+    return tracks[_birth_was_seen(tracks)].groupby(["member", "lifetime", "censored"]).size()
+
+
+def _tally_births(rows: Rows, days: np.ndarray) -> pd.Series:
+    return _tally(_as_table(rows, days)[rows.columns["age"] == 0])
+
+
+def _add_tallies(parts: pd.Series | list[pd.Series], **_: object) -> pd.Series:
+    return pd.concat(parts).groupby(level=[0, 1, 2]).sum() if isinstance(parts, list) else parts
+
+
+def _survival_from(tallies: da.Array, blocked: xr.Dataset, sign: int | None) -> xr.DataArray:
+    lifetimes = steps_of(blocked, warn=False).days
     members = da.arange(blocked.sizes["member"], chunks=blocked["polarity"].data.chunks[:1])
     curves = da.blockwise(
         _curves,
         "mql",
-        *(track_tables(blocked, sign), "m", members, "m"),
+        *(tallies, "m", members, "m"),
         new_axes={"q": 2, "l": lifetimes.size},
         meta=np.empty((0, 0, 0)),
         lifetimes=lifetimes,
@@ -93,20 +130,22 @@ def survival(catalog: xr.Dataset, *, polarity: int | str | None = None) -> xr.Da
         "at_risk": xr.Variable(dims, at_risk, {"long_name": "tracks that were seen to outlive it or to end at it"}),
     }
     attrs = provenance.attributes(long_name="share of eddies that outlive the lifetime", units="1", polarity=sign)
-    return schema.with_dims_of(xr.DataArray(share, coords, dims, "survival", attrs), catalog)
+    return xr.DataArray(share, coords, dims, "survival", attrs)
 
 
-def _curves(tracks: pd.DataFrame, members: np.ndarray, *, lifetimes: np.ndarray) -> np.ndarray:
-    """(member, 2, lifetime): the surviving share, and the tracks at risk."""
+def _curves(tally: pd.Series, members: np.ndarray, *, lifetimes: np.ndarray) -> np.ndarray:
+    """(member, 2, lifetime): the surviving share, and the tracks at risk. It is `kaplan_meier` for counted tracks."""
     result = np.tile([[np.nan], [0.0]], (members.size, 1, lifetimes.size))
-    for member, own in tracks.groupby("member"):
-        own = own[_birth_was_seen(own)]
-        lifetime, censored = own["lifetime"].to_numpy(float), own["censored"].to_numpy(bool)
-        order, share = kaplan_meier(lifetime, censored, np.zeros(len(own), int))
-        below, above = lifetimes * (1 - _SINGLE_PRECISION), lifetimes * (1 + _SINGLE_PRECISION)
-        lost, died = np.sort(lifetime[censored]), np.sort(lifetime[~censored])
-        at_risk = len(own) - np.searchsorted(lost, above, side="right") - np.searchsorted(died, below)
-        result[member] = np.append(1.0, share)[np.searchsorted(lifetime[order], above, side="right")], at_risk
+    below, above = lifetimes * (1 - _SINGLE_PRECISION), lifetimes * (1 + _SINGLE_PRECISION)
+    table = tally.reset_index(name="tracks").sort_values(["lifetime", "censored"], ascending=[True, False])
+    for member, own in table.groupby("member"):
+        lifetime, tracks = own["lifetime"].to_numpy(float), own["tracks"].to_numpy()
+        lost = np.where(own["censored"], tracks, 0)
+        died = tracks - lost
+        share = np.append(1.0, np.cumprod(1 - died / np.cumsum(tracks[::-1])[::-1]))
+        shorter, no_longer = np.searchsorted(lifetime, below), np.searchsorted(lifetime, above, side="right")
+        gone = np.append(0, np.cumsum(lost))[no_longer] + np.append(0, np.cumsum(died))[shorter]
+        result[member] = share[no_longer], tracks.sum() - gone
     return result
 
 
