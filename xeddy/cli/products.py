@@ -1,6 +1,6 @@
 """What every run writes of a tracked catalog: itself, its probability map, its likely eddies and a report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -21,18 +21,17 @@ from xeddy.io.exchange.writing import write_csv, write_zarr
 from xeddy.plot.canvas import new_axes, projection_for
 from xeddy.plot.methods import PlotMethods
 from xeddy.plot.report import Contents, Story, as_png, render_report
+from xeddy.plot.report_eddies import Shown, choose_shown
 from xeddy.plot.report_maps import Painter, Scene, find_for_maps, steps_shown
 from xeddy.statistics.consensus import Plan
-from xeddy.statistics.histories import summarize_histories, walk
-from xeddy.statistics.lifetimes import survival
+from xeddy.statistics.histories import Span, in_order_of_id, summarize_spans, walk
+from xeddy.statistics.lifetimes import survival_of_whole_tracks
 from xeddy.statistics.probability import probability
 from xeddy.statistics.summary import Agreement, summarize
 from xeddy.tracking.tracks import EVENT_COLUMNS, TRACK_COLUMNS
 
 OF_ESTIMATION = ("posterior.zarr", "ensemble.zarr", "spread.png", "cross_validation.csv")
 PRODUCTS = ("catalog.zarr", "probability.zarr", "eddies.csv", "histories.csv", "report.html")
-
-_KEPT_COLUMNS = "^(step|eddy_id|core_|polarity|probability|significant|radius|amplitude|lifetime)"
 
 
 class Run(NamedTuple):
@@ -44,6 +43,14 @@ class Run(NamedTuple):
     options: Options | None = None  # what `--append` will need
     earlier: Earlier | None = None
     tell_story: Callable[[], Story] = Story
+
+
+class _Tables(NamedTuple):
+    """What the summary and the report need of them."""
+
+    agreement: Agreement
+    eddy_count: int
+    shown: Shown
 
 
 def write(catalog: xr.Dataset, run: Run, folder: OutputFolder) -> None:
@@ -58,9 +65,9 @@ def write(catalog: xr.Dataset, run: Run, folder: OutputFolder) -> None:
         catalog, keeper = _write_catalog(catalog, earlier, folder.staged("catalog.zarr"))
         plan = Plan.of(catalog, **run.agreement)
         chance = _write_probability(catalog, plan.reach, earlier, folder.staged("probability.zarr"))
-        table, histories = _write_tables(plan, earlier, keeper, folder)
-        curves = survival(catalog).compute()
-    lines = summarize(catalog, chance, Agreement(plan.min_probability, len(table), table["significant"].sum()), curves)
+        tables = _write_tables(plan, earlier, keeper, folder, steps)
+        curves = survival_of_whole_tracks(catalog).compute()
+    lines = summarize(catalog, chance, tables.agreement, curves)
 
     painter = Painter(plan.grid)
     maps = {step: picture for step, picture in (earlier.maps if earlier else {}).items() if step in steps}
@@ -68,7 +75,9 @@ def write(catalog: xr.Dataset, run: Run, folder: OutputFolder) -> None:
     commands = [*(earlier.commands if earlier else ()), run.command]
     keeper.finish(run.options, commands, maps)
     agreement = {"radius": plan.reach, "min_probability": plan.min_probability}
-    contents = Contents(catalog, table, histories, curves, agreement, maps, lines, commands, story.result())
+    contents = Contents(
+        catalog, tables.shown, tables.eddy_count, curves, agreement, maps, lines, commands, story.result()
+    )
     folder.staged("report.html").write_text(render_report(contents, painter), "utf-8")
     print("\n".join([*story.result().findings, *lines]))
 
@@ -108,23 +117,29 @@ def _write_probability(catalog: xr.Dataset, radius: float, earlier: Earlier | No
 
 
 def _write_tables(
-    plan: Plan, earlier: Earlier | None, keeper: Keeper, folder: OutputFolder
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """eddies.csv and histories.csv. Returns what the report needs of the first, and the second."""
+    plan: Plan, earlier: Earlier | None, keeper: Keeper, folder: OutputFolder, mapped_steps: Sequence[int]
+) -> _Tables:
+    """eddies.csv and histories.csv."""
     time = plan.blocked["time"]
     labels = np.array(times.labels(time)) if time.dtype.kind in "MO" else time.values
-    tables, carriers = [], []
-    for span in walk(plan, earlier.times, earlier.agreed) if earlier else walk(plan):
-        keeper.add_agreed(span.agreed, span.first)
-        dated = span.table.assign(step=labels[span.table["step"]]).rename(columns={"step": "time"})
-        write_csv(dated, folder.staged("eddies.csv"), append=span.first > 0)
-        tables.append(span.table.filter(regex=_KEPT_COLUMNS))
-        carriers.append(span.carriers)
-    table = pd.concat(tables, ignore_index=True)
-    histories = summarize_histories(plan, table, pd.concat(carriers))
+
+    def written_spans() -> Iterator[Span]:
+        for span in walk(plan, earlier.times, earlier.agreed) if earlier else walk(plan):
+            keeper.add_agreed(span.agreed, span.first)
+            dated = span.table.assign(step=labels[span.table["step"]]).rename(columns={"step": "time"})
+            write_csv(dated, folder.staged("eddies.csv"), append=span.first > 0)
+            yield span
+
+    parts, shown, rows, significant = [], None, 0, 0
+    for ended in summarize_spans(plan, written_spans()):
+        parts.append(ended.histories)
+        shown = choose_shown([ended] if shown is None else [shown, ended], mapped_steps)
+        rows, significant = rows + len(ended.table), significant + int(ended.table["significant"].sum())
+    histories = in_order_of_id(parts)
     dates = {name: labels[time.to_index().get_indexer(histories[name])] for name in ("first_time", "last_time")}
     write_csv(histories.assign(**dates), folder.staged("histories.csv"))
-    return table, histories
+    assert shown is not None
+    return _Tables(Agreement(plan.min_probability, rows, significant), len(histories), shown)
 
 
 def write_spread(fields: xr.Dataset, fixes: pd.DataFrame, folder: OutputFolder) -> None:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import dask
 import jinja2
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
@@ -40,8 +39,8 @@ class Story(NamedTuple):
 
 class Contents(NamedTuple):
     catalog: xr.Dataset
-    table: pd.DataFrame  # of the consensus, with each row's `step`
-    histories: pd.DataFrame
+    shown: report_eddies.Shown
+    eddy_count: int
     survival: xr.DataArray
     agreement: Mapping[str, float]  # `radius` and `min_probability`
     maps: Mapping[int, bytes]  # by step
@@ -52,9 +51,8 @@ class Contents(NamedTuple):
 
 def render_report(contents: Contents, painter: Painter) -> str:
     """`painter` has the layout of the maps."""
-    catalog, table, steps = contents.catalog, contents.table, sorted(contents.maps)
+    catalog, (shown, table), steps = contents.catalog, contents.shown, sorted(contents.maps)
     labels, members = times.labels(catalog["time"]), catalog.sizes["member"]
-    shown = report_eddies.longest_lived(contents.histories)
     unit = catalog["amplitude"].attrs.get("units") if "amplitude" in catalog else None
     seconds = times.in_seconds(catalog["time"])
     data = {
@@ -88,7 +86,7 @@ def render_report(contents: Contents, painter: Painter) -> str:
         maps=[(labels[step], contents.maps[step]) for step in steps],
         coasts=painter.coasts(maps.water_mask(catalog.isel(time=steps), Grid.from_dataset(catalog))),
         colour_bar_room=painter.colour_bar_room,
-        eddy_count=len(contents.histories),
+        eddy_count=contents.eddy_count,
         listing=report_eddies.listing(
             shown, dict(zip(catalog["time"].to_index(), labels)), unit, has_members=members > 1
         ),
@@ -105,7 +103,8 @@ def render_report(contents: Contents, painter: Painter) -> str:
 def _statistics(contents: Contents) -> tuple[dict[str, bytes], dict[str, str]]:
     """Figures by their captions, and headline numbers by their names."""
     catalog, curves = contents.catalog, contents.survival
-    largest = contents.table["radius_q95"].quantile(0.995) if len(contents.table) else 0
+    radii = contents.shown.table["radius_q95"]
+    largest = radii.quantile(0.995) if len(radii) else 0
     edges = np.linspace(0, 1.2 * (largest or 10 * Grid.from_dataset(catalog).cell_size), _SIZE_BINS + 1)
     counts, sizes = dask.compute(count(catalog), distribution(catalog, "radius", bins=edges.tolist()))
     sizes = sizes.values[sizes.values.sum(axis=1) > 0]

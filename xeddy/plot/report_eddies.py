@@ -24,11 +24,21 @@ class Listing(NamedTuple):
     rows: list[tuple[int, list[Cell]]]  # each eddy's id and cells
 
 
-def longest_lived(histories: pd.DataFrame) -> pd.DataFrame:
+class Shown(NamedTuple):
+    """What the page needs of a consensus."""
+
+    histories: pd.DataFrame  # of the longest-lived eddies, longest first
+    table: pd.DataFrame  # their rows, and all rows of the maps' times; each with its `step`
+
+
+def choose_shown(parts: Sequence[tuple[pd.DataFrame, pd.DataFrame]], steps: Sequence[int]) -> Shown:
+    """From pairs of histories and their rows. An earlier choice may be one of them."""
+    histories, table = (pd.concat(own) for own in zip(*parts))
     keys = [
         name for name in ("times", "significant_share", "mean_probability", "amplitude", "radius") if name in histories
     ]
-    return histories.sort_values(keys, ascending=False).head(MOST_EDDIES)
+    longest = histories.sort_values("eddy_id").sort_values(keys, ascending=False).head(MOST_EDDIES)
+    return Shown(longest, table[table["eddy_id"].isin(longest["eddy_id"]) | table["step"].isin(steps)].sort_index())
 
 
 def amplitude_scale(unit: str | None) -> tuple[float, str]:
