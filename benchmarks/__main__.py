@@ -9,7 +9,11 @@ from benchmarks.measure import Result, Skipped
 
 MODULES = (
     "startup",
+    "first_release",
+    "reading",
     "detection",
+    "globe",
+    "long_record",
     "assimilation",
     "scaling",
     "atlases",

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 import xeddy
-from benchmarks.measure import Result, best_time, real_data
+from benchmarks.measure import Result, Skipped, best_time, real_data
 from xeddy.core.grid import earth_centred
 
 GLOBAL_DAY = "global-2019/nrt_global_allsat_phy_l4_20190223_20190226.nc"
@@ -69,20 +69,25 @@ def mediterranean(data: Path) -> tuple[dict[str, float], str]:
     return agreement(tables["by distance"], atlas), "; ".join(lifetimes)
 
 
-def against_py_eddy_tracker(data: Path, python: str) -> list[Result]:
+def run_peer(job: str, path: Path | str) -> str:
+    """The last line that a job of `py_eddy_tracker_peer` prints."""
+    if "XEDDY_PEER_PYTHON" not in os.environ:
+        raise Skipped("XEDDY_PEER_PYTHON is unset")
+    command = [os.environ["XEDDY_PEER_PYTHON"], Path(__file__).with_name("py_eddy_tracker_peer.py"), job, path]
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    done = subprocess.run(command, env=os.environ | threads, check=True, capture_output=True, text=True)
+    return done.stdout.strip().rpartition("\n")[2]
+
+
+def against_py_eddy_tracker(data: Path) -> list[Result]:
+    theirs = float(run_peer("time", data / GLOBAL_DAY))
     ds = xr.load_dataset(data / GLOBAL_DAY)[["adt"]]
     with dask.config.set(scheduler="synchronous"):
         ours = best_time(lambda: ds.eddy.boundaries("ssh_contour"))
     tracks = xeddy.open_ensemble(data / "med-2018").eddy.track("ssh_contour", linking="overlap", max_gap=1).compute()
     with tempfile.TemporaryDirectory() as folder:
         tracks.eddy.to_atlas(folder)
-        peer = [python, Path(__file__).with_name("py_eddy_tracker_peer.py"), data / GLOBAL_DAY, folder]
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-        theirs = float(
-            subprocess.run(peer, env=os.environ | threads, check=True, capture_output=True, text=True).stdout.split()[
-                -1
-            ]
-        )
+        run_peer("load", folder)
         loaded = pd.read_csv(Path(folder, "loaded.csv"), parse_dates=["time"]).query("not interpolated")
     table = tracks.eddy.to_dataframe()
     partners = nearest(table, loaded)
@@ -102,9 +107,7 @@ def run() -> list[Result]:
     for name, shares in (("global-2019", global_day(data)), ("med-2005", mediterranean_shares)):
         detail = ", ".join(f"{key} {value:.3f}" for key, value in list(shares.items())[1:])
         results.append(Result(f"{name}, share of the atlas's strong eddies found", shares["found"], ">= 0.9", detail))
-    if "XEDDY_PEER_PYTHON" not in os.environ:
-        return [
-            *results,
-            Result("SSHContour, speed over py-eddy-tracker", np.nan, ">= 30", "skipped: XEDDY_PEER_PYTHON is unset"),
-        ]
-    return results + against_py_eddy_tracker(data, os.environ["XEDDY_PEER_PYTHON"])
+    try:
+        return results + against_py_eddy_tracker(data)
+    except Skipped as reason:
+        return [*results, Result("SSHContour, speed over py-eddy-tracker", np.nan, ">= 30", f"skipped: {reason}")]

@@ -49,7 +49,7 @@ def track() -> list[Result]:
             tracking = best_time(lambda finish=finish: finish(xeddy.open_ensemble(folder).eddy.track()))
             detail = f"{tracking:.2f} s against {reading:.2f} s"
             results.append(
-                Result(f"track from Zarr, time over reading (both {manner})", tracking / reading, "<= 3", detail)
+                Result(f"track from Zarr, time over reading (both {manner})", tracking / reading, "<= 1.8", detail)
             )
     return results
 

@@ -58,7 +58,7 @@ def run() -> list[Result]:
         Result(
             "double-gyre FTLE, speed over NumbaCS on the same grid",
             seconds[1] / seconds[0],
-            "",
+            "> 1",
             f"{seconds[0]:.2f} s against {seconds[1]:.2f} s",
         ),
     ]

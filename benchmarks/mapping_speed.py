@@ -1,8 +1,5 @@
 """What `xeddy map` costs: beside finding the eddies in its result, for a longer record, and for the globe."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -12,6 +9,7 @@ import xarray as xr
 import xeddy
 from benchmarks.mapping import MAP, mediterranean
 from benchmarks.measure import Result, one_time, real_data
+from benchmarks.processes import run_python
 
 RECORD = np.timedelta64(90, "D")
 CORNER = ("--region", 2, 10, 36, 44)
@@ -19,15 +17,8 @@ CORNER = ("--region", 2, 10, 36, 44)
 
 def map_command(*arguments: object) -> tuple[float, float]:
     """Its seconds, and its peak memory in GB."""
-    command, usage = [sys.executable, "-m", "xeddy", "map", *map(str, arguments), "--overwrite"], []
-
-    def run_it() -> None:
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, process.returncode, resources = os.wait4(process.pid, 0)
-        assert process.returncode == 0, command
-        usage.append(resources.ru_maxrss / 1e6)
-
-    return one_time(run_it), usage[0]
+    cost = run_python("-m", "xeddy", "map", *arguments, "--overwrite")
+    return cost.seconds, cost.peak
 
 
 def against_contours(folder: Path) -> Result:

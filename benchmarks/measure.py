@@ -38,7 +38,7 @@ class Skipped(Exception):
 def real_data() -> Path:
     if "XEDDY_TEST_DATA" not in os.environ:
         raise Skipped("XEDDY_TEST_DATA is unset")
-    return Path(os.environ["XEDDY_TEST_DATA"])
+    return Path(os.environ["XEDDY_TEST_DATA"]).resolve()
 
 
 def best_time(work: Callable[[], object], repeats: int = 3) -> float:

@@ -1,4 +1,4 @@
-"""Runs in py-eddy-tracker's own environment: lists what it reads of an atlas, and times it on one field."""
+"""Runs in py-eddy-tracker's own environment: lists what it reads of an atlas, or times it on one field."""
 
 import csv
 import sys
@@ -16,7 +16,7 @@ def identify(path: str, **options: object) -> None:
     grid.eddy_identification("adt", "ugos", "vgos", datetime(2019, 2, 23), step=0.002, shape_error=55)
 
 
-def main(field: str, folder: str) -> None:
+def load(folder: str) -> None:
     with Path(folder, "loaded.csv").open("w", newline="") as file:
         rows = csv.writer(file)
         rows.writerow(["polarity", "time", "core_lon", "core_lat", "radius", "interpolated"])
@@ -24,6 +24,9 @@ def main(field: str, folder: str) -> None:
             tracks = TrackEddiesObservations.load_file(f"{folder}/{name}.nc")
             for day, *values, virtual in zip(tracks.time, tracks.lon, tracks.lat, tracks.radius_e, tracks.virtual):
                 rows.writerow([-tracks.sign_type, datetime(1950, 1, 1) + timedelta(float(day)), *values, bool(virtual)])
+
+
+def time_field(field: str) -> None:
     # A small part first, so that compilation is not timed.
     identify(field, indexs={"longitude": slice(600, 700), "latitude": slice(100, 200)})
     started = time.perf_counter()
@@ -32,4 +35,4 @@ def main(field: str, folder: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    {"load": load, "time": time_field}[sys.argv[1]](sys.argv[2])
