@@ -71,11 +71,17 @@ def find_for_maps(scene: Scene, steps: Sequence[int]) -> Found:
     # That criterion looks ahead in time.
     searched = some if isinstance(scene.criterion, LAVD) else some.isel(time=steps)
     rows = eddy_rows(searched, scene.criterion, None, _VERTICES)
+    rows = rows.map_blocks(_only_boundaries, meta=rows._meta)
     field = _background(some.isel(time=steps), scene.criterion)
     mean = field.copy(data=field.data.map_blocks(np.asarray)).mean("member", keep_attrs=True)
     parts, values = dask.compute(rows.to_delayed(optimize_graph=False)[..., 0, 0].tolist(), mean.data)
     fields = [_as_shown(frame, scene.criterion, grid) for frame in mean.copy(data=values)]
     return Found(fields, schema.join_blocks(parts), steps if searched is some else range(len(steps)))
+
+
+def _only_boundaries(rows: Rows) -> Rows:
+    columns = {name: values for name, values in rows.columns.items() if name.startswith(("polarity", "boundary_"))}
+    return rows._replace(columns=columns, frame_values={})
 
 
 class Painter:
