@@ -1,9 +1,13 @@
+import dataclasses
 import json
 
 import xarray as xr
 
+import xeddy
 from xeddy.cli.demo import PRODUCTS
 from xeddy.experiments.figures import FIGURES
+from xeddy.experiments.results import Experiment
+from xeddy.experiments.twin import Twin
 
 
 def test_a_short_demo_gives_every_result(command, tmp_path):
@@ -20,3 +24,11 @@ def test_a_short_demo_gives_every_result(command, tmp_path):
     assert xr.open_zarr(tmp_path / "catalog.zarr").eddy.count().mean() == counts["ensemble"]
     assert len(numbers["cases"]) == 3
     assert numbers["counts_by_floes"]["mean"][0] < 0.5 * numbers["counts_by_floes"]["mean"][-1]
+
+
+def test_counts_by_floes_keep_the_linear_smoother_beside_one_with_dynamics():
+    twin = Twin.simulate("stochastic", floes=1, members=2, days=3, seed=0)
+    twin = dataclasses.replace(twin, dynamics=xeddy.QGOcean())
+    counts = Experiment(twin, twin, twin).counts_by_floes()
+    assert counts["floes"] == [1, 2, 4]
+    assert max(counts["mean"]) < 0.7 * min(min(members) for members in counts["members"])

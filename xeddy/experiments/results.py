@@ -119,7 +119,9 @@ class Experiment:
             frame = read(fields.sel(time=[now])).ensemble
             return count(identify(frame, twin.criterion)).values.ravel().tolist()
 
-        alike = replace(twin, members=min(twin.members, 20), dynamics=None, noise=twin.posterior.attrs.get("noise"))
+        # The dynamics leave out no motion, so their noise level is none for the linear smoother.
+        noise = twin.posterior.attrs["noise"] if twin.dynamics is None else None
+        alike = replace(twin, members=min(twin.members, 20), dynamics=None, noise=noise)
         twins = (replace(alike, fixes=fixes[fixes["floe_id"] < number]) for number in numbers)
         means, members = zip(*((counted(own.mean), counted(own.ensemble)) for own in twins))
         return {
