@@ -2,9 +2,11 @@
 
 import tempfile
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+import dask
 import dask.array as da
 import numpy as np
 import psutil
@@ -17,6 +19,8 @@ from xeddy.cli.cluster import local_cluster
 from xeddy.io.exchange.writing import write_zarr
 
 MEMBERS, DAYS, SIZE = 40, 384, 256
+
+Route = Callable[[xr.Dataset, Path, Path], None]
 
 
 class Run(NamedTuple):
@@ -39,11 +43,25 @@ def write_ensemble(path: Path) -> None:
     write_zarr(xr.Dataset(members, one.coords), path)
 
 
-def measured(path: Path, workers: int, members: int) -> Run:
+def through_a_store(tracks: xr.Dataset, catalog: Path, chance: Path) -> None:
+    write_zarr(tracks, catalog)
+    write_zarr(xr.open_zarr(catalog).eddy.probability().to_dataset(), chance)
+
+
+def both_in_one_call(tracks: xr.Dataset, catalog: Path, chance: Path) -> None:
+    mapped = tracks.eddy.probability().to_dataset()
+    dask.compute(write_zarr(tracks, catalog, compute=False), write_zarr(mapped, chance, compute=False))
+
+
+def lasting_in_one_call(tracks: xr.Dataset, _: Path, chance: Path) -> None:
+    """This map has to wait for the lifetimes."""
+    write_zarr(tracks.eddy.select(min_lifetime="5 days").eddy.probability().to_dataset(), chance)
+
+
+def measured(path: Path, workers: int, members: int, route: Route = through_a_store) -> Run:
     def job(members: int, folder: str) -> None:
-        catalog, chance = Path(folder, "catalog.zarr"), Path(folder, "probability.zarr")
-        write_zarr(xeddy.open_ensemble(path).isel(member=slice(members)).eddy.track(), catalog)
-        write_zarr(xr.open_zarr(catalog).eddy.probability().to_dataset(), chance)
+        tracks = xeddy.open_ensemble(path).isel(member=slice(members)).eddy.track()
+        route(tracks, Path(folder, "catalog.zarr"), Path(folder, "probability.zarr"))
 
     with local_cluster(workers, "1GB") as cluster, Client(cluster) as client, tempfile.TemporaryDirectory() as folder:
         job(2, folder)
@@ -70,6 +88,8 @@ def run() -> list[Result]:
         path = Path(folder, "ensemble.zarr")
         write_ensemble(path)
         small, large, alone = (measured(path, *job) for job in ((2, MEMBERS // 10), (2, MEMBERS), (1, MEMBERS)))
+        routes = {"stored and mapped": both_in_one_call, "mapped by lifetime": lasting_in_one_call}
+        at_once = {name: measured(path, 2, MEMBERS, route) for name, route in routes.items()}
     cells = MEMBERS * DAYS * SIZE**2
     rate = f"{large.seconds:.0f} s against {alone.seconds:.0f} s, which is {cells / alone.seconds:.2g} cells a second"
     return [
@@ -87,4 +107,13 @@ def run() -> list[Result]:
             f"{large.peak / 1e6:.0f} MB against {small.peak / 1e6:.0f} MB",
         ),
         Result("two workers, speed over one", alone.seconds / large.seconds, ">= 1.6", rate),
+        *(
+            Result(
+                f"tracked and {name} in one call, a worker's peak memory over that through a store",
+                own.peak / large.peak,
+                "about 1",
+                f"{own.peak / 1e6:.0f} MB, with {own.spilled / 1e6:.0f} MB spilled, in {own.seconds:.0f} s",
+            )
+            for name, own in at_once.items()
+        ),
     ]
