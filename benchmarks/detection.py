@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import ndimage
 
 import xeddy
-from benchmarks.measure import Result, best_time, turbulence
+from benchmarks.measure import Result, best_time, times_in_turns, turbulence
 from xeddy.io.exchange.writing import write_zarr
 
 
@@ -45,8 +45,10 @@ def track() -> list[Result]:
     with tempfile.TemporaryDirectory() as folder:
         write_zarr(turbulence(100, 100).chunk(member=1), folder, mode="w")
         for manner, finish in (("streamed", computed_and_dropped), ("into memory", xr.Dataset.compute)):
-            reading = best_time(lambda finish=finish: finish(xr.open_zarr(folder)))
-            tracking = best_time(lambda finish=finish: finish(xeddy.open_ensemble(folder).eddy.track()))
+            reading, tracking = times_in_turns(
+                lambda finish=finish: finish(xr.open_zarr(folder)),
+                lambda finish=finish: finish(xeddy.open_ensemble(folder).eddy.track()),
+            )
             detail = f"{tracking:.2f} s against {reading:.2f} s"
             results.append(
                 Result(f"track from Zarr, time over reading (both {manner})", tracking / reading, "<= 1.8", detail)

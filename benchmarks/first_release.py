@@ -59,7 +59,7 @@ def assimilating(versions: list[Version]) -> Result:
         options = FRAM | ({"smoothness": 1} if version.is_current else {})
         return float(version.script(_ASSIMILATE.format(path=path, options=options)).lines[-1][1])
 
-    turns = [[seconds(version) for version in versions] for _ in range(TURNS)]
+    turns = [[seconds(version) for version in versions] for _ in range(1 + TURNS)][1:]
     return compared("assimilate a month of Fram Strait, first order, time", "<= 0.5", *map(median, zip(*turns)))
 
 

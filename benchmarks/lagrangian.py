@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 import xeddy  # noqa: F401  (adds the accessor)
-from benchmarks.measure import Result, Skipped, best_time
+from benchmarks.measure import Result, Skipped, times_in_turns
 
 DURATION = 10.0
 
@@ -45,7 +45,7 @@ def run() -> list[Result]:
 
     numba.set_num_threads(1)
     with dask.config.set(scheduler="synchronous"):
-        seconds = best_time(ours), best_time(theirs)
+        seconds = times_in_turns(ours, theirs, turns=9)
     own, peer = np.maximum(ours(), 0)[2:-2, 2:-2], theirs()[2:-2, 2:-2]
     difference = np.nanmean(abs(own - peer)) / peer.mean()
     return [

@@ -47,6 +47,12 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
     return min(one_time(work) for _ in range(repeats))
 
 
+def times_in_turns(*works: Callable[[], object], turns: int = 5) -> list[float]:
+    """The median time of each. Taking turns, they share the machine's slow spells."""
+    seconds = [[one_time(work) for work in works] for _ in range(1 + turns)]
+    return np.median(seconds[1:], axis=0).tolist()
+
+
 def one_time(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
