@@ -1,5 +1,6 @@
 """The names by which the columns of a trajectory table are recognized, and what a table is."""
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping
@@ -73,6 +74,7 @@ def too_many_rows(source: str) -> InputError:
     )
 
 
+@functools.lru_cache(maxsize=1024, typed=True)
 def split_heading(heading: Hashable) -> tuple[str, str | None]:
     """A column's plain name and its unit, from a heading such as "X (km)" or "time_days"."""
     text, unit = str(heading).strip().lstrip("#%").strip(), None

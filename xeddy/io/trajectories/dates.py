@@ -165,18 +165,28 @@ def _from_parts(table: Table, headings: dict[str, Hashable], chosen: str | None,
     if day == "pos_doy" and "doy" in parts:
         # The year is that of the report, whose position may be from the year before.
         year = year + np.rint((parts["doy"] - parts["pos_doy"]) / 366)
-    months = pd.DataFrame({"year": year, "month": parts.get("month", 1) if day == "day" else 1, "day": 1})
-    return pd.to_datetime(months, errors="coerce") + pd.to_timedelta(np.round((parts[day] - 1) * units.DAY, 3), "s")
+    month = parts.get("month", 1) if day == "day" else 1
+    milliseconds = np.rint((parts[day] - 1) * units.DAY * 1e3)
+    # Fill values would overflow.
+    is_real = (abs(year) < 1e4) & (month >= 1) & (month <= 12) & (abs(milliseconds) < 1e15)
+    months = np.where(is_real, 12 * (np.floor(year) - 1970) + np.floor(month) - 1, 0).astype("datetime64[M]")
+    dates = months + np.where(is_real, milliseconds, 0).astype("timedelta64[ms]")
+    return pd.Series(_as_nanoseconds(np.where(is_real, dates, np.datetime64("NaT"))))
 
 
 def _in_utc(times: pd.Series, options: TimeOptions) -> np.ndarray:
-    if times.dt.tz is None:
+    if times.dt.tz is None and options.timezone:
         try:
-            times = times.dt.tz_localize(options.timezone or "UTC", ambiguous="NaT", nonexistent="NaT")
+            times = times.dt.tz_localize(options.timezone, ambiguous="NaT", nonexistent="NaT")
         except (KeyError, ValueError) as error:
             raise InputError(f'Unknown timezone={options.timezone!r}. Give one like "Europe/Oslo".') from error
-    times = times.dt.tz_convert("UTC").dt.tz_localize(None)
-    return times.where(times.dt.year.between(1678, 2261)).to_numpy("datetime64[ns]")
+    return _as_nanoseconds((times if times.dt.tz is None else times.dt.tz_convert(None)).to_numpy())
+
+
+def _as_nanoseconds(dates: np.ndarray) -> np.ndarray:
+    """NaT for those that do not fit."""
+    fits = (dates >= np.datetime64("1678")) & (dates < np.datetime64("2262"))
+    return np.where(fits, dates, np.datetime64("NaT")).astype("datetime64[ns]")
 
 
 def _from_text(cells: pd.Series, source: str, options: TimeOptions) -> np.ndarray:

@@ -69,7 +69,7 @@ def _hemisphere_signs(table: Table, role: str, column: Hashable) -> np.ndarray |
         if number != place + 1 and not _HEMISPHERE_HEADING.fullmatch(split_heading(heading)[0]):
             continue
         if numerals.is_text(cells := table.rows.iloc[:, number]):
-            first = [cell.lower() for cell in numerals.trim(cells[:200]) if cell]
+            first = [cell.lower() for cell in numerals.trim(cells[:200]).tolist() if cell]
             if sum(cell in signs for cell in first) > 0.9 * len(first):
                 return numerals.trim(cells).str.lower().map(signs).to_numpy(float)
     return None

@@ -35,10 +35,17 @@ def _strip_decoration(column: pd.Series) -> pd.Series:
     return text.str.replace(r"^([\d.,]+)[NEne]$", r"\1", regex=True)
 
 
+def _joined(column: pd.Series) -> str:
+    try:
+        return "".join(column.tolist())
+    except TypeError:
+        return "".join(map(str, column.tolist()))
+
+
 def decimal_mark(numeric: Iterable[pd.Series], source: str, semicolons: bool) -> str:
     """The decimal mark of a table's numeric columns, from the cells that can be read in one way only."""
     samples = [column.iloc[:: len(column) // 5000 + 1] for column in numeric if is_text(column)]
-    if not any("," in own or "\uff0c" in own for own in ("".join(map(str, sample.tolist())) for sample in samples)):
+    if not any("," in own or "\uff0c" in own for own in map(_joined, samples)):
         return "."
     text = pd.concat(map(_strip_decoration, samples))
     with_comma = text[text.str.fullmatch(r"[-+]?[\d.,]*,[\d.,]*(?:[eE][-+]?\d+)?")]
@@ -59,10 +66,12 @@ def decimal_mark(numeric: Iterable[pd.Series], source: str, semicolons: bool) ->
 
 def as_plain_numbers(column: pd.Series) -> np.ndarray | None:
     """None unless every cell is empty or a number as Python writes it."""
-    cells = column.tolist()
+    cells = column.to_numpy(object)
     try:
-        filled = ["nan" if cell == "" else cell for cell in cells] if "" in cells else cells
-        values = np.fromiter(map(float, filled), float, len(cells))
+        try:
+            values = cells.astype(float)
+        except ValueError:
+            values = np.where(cells == "", "nan", cells).astype(float)
     except (ValueError, TypeError):
         return None
     return np.where(np.isfinite(values), values, np.nan)

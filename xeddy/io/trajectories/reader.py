@@ -35,6 +35,7 @@ VARIABLES = {
     "u_wind": {"standard_name": "eastward_wind", "units": "m s-1"},
     "v_wind": {"standard_name": "northward_wind", "units": "m s-1"},
 }
+_TOTALS = ("total", "sum", "mean", "average")
 _PAIRS = (("lon", "lat"), ("x", "y"), ("u_wind", "v_wind"))
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".csv.gz", ".nc", ".zarr")
 _FASTEST_WIND = 90.0
@@ -189,14 +190,14 @@ def standard_columns(table: Table, options: Options, notes: Notes, wanted: Colle
 
 def _usable_fixes(table: Table, fixes: pd.DataFrame) -> pd.DataFrame:
     position = ["lon", "lat"] if "lon" in fixes else ["x", "y"]
-    totals = [name for name in fixes["id"].unique() if name.lower() in ("total", "sum", "mean", "average")]
+    codes, ids = pd.factorize(fixes["id"].to_numpy())
     checks = {
-        "no id": fixes["id"] == "",
-        "a total in place of an id": fixes["id"].isin(totals),
-        "no readable time": fixes["time"].isna(),
-        "no valid position": fixes[position].isna().any(axis=1),
+        "no id": (ids == "")[codes],
+        "a total in place of an id": np.array([name.lower() in _TOTALS for name in ids], bool)[codes],
+        "no readable time": pd.isna(fixes["time"].to_numpy()),
+        "no valid position": np.isnan(fixes[position[0]].to_numpy() + fixes[position[1]].to_numpy()),
     }
-    unusable = pd.Series(False, fixes.index)
+    unusable = np.zeros(len(fixes), bool)
     for reason, fails in checks.items():
         table.dropped[reason] += int((fails & ~unusable).sum())
         unusable |= fails
