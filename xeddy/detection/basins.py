@@ -89,7 +89,7 @@ def trace_outline(field: np.ndarray, level: float, count: int, periodic: Periodi
     j, i = basin.cells[east, 0], basin.cells[east, 1]
     if inside == 0 or value_at(field, j, i + 1, periodic) < level:
         return 0, inside
-    vertices, passed, cut, winds = contours.trace(field, level, j, i, periodic, basin.path, basin.passed)
+    vertices, passed, cut, winds, _ = contours.trace(field, level, j, i, periodic, basin.path, basin.passed)
     return 0 if cut or winds or passed != edges else vertices, inside
 
 

@@ -16,6 +16,7 @@ class Contour(NamedTuple):
     passed: int  # how many it put in `cells`
     is_cut: bool  # by land or an edge
     winds: bool  # round a periodic domain
+    enclosed: int  # how many cells it surrounds; negative for a hole
 
 
 class _Derivatives(NamedTuple):
@@ -106,7 +107,7 @@ def trace(
     """
     ny, nx = field.shape
     j0, i0, dj, di = j, i, 0, 1
-    count, passed, cut = 0, 0, False
+    count, passed, enclosed, cut = 0, 0, 0, False
     index = np.uint64  # Unsigned indices skip numba's check for negative ones.
     # The turns cannot be predicted, so each step is bit arithmetic rather than a branch.
     while True:
@@ -123,14 +124,15 @@ def trace(
         path[index(count), 0], path[index(count), 1] = j + fraction * dj, i + fraction * di
         cells[index(passed), 0], cells[index(passed), 1] = j, i
         count, passed = count + 1, passed + 1 if di == 1 else passed
+        enclosed += di * i + int(di == 1)
         right, straight = -int(diagonal < level), -int(ahead < level)
         onward, straight = right | straight, straight & ~right
         j, i = j + (right & dj) + (onward & di), i + (right & di) - (onward & dj)
         dj, di = ((straight & dj) + (~onward & di) - (right & di), (straight & di) - (~onward & dj) + (right & dj))
         if (j - j0) | (i - i0) | (di - 1) == 0:
-            return Contour(count, passed, cut, False)
+            return Contour(count, passed, cut, False, enclosed)
         if (abs(j - j0) >= ny or abs(i - i0) >= nx) and di == 1 and (j - j0) % ny == 0 and (i - i0) % nx == 0:
-            return Contour(count, passed, cut, True)
+            return Contour(count, passed, cut, True, 0)
 
 
 @kernel

@@ -16,6 +16,7 @@ from xeddy.kernels.stencil import Periodic, value_at, wrap_index
 
 _OUTSIDE = 0  # the group of a cell that lies in no region
 _UNCLAIMED = -1  # the owner of a cell that no core has reached yet
+_NO_CONTOUR = contours.Contour(0, 0, False, True, 0)  # as of a region that winds round the domain
 _NEIGHBOURS = ((0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1))
 
 
@@ -86,7 +87,13 @@ def add_regions(
             for column in (AREA, CLOSED, REGION, START, STOP):
                 eddy[column] = table[first, column]
             continue
-        size, contour = _trace_region(excess, level, core, rules.by_rotation, periodic, work, table)
+        # An outline starts at its region's furthest east, which only flooding finds.
+        size, contour = (
+            0,
+            _NO_CONTOUR if rules.outlines else _trace_plain_region(excess, level, core, periodic, work, table),
+        )
+        if contour.vertices == 0:
+            size, contour = _trace_region(excess, level, core, rules.by_rotation, periodic, work, table)
         eddy[REGION], eddy[START] = core, used
         if contour.winds:
             eddy[AREA], eddy[CLOSED] = 0.0, False
@@ -161,6 +168,36 @@ def _lowest_around(excess: np.ndarray, group: np.ndarray, j: int, i: int, period
 
 
 @leaf_kernel
+def _trace_plain_region(
+    excess: np.ndarray, level: float, core: int, periodic: Periodic, work: Workspace, table: np.ndarray
+) -> contours.Contour:
+    """A short cut for most regions: those with no hole, that touch no other. For the rest it finds no contour."""
+    ny, nx = excess.shape
+    group, owner, ends = work.group, work.owner, work.passed
+    j, i = int(table[core, J]), int(table[core, I])
+    own, east = group[j, i], i
+    while east - i < nx and _group_at(group, j, east + 1, periodic) == own:
+        east += 1
+    if own == _OUTSIDE or value_at(excess, j, east + 1, periodic) < level:
+        return _NO_CONTOUR
+    contour = contours.trace(excess, level, j, east, periodic, work.path, ends)
+    if contour.enclosed <= 0:
+        return _NO_CONTOUR
+    # It is plain if the runs of its own group that end at the contour fill all that this encloses.
+    size, cells = 0, work.cells
+    for end in range(contour.passed):
+        j, i = ends[end, 0], ends[end, 1]
+        while _group_at(group, j, i, periodic) == own:
+            cells[size, 0], cells[size, 1] = wrap_index(j, ny), wrap_index(i, nx)
+            size, i = size + 1, i - 1
+    if size != contour.enclosed:
+        return _NO_CONTOUR
+    for k in range(size):
+        owner[cells[k, 0], cells[k, 1]] = core
+    return contour
+
+
+@leaf_kernel
 def _trace_region(
     excess: np.ndarray,
     level: float,
@@ -176,11 +213,11 @@ def _trace_region(
     while True:
         size, east, east_edges = _flood(excess, level, core, periodic, work, table)
         if east_edges == 0:
-            return size, contours.Contour(0, 0, False, True)
+            return size, _NO_CONTOUR
         contour = contours.trace(work.alone, level, cells[east, 0], cells[east, 1], periodic, work.path, work.passed)
         # In a region that winds round the domain, the contour found may be that of a hole.
         if contour.winds or area_and_centre(work.path, contour.vertices)[0] < 0:
-            return size, contours.Contour(0, 0, False, True)
+            return size, _NO_CONTOUR
         has_holes = contour.passed < east_edges
         if not (by_rotation and has_holes and _open_ring(core, contour.vertices, periodic, work, table)):
             return size, contour

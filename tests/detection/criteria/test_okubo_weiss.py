@@ -241,3 +241,20 @@ def test_too_few_slots_is_an_error_that_names_enough():
 def test_bad_parameters_are_refused(options):
     with pytest.raises(xeddy.InputError, match=next(iter(options))):
         xeddy.OkuboWeiss(**options)
+
+
+@pytest.mark.parametrize("options", [{}, {"threshold": -1e-3}, {"split": True}])
+@pytest.mark.parametrize("periodic", [True, False])
+def test_regions_measure_the_same_without_outlines(options, periodic):
+    """Rough flows have regions with holes, regions that touch, and regions that wind round the domain."""
+    rng, ds = (
+        np.random.default_rng(0),
+        flows.turbulence(members=1, days=40, size=24).eddy.standardize(periodic=periodic),
+    )
+    for name in "uv":
+        rough = ndimage.gaussian_filter(rng.standard_normal(ds.u.shape), (0, 0, 0.7, 0.7), mode="wrap")
+        ds[name] = ds[name].copy(data=np.where(rng.random(rough.shape) < 0.003, np.nan, rough).astype(ds.u.dtype))
+    method = xeddy.OkuboWeiss(**options)
+    quick, outlined = ds.eddy.identify(method), ds.eddy.boundaries(method)
+    assert quick.eddy.count().sum() > 200
+    xr.testing.assert_allclose(quick[["area", "cores", "closed"]], outlined[["area", "cores", "closed"]], rtol=1e-6)
