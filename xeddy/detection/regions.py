@@ -87,11 +87,10 @@ def add_regions(
             for column in (AREA, CLOSED, REGION, START, STOP):
                 eddy[column] = table[first, column]
             continue
+        size, contour = 0, _NO_CONTOUR
         # An outline starts at its region's furthest east, which only flooding finds.
-        size, contour = (
-            0,
-            _NO_CONTOUR if rules.outlines else _trace_plain_region(excess, level, core, periodic, work, table),
-        )
+        if not rules.outlines:
+            contour = _trace_plain_region(excess, level, core, periodic, work, table)
         if contour.vertices == 0:
             size, contour = _trace_region(excess, level, core, rules.by_rotation, periodic, work, table)
         eddy[REGION], eddy[START] = core, used

@@ -255,6 +255,6 @@ def test_regions_measure_the_same_without_outlines(options, periodic):
         rough = ndimage.gaussian_filter(rng.standard_normal(ds.u.shape), (0, 0, 0.7, 0.7), mode="wrap")
         ds[name] = ds[name].copy(data=np.where(rng.random(rough.shape) < 0.003, np.nan, rough).astype(ds.u.dtype))
     method = xeddy.OkuboWeiss(**options)
-    quick, outlined = ds.eddy.identify(method), ds.eddy.boundaries(method)
+    quick, outlined = ds.eddy.identify(method, max_eddies=100), ds.eddy.boundaries(method, max_eddies=100)
     assert quick.eddy.count().sum() > 200
     xr.testing.assert_allclose(quick[["area", "cores", "closed"]], outlined[["area", "cores", "closed"]], rtol=1e-6)
