@@ -4,7 +4,7 @@ Run it once for each release, from a checkout of that release:
 
     python -m tests.released.interface tests/released/interface_0.1.0.json
 
-A record is never written again. `interface_0.1.0.json` is from commit 75cec0a.
+A record is never written again. `interface_0.1.0.json` is from commit 75cec0a, and `interface_0.2.0.json` from f11d04e.
 """
 
 import dataclasses
@@ -18,6 +18,7 @@ import typer.main
 import xeddy
 from xeddy.accessor import EddyAccessor
 from xeddy.cli.app import app
+from xeddy.estimation.altimetry import covariance
 from xeddy.estimation.floes.settings import Settings
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.trajectories import columns
@@ -37,6 +38,8 @@ FURTHER_KEYWORDS = {
     "open_ensemble": field_names(Overrides),
     "EddyAccessor.standardize": field_names(Overrides),
     "open_trajectories": list(columns.NAMES),
+    "EddyAccessor.colocate": [*columns.NAMES, "units", "time_origin", "dayfirst", "timezone", "decimal", "encoding"],
+    "map_sea_level": list(covariance.UNITS),
 }
 
 
