@@ -4,7 +4,8 @@ Run it once for each release, from a checkout of that release:
 
     python -m tests.released.stores tests/released/stores_0.1.0.zip
 
-An archive is never written again. `stores_0.1.0.zip` is from commit 75cec0a, in format 1.
+An archive is never written again. `stores_0.1.0.zip` is from commit 75cec0a, in format 1. `stores_0.2.0.zip` is from
+commit f11d04e, whose format 2 adds second-order modes, maps of sea level and the QG smoother's members.
 """
 
 import shutil
@@ -45,6 +46,23 @@ def write_stores(folder):
     xeddy.assimilate(windy, shortest_wavelength="110 km").to_zarr(folder / "fitted_posterior.zarr")
 
 
+def write_stores_of_format_2(folder):
+    tracks = xeddy.tutorial.along_track(days=4)
+    xeddy.map_sea_level(tracks, region=(-29, -26, 33, 36), resolution=0.25, mask=False).to_zarr(
+        folder / "sea_level_posterior.zarr"
+    )
+
+    ocean = xeddy.QGOcean(size=24, side="100 km", time_step="90 minutes")
+    noise = xr.Dataset({"q": (("layer", "y", "x"), 1e-5 * np.random.default_rng(0).standard_normal((2, 24, 24)))})
+    free_run = ocean.run("500 days", restart=ocean.run("1500 days", step="100 days", restart=noise))
+    prior = xeddy.calibrate(free_run, max_wavenumber=3, smoothness=2)
+    prior.to_zarr(folder / "second_order_prior.zarr")
+    currents = ocean.run("4 days", step="3 hours", restart=free_run)
+    fixes = xeddy.Floes.random(10, side="100 km", largest="10 km", seed=1).drift(currents, seed=2)
+    xeddy.assimilate(fixes, prior).to_zarr(folder / "second_order_posterior.zarr")
+    xeddy.assimilate(fixes, prior, dynamics=ocean, members=12, seed=3).to_zarr(folder / "qg_posterior.zarr")
+
+
 def arrays_of(prefix, data):
     """A Dataset's or a table's variables, as arrays that need no pickle."""
     names = data.columns if isinstance(data, pd.DataFrame) else data.variables
@@ -80,15 +98,22 @@ def read_consensus(path):
 def read_prior(path):
     prior = xeddy.open_prior(path)
     names = ("kx", "ky", "rate", "mean", "variance", "speed", "unresolved_speed", "origin")
+    if prior.smoothness == 2:
+        names += ("drive_rate", "noise")
     fields = prior.fields(np.sqrt(prior.variance)[None], SHAPE)
     return {name: np.asarray(getattr(prior, name)) for name in names} | arrays_of("fields", fields)
 
 
+def parameters_of(posterior):
+    return {
+        f"attrs.{name}": np.asarray(value) for name, value in posterior.attrs.items() if not name.startswith("xeddy_")
+    }
+
+
 def read_posterior(path):
     posterior = xeddy.open_posterior(path)
-    parameters = {name: value for name, value in posterior.attrs.items() if not name.startswith("xeddy_")}
     return (
-        {f"attrs.{name}": np.asarray(value) for name, value in parameters.items()}
+        parameters_of(posterior)
         | {f"prior.{name}": values for name, values in read_prior(path).items()}
         | arrays_of("fixes", posterior.fixes)
         | arrays_of("mean", posterior.mean(SHAPE))
@@ -101,6 +126,18 @@ def read_posterior(path):
     )
 
 
+def read_sea_level_posterior(path):
+    posterior = xeddy.open_posterior(path)
+    return (
+        parameters_of(posterior)
+        | arrays_of("covariance", posterior.covariance)
+        | arrays_of("fixes", posterior.fixes)
+        | arrays_of("mean", posterior.mean())
+        | arrays_of("std", posterior.std())
+        | arrays_of("sample", posterior.sample(3, seed=0))
+    )
+
+
 READERS = {
     "ensemble": read_ensemble,
     "catalog": read_catalog,
@@ -109,6 +146,10 @@ READERS = {
     "posterior": read_posterior,
     "drifters": read_posterior,
     "fitted_posterior": read_posterior,
+    "second_order_prior": read_prior,
+    "second_order_posterior": read_posterior,
+    "qg_posterior": read_posterior,
+    "sea_level_posterior": read_sea_level_posterior,
 }
 
 
@@ -118,6 +159,7 @@ def main(archive):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_stores(folder)
+        write_stores_of_format_2(folder)
         for store, read in READERS.items():
             np.savez(folder / f"{store}.npz", **read(folder / f"{store}.zarr"))
         shutil.make_archive(str(archive.with_suffix("")), "zip", folder)

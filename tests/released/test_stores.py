@@ -1,6 +1,7 @@
 """What a released xeddy stored must open whole in every later one."""
 
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -13,29 +14,38 @@ from tests.estimation.oceans import small_prior
 from tests.released.stores import READERS
 
 HERE = Path(__file__).parent
+ARCHIVES = sorted(HERE.glob("stores_*.zip"))
+
+# Maps are solved in single precision, so their round-off differs more between machines.
+TOLERANCES = {"sea_level_posterior": 1e-4}
 
 
-@pytest.fixture(scope="module", params=sorted(HERE.glob("stores_*.zip")), ids=lambda path: path.stem)
-def stored(request, tmp_path_factory):
+def stores_in(archive):
+    with zipfile.ZipFile(archive) as file:
+        return [Path(name).stem for name in file.namelist() if name.endswith(".npz")]
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    """A folder with one subfolder for each release's archive."""
     folder = tmp_path_factory.mktemp("released")
-    shutil.unpack_archive(request.param, folder)
+    for archive in ARCHIVES:
+        shutil.unpack_archive(archive, folder / archive.stem)
     return folder
 
 
-def assert_reads_as_released(path, released):
-    found = READERS[released.stem](path)
-    with np.load(released) as expected:
+@pytest.mark.parametrize(
+    ("release", "store"), [(archive.stem, store) for archive in ARCHIVES for store in sorted(stores_in(archive))]
+)
+def test_a_store_gives_the_values_that_its_release_read(unpacked, release, store):
+    found = READERS[store](unpacked / release / f"{store}.zarr")
+    with np.load(unpacked / release / f"{store}.npz") as expected:
         for name, values in expected.items():
             if values.dtype.kind in "fc":
-                scale = np.nanmax(abs(values))
-                np.testing.assert_allclose(found[name], values, rtol=0, atol=1e-6 * scale, err_msg=name)
+                tolerance = TOLERANCES.get(store, 1e-6) * np.nanmax(abs(values))
+                np.testing.assert_allclose(found[name], values, rtol=0, atol=tolerance, err_msg=name)
             else:
                 np.testing.assert_array_equal(found[name], values, err_msg=name)
-
-
-@pytest.mark.parametrize("name", READERS)
-def test_a_store_gives_the_values_that_its_release_read(stored, name):
-    assert_reads_as_released(stored / f"{name}.zarr", stored / f"{name}.npz")
 
 
 def test_an_ensemble_drawn_from_a_posterior_and_what_was_made_of_it(tmp_path):
