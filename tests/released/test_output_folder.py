@@ -1,0 +1,32 @@
+"""An output folder that a released xeddy wrote can be appended to by every later one."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+from tests.released.output_folder import TABLES
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("output_*.zip")), ids=lambda path: path.stem)
+def released(request, tmp_path):
+    shutil.unpack_archive(request.param, tmp_path)
+    return tmp_path
+
+
+def assert_holds_all_six_days(released):
+    for table in TABLES:
+        expected = pd.read_csv(released / "whole" / table)
+        assert len(expected) > 5
+        pd.testing.assert_frame_equal(pd.read_csv(released / "out" / table), expected, rtol=1e-4)
+    for store in ("catalog.zarr", "probability.zarr"):
+        assert xr.open_zarr(released / "out" / store).sizes["time"] == 6
+    assert (released / "out/report.html").read_text("utf-8").count('<img class="frame"') == 6
+
+
+def test_the_command_appends_with_the_settings_that_the_release_stored(command, released):
+    code, printed = command("identify", released / "later.nc", "-o", released / "out", "--append")
+    assert code == 0, printed
+    assert_holds_all_six_days(released)
