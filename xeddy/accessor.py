@@ -257,7 +257,7 @@ class EddyAccessor:
         (5, 10, 80, 80)
         """
         from xeddy.core.blocks import is_lazy
-        from xeddy.estimation.altimetry.perturbation import perturb
+        from xeddy.estimation.perturbation.members import perturb
 
         ensemble = self._reading().ensemble
         return perturb(

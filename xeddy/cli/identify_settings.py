@@ -14,7 +14,7 @@ from xeddy.detection.criteria.lavd import LAVD
 from xeddy.detection.criterion import Criterion
 from xeddy.detection.methods import as_criterion, named_criterion
 from xeddy.errors import InputError, listing
-from xeddy.estimation.altimetry.perturbation import perturb
+from xeddy.estimation.perturbation.members import perturb
 from xeddy.statistics.probability import search_radius
 from xeddy.tracking.joining import check_joinable
 from xeddy.tracking.tracks import track, without_tracks

@@ -1,1 +1,1 @@
-"""Ensembles from sea level."""
+"""Maps sea level from along-track data, with its uncertainty."""

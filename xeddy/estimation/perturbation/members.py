@@ -12,9 +12,9 @@ from xeddy.core import blocks, cf, flow, provenance, times, units
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
 from xeddy.errors import MOST_MEMBERS, InputError, listing, logger, whole_number
-from xeddy.estimation.altimetry import error_scales
-from xeddy.estimation.altimetry.current_errors import velocity_errors
-from xeddy.estimation.altimetry.noise import correlated_noise, varying_noise
+from xeddy.estimation.perturbation import error_scales
+from xeddy.estimation.perturbation.current_errors import velocity_errors
+from xeddy.estimation.perturbation.noise import correlated_noise, varying_noise
 
 # What products call the error, where it is not "err"
 _ERROR_NAMES = ("err_sla", "err_adt", "sla_err", "adt_err", "SLA_ERR", "ssh_err", "err_ssh")

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from xeddy.core.grid import Grid
-from xeddy.estimation.altimetry import blurring
-from xeddy.estimation.altimetry.blurring import REACH
+from xeddy.estimation.perturbation import blurring
+from xeddy.estimation.perturbation.blurring import REACH
 from xeddy.kernels.keyed_noise import fill_normal
 
 _KNOTS_PER_TIME_SCALE = 1.5

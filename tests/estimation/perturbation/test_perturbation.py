@@ -4,8 +4,8 @@ import xarray as xr
 
 import xeddy
 from tests import flows
-from xeddy.estimation.altimetry import blurring
-from xeddy.estimation.altimetry.error_scales import LENGTH_SHARE
+from xeddy.estimation.perturbation import blurring
+from xeddy.estimation.perturbation.error_scales import LENGTH_SHARE
 
 
 def flat_sea(lon, lat, days):
