@@ -9,7 +9,7 @@ import xeddy
 from benchmarks.measure import Result, one_time
 from xeddy.estimation.floes.model import MEMBERS_PER_BATCH, FloeModel
 from xeddy.estimation.floes.preparation import fit_model, read_fixes
-from xeddy.estimation.floes.settings import Settings
+from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.floes.smoothing import smooth
 from xeddy.estimation.gaussian.filter import Filter
 from xeddy.estimation.gaussian.smoother import smooth_means
@@ -84,7 +84,7 @@ def run() -> list[Result]:
     ocean = prior.simulate("200 days", step="6 hours", seed=0, shape=(64, 64))
     fixes, models = xeddy.Floes.random(40, seed=0).drift(ocean, seed=0), {}
     for days in (DAYS, 100, 200):
-        settings = Settings(prior=prior, noise=0.01, angles=False, screen=False, end=fixes.time[days])
+        settings = AssimilationSettings(prior=prior, noise=0.01, angles=False, screen=False, end=fixes.time[days])
         models[days] = fit_model(read_fixes(fixes, settings, Notes()), settings, Notes())
     results = against_statsmodels(models[DAYS])
     paper = min((seconds_for(models[100], MEMBERS) for _ in range(2)), key=sum)

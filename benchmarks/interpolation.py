@@ -8,7 +8,7 @@ from xeddy.core.units import DAY
 from xeddy.estimation.floes import placement, screening
 from xeddy.estimation.floes.model import seconds_since
 from xeddy.estimation.floes.preparation import read_fixes
-from xeddy.estimation.floes.settings import Settings
+from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.io.notes import Notes
 
 
@@ -30,7 +30,7 @@ def withheld_error(path, selection: dict, folds: int = 5) -> float:
     covariance in space and time, whose numbers are tuned on these very folds. It learns from screened floes, as
     xeddy does.
     """
-    table = read_fixes(path, Settings(**selection), Notes())
+    table = read_fixes(path, AssimilationSettings(**selection), Notes())
     fixes = placement.fill_wind(
         placement.place_on_plane(table, placement.local_projection(table), None).pipe(
             lambda own: own.assign(

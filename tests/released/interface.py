@@ -19,7 +19,7 @@ import xeddy
 from xeddy.accessor import EddyAccessor
 from xeddy.cli.app import app
 from xeddy.estimation.altimetry import covariance
-from xeddy.estimation.floes.settings import Settings
+from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.trajectories import columns
 from xeddy.plot.methods import PlotMethods
@@ -33,8 +33,8 @@ def field_names(options):
 
 # What each function's **options stands for.
 FURTHER_KEYWORDS = {
-    "assimilate": field_names(Settings),
-    "cross_validate": field_names(Settings),
+    "assimilate": field_names(AssimilationSettings),
+    "cross_validate": field_names(AssimilationSettings),
     "open_ensemble": field_names(Overrides),
     "EddyAccessor.standardize": field_names(Overrides),
     "open_trajectories": list(columns.NAMES),

@@ -15,7 +15,7 @@ from xeddy.core.provenance import resolve_seed
 from xeddy.errors import MOST_MEMBERS, InputError, one_of, whole_number
 from xeddy.estimation import validation
 from xeddy.estimation.assimilation import assimilate
-from xeddy.estimation.dynamical.job import USUAL_MEMBERS
+from xeddy.estimation.dynamical.setup import USUAL_MEMBERS
 from xeddy.estimation.priors.fourier import Shape
 from xeddy.estimation.priors.prior import open_prior
 from xeddy.io import files

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from xeddy.core import blocks, edits, provenance
+from xeddy.core import blocks, catalog_checks, provenance
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import holds_eddies
 from xeddy.core.water import all_water
@@ -148,7 +148,7 @@ def eddy_variables(catalog: xr.Dataset) -> list[str]:
     return in_usual_order(
         str(name)
         for name, variable in catalog.data_vars.items()
-        if "slot" in variable.dims and set(variable.dims) <= set(DIMS) and name != edits.CRITERION
+        if "slot" in variable.dims and set(variable.dims) <= set(DIMS) and name != catalog_checks.CRITERION
     )
 
 
@@ -183,7 +183,7 @@ def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int | None = None) ->
             "Make one first, as in ds.eddy.identify() or ds.eddy.track()."
         )
     provenance.check_format(catalog.attrs)
-    edits.check_edits(catalog)
+    catalog_checks.check_edits(catalog)
     shape = [catalog.sizes.get(dim, 1) for dim in DIMS[:2]]
     cells = max(cells_per_frame or 1, 4 * catalog.sizes["slot"])
     own = catalog["polarity"].variable.chunksizes

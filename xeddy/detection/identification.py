@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, catalog, edits, provenance
+from xeddy.core import blocks, catalog, catalog_checks, provenance
 from xeddy.core.catalog import COLUMNS, Column, Rows
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
@@ -64,7 +64,9 @@ def as_catalog(
             variables[name] = catalog.pad_column(rows, name, column, slots, vertices=vertices)
     for name, column in criterion.frame_variables.items():
         variables[name] = catalog.frame_variable(rows, name, column)
-    variables[edits.CRITERION] = edits.criterion_variable(provenance.storable(parameters_of(criterion)), rows.shape[:2])
+    variables[catalog_checks.CRITERION] = catalog_checks.criterion_variable(
+        provenance.storable(parameters_of(criterion)), rows.shape[:2]
+    )
     # A coordinate, so that `where` leaves it alone.
     water = catalog.frame_variable(rows, "water", catalog.WATER, {"water_byte": byte_count(grid.shape)})
     attrs = provenance.attributes(ensemble.attrs, Kind.CATALOG, **parameters_of(criterion))
@@ -73,7 +75,7 @@ def as_catalog(
         **catalog.spread_ratio_of(ensemble, rows.chunks[1]),
         "water": water,
     }
-    return edits.record_sizes(xr.Dataset(variables, coords, attrs))
+    return catalog_checks.record_sizes(xr.Dataset(variables, coords, attrs))
 
 
 def mask(ensemble: xr.Dataset, method: Method = "okubo_weiss") -> xr.DataArray:

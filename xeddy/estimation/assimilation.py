@@ -12,7 +12,7 @@ from xeddy.estimation.dynamical import smoother as dynamical
 from xeddy.estimation.dynamical.backend import DynamicalBackend
 from xeddy.estimation.floes.backend import FloeBackend
 from xeddy.estimation.floes.preparation import fit_model, read_fixes
-from xeddy.estimation.floes.settings import Settings
+from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.floes.smoothing import smooth
 from xeddy.estimation.posterior import Posterior
 from xeddy.estimation.priors.prior import Prior
@@ -89,7 +89,7 @@ def assimilate(
     >>> posterior.sample(members=3, seed=0, shape=(32, 32)).u.shape
     (3, 7, 32, 32)
     """
-    settings, notes = Settings(prior=prior, **options), Notes()
+    settings, notes = AssimilationSettings(prior=prior, **options), Notes()
     dynamical.check_wanted(dynamics, members=members, seed=seed, checkpoint=checkpoint)
     fixes = read_fixes(trajectories, settings, notes)
     if dynamics is None:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from xeddy.core import provenance, times, units
 from xeddy.core.kinds import Kind
 from xeddy.estimation.altimetry.backend import SeaLevelBackend
-from xeddy.estimation.altimetry.outline import outline_area
+from xeddy.estimation.altimetry.domain import choose_area
 from xeddy.estimation.altimetry.preparation import fit_model
 from xeddy.estimation.altimetry.settings import Surface, split_options
 from xeddy.estimation.posterior import Posterior
@@ -69,7 +69,7 @@ def map_sea_level(
     tracks, notes = open_along_track(tracks), Notes()
     notes.extend(tracks.attrs.get("understood", "").splitlines())
     table, kind = as_frame(tracks)
-    model = fit_model(table, kind, outline_area(table, settings, notes), given, notes)
+    model = fit_model(table, kind, choose_area(table, settings, notes), given, notes)
     attrs = provenance.attributes(
         None,
         Kind.POSTERIOR,

@@ -11,14 +11,14 @@ from xeddy.core import progress
 from xeddy.core.units import DAY
 from xeddy.errors import InputError, listing, whole_number
 from xeddy.estimation.altimetry import preparation as altimetry
-from xeddy.estimation.altimetry.outline import outline_area
+from xeddy.estimation.altimetry.domain import choose_area
 from xeddy.estimation.altimetry.prediction import predict_heights
 from xeddy.estimation.altimetry.settings import split_options
 from xeddy.estimation.dynamical import smoother as dynamical
 from xeddy.estimation.dynamical.prediction import predict_with_members
 from xeddy.estimation.floes.prediction import predict_legs
 from xeddy.estimation.floes.preparation import fit_model, read_fixes
-from xeddy.estimation.floes.settings import Settings
+from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.priors.prior import Prior
 from xeddy.io.along_track.reader import as_frame, open_along_track
 from xeddy.io.along_track.sources import holds_sea_level
@@ -52,7 +52,7 @@ def cross_validate(
         return _withhold_satellites(open_along_track(trajectories), options)
     dynamics, members, seed = (options.pop(name, None) for name in ("dynamics", "members", "seed"))
     dynamical.check_wanted(dynamics, members=members, seed=seed)
-    settings = Settings(prior=prior, **options)
+    settings = AssimilationSettings(prior=prior, **options)
     table = read_fixes(trajectories, settings, Notes())
     fold = pd.factorize(table["id"], sort=True)[0] % whole_number(folds, "folds", minimum=2)
     if fold.max() == 0:
@@ -72,7 +72,7 @@ def cross_validate(
 def _withhold_satellites(tracks: xr.Dataset, options: dict[str, Any]) -> pd.DataFrame:
     settings, given = split_options(options)
     table, kind = as_frame(tracks)
-    area = outline_area(table, settings, Notes(quiet=True))
+    area = choose_area(table, settings, Notes(quiet=True))
     fold, satellites = pd.factorize(table["satellite"], sort=True)
     check_satellites(satellites)
     parts = []

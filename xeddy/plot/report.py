@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
-from xeddy.core import edits, times
+from xeddy.core import catalog_checks, times
 from xeddy.core.grid import Grid
 from xeddy.core.units import DAY
 from xeddy.io.grids.description import describe
@@ -66,7 +66,7 @@ def render_report(contents: Contents, painter: Painter) -> str:
         "eddies": report_eddies.series(table, shown["eddy_id"], painter, unit),
     }
     parameters = {
-        name: value for name, value in catalog.attrs.items() if name not in ("understood", "run", edits.SIZES)
+        name: value for name, value in catalog.attrs.items() if name not in ("understood", "run", catalog_checks.SIZES)
     }
     figures, intervals = _statistics(contents)
     pages = jinja2.Environment(

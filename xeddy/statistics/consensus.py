@@ -12,7 +12,7 @@ import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from xeddy.core import blocks, edits, provenance, times, units, water
+from xeddy.core import blocks, catalog_checks, provenance, times, units, water
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import COLUMNS, Column, Rows
 from xeddy.core.grid import SPREAD_RATIO_ATTRS, Grid, grid_coordinates
@@ -151,7 +151,7 @@ def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_pr
     if "water" in blocked.coords:
         packed = schema.frame_variable(rows, "water", schema.WATER, {"water_byte": water.byte_count(plan.grid.shape)})
         coords["water"] = packed.isel(member=0)
-    return schema.with_dims_of(edits.record_sizes(xr.Dataset(variables, coords, attrs)), catalog)
+    return schema.with_dims_of(catalog_checks.record_sizes(xr.Dataset(variables, coords, attrs)), catalog)
 
 
 def lifetime_columns(members: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

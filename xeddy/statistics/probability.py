@@ -11,7 +11,7 @@ from dask.base import tokenize
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from xeddy.core import blocks, edits, provenance, units, water
+from xeddy.core import blocks, catalog_checks, provenance, units, water
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid, grid_coordinates
@@ -71,7 +71,7 @@ def share_map(
 ) -> xr.DataArray:
     """The share of the members with data that `count` finds in each cell, with its `base_rate`."""
     shared = blocks.share(grid)
-    data = _summed_over_members(rows, shared, count, grid.shape, is_filtered=edits.is_filtered(catalog))
+    data = _summed_over_members(rows, shared, count, grid.shape, is_filtered=catalog_checks.is_filtered(catalog))
     base_rate = da.blockwise(_area_mean, "t", data, "tyx", shared, None, meta=np.empty(0))
     coords = grid_coordinates(blocked) | {
         "time": blocked["time"].variable,

@@ -6,7 +6,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, edits, times, units, water
+from xeddy.core import blocks, catalog_checks, times, units, water
 from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
 from xeddy.errors import InputError
@@ -49,7 +49,7 @@ def select(
             fill = np.array(schema.column_of(variable).fill, variable.dtype)
             mask = keep[..., None] if "vertex" in variable.dims else keep
             part[name] = variable.variable.copy(data=da.where(mask, variable.data, fill))
-    return edits.record_sizes(schema.with_dims_of(part, catalog))
+    return catalog_checks.record_sizes(schema.with_dims_of(part, catalog))
 
 
 def _values(catalog: xr.Dataset, name: str, maker: str) -> da.Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, cf, edits, times
+from xeddy.core import blocks, catalog_checks, cf, times
 from xeddy.core import catalog as schema
 from xeddy.core.grid import grid_coordinates
 from xeddy.core.kinds import Kind, kind_of
@@ -13,7 +13,7 @@ from xeddy.errors import InputError, listing, logger, one_of
 from xeddy.tracking.rules import Rules
 from xeddy.tracking.tracks import track
 
-_DISPENSABLE = (edits.CRITERION, "start_censored", "end_censored", "rejected_small")
+_DISPENSABLE = (catalog_checks.CRITERION, "start_censored", "end_censored", "rejected_small")
 
 
 def concat(catalogs: Iterable[xr.Dataset], dim: str) -> xr.Dataset:
@@ -54,7 +54,7 @@ def concat(catalogs: Iterable[xr.Dataset], dim: str) -> xr.Dataset:
     )
     if "members" in joined.attrs and dim == "member":
         joined.attrs["members"] = joined.sizes["member"]
-    joined = edits.record_sizes(joined)
+    joined = catalog_checks.record_sizes(joined)
     if dim == "time" and "track" in joined:
         joined = track(joined, **{name: joined.attrs[name] for name in Rules._fields if name in joined.attrs})
     shared = _other_dim(dim)
@@ -77,7 +77,7 @@ def check_joinable(first: xr.Dataset, other: xr.Dataset, dim: str) -> None:
     shared = _other_dim(dim)
     if not np.array_equal(first[shared].values, other[shared].values):
         raise InputError(f"The catalogs differ along {shared}. Select the values that they share, in one order.")
-    checksums = edits.criterion_checksums(first) | edits.criterion_checksums(other)
+    checksums = catalog_checks.criterion_checksums(first) | catalog_checks.criterion_checksums(other)
     settings = ["method", *Rules._fields, "radius", "min_probability"]
     differing = [name for name in settings if first.attrs.get(name) != other.attrs.get(name)]
     if differing or len(checksums) > 1:

@@ -216,7 +216,7 @@ def test_a_blow_up_names_the_day_and_the_option(fixes, prior, monkeypatch):
     with pytest.raises(xeddy.InputError, match=r"blew up in the spin-up before day 0 .*time_step"):
         xeddy.assimilate(fixes, prior, **options)
     monkeypatch.setattr(
-        "xeddy.estimation.dynamical.job.Tuning", lambda: xeddy.estimation.dynamical.tuning.Tuning(spin_up=0.1)
+        "xeddy.estimation.dynamical.setup.Tuning", lambda: xeddy.estimation.dynamical.tuning.Tuning(spin_up=0.1)
     )
     with pytest.raises(xeddy.InputError, match=r"blew up on day \d+ \(\d{4}-.*time_step"):
         xeddy.assimilate(fixes, prior, **options)
@@ -249,7 +249,7 @@ def test_a_lasting_jump_only_places_its_floe_anew(fixes, prior):
     fixes, options = first_days(fixes, 8), {"dynamics": OCEAN, "members": 20, "seed": 0, "screen": False}
     jumped = fixes.assign(angle_rad=fixes.angle_rad + 2.8 * ((fixes.floe_id == 3) & (fixes.time >= fixes.time[6])))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("xeddy.estimation.dynamical.job.Job.first_look", 2)
+        patch.setattr("xeddy.estimation.dynamical.setup.Job.first_look", 2)
         plain, other = (xeddy.assimilate(own, prior, **options).attrs["misfit"] for own in (fixes, jumped))
     # One sighting of these 6 x 42 is clipped at 3.5^2. Were the jump to come back, three would be.
     assert other - plain < 2 * 3.5**2 / (6 * 42)

@@ -8,7 +8,7 @@ from tests.estimation.oceans import DAY, small_prior, twin
 from xeddy.estimation.floes import basis
 from xeddy.estimation.floes.observations import Angles, Positions
 from xeddy.estimation.floes.preparation import fit_model, read_fixes
-from xeddy.estimation.floes.settings import Settings
+from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.io.notes import Notes
 
 POSITIONS = ["floe_id", "time", "x_m", "y_m"]
@@ -20,7 +20,7 @@ def test_the_floe_system_converges_to_its_continuous_equations(smoothness):
     prior = small_prior(1, smoothness=smoothness)
     hours = np.array([5, 24, 55, 72, 96])
     fixes = twin(prior, 1, 4, step="1 hour")[1].iloc[hours][POSITIONS]
-    settings = Settings(prior=prior, step=DAY, noise=0.01)
+    settings = AssimilationSettings(prior=prior, step=DAY, noise=0.01)
     system = fit_model(read_fixes(fixes, settings, Notes()), settings, Notes()).system
 
     def with_substeps(count):

@@ -19,7 +19,7 @@ _LONGEST, _ROUGHEST = 3000e3, 1.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Settings:
+class MappingSettings:
     region: Sequence[units.Length] | None = None
     start: times.Date | None = None
     end: times.Date | None = None
@@ -29,15 +29,15 @@ class Settings:
     mask: Surface | Literal[False] | None = None
 
 
-def split_options(options: dict[str, object]) -> tuple[Settings, dict[str, float]]:
+def split_options(options: dict[str, object]) -> tuple[MappingSettings, dict[str, float]]:
     """The settings, and the parameters of the covariance that are given, in SI."""
-    if unknown := set(options) - set(UNITS) - set(Settings.__annotations__):
+    if unknown := set(options) - set(UNITS) - set(MappingSettings.__annotations__):
         raise TypeError(
             f"Unexpected keyword argument {listing(sorted(unknown))} for a map of sea level. "
             f"The covariance has {listing(UNITS)}, and options of reading go to open_along_track."
         )
     given = {name: _parameter(name, options[name]) for name in UNITS if options.get(name) is not None}
-    return Settings(**{name: value for name, value in options.items() if name not in UNITS}), given  # type: ignore[arg-type]
+    return MappingSettings(**{name: value for name, value in options.items() if name not in UNITS}), given  # type: ignore[arg-type]
 
 
 def _parameter(name: str, value: object) -> float:

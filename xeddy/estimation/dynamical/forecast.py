@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from xeddy.estimation.dynamical.floes import MOTION, Carrying, carry, discs_of
-from xeddy.estimation.dynamical.job import Job
 from xeddy.estimation.dynamical.schedule import ANGLE, Sightings, Stretch, at_sightings
+from xeddy.estimation.dynamical.setup import Job
 from xeddy.estimation.dynamical.start import in_upper_layer, prior_anomalies
 from xeddy.estimation.dynamical.state import DRIFT, MEAN_FLOW, WIND_FACTOR, State
 from xeddy.estimation.priors.prior import as_complex, as_parts

@@ -21,12 +21,12 @@ from xeddy.core.units import DAY
 from xeddy.errors import InputError, logger, warn
 from xeddy.estimation.backend import model_attributes
 from xeddy.estimation.dynamical.forecast import first_common, forecast
-from xeddy.estimation.dynamical.job import USUAL_MEMBERS, Job, prepare
 from xeddy.estimation.dynamical.record import Record, open_record
+from xeddy.estimation.dynamical.setup import USUAL_MEMBERS, Job, prepare
 from xeddy.estimation.dynamical.start import first_members
 from xeddy.estimation.dynamical.state import DRIFT, MEAN_FLOW, WIND_FACTOR, State
 from xeddy.estimation.dynamical.update import update
-from xeddy.estimation.floes.settings import Settings
+from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.floes.smoothing import ESTIMATES, describe_wind
 from xeddy.estimation.priors import fourier
 from xeddy.estimation.priors.prior import as_complex, as_parts
@@ -53,7 +53,7 @@ def check_wanted(dynamics: QGOcean | None, **options: object) -> None:
 
 def smooth(
     table: pd.DataFrame,
-    settings: Settings,
+    settings: AssimilationSettings,
     ocean: QGOcean,
     members: int | None,
     seed: int | None,

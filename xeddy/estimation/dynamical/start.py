@@ -8,8 +8,8 @@ import numpy as np
 
 from xeddy.core.streams import Stream, generator
 from xeddy.errors import InputError
-from xeddy.estimation.dynamical.job import Job
 from xeddy.estimation.dynamical.ocean import spectrum_of
+from xeddy.estimation.dynamical.setup import Job
 from xeddy.estimation.floes.model import MEMBERS_PER_BATCH, FloeModel
 from xeddy.estimation.floes.noise_level import fit_noise
 from xeddy.estimation.gaussian.smoother import smooth_means

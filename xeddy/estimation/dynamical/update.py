@@ -8,9 +8,9 @@ from scipy import fft
 
 from xeddy.estimation.dynamical.forecast import centred_noise, errors_of
 from xeddy.estimation.dynamical.gain import Gain, best_blend, taper_between, taper_to_grid
-from xeddy.estimation.dynamical.job import Job
 from xeddy.estimation.dynamical.ocean import spectrum_of
 from xeddy.estimation.dynamical.schedule import Sightings, Stretch, at_sightings
+from xeddy.estimation.dynamical.setup import Job
 from xeddy.estimation.dynamical.state import State
 
 _IGNORED = 1e3  # times its error, a sighting says nothing

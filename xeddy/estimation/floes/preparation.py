@@ -15,7 +15,7 @@ from xeddy.estimation.floes.model import Epoch, FloeModel, seconds_since
 from xeddy.estimation.floes.noise_level import fit_noise
 from xeddy.estimation.floes.parameters import Constants, Parameters
 from xeddy.estimation.floes.paths import Clock
-from xeddy.estimation.floes.settings import Settings
+from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.floes.system import FloeSystem
 from xeddy.estimation.priors.fourier import GridMapping
 from xeddy.estimation.priors.prior import Prior
@@ -29,7 +29,7 @@ _KM_PER_DAY = DAY / 1e3  # in one m/s
 _ANY_SPECTRUM = Spectrum(speed=1, length_scale=1, slope=1, time_scale=1)
 
 
-def read_fixes(trajectories: Trajectories, settings: Settings, notes: Notes) -> pd.DataFrame:
+def read_fixes(trajectories: Trajectories, settings: AssimilationSettings, notes: Notes) -> pd.DataFrame:
     """The fixes in the chosen region and span. `notes` gets what was understood of the input."""
     trajectories = open_trajectories(trajectories)
     notes.extend(trajectories.attrs.get("understood", "").splitlines())
@@ -46,7 +46,7 @@ class Placed(NamedTuple):
     parameters: Parameters  # with nothing fitted yet
 
 
-def place_fixes(table: pd.DataFrame, settings: Settings, constants: Constants, notes: Notes) -> Placed:
+def place_fixes(table: pd.DataFrame, settings: AssimilationSettings, constants: Constants, notes: Notes) -> Placed:
     prior = settings.prior
     crs = placement.local_projection(table) if prior is None else prior.domain.crs
     fixes = placement.place_on_plane(table, crs, prior.domain.lengths if prior and prior.domain.periodic else None)
@@ -57,7 +57,7 @@ def place_fixes(table: pd.DataFrame, settings: Settings, constants: Constants, n
     return Placed(*_put_on_clock(fixes, step, constants), crs, parameters)
 
 
-def fit_model(table: pd.DataFrame, settings: Settings, notes: Notes) -> FloeModel:
+def fit_model(table: pd.DataFrame, settings: AssimilationSettings, notes: Notes) -> FloeModel:
     """Place and screen the fixes, and fit what `settings` leaves open."""
     fixed, prior, constants = settings.fixed_values(), settings.prior, Constants()
     fixes, clock, epoch, crs, parameters = place_fixes(table, settings, constants, notes)
@@ -77,7 +77,7 @@ def fit_model(table: pd.DataFrame, settings: Settings, notes: Notes) -> FloeMode
 
 
 def _clean_tracks(
-    fixes: pd.DataFrame, step: float, parameters: Parameters, settings: Settings, notes: Notes
+    fixes: pd.DataFrame, step: float, parameters: Parameters, settings: AssimilationSettings, notes: Notes
 ) -> pd.DataFrame:
     """The fixes as screened, unbroken tracks, with only the angles and the wind that are to be used."""
     _check_motion(fixes)
@@ -94,7 +94,7 @@ def _clean_tracks(
     return placement.fill_wind(fixes if parameters.wind else fixes.assign(wind_x=0.0, wind_y=0.0))
 
 
-def _unfitted_prior(fixes: pd.DataFrame, crs: GridMapping | None, settings: Settings) -> Prior:
+def _unfitted_prior(fixes: pd.DataFrame, crs: GridMapping | None, settings: AssimilationSettings) -> Prior:
     """A prior with the right domain and wavenumbers, and an arbitrary spectrum."""
     corners = None
     if settings.region is not None and crs is None:

@@ -33,7 +33,7 @@ _FIXABLE = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class AssimilationSettings:
     """The options of `assimilate`."""
 
     prior: Prior | None = None

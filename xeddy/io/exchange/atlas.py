@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import catalog as schema
-from xeddy.core import edits, provenance, times, units
+from xeddy.core import catalog_checks, provenance, times, units
 from xeddy.core.catalog import COLUMNS, Column
 from xeddy.core.grid import EARTH_RADIUS, LAT_ATTRS, LON_ATTRS, grid_coordinates
 from xeddy.core.kinds import Kind
@@ -269,7 +269,7 @@ def open_atlas(
         else grid_coordinates(like)
     )
     attrs = provenance.attributes({}, Kind.CATALOG, method="atlas")
-    return edits.record_sizes(xr.Dataset(variables, {"member": members, "time": record, **grid}, attrs))
+    return catalog_checks.record_sizes(xr.Dataset(variables, {"member": members, "time": record, **grid}, attrs))
 
 
 def _member_number(path: str) -> int:

@@ -14,7 +14,7 @@ from xeddy.core.flow import EQUATORIAL_BAND
 from xeddy.core.grid import EARTH_RADIUS, LAT_ATTRS, LON_ATTRS, Grid
 from xeddy.errors import InputError
 from xeddy.estimation.altimetry.area import Area
-from xeddy.estimation.altimetry.settings import Settings
+from xeddy.estimation.altimetry.settings import MappingSettings
 from xeddy.io.grids import coastline, standard, surfaces
 from xeddy.io.grids.overrides import check_region
 from xeddy.io.notes import Notes
@@ -26,7 +26,7 @@ _WIDEST_GAP = 30.0
 Region = tuple[float, float, float, float]
 
 
-def outline_area(table: pd.DataFrame, settings: Settings, notes: Notes) -> Area:
+def choose_area(table: pd.DataFrame, settings: MappingSettings, notes: Notes) -> Area:
     region = _extent(table) if settings.region is None else _in_degrees(settings.region)
     step = units.seconds(settings.step, "step", step=units.DAY)
     dates = _dates(table["time"], settings, step)
@@ -113,7 +113,7 @@ def _as_timestamp(given: object) -> pd.Timestamp:
     return date.tz_convert(None) if date.tzinfo else date
 
 
-def _dates(observed: pd.Series, settings: Settings, step: float) -> np.ndarray:
+def _dates(observed: pd.Series, settings: MappingSettings, step: float) -> np.ndarray:
     try:
         start = observed.min().floor("D") if settings.start is None else _as_timestamp(settings.start)
         last = f"{observed.max():%Y-%m-%d}" if settings.end is None else settings.end
@@ -137,7 +137,7 @@ def _dates(observed: pd.Series, settings: Settings, step: float) -> np.ndarray:
     return times.regular_dates(start.to_datetime64(), count, step)
 
 
-def _surfaces(grid: Grid, settings: Settings, notes: Notes) -> dict[str, xr.Variable]:
+def _surfaces(grid: Grid, settings: MappingSettings, notes: Notes) -> dict[str, xr.Variable]:
     """`water`, `land` and, where it is given, `mdt`."""
     variables, covered = {}, np.ones(grid.shape, bool)
     if settings.mdt is not None:

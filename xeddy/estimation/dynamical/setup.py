@@ -20,7 +20,7 @@ from xeddy.estimation.floes.model import Epoch, state_times
 from xeddy.estimation.floes.noise_level import common_speeds
 from xeddy.estimation.floes.parameters import Constants
 from xeddy.estimation.floes.preparation import place_fixes
-from xeddy.estimation.floes.settings import Settings
+from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.floes.system import FloeSystem
 from xeddy.estimation.priors.prior import Prior
 from xeddy.io.notes import Notes
@@ -109,7 +109,9 @@ class Job:
         )
 
 
-def prepare(table: pd.DataFrame, settings: Settings, ocean: QGOcean, members: int, seed: int, notes: Notes) -> Job:
+def prepare(
+    table: pd.DataFrame, settings: AssimilationSettings, ocean: QGOcean, members: int, seed: int, notes: Notes
+) -> Job:
     fixed, constants = settings.fixed_values(), Constants()
     prior = _checked_prior(settings.prior, ocean)
     _check_members(members, ocean)
