@@ -17,7 +17,7 @@ from xeddy.estimation import validation
 from xeddy.estimation.assimilation import assimilate
 from xeddy.estimation.dynamical.setup import USUAL_MEMBERS
 from xeddy.estimation.priors.fourier import Shape
-from xeddy.estimation.priors.prior import open_prior
+from xeddy.estimation.priors.prior import field_coordinates, open_prior
 from xeddy.io import files
 from xeddy.io.exchange.writing import write_csv, write_zarr
 from xeddy.io.trajectories.reader import SUFFIXES, open_trajectories
@@ -73,7 +73,7 @@ def assimilate_files(inputs: Sequence[str], request: Request, output: Path, *, o
         )
         if "prior" in options:
             # A bad shape should not come to light only after a long run.
-            options["prior"]._coordinates(request.shape)
+            field_coordinates(options["prior"], request.shape)
         posterior = assimilate(trajectories, checkpoint=folder.checkpoints if request.dynamics else None, **options)
         print(posterior, flush=True)
         posterior.to_zarr(folder.staged("posterior.zarr"))

@@ -15,7 +15,7 @@ from xeddy.estimation.floes.preparation import fit_model, read_fixes
 from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.floes.smoothing import smooth
 from xeddy.estimation.posterior import Posterior
-from xeddy.estimation.priors.prior import Prior
+from xeddy.estimation.priors.prior import Prior, decorrelation_time
 from xeddy.io.notes import Notes
 from xeddy.io.trajectories.reader import Trajectories
 from xeddy.models.qg import QGOcean
@@ -116,7 +116,7 @@ def _warn_of_few_floes(posterior: Posterior) -> None:
 
 
 def _warn_of_short_memory(prior: Prior) -> None:
-    time_scale = prior._time_scale
+    time_scale = decorrelation_time(prior)
     if time_scale < SHORTEST_EDDY_TIME:
         warn(
             f"The fitted time scale is only {time_scale / DAY:.2g} days. Ocean eddies last longer, so much of what is "

@@ -1,7 +1,6 @@
 """The two-layer quasi-geostrophic ocean on a doubly periodic square."""
 
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -65,18 +64,7 @@ class QGOcean:
     def __post_init__(self) -> None:
         whole_number(self.size, "size", minimum=8, maximum=4096)
         units.quantity(self.depth_ratio, "1", "depth_ratio", example="0.8")
-        _ = self._si
-
-    @cached_property
-    def _si(self) -> dict[str, float]:
-        return {
-            name: units.quantity(getattr(self, name), target, name, example=example, sign=sign)
-            for name, (target, example, sign) in _UNITS.items()
-        }
-
-    @property
-    def _depth_mean_velocity(self) -> float:
-        return (self.depth_ratio * self._si["upper_velocity"] + self._si["lower_velocity"]) / (1 + self.depth_ratio)
+        parameters_in_si(self)  # Bad units are refused now, and not at the first run.
 
     def run(
         self,
@@ -92,7 +80,7 @@ class QGOcean:
         `restart` is an earlier run, which this one continues exactly, or any Dataset with a `q`. Without it
         the run begins at `start` from small noise. The flow is the departure from the mean shear.
         """
-        time_step, seconds = self._si["time_step"], units.seconds(step, "step")
+        time_step, seconds = parameters_in_si(self)["time_step"], units.seconds(step, "step")
         per_output = round(seconds / time_step)
         if per_output < 1 or abs(per_output * time_step - seconds) > 1e-6 * seconds:
             raise InputError(f"step={step} must be a whole number of the model's time_step, {self.time_step}.")
@@ -116,7 +104,7 @@ class QGOcean:
 
         start = restart["time"].values.ravel()[-1] if restart is not None and "time" in restart.coords else start
         time = regular_dates(start, outputs + 1, seconds)
-        axis = np.arange(self.size) * self._si["side"] / self.size
+        axis = np.arange(self.size) * parameters_in_si(self)["side"] / self.size
         earlier = np.reshape([solver.on_grid(tendency) for tendency in solver.tendencies], (-1, 2, *psi.shape[1:]))
         return xr.Dataset(
             {
@@ -128,8 +116,8 @@ class QGOcean:
                     {"long_name": "its last tendencies", "units": "s-2"},
                 ),
             },
-            {"time": time} | {name: plane_coordinate(name, axis, self._si["side"]) for name in "yx"},
-            provenance.attributes(seed=seed, **(asdict(self) | self._si)),
+            {"time": time} | {name: plane_coordinate(name, axis, parameters_in_si(self)["side"]) for name in "yx"},
+            provenance.attributes(seed=seed, **(asdict(self) | parameters_in_si(self))),
         )
 
     def _initial(self, restart: xr.Dataset | None, seed: int | None) -> tuple[np.ndarray, np.ndarray]:
@@ -140,8 +128,22 @@ class QGOcean:
             )
         if "q" not in restart or restart["q"].shape != shape:
             raise InputError(f"restart needs the variable 'q' with the shape {shape}. Give a run of this size.")
-        continues = "q_tendency" in restart and restart.attrs.get("time_step") == self._si["time_step"]
+        continues = "q_tendency" in restart and restart.attrs.get("time_step") == parameters_in_si(self)["time_step"]
         return restart["q"].values, restart["q_tendency"].values if continues else np.empty((0, *shape))
+
+
+def parameters_in_si(ocean: QGOcean) -> dict[str, float]:
+    """Return the ocean's parameters that have units, by name and in SI."""
+    return {
+        name: units.quantity(getattr(ocean, name), target, name, example=example, sign=sign)
+        for name, (target, example, sign) in _UNITS.items()
+    }
+
+
+def depth_mean_velocity(ocean: QGOcean) -> float:
+    """Return the two layers' mean flow, weighted by their depths, in m/s."""
+    si = parameters_in_si(ocean)
+    return (ocean.depth_ratio * si["upper_velocity"] + si["lower_velocity"]) / (1 + ocean.depth_ratio)
 
 
 class Operators(NamedTuple):
@@ -160,7 +162,7 @@ class Operators(NamedTuple):
 
 
 def operators_of(ocean: QGOcean) -> Operators:
-    si = ocean._si
+    si = parameters_in_si(ocean)
     cell = si["side"] / ocean.size
     ky, kx = 2 * np.pi * fft.fftfreq(ocean.size, cell)[:, None], 2 * np.pi * fft.rfftfreq(ocean.size, cell)
     squared = kx**2 + ky**2
@@ -188,7 +190,7 @@ def operators_of(ocean: QGOcean) -> Operators:
 
 class _Solver:
     def __init__(self, ocean: QGOcean, q: np.ndarray, tendencies: np.ndarray) -> None:
-        self.time_step, self.shape = ocean._si["time_step"], (ocean.size, ocean.size)
+        self.time_step, self.shape = parameters_in_si(ocean)["time_step"], (ocean.size, ocean.size)
         self.ddx, self.ddy, _, self.inverse, self.on_q, self.on_psi, self.filter = operators_of(ocean)
         self.q = fft.rfft2(q.astype(float)) * (1 if ocean.dissipation else self.filter)
         self.tendencies = [fft.rfft2(tendency) for tendency in tendencies]

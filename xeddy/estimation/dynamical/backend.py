@@ -15,7 +15,7 @@ from xeddy.estimation.dynamical import smoother
 from xeddy.estimation.dynamical.prediction import predict_with_members
 from xeddy.estimation.floes.fields import ModeFields
 from xeddy.estimation.priors.fourier import Shape
-from xeddy.estimation.priors.prior import Prior, as_complex
+from xeddy.estimation.priors.prior import Prior, as_complex, field_coordinates
 from xeddy.io.trajectories.reader import Trajectories, as_frame, open_trajectories
 
 
@@ -50,7 +50,7 @@ class DynamicalBackend(ModeFields):
         )
 
     def mean_flow(self, shape: Shape) -> xr.Dataset:
-        coords, velocity = self.prior._coordinates(shape), self._stored["mean_flow"].values.mean(axis=0)
+        coords, velocity = field_coordinates(self.prior, shape), self._stored["mean_flow"].values.mean(axis=0)
         fields = {name: np.full((coords["y"].size, coords["x"].size), part) for name, part in zip("uv", velocity)}
         return self._dataset(fields, coords)
 

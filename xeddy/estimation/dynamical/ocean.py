@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from xeddy.kernels.compiled import leaf_kernel
-from xeddy.models.qg import QGOcean, operators_of
+from xeddy.models.qg import QGOcean, operators_of, parameters_in_si
 
 # Takes the number of time steps done, and the upper layer's (member, 2, y, x) velocity then.
 Watcher = Callable[[int, np.ndarray], None]
@@ -26,7 +26,7 @@ class Oceans:
 
     def __init__(self, ocean: QGOcean, time_step: float) -> None:
         operators = operators_of(ocean)
-        self.size, self.side, self.time_step = ocean.size, ocean._si["side"], time_step
+        self.size, self.side, self.time_step = ocean.size, parameters_in_si(ocean)["side"], time_step
         self.kx, self.ky = operators.ddx.imag.astype(np.float32), operators.ddy[:, 0].imag.astype(np.float32)
         self.filter = np.where(operators.filter < _NEGLIGIBLE, 0, operators.filter).astype(np.float32)
         self._forward, self._inverse = operators.forward.astype(np.float32), operators.inverse.astype(np.float32)

@@ -10,7 +10,7 @@ from xeddy.estimation.backend import stored_constants
 from xeddy.estimation.floes.model import epoch_of
 from xeddy.estimation.floes.observations import Positions
 from xeddy.estimation.floes.prediction import legs_of, tabulate
-from xeddy.estimation.priors.prior import Prior, as_complex
+from xeddy.estimation.priors.prior import Prior, as_complex, highest_wavenumbers
 from xeddy.kernels.compiled import kernel, summing_kernel
 
 _MOVES_PER_STEP = 4
@@ -36,7 +36,7 @@ def predict_with_members(stored: xr.Dataset, table: pd.DataFrame) -> pd.DataFram
         mean[leg], variance[leg] = (moved.real.mean(), moved.imag.mean()), (moved.real.var(), moved.imag.var())
 
     # The members' modes leave out the shorter waves, and these paths leave out the floe's slip.
-    just_beyond = 1.25 * wavenumber * max(prior._reach)
+    just_beyond = 1.25 * wavenumber * max(highest_wavenumbers(prior))
     shorter = prior.unresolved_speed * Positions.disc_average(just_beyond * radius)
     slip_squared = constants["usual_acceleration"] * attrs["thickness"] / constants["drag"] / 2
     missed = (shorter**2 + slip_squared) / 2 + attrs["noise"] ** 2

@@ -22,9 +22,9 @@ from xeddy.estimation.floes.parameters import Constants
 from xeddy.estimation.floes.preparation import place_fixes
 from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.floes.system import FloeSystem
-from xeddy.estimation.priors.prior import Prior
+from xeddy.estimation.priors.prior import Prior, highest_wavenumbers
 from xeddy.io.notes import Notes
-from xeddy.models.qg import QGOcean, operators_of
+from xeddy.models.qg import QGOcean, operators_of, parameters_in_si
 
 USUAL_MEMBERS, FEWEST_MEMBERS, MOST_MEMBERS = 200, 4, 2000
 MOST_CELLS = 2**27  # of all members together, which then take about 8 GB
@@ -59,7 +59,7 @@ class Job:
     @property
     def time_steps(self) -> int:
         """In one step. They are shortened a little where the ocean's own do not divide it."""
-        return math.ceil(self.system.clock.step / self.ocean._si["time_step"] - 1e-6)
+        return math.ceil(self.system.clock.step / parameters_in_si(self.ocean)["time_step"] - 1e-6)
 
     @cached_property
     def oceans(self) -> Oceans:
@@ -92,7 +92,7 @@ class Job:
     @property
     def ocean_parameters(self) -> dict[str, Any]:
         """In SI."""
-        return asdict(self.ocean) | self.ocean._si
+        return asdict(self.ocean) | parameters_in_si(self.ocean)
 
     def check_stable(self, q: np.ndarray, step: int | None) -> None:
         """Of members that have reached the state `step`, or that spin up before the first."""
@@ -139,16 +139,16 @@ def _checked_prior(prior: Prior | None, ocean: QGOcean) -> Prior:
         raise InputError(f"dynamics needs a calibrated prior, for the first members and the model's noise. {fix}")
     if not prior.domain.periodic:
         raise InputError(f"The QG ocean is doubly periodic, and this prior was fitted to a region with edges. {fix}")
-    side, lengths = ocean._si["side"], prior.domain.lengths
+    side, lengths = parameters_in_si(ocean)["side"], prior.domain.lengths
     if not np.allclose(lengths, side, rtol=1e-5):
         raise InputError(
             f"The ocean's periodic domain is a square of side {side / 1e3:g} km, and the prior's is "
             f"{lengths[0] / 1e3:g} x {lengths[1] / 1e3:g} km. Set QGOcean(side=) to match, or calibrate on that ocean."
         )
-    if 2 * max(prior._reach) >= ocean.size:
+    if 2 * max(highest_wavenumbers(prior)) >= ocean.size:
         raise InputError(
-            f"The prior has up to {max(prior._reach)} waves across the domain, which a grid of size={ocean.size} "
-            f"cannot hold. Raise size to {_CELLS_PER_WAVE * max(prior._reach):.0f} or more, or calibrate with a lower "
+            f"The prior has up to {max(highest_wavenumbers(prior))} waves across the domain, which a grid of size={ocean.size} "
+            f"cannot hold. Raise size to {_CELLS_PER_WAVE * max(highest_wavenumbers(prior)):.0f} or more, or calibrate with a lower "
             "max_wavenumber."
         )
     if not prior.speed > prior.unresolved_speed:
@@ -159,7 +159,7 @@ def _checked_prior(prior: Prior | None, ocean: QGOcean) -> Prior:
     if (operators_of(ocean).filter[prior.ky, prior.kx] < _UNDAMPED).any():
         warn(
             f"A grid of size={ocean.size} damps the prior's shortest waves, which will be too weak and too sure. Raise "
-            f"size to {_CELLS_PER_WAVE * max(prior._reach):.0f} or more."
+            f"size to {_CELLS_PER_WAVE * max(highest_wavenumbers(prior)):.0f} or more."
         )
     return prior
 

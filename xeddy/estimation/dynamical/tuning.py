@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xeddy.estimation.priors.prior import Prior
+from xeddy.estimation.priors.prior import Prior, mode_energies
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Tuning:
 
 def eddy_length(prior: Prior) -> float:
     squared = (2 * np.pi / prior.domain.lengths[0]) ** 2 * (prior.kx**2 + prior.ky**2)
-    return float(np.average(squared, weights=prior._energies) ** -0.5)
+    return float(np.average(squared, weights=mode_energies(prior)) ** -0.5)
 
 
 def turnover(prior: Prior) -> float:

@@ -12,6 +12,8 @@ from xeddy.estimation.dynamical.ocean import spectrum_of
 from xeddy.estimation.dynamical.schedule import Sightings, Stretch, at_sightings
 from xeddy.estimation.dynamical.setup import Job
 from xeddy.estimation.dynamical.state import State
+from xeddy.estimation.priors.prior import highest_wavenumbers
+from xeddy.models.qg import depth_mean_velocity
 
 _IGNORED = 1e3  # times its error, a sighting says nothing
 
@@ -91,7 +93,7 @@ def _exposure(stretch: Stretch) -> np.ndarray:
 def _change_of_layer(job: Job, q: np.ndarray, layer: int, gain: Gain, sites: _Sites) -> np.ndarray:
     """Of psi. The grid's shortest waves are left alone: the fixes say nothing of them, and they cost the most."""
     oceans = job.oceans
-    size = min(oceans.size, 2 * max(oceans.size // 4, 2 * max(job.prior._reach) + 2))
+    size = min(oceans.size, 2 * max(oceans.size // 4, 2 * max(highest_wavenumbers(job.prior)) + 2))
     reach = (size - 1) // 2
     rows, columns = np.arange(-reach, reach + 1), slice(reach + 1)
     psi = np.zeros((job.members, size, size // 2 + 1), np.complex64)
@@ -104,9 +106,11 @@ def _change_of_layer(job: Job, q: np.ndarray, layer: int, gain: Gain, sites: _Si
 
 def _update_past(job: Job, amplitudes: np.ndarray, lag: int, gain: Gain, sites: _Sites) -> None:
     prior = job.prior
-    size = fft.next_fast_len(3 * max(prior._reach) - 1 if max(prior._reach) > 2 else 8, real=True)
+    size = fft.next_fast_len(
+        3 * max(highest_wavenumbers(prior)) - 1 if max(highest_wavenumbers(prior)) > 2 else 8, real=True
+    )
     # Eddies travel with the mean of both layers' flows, so what a floe feels now was upstream then.
-    travelled = job.ocean._depth_mean_velocity * lag * job.system.clock.step
+    travelled = depth_mean_velocity(job.ocean) * lag * job.system.clock.step
     upstream = sites._replace(places=sites.places - [travelled, 0])
     psi = spectrum_of(amplitudes, prior.kx, prior.ky, size)
     amplitudes += _change_of_spectra(job, psi, gain, upstream, job.tuning.past_reaches)[:, prior.ky, prior.kx]

@@ -17,7 +17,7 @@ from xeddy.estimation.floes.fields import ModeFields
 from xeddy.estimation.floes.model import MEMBERS_PER_BATCH, FloeModel
 from xeddy.estimation.floes.prediction import predict_legs
 from xeddy.estimation.priors.fourier import Shape
-from xeddy.estimation.priors.prior import as_complex
+from xeddy.estimation.priors.prior import as_complex, field_coordinates
 from xeddy.io.trajectories.reader import Trajectories, as_frame, open_trajectories
 
 
@@ -40,7 +40,7 @@ class FloeBackend(ModeFields):
         return title, [describe_spread(ratio)]
 
     def mean_flow(self, shape: Shape) -> xr.Dataset:
-        coords, modes = self.prior._coordinates(shape), self._model.system.basis.mean_flow
+        coords, modes = field_coordinates(self.prior, shape), self._model.system.basis.mean_flow
         along_x, along_y = (np.exp(1j * np.outer(coords[axis].values, k)) for axis, k in zip("xy", modes.wavenumbers))
         amplitudes = as_complex(self._stored["mean_flow_amplitude"].values)
         fields = {

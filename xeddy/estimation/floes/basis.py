@@ -16,7 +16,7 @@ from xeddy.estimation.gaussian.block_diagonal import BlockDiagonal
 from xeddy.estimation.priors import fourier
 from xeddy.estimation.priors.evolution import NO_DRIVE, Evolution, Pairs
 from xeddy.estimation.priors.fourier import Domain
-from xeddy.estimation.priors.prior import Prior
+from xeddy.estimation.priors.prior import Prior, evolution_of
 
 
 class Modes(NamedTuple):
@@ -124,7 +124,7 @@ def eddy_modes(prior: Prior) -> Modes:
     """The prior's modes of the stream function. The factor 2 adds each one's conjugate."""
     factors = fourier.derivative_factors(prior.kx, prior.ky, prior.domain.lengths)
     wavenumbers = 2 * np.pi * np.array([prior.kx, prior.ky]) / np.array(prior.domain.lengths)[:, None]
-    rate, variance, drive_rate = prior._evolution
+    rate, variance, drive_rate = evolution_of(prior)
     return Modes(wavenumbers, 2 * np.array([factors["u"], factors["v"]]), rate, variance, prior.mean, drive_rate)
 
 

@@ -18,7 +18,14 @@ from xeddy.estimation.backend import public_attributes
 from xeddy.estimation.floes.smoothing import ESTIMATES
 from xeddy.estimation.priors import fourier
 from xeddy.estimation.priors.fourier import SECOND_MOMENTS, Shape
-from xeddy.estimation.priors.prior import Prior, as_complex, as_parts
+from xeddy.estimation.priors.prior import (
+    Prior,
+    as_complex,
+    as_parts,
+    field_coordinates,
+    field_from_amplitudes,
+    highest_wavenumbers,
+)
 
 FIELDS = ("u", "v", "psi")
 
@@ -54,7 +61,7 @@ class ModeFields(ABC):
 
     def mean(self, shape: Shape, estimate: str) -> xr.Dataset:
         coords, x, y = self._grid(shape, estimate)
-        fields = {name: self.prior._field(self._amplitudes(estimate), name, x, y) for name in FIELDS}
+        fields = {name: field_from_amplitudes(self.prior, self._amplitudes(estimate), name, x, y) for name in FIELDS}
         return self._dataset(fields, coords, estimate=estimate)
 
     def std(self, shape: Shape, estimate: str) -> xr.Dataset:
@@ -71,7 +78,8 @@ class ModeFields(ABC):
         factors = fourier.derivative_factors(self.prior.kx, self.prior.ky, self.prior.domain.lengths)
         ddx, ddy = factors["v"], -factors["u"]
         xx, xy, yy = (
-            self.prior._field(self._amplitudes() * twice, "psi", x, y) for twice in (ddx**2, ddx * ddy, ddy**2)
+            field_from_amplitudes(self.prior, self._amplitudes() * twice, "psi", x, y)
+            for twice in (ddx**2, ddx * ddy, ddy**2)
         )
         expected = 4 * (xy**2 - xx * yy) + self._moment("okubo_weiss", x, y)
         attrs = provenance.attributes(long_name="expected Okubo-Weiss parameter", units="s-2")
@@ -97,7 +105,9 @@ class ModeFields(ABC):
             matches = np.flatnonzero((self.prior.kx == sign * kx) & (self.prior.ky == sign * ky))
             if matches.size:
                 return int(matches[0]), sign < 0
-        raise InputError(f"There is no mode ({kx}, {ky}). Choose one other than (0, 0) within {self.prior._reach}.")
+        raise InputError(
+            f"There is no mode ({kx}, {ky}). Choose one other than (0, 0) within {highest_wavenumbers(self.prior)}."
+        )
 
     def _amplitudes(self, estimate: str = "smoother") -> np.ndarray:
         return as_complex(self._stored["amplitude_mean"].values[ESTIMATES.index(estimate)])
@@ -109,7 +119,7 @@ class ModeFields(ABC):
 
     def _grid(self, shape: Shape, estimate: str = "smoother") -> tuple[dict[str, xr.Variable], np.ndarray, np.ndarray]:
         """A result's coordinates, `spread_ratio` among them, and its x and y."""
-        coords = self.prior._coordinates(shape)
+        coords = field_coordinates(self.prior, shape)
         x, y = coords["x"].values, coords["y"].values
         variance = np.maximum(self._moment("u", x, y, estimate) + self._moment("v", x, y, estimate), 0)
         ratio = xr.Variable(_MAP, (np.sqrt(variance) / self.prior.speed).astype(np.float32), SPREAD_RATIO_ATTRS)
@@ -137,4 +147,4 @@ class ModeFields(ABC):
 
 
 def _field_block(amplitudes: np.ndarray, canvas: _Canvas, name: str) -> tuple[np.ndarray]:
-    return (canvas.prior._field(amplitudes, name, canvas.x, canvas.y, np.float32),)
+    return (field_from_amplitudes(canvas.prior, amplitudes, name, canvas.x, canvas.y, np.float32),)

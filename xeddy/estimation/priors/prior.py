@@ -104,38 +104,9 @@ class Prior:
         return 1 if self.drive_rate is None else 2
 
     @property
-    def _evolution(self) -> Evolution:
-        return Evolution(self.rate, self.variance, NO_DRIVE if self.drive_rate is None else self.drive_rate)
-
-    @property
-    def _time_scale(self) -> float:
-        """The decorrelation time of the modes that hold the energy."""
-        dampings = [self.damping] if self.drive_rate is None else [self.damping, -self.drive_rate.real]
-        return float(sum(1 / np.average(own, weights=self._energies + 1e-300) for own in dampings))
-
-    @property
     def speed(self) -> float:
         """The rms speed of the fluctuations, in m/s."""
-        return float(np.sqrt(self._energies.sum()))
-
-    @property
-    def _energies(self) -> np.ndarray:
-        factors = fourier.derivative_factors(self.kx, self.ky, self.domain.lengths)
-        return 2 * self.variance * (abs(factors["u"]) ** 2 + abs(factors["v"]) ** 2)
-
-    @property
-    def _reach(self) -> tuple[int, int]:
-        return int(self.kx.max()), int(abs(self.ky).max())
-
-    def _coordinates(self, shape: Shape) -> dict[str, xr.Variable]:
-        return self.domain.coordinates(shape, self._reach)
-
-    def _field(
-        self, amplitudes: np.ndarray, name: str, x: np.ndarray, y: np.ndarray, dtype: DTypeLike = float
-    ) -> np.ndarray:
-        factor = fourier.derivative_factors(self.kx, self.ky, self.domain.lengths)[name]
-        spectrum = fourier.dense_spectrum(amplitudes * factor, self.kx, self.ky)
-        return fourier.synthesize(spectrum, self.domain.lengths, x, y, dtype)
+        return float(np.sqrt(mode_energies(self).sum()))
 
     def simulate(
         self,
@@ -153,7 +124,7 @@ class Prior:
             raise InputError(
                 f"duration={duration} is {count:,} steps, and the limit is {MOST_FRAMES:,}. Lengthen step."
             )
-        evolution = self._evolution
+        evolution = evolution_of(self)
         white = as_complex(generator(seed, Stream.PRIOR_RUN).standard_normal((count, evolution.size, 2))) / np.sqrt(2)
         states = evolution.noise_cov(seconds).root().transposed.after(white)
         states[0] = evolution.equilibrium().root().transposed.after(white[0])
@@ -166,10 +137,10 @@ class Prior:
 
     def fields(self, amplitudes: np.ndarray, shape: Shape = None, dtype: DTypeLike = float) -> xr.Dataset:
         """`u`, `v` and `psi` for (time, mode) or (member, time, mode) amplitudes."""
-        coords, dims = self._coordinates(shape), blocks.DIMS[-1 - amplitudes.ndim :]
+        coords, dims = field_coordinates(self, shape), blocks.DIMS[-1 - amplitudes.ndim :]
         x, y = coords["x"].values, coords["y"].values
         variables = {
-            name: (dims, self._field(amplitudes, name, x, y, dtype), self.domain.field_attributes(name))
+            name: (dims, field_from_amplitudes(self, amplitudes, name, x, y, dtype), self.domain.field_attributes(name))
             for name in ("u", "v", "psi")
         }
         return xr.Dataset(variables, coords, provenance.attributes())
@@ -178,9 +149,9 @@ class Prior:
         lengths = np.array(self.domain.lengths) / 1e3
         return (
             f"<xeddy.Prior: {self.kx.size} modes, {self.origin}>\n"
-            f"  box: {lengths[0]:.4g} x {lengths[1]:.4g} km, shortest wavelength {min(lengths / self._reach):.3g} km\n"
+            f"  box: {lengths[0]:.4g} x {lengths[1]:.4g} km, shortest wavelength {min(lengths / highest_wavenumbers(self)):.3g} km\n"
             f"  rms speed: {self.speed * 86.4:.3g} km/day\n"
-            f"  decorrelation time: {self._time_scale / units.DAY:.3g} days, smoothness {self.smoothness}"
+            f"  decorrelation time: {decorrelation_time(self) / units.DAY:.3g} days, smoothness {self.smoothness}"
         )
 
     def to_dataset(self) -> xr.Dataset:
@@ -231,6 +202,45 @@ def noise_for(variance: np.ndarray, rate: np.ndarray, drive_rate: np.ndarray | N
 def check_smoothness(smoothness: object) -> None:
     if isinstance(smoothness, bool) or smoothness not in (1, 2):
         raise InputError(f"smoothness is the order of the modes' equations, 1 or 2, but is {smoothness!r}.")
+
+
+def evolution_of(prior: Prior) -> Evolution:
+    """Return the law by which the prior's modes change in time."""
+    return Evolution(prior.rate, prior.variance, NO_DRIVE if prior.drive_rate is None else prior.drive_rate)
+
+
+def mode_energies(prior: Prior) -> np.ndarray:
+    """Return each mode's part of the mean squared speed, in m2/s2."""
+    factors = fourier.derivative_factors(prior.kx, prior.ky, prior.domain.lengths)
+    return 2 * prior.variance * (abs(factors["u"]) ** 2 + abs(factors["v"]) ** 2)
+
+
+def decorrelation_time(prior: Prior) -> float:
+    """Return the decorrelation time of the modes that hold the energy, in seconds."""
+    dampings = [prior.damping]
+    if prior.drive_rate is not None:
+        dampings.append(-prior.drive_rate.real)
+    weights = mode_energies(prior) + 1e-300
+    return float(sum(1 / np.average(damping, weights=weights) for damping in dampings))
+
+
+def highest_wavenumbers(prior: Prior) -> tuple[int, int]:
+    """Return the most waves that a mode has across the domain, along x and along y."""
+    return int(prior.kx.max()), int(abs(prior.ky).max())
+
+
+def field_coordinates(prior: Prior, shape: Shape) -> dict[str, xr.Variable]:
+    """Return the coordinates of a grid of that shape on the prior's domain. With no shape, it resolves the modes."""
+    return prior.domain.coordinates(shape, highest_wavenumbers(prior))
+
+
+def field_from_amplitudes(
+    prior: Prior, amplitudes: np.ndarray, name: str, x: np.ndarray, y: np.ndarray, dtype: DTypeLike = float
+) -> np.ndarray:
+    """Return the field `name`, such as "u" or "psi", that the modes' amplitudes make on the grid of `x` and `y`."""
+    factor = fourier.derivative_factors(prior.kx, prior.ky, prior.domain.lengths)[name]
+    spectrum = fourier.dense_spectrum(amplitudes * factor, prior.kx, prior.ky)
+    return fourier.synthesize(spectrum, prior.domain.lengths, x, y, dtype)
 
 
 def open_prior(path: str | os.PathLike[str]) -> Prior:
