@@ -9,6 +9,7 @@ from scipy import ndimage
 
 import xeddy
 from benchmarks.measure import Result, best_time, times_in_turns, turbulence
+from xeddy.core import blocks
 from xeddy.io.exchange.writing import write_zarr
 
 
@@ -36,7 +37,10 @@ def computed_and_dropped(ds: xr.Dataset) -> None:
     """Compute every chunk of every variable, and gather none."""
     arrays = [variable.data for variable in ds.variables.values() if variable.chunks]
     dask.compute(
-        *(a.map_blocks(lambda block: np.zeros((1,) * block.ndim), chunks=(1,) * a.ndim, meta=a._meta) for a in arrays)
+        *(
+            a.map_blocks(lambda block: np.zeros((1,) * block.ndim), chunks=(1,) * a.ndim, meta=blocks.meta_like(a))
+            for a in arrays
+        )
     )
 
 

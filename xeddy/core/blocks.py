@@ -93,6 +93,11 @@ def broadcast_frames(data: da.Array, shape: Sequence[int], sizes: tuple[int, int
     return da.broadcast_to(data, full, da.core.normalize_chunks((*sizes, *data.shape[2:]), full))
 
 
+def meta_like(data: da.Array) -> np.ndarray:
+    """Return the empty array that tells dask that a result has the dims and dtype of `data`."""
+    return np.empty((0,) * data.ndim, data.dtype)
+
+
 def share(value: object) -> Delayed:
     """`value` as one node of the graph, where a plain argument would be copied into every task."""
     return dask.delayed(value, name=f"shared-{dask.base.tokenize(value)}", traverse=False)
@@ -123,7 +128,7 @@ def as_result(data: da.Array) -> da.Array:
 
     `dask.compute(dataset)` would otherwise fuse it into that other one, and then miss it.
     """
-    return data.map_blocks(np.asarray, meta=data._meta)
+    return data.map_blocks(np.asarray, meta=meta_like(data))
 
 
 def only_block(nested: object) -> Any:

@@ -61,7 +61,10 @@ def lagrangian_field(ensemble: xr.Dataset, name: str, duration: units.Duration) 
             job.key,
         )
     data = da.Array(
-        HighLevelGraph.from_collections(key, graph, dependencies=[u, v, grid, job]), key, u.chunks, meta=u._meta
+        HighLevelGraph.from_collections(key, graph, dependencies=[u, v, grid, job]),
+        key,
+        u.chunks,
+        meta=blocks.meta_like(u),
     )
     return xr.DataArray(
         data, ensemble["u"].coords, blocks.DIMS, name, provenance.attributes(QUANTITIES[name], duration=length)

@@ -16,8 +16,8 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from PIL import Image, ImageColor
 
+from xeddy.core import blocks, progress, units
 from xeddy.core import catalog as schema
-from xeddy.core import progress, units
 from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
 from xeddy.detection.criteria.lavd import LAVD
@@ -71,7 +71,7 @@ def find_for_maps(scene: Scene, steps: Sequence[int]) -> Found:
     # That criterion looks ahead in time.
     searched = some if isinstance(scene.criterion, LAVD) else some.isel(time=steps)
     rows = eddy_rows(searched, scene.criterion, None, _VERTICES)
-    rows = rows.map_blocks(_only_boundaries, meta=rows._meta)
+    rows = rows.map_blocks(_only_boundaries, meta=blocks.meta_like(rows))
     field = _background(some.isel(time=steps), scene.criterion)
     mean = field.copy(data=field.data.map_blocks(np.asarray)).mean("member", keep_attrs=True)
     parts, values = dask.compute(rows.to_delayed(optimize_graph=False)[..., 0, 0].tolist(), mean.data)

@@ -104,12 +104,14 @@ class Plan:
         if "spread_ratio" not in self.blocked.coords:
             return rows
         ratio = self.blocked["spread_ratio"].data
-        return da.blockwise(_with_spread_ratio, "nt", rows, "nt", ratio, "tyx", grid, None, meta=rows._meta)
+        return da.blockwise(_with_spread_ratio, "nt", rows, "nt", ratio, "tyx", grid, None, meta=blocks.meta_like(rows))
 
     def with_lifetimes(self, agreed: da.Array) -> da.Array:
         """The rows with their lifetimes, and with `member_track` as (eddy, member)."""
         cores = schema.compact(self.blocked, self.from_tracks)
-        return da.blockwise(_add_lifetimes, "nt", agreed, "nt", cores, "mt", meta=agreed._meta, names=self.from_tracks)
+        return da.blockwise(
+            _add_lifetimes, "nt", agreed, "nt", cores, "mt", meta=blocks.meta_like(agreed), names=self.from_tracks
+        )
 
     def with_ids(self, tracked: da.Array) -> da.Array:
         """The rows of `with_lifetimes` with `eddy_id`. Each block hands a small memory on to the next."""
@@ -121,7 +123,7 @@ class Plan:
             graph[named, t] = (_name_block, (tracked.name, 0, t), before, days[span], namer.key)
             graph[name, 0, t] = (_with_ids, (tracked.name, 0, t), (named, t))
         layers = HighLevelGraph.from_collections(name, graph, dependencies=[tracked, namer])
-        return da.Array(layers, name, tracked.chunks, meta=tracked._meta)
+        return da.Array(layers, name, tracked.chunks, meta=blocks.meta_like(tracked))
 
 
 def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_probability: float = 0.5) -> xr.Dataset:
@@ -134,7 +136,7 @@ def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_pr
         # Unless few members have data there.
         slots = max(slots, min(members * blocked.sizes["slot"], schema.usual_slots(plan.grid)))
     rows = plan.agreed_rows()
-    rows = da.blockwise(_check_slots, "nt", rows, "nt", meta=rows._meta, slots=slots)
+    rows = da.blockwise(_check_slots, "nt", rows, "nt", meta=blocks.meta_like(rows), slots=slots)
     if plan.from_tracks:
         rows = plan.with_lifetimes(rows)
 

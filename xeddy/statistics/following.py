@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xeddy.core import blocks, provenance, times, units
 from xeddy.core import catalog as schema
-from xeddy.core import provenance, times, units
 from xeddy.core.catalog import Column, Rows
 from xeddy.core.grid import grid_coordinates
 from xeddy.core.kinds import Kind
@@ -47,7 +47,9 @@ def follow(
     outlines = schema.outline_variables(blocked)
     names = [*schema.eddy_variables(blocked), *outlines]
     cores = schema.compact(blocked, names)
-    rows = da.blockwise(_of_tracks, "mt", cores, "mt", chosen.rechunk(cores.chunks[:1]), "m", meta=cores._meta)
+    rows = da.blockwise(
+        _of_tracks, "mt", cores, "mt", chosen.rechunk(cores.chunks[:1]), "m", meta=blocks.meta_like(cores)
+    )
     variables: dict[str, xr.Variable] = {}
     for name in names:
         column = schema.column_of(blocked[name])
@@ -93,7 +95,7 @@ def _by_id(plan: Plan, eddy_id: int) -> tuple[da.Array, da.Array, dict[Any, Any]
         plan.blocked.drop_vars(schema.outline_variables(plan.blocked)), plan.grid, plan.reach, plan.min_probability
     )
     named = bare.with_ids(bare.with_lifetimes(bare.agreed_rows()))
-    own = da.blockwise(_tracks_in, "nt", named, "nt", meta=named._meta, eddy_id=eddy_id)
+    own = da.blockwise(_tracks_in, "nt", named, "nt", meta=blocks.meta_like(named), eddy_id=eddy_id)
     chosen = da.blockwise(_main_tracks, "m", own, "nt", new_axes={"m": members}, meta=np.empty(0, int), eddy_id=eddy_id)
     attrs = {"eddy_id": eddy_id, "radius": plan.reach, "min_probability": plan.min_probability}
     return chosen, da.ones(members, dtype=bool), attrs

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xeddy.core import blocks, provenance
 from xeddy.core import catalog as schema
-from xeddy.core import provenance
 from xeddy.core.catalog import Rows
 from xeddy.core.steps import steps_of
 from xeddy.errors import InputError
@@ -37,7 +37,7 @@ def track_tables(blocked: xr.Dataset, sign: int | None) -> da.Array:
     and `start_censored` where the catalog has them.
     """
     rows, days = _track_rows(blocked, sign)
-    ends = da.blockwise(_track_ends, "mt", rows, "mt", days, "t", meta=rows._meta)
+    ends = da.blockwise(_track_ends, "mt", rows, "mt", days, "t", meta=blocks.meta_like(rows))
     return da.blockwise(_join_ends, "m", ends, "mt", meta=np.empty(0, object))
 
 
@@ -94,8 +94,10 @@ def survival_of_whole_tracks(catalog: xr.Dataset) -> xr.DataArray:
     """`survival` of a catalog as `track` made it. Each track then has its first core, so none need be remembered."""
     blocked, _ = member_blocks(catalog)
     rows, days = _track_rows(blocked, None)
-    births = da.blockwise(_tally_births, "mt", rows, "mt", days, "t", meta=rows._meta)
-    tallies = da.reduction(births, _add_tallies, _add_tallies, axis=1, concatenate=False, dtype=object, meta=rows._meta)
+    births = da.blockwise(_tally_births, "mt", rows, "mt", days, "t", meta=blocks.meta_like(rows))
+    tallies = da.reduction(
+        births, _add_tallies, _add_tallies, axis=1, concatenate=False, dtype=object, meta=blocks.meta_like(rows)
+    )
     return _survival_from(tallies, blocked, None)
 
 

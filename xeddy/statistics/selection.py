@@ -82,7 +82,7 @@ def _cut_grid(catalog: xr.Dataset, region: Sequence[units.Length], grid: Grid) -
         _cut_water,
         blocks.share((inside, y.source, x.source)),
         chunks=(*packed.chunks[:2], water.byte_count(shape)),
-        meta=packed._meta,
+        meta=blocks.meta_like(packed),
     )
     part = catalog.drop_vars("water", errors="ignore").isel(y=y.source, x=x.source)
     coords = {name: xr.Variable(name, axis.values, catalog[name].attrs) for name, axis in (("y", y), ("x", x))}

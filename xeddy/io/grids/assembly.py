@@ -131,7 +131,7 @@ class Assembler:
         """A variable on the centres that only comes along, with the dims that it has."""
         data = self._read(source, broadcast=False)[0]
         if may_have_fills and data.dtype.kind == "f":
-            data = data.map_blocks(land.without_common_fills, meta=data._meta)
+            data = data.map_blocks(land.without_common_fills, meta=blocks.meta_like(data))
         for axis, index in zip((2, 3), self._order()):
             if not (isinstance(index, slice) and _is_whole(index, data.shape[axis])):
                 data = data[(slice(None),) * axis + (index,)].rechunk({axis: -1})
