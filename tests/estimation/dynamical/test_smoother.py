@@ -183,7 +183,7 @@ def test_a_killed_run_resumes_to_the_same_members_on_any_number_of_threads(fixes
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         killed_at(patch, DAYS - 3)
         xeddy.assimilate(fixes, prior, **options)
-    with np.load(tmp_path / "work" / "state.npz") as state:
+    with np.load(tmp_path / "work/checkpoints/state.npz") as state:
         assert len(state["window"]) < DAYS - 3
     with pytest.raises(xeddy.InputError, match="other floes, options or seed"):
         xeddy.assimilate(fixes, prior, position_error="300 m", **options)

@@ -1,6 +1,5 @@
 """The smoother's loop over the steps, and the stored form of its result."""
 
-import hashlib
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -20,8 +19,8 @@ from xeddy.core.threads import one_blas_thread
 from xeddy.core.units import DAY
 from xeddy.errors import InputError, logger, warn
 from xeddy.estimation.backend import model_attributes
+from xeddy.estimation.dynamical.checkpoint import SmootherCheckpoint, open_checkpoint
 from xeddy.estimation.dynamical.forecast import first_common, forecast
-from xeddy.estimation.dynamical.record import Record, open_record
 from xeddy.estimation.dynamical.setup import USUAL_MEMBERS, Job, prepare
 from xeddy.estimation.dynamical.start import first_members
 from xeddy.estimation.dynamical.state import DRIFT, MEAN_FLOW, WIND_FACTOR, State
@@ -30,9 +29,9 @@ from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.floes.smoothing import ESTIMATES, describe_wind
 from xeddy.estimation.priors import fourier
 from xeddy.estimation.priors.prior import as_complex, as_parts
+from xeddy.io.checkpoints import name_run
 from xeddy.io.notes import Notes
 from xeddy.models.qg import QGOcean
-from xeddy.version import __version__
 
 NAME, VERSION = "qg_ensemble", 1
 # Past this mean misfit, the forecasts' errors are plainly larger than the members believe.
@@ -57,27 +56,29 @@ def smooth(
     ocean: QGOcean,
     members: int | None,
     seed: int | None,
-    checkpoint: str | os.PathLike[str] | None,
+    checkpoint_path: str | os.PathLike[str] | None,
     notes: Notes,
 ) -> xr.Dataset:
     """The stored form of the posterior."""
-    with open_record(checkpoint) as record:
-        seed = provenance.resolve_seed(record.seed if seed is None else seed)
+    with open_checkpoint(checkpoint_path) as checkpoint:
+        seed = provenance.resolve_seed(checkpoint.seed if seed is None else seed)
         job = prepare(table, settings, ocean, USUAL_MEMBERS if members is None else members, seed, notes)
         # The members are chaotic, so a seed only repeats them if no rounding depends on the number of threads.
         with one_blas_thread(), ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT) as pool:
-            _run(job, record, lambda function, items: list(pool.map(function, items)), notes)
-        return _as_stored(job, record, notes)
+            _run(job, checkpoint, lambda function, items: list(pool.map(function, items)), notes)
+        return _as_stored(job, checkpoint, notes)
 
 
-def _run(job: Job, record: Record, in_parallel: Callable[[Callable, Iterable], list], notes: Notes) -> None:
+def _run(
+    job: Job, checkpoint: SmootherCheckpoint, in_parallel: Callable[[Callable, Iterable], list], notes: Notes
+) -> None:
     steps = job.system.clock.steps
-    state = record.begin(_name_of(job), job.seed)
+    state = checkpoint.begin(_name_of(job), job.seed)
     if state is None:
         q, common = first_members(job, in_parallel, notes), first_common(job, generator(job.seed, Stream.SMOOTHER_STEP))
         window = np.empty((0, job.members, job.prior.kx.size), np.complex64)
         state = State(0, q, np.empty(0, int), np.empty((job.members, 0, 6)), common, window, misfit=1.0)
-        _finish_step(job, state, record, np.nan)
+        _finish_step(job, state, checkpoint, np.nan)
     else:
         logger.warning(f"Resuming: {state.step} of {steps} steps are done.")
     for number in progress.show(range(state.step, steps), f"Running {job.members} oceans"):
@@ -87,25 +88,25 @@ def _run(job: Job, record: Record, in_parallel: Callable[[Callable, Iterable], l
             misfit = update(job, state, stretch, predicted, rng, in_parallel)
             state.misfit -= np.expm1(-job.turnovers_per_step / job.tuning.misfit_memory) * (misfit - state.misfit)
             job.check_stable(state.q, state.step)
-        _finish_step(job, state, record, misfit)
+        _finish_step(job, state, checkpoint, misfit)
 
 
-def _finish_step(job: Job, state: State, record: Record, misfit: float) -> None:
+def _finish_step(job: Job, state: State, checkpoint: SmootherCheckpoint, misfit: float) -> None:
     """Write what the filter has now, and the times that leave the window."""
     times, prior = job.time.size, job.prior
     present = job.oceans.layer_stream_function(state.q, 0)[:, prior.ky, prior.kx]
     count = 0 if np.isnan(misfit) else job.schedule.sightings_in(state.step - 1)
     of_filter = {f"filter_{name}": values for name, values in _moments(job, present).items()}
     of_step = {"common": as_parts(state.common), "misfit": np.array([count, count * np.nan_to_num(misfit)], float)}
-    record.write(state.step, times, of_filter | of_step)
+    checkpoint.write(state.step, times, of_filter | of_step)
 
     window = np.concatenate([state.window, present[None]])
     finished = len(window) if state.step == times - 1 else max(0, len(window) - job.lag)
     for time, amplitudes in enumerate(window[:finished], start=state.step + 1 - len(window)):
         of_smoother = {f"smoother_{name}": values for name, values in _moments(job, amplitudes).items()}
-        record.write(time, times, of_smoother | {"members": as_parts(amplitudes)})
+        checkpoint.write(time, times, of_smoother | {"members": as_parts(amplitudes)})
     state.window = window[finished:]
-    record.save(state)
+    checkpoint.save(state)
 
 
 def _moments(job: Job, amplitudes: np.ndarray) -> dict[str, np.ndarray]:
@@ -117,19 +118,18 @@ def _moments(job: Job, amplitudes: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _name_of(job: Job) -> str:
-    """The same for the same release, fixes and parameters."""
-    system, prior = job.system, job.prior.to_dataset()
-    options = __version__, job.epoch, system.clock, system.parameters, job.ocean_parameters, job.members, job.seed
-    digest = hashlib.sha256(repr((*options, job.tuning)).encode())
-    for values in (system.fixes[[*_FIX_COLUMNS, "radius", "angle"]], *prior.variables.values()):
-        digest.update(np.asarray(values, float).tobytes())
-    return digest.hexdigest()
+    """Return a name that is the same for the same release, fixes and parameters."""
+    system = job.system
+    options = job.epoch, system.clock, system.parameters, job.ocean_parameters, job.members, job.seed, job.tuning
+    arrays = [system.fixes[[*_FIX_COLUMNS, "radius", "angle"]], *job.prior.to_dataset().variables.values()]
+    return name_run(options, *(np.asarray(values, float) for values in arrays))
 
 
-def _as_stored(job: Job, record: Record, notes: Notes) -> xr.Dataset:
-    system, common = job.system, as_complex(record.read("common"))
+def _as_stored(job: Job, checkpoint: SmootherCheckpoint, notes: Notes) -> xr.Dataset:
+    system, common = job.system, as_complex(checkpoint.read("common"))
     mean, std, spectrum = (
-        np.array([record.read(f"{estimate}_{name}") for estimate in ESTIMATES]) for name in ("mean", "std", "spectrum")
+        np.array([checkpoint.read(f"{estimate}_{name}") for estimate in ESTIMATES])
+        for name in ("mean", "std", "spectrum")
     )
     per_mode, units = ("estimate", "time", "mode", "part"), {"units": "m2 s-1"}
     # The filter's last values are the smoother's, for what is steady.
@@ -139,7 +139,7 @@ def _as_stored(job: Job, record: Record, notes: Notes) -> xr.Dataset:
         .assign_coords(time=job.time)
         .assign({f"fix_{name}": ("fix", system.fixes[name].to_numpy()) for name in _FIX_COLUMNS})
         .assign(
-            amplitude=(("time", "member", "mode", "part"), record.read("members"), units),
+            amplitude=(("time", "member", "mode", "part"), checkpoint.read("members"), units),
             amplitude_mean=(per_mode, mean, units),
             amplitude_std=(per_mode, std, units),
             moment_spectrum=(("estimate", "time", "moment_ky", "moment_kx", "moment", "part"), spectrum),
@@ -149,7 +149,7 @@ def _as_stored(job: Job, record: Record, notes: Notes) -> xr.Dataset:
         )
     )
     # The first members have seen the first fixes, so those flatter the fit, and count only if there are no others.
-    misfits = record.read("misfit")
+    misfits = checkpoint.read("misfit")
     count, total = (misfits[job.first_look + 1 :] if misfits[job.first_look + 1 :].any() else misfits).sum(axis=0)
     _describe_fit(job, total / count, notes)
     wind = describe_wind(steady[:, WIND_FACTOR].mean(), notes) if system.parameters.wind else {}
