@@ -76,9 +76,12 @@ class Checkpoints:
     def table(self, name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
         """Return the saved table of that name. If there is none yet, compute and save it."""
         if name in self.names():
-            return xr.load_dataset(self.store_path(name), engine="zarr").to_dataframe().rename_axis(None)
+            saved = xr.load_dataset(self.store_path(name), engine="zarr")
+            return saved.to_dataframe()[saved.attrs["columns"]].rename_axis(None)
         table = compute()
-        store(table.rename_axis("row").to_xarray(), self.store_path(name), overwrite=False)
+        # A Zarr store does not keep the order of its variables.
+        as_dataset = table.rename_axis("row").to_xarray().assign_attrs(columns=list(table.columns))
+        store(as_dataset, self.store_path(name), overwrite=False)
         return table
 
     def _new_path(self, file_name: str) -> Path:
