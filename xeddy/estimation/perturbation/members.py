@@ -1,6 +1,6 @@
 """An ensemble around one map of height or of currents, from its stated error."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +18,8 @@ from xeddy.estimation.perturbation.noise import correlated_noise, varying_noise
 
 # What products call the error, where it is not "err"
 _ERROR_NAMES = ("err_sla", "err_adt", "sla_err", "adt_err", "SLA_ERR", "ssh_err", "err_ssh")
+# What the attribute `understood` says where no length scale was given
+_DERIVED_LENGTH = "a length that each map gives"
 
 
 class _Draw(NamedTuple):
@@ -110,15 +112,28 @@ def perturb(
     return cf.described(xr.Dataset(variables, {**ensemble.coords.variables, "member": np.arange(members)}, attrs))
 
 
+def parameters_of_draw(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Return the options with which `perturb` drew an ensemble, from its attributes or from those of its catalog.
+
+    The result is empty if `perturb` did not draw it, and has no `length_scale` if that was derived from the maps.
+    """
+    names = ["error", "members", "seed", "time_scale", "length_scale"]
+    if not all(name in attrs for name in names):
+        return {}
+    if _DERIVED_LENGTH in attrs.get("understood", ""):
+        names.remove("length_scale")
+    return {name: attrs[name] for name in names}
+
+
 def _describe_length(given: float | None, frame: list[da.Array] | None, grid: Grid) -> tuple[float | str, str]:
     """For the attribute, and for people."""
     if given is not None:
         return given, f"{given / 1e3:g} km"
     if frame is None:
-        return "derived from the map", "a length that each map gives"
+        return "derived from the map", _DERIVED_LENGTH
     lengths = _derived_length(da.compute(*frame, scheduler="synchronous"), grid)
     ends = dict.fromkeys(f"{value / 1e3:.0f}" for value in (lengths.min(), lengths.max()))
-    return float(np.median(lengths)), f"a length that each map gives ({' to '.join(ends)} km in the first)"
+    return float(np.median(lengths)), f"{_DERIVED_LENGTH} ({' to '.join(ends)} km in the first)"
 
 
 def _derived_length(frame: Sequence[np.ndarray], grid: Grid) -> np.ndarray:
