@@ -15,8 +15,8 @@ from dask.distributed import Client
 
 import xeddy
 from benchmarks.measure import Result, one_time, turbulence
-from xeddy.cli.cluster import local_cluster
 from xeddy.io.exchange.writing import write_zarr
+from xeddy.runs.cluster import local_cluster
 
 MEMBERS, DAYS, SIZE = 40, 384, 256
 

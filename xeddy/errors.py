@@ -2,12 +2,15 @@
 
 import logging
 import numbers
+import re
 import sys
 import warnings
 from collections.abc import Iterable
 
 # Choices made on the user's behalf go out at WARNING, the level that Python shows with no set-up.
 logger = logging.getLogger("xeddy")
+# A long run says here what it is doing. The command prints all of that, and Python shows only the warnings.
+run_log = logger.getChild("runs")
 
 # Far above any real ensemble. A size past its limit is likelier a slip than a wish to wait for days.
 MOST_MEMBERS = 10_000
@@ -40,6 +43,11 @@ def listing(names: Iterable[object], limit: int = 12) -> str:
     if len(quoted) < 2:
         return "".join(quoted) or "nothing"
     return f"{', '.join(quoted[:-1])} and {quoted[-1]}"
+
+
+def without_secrets(text: str) -> str:
+    """Return a URL without its password and its query, so that it can be shown. Other text is left as it is."""
+    return re.sub(r"(?<=://)[^/]*@|\?.*", "", text) if "://" in text else text
 
 
 def whole_number(value: object, name: str, *, minimum: int, maximum: int | None = None) -> int:

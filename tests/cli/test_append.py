@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import xeddy
-from xeddy.cli import products
+from xeddy.runs import products
 
 pytestmark = pytest.mark.xdist_group("append")
 
@@ -93,7 +93,7 @@ def test_a_refused_or_killed_append_leaves_the_output_whole(command, days, tmp_p
     assert contents(out) == before
     # Killed between moving the old products out and the new ones in: the next command finishes that.
     with monkeypatch.context() as patch:
-        patch.setattr("xeddy.cli.output.OutputFolder._move_in", kill)
+        patch.setattr("xeddy.runs.output_folder.OutputFolder._move_in", kill)
         assert command(*append)[0] != 0
     assert command("identify", days / "c.nc", "-o", out, "--append")[0] == 0
     assert xr.open_zarr(out / "catalog.zarr").sizes["time"] == 7

@@ -16,7 +16,7 @@ from dask.distributed import Client
 import xeddy
 from tests.cli.test_identify import assert_same_output
 from tests.estimation.oceans import small_prior, twin
-from xeddy.cli.cluster import local_cluster
+from xeddy.runs.cluster import local_cluster
 
 pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.filterwarnings("ignore::ResourceWarning")]
 
@@ -72,7 +72,7 @@ def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path):
         return block
 
     ds = xeddy.tutorial.ensemble(members=4, days=12).chunk(member=1, time=3)
-    doomed = ds.assign(psi=ds.psi.copy(data=ds.psi.data.map_blocks(fatal_once, meta=ds.psi.data._meta)))
+    doomed = ds.assign(psi=ds.psi.copy(data=ds.psi.data.map_blocks(fatal_once, meta=np.empty((0,) * 4, ds.psi.dtype))))
     xr.testing.assert_identical(doomed.eddy.track().compute(scheduler=client), ds.eddy.track().compute())
     assert (tmp_path / "killed").exists()
 
@@ -100,7 +100,7 @@ def test_a_killed_command_resumes(command, tmp_path):
     with subprocess.Popen(
         [sys.executable, "-m", "xeddy", *map(str, job), tmp_path / "out"], stdout=subprocess.DEVNULL
     ) as process:
-        while process.poll() is None and not any(tmp_path.glob("out/.*/checkpoints/*.npz")):
+        while process.poll() is None and not any(tmp_path.glob("out/.*/checkpoints/eddies/*.npz")):
             time.sleep(0.01)
         process.kill()
     assert not any(tmp_path.glob("out/[!.]*"))

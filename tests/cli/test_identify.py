@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 import xeddy
-from xeddy.cli import checkpoints, products
-from xeddy.cli.identify import PRODUCTS
 from xeddy.io.grids import stack
+from xeddy.runs import products, saved_eddies
+from xeddy.runs.products import PRODUCTS
 
 
 @pytest.fixture
@@ -41,15 +41,15 @@ def assert_same_output(a, b):
 
 
 def fail_after(monkeypatch, count, error):
-    save, calls = checkpoints._save, iter(range(10**6))
+    save, calls = saved_eddies._save_block, iter(range(10**6))
 
     def _save(*arguments, **options):
         if next(calls) >= count:
             raise error
         return save(*arguments, **options)
 
-    monkeypatch.setattr(checkpoints, "_save", _save)
-    return lambda: monkeypatch.setattr(checkpoints, "_save", save)
+    monkeypatch.setattr(saved_eddies, "_save_block", _save)
+    return lambda: monkeypatch.setattr(saved_eddies, "_save_block", save)
 
 
 def test_the_products_equal_the_library_calls(run, heights, tmp_path):
@@ -74,7 +74,7 @@ def test_the_products_equal_the_library_calls(run, heights, tmp_path):
 
 @pytest.mark.parametrize("mapped", [[5], [0, 2, 5]])
 def test_the_input_is_read_once_and_again_only_for_the_reports_maps(command, heights, tmp_path, monkeypatch, mapped):
-    monkeypatch.setattr("xeddy.cli.products.steps_shown", lambda times: mapped)
+    monkeypatch.setattr("xeddy.runs.products.steps_shown", lambda times: mapped)
     read, load = [], stack._load
     monkeypatch.setattr(stack, "_load", lambda piece: read.append(piece.size) or load(piece))
     assert command("identify", heights, "--output", tmp_path / "out")[0] == 0

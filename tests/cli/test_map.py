@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 import xeddy
-from xeddy.cli import mapping
+from xeddy.estimation import validation
+from xeddy.io.checkpoints import Checkpoints
 
 
 @pytest.fixture(scope="module")
@@ -31,18 +32,17 @@ def test_it_writes_what_python_gives_and_identify_reads_it(arguments, command, t
 
 def test_an_interrupted_run_resumes_on_workers_with_the_same_result(arguments, command, tmp_path, monkeypatch):
     assert command(*arguments, "-o", tmp_path / "whole")[0] == 0
-    save = mapping._save_tile
-
+    save = Checkpoints.save_array
     saved = []
 
-    def save_one_only(values, path):
+    def save_one_only(checkpoints, name, values):
         if saved:
             raise KeyboardInterrupt
-        saved.append(path)
-        save(values, path)
+        saved.append(name)
+        save(checkpoints, name, values)
 
     with monkeypatch.context() as patch, dask.config.set(scheduler="synchronous"):
-        patch.setattr(mapping, "_save_tile", save_one_only)
+        patch.setattr(Checkpoints, "save_array", save_one_only)
         assert command(*arguments, "-o", tmp_path / "out")[0] != 0
     assert not (tmp_path / "out/ensemble.zarr").exists()
     assert command(*arguments, "--seed", 1, "--resume", "-o", tmp_path / "out")[0] == 2
@@ -50,3 +50,25 @@ def test_an_interrupted_run_resumes_on_workers_with_the_same_result(arguments, c
     assert code == 0 and "Resuming: 1 of 2 tiles" in printed
     xr.testing.assert_equal(*(xr.open_zarr(tmp_path / name / "ensemble.zarr") for name in ("whole", "out")))
     assert "already complete" in command(*arguments, "--resume", "-o", tmp_path / "out")[1]
+
+
+def test_cross_validation_resumes_with_the_satellites_that_are_left(arguments, command, tmp_path, monkeypatch):
+    predict = validation.predict_heights
+    withheld = []
+
+    def killed_in_the_third(model, heights, kind):
+        withheld.append(heights["satellite"].iloc[0])
+        if len(withheld) == 3:
+            raise KeyboardInterrupt
+        return predict(model, heights, kind)
+
+    # A given covariance spares most of the fitting.
+    arguments = *arguments, "--length-scale", "60 km", "--time-scale", "15 days", "--cross-validate"
+    assert command(*arguments, "-o", tmp_path / "whole")[0] == 0
+    monkeypatch.setattr(validation, "predict_heights", killed_in_the_third)
+    assert command(*arguments, "-o", tmp_path / "out")[0] != 0
+    code, printed = command(*arguments, "--resume", "-o", tmp_path / "out")
+    assert code == 0 and "Resuming: 2 of 3 folds" in printed
+    assert withheld == ["=1+1", "s3a", "s3b", "s3b"]
+    resumed, whole = (tmp_path / name / "cross_validation.csv" for name in ("out", "whole"))
+    assert resumed.read_text() == whole.read_text()

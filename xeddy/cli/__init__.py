@@ -1,46 +1,36 @@
-"""The `xeddy` command."""
+"""The `xeddy` command. It turns its arguments into one call, and prints."""
 
 import atexit
+import contextlib
 import errno
 import gc
 import logging
-import re
 import shlex
 import sys
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
-from xeddy.errors import InputError, InputWarning, logger
+from xeddy.errors import InputError, InputWarning, logger, run_log, without_secrets
 
 _OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    print(f"{'Warning' if category is InputWarning else category.__name__}: {message}", file=sys.stderr)
+class _Printer(logging.Handler):
+    """Prints each message to what is standard output at that moment, which a progress bar may have redirected."""
 
-
-def _command_line(arguments: list[str]) -> str:
-    """For the report. That is sent on, so a URL loses its password and its query."""
-    public = (re.sub(r"(?<=://)[^/]*@|\?.*", "", word) if "://" in word else word for word in arguments)
-    return shlex.join(["xeddy", *public])
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), flush=True)
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with 2, and trouble with the disk with 1."""
     from xeddy.cli.app import app
 
-    level, thresholds = logger.level, gc.get_threshold()
-    # The libraries make a million lasting objects. Searching those for garbage, often and at exit, takes over a second.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
-    # The commands print what they understood in one piece.
-    logger.setLevel(logging.ERROR)
-    logger.getChild("compiling").setLevel(logging.WARNING)
+    command = _command_line(sys.argv[1:] if arguments is None else arguments)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", InputWarning)
-            warnings.showwarning = _show_warning
-            app(arguments, prog_name="xeddy", obj=_command_line(sys.argv[1:] if arguments is None else arguments))
+        with _collecting_garbage_rarely(), _printing_messages():
+            app(arguments, prog_name="xeddy", obj=command)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
@@ -51,6 +41,47 @@ def main(arguments: list[str] | None = None) -> None:
             advice = "Check the path and its permissions."
         print(f"Error: {error}. {advice} Earlier output is intact.", file=sys.stderr)
         sys.exit(1)
+
+
+def _command_line(arguments: list[str]) -> str:
+    """Return the command as the report shows it."""
+    return shlex.join(["xeddy", *map(without_secrets, arguments)])
+
+
+@contextlib.contextmanager
+def _collecting_garbage_rarely() -> Iterator[None]:
+    # The libraries make a million lasting objects. Searching those for garbage, often and at exit, takes over a second.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
     finally:
-        logger.setLevel(level)
         gc.set_threshold(*thresholds)
+
+
+@contextlib.contextmanager
+def _printing_messages() -> Iterator[None]:
+    """Print what a run says, and each warning as one line."""
+    levels = {
+        # The commands print what they understood of the input in one piece, so its single messages are left out.
+        logger: logging.ERROR,
+        logger.getChild("compiling"): logging.WARNING,
+        run_log: logging.INFO,
+    }
+    printer = _Printer()
+    with contextlib.ExitStack() as undo:
+        for log, level in levels.items():
+            undo.callback(log.setLevel, log.level)
+            log.setLevel(level)
+        run_log.addHandler(printer)
+        undo.callback(run_log.removeHandler, printer)
+        undo.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = _show_warning
+        yield
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    kind = "Warning" if category is InputWarning else category.__name__
+    print(f"{kind}: {message}", file=sys.stderr)

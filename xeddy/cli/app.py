@@ -1,7 +1,7 @@
 """The commands and their options. Each imports its work when it runs, so that --help is quick."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,7 +22,11 @@ from xeddy.cli.options import (
     path,
     with_groups,
 )
+from xeddy.errors import InputError, one_of
 from xeddy.version import __version__
+
+if TYPE_CHECKING:
+    from xeddy.models.qg import QGOcean
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -117,6 +121,19 @@ COVARIANCE: Group = {
 }
 
 
+def _ocean_from(dynamics: str | None, parameters: Options) -> "QGOcean | None":
+    """Return the ocean that --dynamics and its options describe, or None for the linear smoother."""
+    from xeddy.models.qg import QGOcean
+
+    if dynamics is not None:
+        one_of(dynamics, "--dynamics", ["qg"])
+        return QGOcean(**parameters)
+    if parameters:
+        option = next(iter(parameters)).replace("_", "-")
+        raise InputError(f"--{option} describes the ocean of --dynamics qg. Add that, or drop it.")
+    return None
+
+
 def _print_version(asked: bool) -> None:
     if asked:
         print(__version__)
@@ -180,20 +197,21 @@ def identify(
     resume: Resume = False,
 ) -> None:
     """Find and track eddies. Writes catalog.zarr, probability.zarr, eddies.csv, histories.csv and report.html."""
-    from xeddy.cli.identify import identify_files
-    from xeddy.cli.identify_settings import Settings
+    from xeddy.runs.cluster import ClusterOptions
+    from xeddy.runs.identify import identify_into
+    from xeddy.runs.identify_options import IdentifyOptions
+    from xeddy.runs.run_input import RunInput
 
-    settings = Settings(
-        as_overrides(overrides), perturbation, seed, method, parameters, max_eddies, outlines, tracking, agreement
-    )
-    identify_files(
-        inputs,
-        settings,
+    grouped = as_overrides(overrides) | perturbation | parameters | tracking | agreement
+    given = IdentifyOptions.from_keywords(method=method, seed=seed, max_eddies=max_eddies, outlines=outlines, **grouped)
+    identify_into(
         output,
-        overwrite=overwrite,
-        resume=resume,
+        RunInput(inputs, given),
+        given,
         append=append,
-        cluster=cluster,
+        resume=resume,
+        overwrite=overwrite,
+        cluster=ClusterOptions(**cluster),
         command=context.obj,
     )
 
@@ -222,7 +240,13 @@ def colocate(
     """Say whether each profile, station or fix lies in an eddy. Writes the points' table with four more columns."""
     from xeddy.cli.colocate import colocate_files
 
-    colocate_files(catalog, points, as_overrides(columns, "x") | {"tolerance": tolerance}, output, overwrite=overwrite)
+    colocate_files(
+        catalog,
+        points,
+        as_overrides(columns, unnamed_units="x") | {"tolerance": tolerance},
+        output,
+        overwrite=overwrite,
+    )
 
 
 @app.command()
@@ -256,12 +280,18 @@ def assimilate(
     resume: Resume = False,
 ) -> None:
     """Estimate the ocean from floes or drifters. Writes posterior.zarr, ensemble.zarr and spread.png."""
-    from xeddy.cli.assimilate import Request, assimilate_files, ocean_from
+    from xeddy.runs.assimilation import AssimilationRequest, assimilate_into
 
-    request = Request(
-        as_overrides(columns, "x"), options, ocean_from(dynamics, ocean), members, seed, shape, cross_validate
+    request = AssimilationRequest(
+        reading=as_overrides(columns, unnamed_units="x"),
+        options=options,
+        dynamics=_ocean_from(dynamics, ocean),
+        members=members,
+        seed=seed,
+        shape=shape,
+        cross_validate=cross_validate,
     )
-    assimilate_files(floes, request, output, overwrite=overwrite, resume=resume)
+    assimilate_into(output, floes, request, overwrite=overwrite, resume=resume)
 
 
 @app.command("map")
@@ -292,12 +322,17 @@ def map_tracks(
     resume: Resume = False,
 ) -> None:
     """Map sea level from satellite tracks. Writes posterior.zarr, ensemble.zarr and spread.png."""
-    from xeddy.cli.mapping import Request, map_files
+    from xeddy.runs.cluster import ClusterOptions
+    from xeddy.runs.mapping import MappingRequest, map_into
 
-    request = Request(
-        as_overrides(columns, "height"), as_overrides(options | covariance), members, seed, cross_validate
+    request = MappingRequest(
+        reading=as_overrides(columns, unnamed_units="height"),
+        options=as_overrides(options | covariance),
+        members=members,
+        seed=seed,
+        cross_validate=cross_validate,
     )
-    map_files(tracks, request, output, overwrite=overwrite, resume=resume, cluster=cluster)
+    map_into(output, tracks, request, overwrite=overwrite, resume=resume, cluster=ClusterOptions(**cluster))
 
 
 @app.command()
@@ -321,7 +356,7 @@ def demo(
     run_demo(
         output,
         truth,
-        dynamics,
+        _ocean_from(dynamics, {}),
         context.obj,
         overwrite=overwrite,
         floes=floes,

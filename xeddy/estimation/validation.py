@@ -1,6 +1,7 @@
-"""Judges an estimate with no truth, by floes or satellites that it has not seen."""
+"""Judges an estimate where there is no truth, by how well it predicts floes or satellites that it has not seen."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 
 from xeddy.core import progress
 from xeddy.core.units import DAY
-from xeddy.errors import InputError, listing, whole_number
+from xeddy.errors import InputError, listing, run_log, whole_number
 from xeddy.estimation.altimetry import preparation as altimetry
 from xeddy.estimation.altimetry.domain import choose_area
 from xeddy.estimation.altimetry.prediction import predict_heights
@@ -22,70 +23,132 @@ from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.priors.prior import Prior
 from xeddy.io.along_track.reader import as_frame, open_along_track
 from xeddy.io.along_track.sources import holds_sea_level
+from xeddy.io.checkpoints import Checkpoints
 from xeddy.io.notes import Notes
 from xeddy.io.trajectories.reader import Trajectories
 
-Z_90 = 1.6449  # A Gaussian's central 90%, in standard deviations
+Z_90 = 1.6449  # A Gaussian's central 90% lies within this many standard deviations.
+USUAL_FOLDS = 5
 
 
 def cross_validate(
-    trajectories: Trajectories, prior: Prior | None = None, *, folds: int = 5, **options: Any
+    trajectories: Trajectories, prior: Prior | None = None, *, folds: int = USUAL_FOLDS, **options: Any
 ) -> pd.DataFrame:
-    """Predict each floe's steps from the other floes: `Posterior.predict` for every fold, with the column `fold`.
+    """Predict each floe from the other floes, or each satellite from the other satellites.
 
-    Floe number i, in order of id, is in fold i mod `folds`. The fit is repeated for each fold, so a step is
-    predicted with nothing of its floe but where it starts. The options are those of `assimilate`, but for
-    `checkpoint`.
+    The floes are dealt into groups, the folds, and each fold is withheld in turn. The fit is repeated every time, so
+    a floe's step is predicted with nothing of that floe but where the step starts. Given along-track sea level, each
+    satellite is a fold.
 
-    Given satellite tracks, it withholds each satellite in turn instead, and the options are those of `map_sea_level`.
+    Parameters
+    ----------
+    trajectories : xarray.Dataset, pandas.DataFrame or path
+        What `assimilate` takes, or what `map_sea_level` takes.
+    prior : Prior, optional
+        For floes, a prior from `calibrate`. By default one is fitted for each fold.
+    folds : int, default 5
+        For floes, the number of folds. Floe number i, in order of id, is in fold i mod `folds`.
+    **options : dict
+        The options of `assimilate` but for `checkpoint`, or those of `map_sea_level`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of `Posterior.predict` for everything that was withheld, with the column `fold`. For floes, a row is
+        a step of the floe `id` from `start` to `end`, with the observed `dx` and `dy`, `predicted_dx` and
+        `predicted_dy`, and `std_dx` and `std_dy`, in metres. For satellites, a row is a height, with `observed`,
+        `predicted` and `std` in metres.
+
+    See Also
+    --------
+    Posterior.predict : The same prediction, of observations that you withheld yourself.
 
     Examples
     --------
+    The other floes tell much of where a withheld floe goes: the error is smaller than the step itself.
+
     >>> import xeddy
     >>> floes = xeddy.tutorial.floes(count=12, days=4)
-    >>> len(xeddy.cross_validate(floes, folds=2, shortest_wavelength="70 km"))
-    48
+    >>> steps = xeddy.cross_validate(floes, folds=2, shortest_wavelength="70 km")
+    >>> error = steps.dx - steps.predicted_dx
+    >>> bool((error**2).mean() < (steps.dx**2).mean())
+    True
     """
-    if holds_sea_level(trajectories):
-        if prior is not None:
-            raise InputError("A map of sea level takes no prior. Drop it, and give the options of map_sea_level.")
-        return _withhold_satellites(open_along_track(trajectories), options)
-    dynamics, members, seed = (options.pop(name, None) for name in ("dynamics", "members", "seed"))
+    if not holds_sea_level(trajectories):
+        return withhold_floes(trajectories, {"prior": prior, **options}, folds=folds)
+    if prior is not None:
+        raise InputError("A map of sea level takes no prior. Drop it, and give the options of map_sea_level.")
+    return withhold_satellites(open_along_track(trajectories), options)
+
+
+def withhold_floes(
+    trajectories: Trajectories,
+    options: Mapping[str, Any],
+    *,
+    folds: int = USUAL_FOLDS,
+    checkpoints: Checkpoints | None = None,
+) -> pd.DataFrame:
+    """Return the steps of every floe, as the floes of the other folds predict them. `options` are `assimilate`'s."""
+    options = dict(options)
+    dynamics = options.pop("dynamics", None)
+    members = options.pop("members", None)
+    seed = options.pop("seed", None)
     dynamical.check_wanted(dynamics, members=members, seed=seed)
-    settings = AssimilationSettings(prior=prior, **options)
-    table = read_fixes(trajectories, settings, Notes())
-    fold = pd.factorize(table["id"], sort=True)[0] % whole_number(folds, "folds", minimum=2)
-    if fold.max() == 0:
+    settings = AssimilationSettings(**options)
+    fixes = read_fixes(trajectories, settings, Notes())
+    floe_number, _ = pd.factorize(fixes["id"], sort=True)
+    fold_of_fix = floe_number % whole_number(folds, "folds", minimum=2)
+    if fold_of_fix.max() == 0:
         raise InputError("Cross-validation withholds whole floes, and there is only one. Give more.")
-    parts = []
-    for number in progress.show(range(fold.max() + 1), "Cross-validating"):
-        seen, withheld = table[fold != number], table[fold == number]
+
+    def predict(fold: int) -> pd.DataFrame:
+        seen = fixes[fold_of_fix != fold]
+        withheld = fixes[fold_of_fix == fold]
         if dynamics is None:
-            legs = predict_legs(fit_model(seen, settings, Notes(quiet=True)), withheld)
-        else:
-            stored = dynamical.smooth(seen, settings, dynamics, members, seed, None, Notes(quiet=True))
-            legs = predict_with_members(stored, withheld)
-        parts.append(legs.assign(fold=number))
-    return pd.concat(parts, ignore_index=True).sort_values(["id", "start"], ignore_index=True)
+            return predict_legs(fit_model(seen, settings, Notes(quiet=True)), withheld)
+        posterior = dynamical.smooth(seen, settings, dynamics, members, seed, None, Notes(quiet=True))
+        return predict_with_members(posterior, withheld)
+
+    steps = _predict_each_fold(predict, fold_of_fix.max() + 1, checkpoints)
+    return steps.sort_values(["id", "start"], ignore_index=True)
 
 
-def _withhold_satellites(tracks: xr.Dataset, options: dict[str, Any]) -> pd.DataFrame:
-    settings, given = split_options(options)
-    table, kind = as_frame(tracks)
-    area = choose_area(table, settings, Notes(quiet=True))
-    fold, satellites = pd.factorize(table["satellite"], sort=True)
+def withhold_satellites(
+    along_track: xr.Dataset, options: Mapping[str, Any], checkpoints: Checkpoints | None = None
+) -> pd.DataFrame:
+    """Return every height, as the map of the other satellites predicts it. `options` are `map_sea_level`'s."""
+    settings, given_covariance = split_options(dict(options))
+    heights, kind = as_frame(along_track)
+    area = choose_area(heights, settings, Notes(quiet=True))
+    fold_of_height, satellites = pd.factorize(heights["satellite"], sort=True)
     check_satellites(satellites)
-    parts = []
-    for number in progress.show(range(len(satellites)), "Cross-validating"):
+
+    def predict(fold: int) -> pd.DataFrame:
+        seen = heights[fold_of_height != fold]
         try:
-            model = altimetry.fit_model(table[fold != number], kind, area, given, Notes(quiet=True))
+            model = altimetry.fit_model(seen, kind, area, given_covariance, Notes(quiet=True))
         except InputError as error:
-            raise InputError(f"With the satellite '{satellites[number]}' withheld: {error}") from error
-        parts.append(predict_heights(model, table[fold == number], kind).assign(fold=number))
-    return pd.concat(parts).sort_index()
+            raise InputError(f"With the satellite '{satellites[fold]}' withheld: {error}") from error
+        return predict_heights(model, heights[fold_of_height == fold], kind)
+
+    return _predict_each_fold(predict, len(satellites), checkpoints).sort_index()
+
+
+def _predict_each_fold(
+    predict: Callable[[int], pd.DataFrame], folds: int, checkpoints: Checkpoints | None
+) -> pd.DataFrame:
+    """Join the tables of all folds. With `checkpoints`, each is saved, and one that is saved is not computed again."""
+    if checkpoints is not None and checkpoints.names():
+        run_log.warning(f"Resuming: {len(checkpoints.names())} of {folds} folds are done.")
+    tables = []
+    for fold in progress.show(range(folds), "Cross-validating"):
+        table = predict(fold) if checkpoints is None else checkpoints.table(str(fold), partial(predict, fold))
+        tables.append(table.assign(fold=fold))
+    return pd.concat(tables)
 
 
 def check_satellites(names: Collection[str]) -> None:
+    """Refuse to cross-validate with fewer than two satellites."""
     if len(names) < 2:
         raise InputError(
             f"Cross-validation withholds whole satellites, and there is only {listing(names)}. Give more, or name the "
@@ -94,7 +157,7 @@ def check_satellites(names: Collection[str]) -> None:
 
 
 def height_skill(heights: pd.DataFrame) -> dict[str, float]:
-    """The count, rms height, rms error and 90% coverage of predicted heights that lie in the map."""
+    """Score the predicted heights that lie in the map: their count, rms height, rms error and 90% coverage."""
     heights = heights.dropna(subset="predicted")
     error = heights["observed"] - heights["predicted"]
     return {
@@ -106,7 +169,7 @@ def height_skill(heights: pd.DataFrame) -> dict[str, float]:
 
 
 def skill(steps: pd.DataFrame) -> dict[str, float]:
-    """The count, rms displacement, rms vector error and 90% coverage of predicted steps."""
+    """Score the predicted steps of floes: their count, rms displacement, rms vector error and 90% coverage."""
     steps = steps.dropna(subset="predicted_dx")
     observed = steps[["dx", "dy"]].to_numpy()
     error = observed - steps[["predicted_dx", "predicted_dy"]].to_numpy()
@@ -119,6 +182,7 @@ def skill(steps: pd.DataFrame) -> dict[str, float]:
 
 
 def one_day_steps(steps: pd.DataFrame) -> pd.DataFrame:
+    """Return the steps that last a day, to within six hours."""
     duration = steps["end"] - steps["start"]
     days = duration.dt.total_seconds() / DAY if duration.dtype.kind == "m" else duration
     return steps[abs(days - 1) < 0.25]

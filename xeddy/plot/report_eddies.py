@@ -1,6 +1,6 @@
 """The eddies that the report's page can mark, list and show through time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,9 @@ import pandas as pd
 from xeddy.core.catalog import positions_in
 from xeddy.plot.canvas import POLARITY_NAMES
 from xeddy.plot.report_maps import Painter
+from xeddy.statistics.consensus import Plan
+from xeddy.statistics.histories import Span, in_order_of_id, summarize_spans
+from xeddy.statistics.summary import Agreement
 
 # These bound the page's size, whatever the record's length.
 MOST_EDDIES, MOST_MARKS, MOST_POINTS, MOST_POINTS_OF_ONE = 1000, 1500, 50_000, 200
@@ -29,6 +32,29 @@ class Shown(NamedTuple):
 
     histories: pd.DataFrame  # of the longest-lived eddies, longest first
     table: pd.DataFrame  # their rows, and all rows of the maps' times; each with its `step`
+
+
+class Tabulated(NamedTuple):
+    """What the tables, the summary and the report need of a whole consensus."""
+
+    histories: pd.DataFrame  # a row for every eddy
+    shown: Shown
+    agreement: Agreement
+
+
+def tabulate(plan: Plan, spans: Iterable[Span], mapped_steps: Sequence[int]) -> Tabulated:
+    """Go through a consensus in order of time, and keep each eddy's history and the rows that the page shows."""
+    histories = []
+    shown = None
+    rows = 0
+    significant_rows = 0
+    for ended in summarize_spans(plan, spans):
+        histories.append(ended.histories)
+        shown = choose_shown([ended] if shown is None else [shown, ended], mapped_steps)
+        rows += len(ended.table)
+        significant_rows += int(ended.table["significant"].sum())
+    assert shown is not None
+    return Tabulated(in_order_of_id(histories), shown, Agreement(plan.min_probability, rows, significant_rows))
 
 
 def choose_shown(parts: Sequence[tuple[pd.DataFrame, pd.DataFrame]], steps: Sequence[int]) -> Shown:

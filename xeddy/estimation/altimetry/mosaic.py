@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import dask.array as da
@@ -16,6 +15,7 @@ from xeddy.core import blocks
 from xeddy.estimation.altimetry.kriging import MEMBERS_PER_SOLVE
 from xeddy.estimation.altimetry.model import SeaLevelModel
 from xeddy.estimation.altimetry.tiles import Tile
+from xeddy.io.checkpoints import Checkpoints
 
 # The members that share a tile's task are as many as keep one window of the whole map under this many values.
 _VALUES_PER_BATCH = 2**27
@@ -28,18 +28,23 @@ class Piece(NamedTuple):
     window: int
     patch: int
 
+    @property
+    def name(self) -> str:
+        """The name of this piece's checkpoint."""
+        return f"{self.first_member}-{self.window}-{self.patch}"
+
 
 @dataclass(frozen=True, eq=False)
 class Mosaic:
     """`function(model, tile)` gives (1, time, cell). Given `members`, it also takes a range of them as `members=`.
 
-    With a `folder`, pieces are read from the files there that `save` wrote.
+    With `checkpoints`, the pieces are read from there, once each one's `saving_task` has run.
     """
 
     model: SeaLevelModel
     function: Callable[..., np.ndarray]
     members: int | None = None
-    folder: Path | None = None
+    checkpoints: Checkpoints | None = None
 
     @cached_property
     def _batch(self) -> int:
@@ -59,26 +64,31 @@ class Mosaic:
             return function
         return partial(function, members=range(piece.first_member, min(piece.first_member + self._batch, self.members)))
 
-    def kept_in(self, folder: Path) -> Self:
-        return replace(self, folder=folder)
+    def kept_in(self, checkpoints: Checkpoints) -> Self:
+        """Return the same mosaic, with its pieces saved in `checkpoints` and read from there."""
+        return replace(self, checkpoints=checkpoints)
 
-    def path(self, piece: Piece) -> Path:
-        assert self.folder is not None
-        return self.folder / f"{'-'.join(map(str, piece))}.npy"
+    def unsaved_pieces(self) -> list[Piece]:
+        """Return the pieces that the checkpoints still lack."""
+        assert self.checkpoints is not None
+        saved = self.checkpoints.names()
+        return [piece for piece in self.pieces if piece.name not in saved]
 
-    def save(self, piece: Piece, write: Callable[[np.ndarray, Path], None]) -> Delayed:
-        """A task that computes the piece, and has `write` put it in its file."""
-        return delayed(write)(delayed(self._task(piece))(blocks.share(self.model)), self.path(piece))
+    def saving_task(self, piece: Piece) -> Delayed:
+        """Return a dask task that computes one piece and saves it."""
+        assert self.checkpoints is not None
+        values = delayed(self._task(piece))(blocks.share(self.model))
+        return delayed(self.checkpoints.save_array)(piece.name, values)
 
     def blend(self, sizes: tuple[int, int]) -> da.Array:
         """(member, time, y, x), in chunks of `sizes` members and times."""
         model, shared, batch = self.model, blocks.share(self.model), self._batch
         steps, members = model.area.seconds.size, self.members or 1
         chunks = da.core.normalize_chunks((*sizes, -1, -1), (members, steps, *model.area.grid.shape))
-        tiles = f"krige-{tokenize(model, self.function, self.members, self.folder)}"
+        tiles = f"krige-{tokenize(model, self.function, self.members, self.checkpoints)}"
         name = f"blend-{tokenize(tiles, sizes)}"
         graph: dict[Any, Any] = {}
-        if self.folder is None:
+        if self.checkpoints is None:
             graph = {(tiles, *piece): (self._task(piece), shared.key) for piece in self.pieces}
         for m, t in np.ndindex(len(chunks[0]), len(chunks[1])):
             own_members, own_steps = (range(i * size, i * size + own[i]) for i, size, own in zip((m, t), sizes, chunks))
@@ -89,23 +99,23 @@ class Mosaic:
                 if start - margin < own_steps.stop and stop + margin > own_steps.start
                 for patch in range(len(model.patches))
             ]
-            parts = [(tiles, *piece) if self.folder is None else self.path(piece) for piece in pieces]
+            computed = [(tiles, *piece) for piece in pieces] if self.checkpoints is None else self.checkpoints
             graph[name, m, t, 0, 0] = (
                 partial(_blend, pieces=pieces, members=own_members, steps=own_steps),
                 shared.key,
-                parts,
+                computed,
             )
         layers = HighLevelGraph.from_collections(name, graph, dependencies=[shared])
         return da.Array(layers, name, chunks, meta=np.empty((0,) * 4, np.float32))
 
 
 def _blend(
-    model: SeaLevelModel, parts: list[np.ndarray | Path], *, pieces: list[Piece], members: range, steps: range
+    model: SeaLevelModel, computed: list[np.ndarray] | Checkpoints, *, pieces: list[Piece], members: range, steps: range
 ) -> np.ndarray:
     area = model.area
     total = np.zeros((len(members), len(steps), *area.grid.shape), np.float32)
-    for piece, part in zip(pieces, parts):
-        values = np.load(part, mmap_mode="r") if isinstance(part, Path) else part
+    for number, piece in enumerate(pieces):
+        values = computed.load_array(piece.name) if isinstance(computed, Checkpoints) else computed[number]
         own_steps, in_time = model.windows[piece.window].reach(area.seconds.size)
         rows, columns, in_space = model.patches[piece.patch].cells(area)
         to_members, from_members = _overlap(members, piece.first_member, len(values))

@@ -1,0 +1,127 @@
+"""The main run: from an ensemble to a tracked catalog, a probability map, tables and a report."""
+
+import contextlib
+import dataclasses
+import warnings
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+
+from xeddy.core import times
+from xeddy.detection import identification
+from xeddy.detection.criteria.okubo_weiss import OkuboWeiss, pooled_sigma
+from xeddy.detection.criterion import Criterion
+from xeddy.errors import InputError, InputWarning, run_log
+from xeddy.io.checkpoints import Checkpoints, name_run
+from xeddy.io.grids.description import describe
+from xeddy.plot.report_maps import Scene
+from xeddy.runs import saved_eddies
+from xeddy.runs.append import EarlierOutput
+from xeddy.runs.append_checks import check_appendable, check_same_method, has_pooled_sigma
+from xeddy.runs.cluster import ClusterOptions, computing
+from xeddy.runs.identify_options import IdentifyOptions
+from xeddy.runs.output_folder import OutputFolder, is_complete
+from xeddy.runs.products import PRODUCTS, Origin, write_products
+from xeddy.runs.run_input import RunInput
+from xeddy.statistics.consensus import consensus
+from xeddy.tracking.joining import concat
+from xeddy.tracking.tracks import track, without_tracks
+
+# OkuboWeiss refuses a sigma of zero, which is what a flow at rest has.
+_LEAST_SIGMA = 1e-300
+
+
+def identify_into(
+    output: Path,
+    source: RunInput,
+    given: IdentifyOptions,
+    *,
+    append: bool,
+    resume: bool,
+    overwrite: bool,
+    cluster: ClusterOptions,
+    command: str,
+) -> None:
+    """Fill the folder `output` with the eddies of `source`. The report shows `command` as what made it."""
+    if append and overwrite:
+        raise InputError("--append adds to the earlier output, and --overwrite replaces it. Drop one.")
+    run_name = name_run(source.fingerprints(), tokenize(vars(given)), append)
+    if resume and is_complete(output, PRODUCTS, run_name):
+        return
+    folder = OutputFolder(
+        output, PRODUCTS, overwrite=overwrite or append, inputs=source.paths, run_name=run_name, resume=resume
+    )
+    with contextlib.ExitStack() as stack:
+        if append:
+            # The earlier output is read under the folder's lock, so that no other run changes it meanwhile.
+            stack.enter_context(folder)
+            earlier = EarlierOutput(folder.path)
+            ensemble, options = _open_later_times(source, given, earlier)
+        else:
+            # Bad input is refused before the folder is entered, which would clear an unfinished run's checkpoints.
+            earlier = None
+            ensemble, options = _open_and_check(source, given)
+            if options.method is None and "ssh" in ensemble:
+                run_log.info(
+                    "Using Okubo-Weiss, the default. On height data, --method ssh_contour is what eddy atlases use."
+                )
+            stack.enter_context(folder)
+        threads = stack.enter_context(computing(cluster))
+
+        catalog, scene = _find_eddies(ensemble, options, folder.checkpoints, threads)
+        run_log.info("Tracking")
+        if earlier is not None:
+            catalog = concat([without_tracks(earlier.catalog), catalog], "time")
+        tracks = track(catalog.assign_attrs(run=run_name), **options.tracking)
+        write_products(tracks, Origin(scene, command, options.agreement, options.to_stored(), earlier), folder)
+
+
+def _open_and_check(source: RunInput, options: IdentifyOptions) -> tuple[xr.Dataset, IdentifyOptions]:
+    """Open the ensemble, and build every lazy result on one member, so that a bad option fails before the long part."""
+    ensemble, options = source.open(options)
+    run_log.info("\n".join(describe(ensemble)))
+    times.in_seconds(ensemble["time"])  # This refuses times in unknown units.
+    one_member = identification.identify(
+        ensemble.isel(member=[0]), options.criterion(ensemble), max_eddies=options.max_eddies, vertices=options.vertices
+    )
+    with warnings.catch_warnings():
+        # The run itself gives these warnings later.
+        warnings.simplefilter("ignore", InputWarning)
+        consensus(track(one_member, **options.tracking), **options.agreement)
+    return ensemble, options
+
+
+def _open_later_times(
+    source: RunInput, given: IdentifyOptions, earlier: EarlierOutput
+) -> tuple[xr.Dataset, IdentifyOptions]:
+    """Open the ensemble with the earlier run's options where none are given, and check that it continues that run."""
+    earlier_options = IdentifyOptions.from_stored(earlier.record.options, given)
+    check_same_method(earlier_options, given)
+    ensemble, options = _open_and_check(source, given.inheriting(earlier_options))
+    check_appendable(earlier.catalog, earlier_options, ensemble, options)
+    return ensemble, options
+
+
+def _find_eddies(
+    ensemble: xr.Dataset, options: IdentifyOptions, checkpoints: Checkpoints, threads: int
+) -> tuple[xr.Dataset, Scene]:
+    """Find and save every block's eddies. Return their lazy catalog, and what the report needs to draw them."""
+    criterion = options.criterion(ensemble)
+    scene = Scene(ensemble, _with_sigma_known(criterion, ensemble, checkpoints))
+    rows = identification.eddy_rows(ensemble, scene.criterion, options.max_eddies, options.vertices)
+    of_blocks = checkpoints.subfolder("eddies")
+    saved_eddies.find_and_save(rows, of_blocks, threads)
+    saved_rows, slots = saved_eddies.read_saved(rows, of_blocks, options.vertices)
+    return identification.as_catalog(saved_rows, ensemble, criterion, slots, options.vertices), scene
+
+
+def _with_sigma_known(criterion: Criterion, ensemble: xr.Dataset, checkpoints: Checkpoints) -> Criterion:
+    """Replace a pooled sigma by its number, so that neither a batch nor a resumed run computes it again."""
+    if not (isinstance(criterion, OkuboWeiss) and has_pooled_sigma(criterion)):
+        return criterion
+    if "sigma" not in checkpoints.names():
+        run_log.info("Reading the input a first time, for the pooled sigma")
+        checkpoints.save_array("sigma", np.array([max(float(pooled_sigma(ensemble)), _LEAST_SIGMA)]))
+    return dataclasses.replace(criterion, sigma=float(checkpoints.load_array("sigma")[0]))
