@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import xeddy
 from tests.released.output_folder import TABLES
 
 
@@ -29,4 +30,9 @@ def assert_holds_all_six_days(released):
 def test_the_command_appends_with_the_settings_that_the_release_stored(command, released):
     code, printed = command("identify", released / "later.nc", "-o", released / "out", "--append")
     assert code == 0, printed
+    assert_holds_all_six_days(released)
+
+
+def test_python_appends_too(released):
+    xeddy.run(xeddy.open_ensemble(released / "later.nc"), released / "out", append=True)
     assert_holds_all_six_days(released)
