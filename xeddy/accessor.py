@@ -695,6 +695,52 @@ class EddyAccessor:
 
         write_csv(self.to_dataframe(), new_file(path, overwrite=overwrite))
 
+    def to_report(
+        self,
+        path: str | PathLike[str],
+        *,
+        fields: xr.Dataset | None = None,
+        title: str | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write a catalog's report: one HTML page that needs no network.
+
+        The page has maps of the members' eddies, the tracks with a table from which to follow one, and the counts,
+        sizes and lifetimes. It shows the eddies of `consensus` with its default options. A catalog with no tracks is
+        tracked first, with the defaults of `track`. One with no outlines has its eddies drawn as circles.
+
+        Parameters
+        ----------
+        path : path
+            The file to write, whose name ends in ".html".
+        fields : xarray.Dataset, optional
+            The ensemble, or a single field, to draw under the eddies. It must have the catalog's times, and may be on
+            another grid. Its height is drawn for "ssh_contour" and for an atlas, and otherwise its vorticity. By
+            default only the land is drawn.
+        title : str, optional
+            The page's title. The default names the catalog's span of time.
+        overwrite : bool, default False
+            Replace the file if it exists.
+
+        See Also
+        --------
+        xeddy.run : Find the eddies, and write the report beside the catalog and its tables.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile, xeddy
+        >>> heights = xeddy.tutorial.altimetry(days=3, size=40)
+        >>> cyclones = heights.eddy.boundaries("ssh_contour").eddy.select(polarity="cyclonic")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     page = pathlib.Path(folder, "cyclones.html")
+        ...     cyclones.eddy.to_report(page, fields=heights, title="Cyclones in June")
+        ...     "<h1>Cyclones in June</h1>" in page.read_text("utf-8")
+        True
+        """
+        from xeddy.plot.report_of_catalog import write_report
+
+        write_report(self._ds, path, fields=fields, title=title, overwrite=overwrite)
+
     def to_geojson(self, path: str | PathLike[str] | None = None, *, overwrite: bool = False) -> dict[str, Any]:
         """The outlines of `boundaries`, or of their consensus, as a GeoJSON FeatureCollection, and in any `path`.
 

@@ -46,7 +46,10 @@ class Contents(NamedTuple):
     maps: Mapping[int, bytes]  # by step
     summary: Sequence[str]
     commands: Sequence[str]
-    story: Story
+    story: Story = Story()
+    title: str | None = None  # by default, the record's span of time
+    shapes: str = "outlines"  # what the maps draw of each eddy: that, or "circles"
+    stands_alone: bool = False  # whether the page has no tables beside it
 
 
 def render_report(contents: Contents, painter: Painter) -> str:
@@ -78,7 +81,9 @@ def render_report(contents: Contents, painter: Painter) -> str:
     pages.filters |= {"png_url": _png_url, "webp_url": _webp_url, "shorten": _shorten}
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return pages.get_template("report.html").render(
-        span=times.span(catalog["time"]),
+        title=f"Eddies, {times.span(catalog['time'])}" if contents.title is None else contents.title,
+        shapes=contents.shapes,
+        all_histories="catalog.eddy.histories()" if contents.stands_alone else "histories.csv",
         method=catalog.attrs.get("method", ""),
         data=data,
         radius=contents.agreement["radius"] / 1e3,
@@ -134,6 +139,8 @@ def _statistics(contents: Contents) -> tuple[dict[str, bytes], dict[str, str]]:
 
 
 def _describe_tracking(attrs: Mapping[Any, Any]) -> str:
+    if "linking" not in attrs:
+        return "The tracks are those that the catalog came with."
     gaps = f"may go unseen for {attrs['max_gap']} step(s)" if attrs["max_gap"] else "ends when it is first missed"
     return (
         f"Tracks are linked by {attrs['linking']}. An eddy moves up to {attrs['max_distance'] / 1e3:g} km a day, or "

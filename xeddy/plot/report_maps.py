@@ -57,26 +57,41 @@ def steps_shown(times: int) -> list[int]:
 class Found(NamedTuple):
     """What the maps show. `frames` are their times' places in `rows`."""
 
-    fields: list[xr.DataArray]
+    fields: list[xr.DataArray]  # one with no long_name shows only the land
     rows: Rows
     frames: Sequence[int]
+    shapes: str = "outlines"  # or "circles"
+
+
+def members_shown(grid: Grid, map_count: int) -> int:
+    """Return how many members the maps draw. On a very large grid more outlines would only blur together."""
+    affordable = _CELLS_SEARCHED / (max(map_count, 5) * np.prod(grid.shape))
+    return int(np.clip(affordable, _FEWEST_MEMBERS, _MOST_MEMBERS))
 
 
 def find_for_maps(scene: Scene, steps: Sequence[int]) -> Found:
     grid = Grid.from_dataset(scene.ensemble)
-    # On a very large grid more outlines would only blur together.
-    affordable = _CELLS_SEARCHED / (max(len(steps), 5) * np.prod(grid.shape))
-    members = int(np.clip(affordable, _FEWEST_MEMBERS, _MOST_MEMBERS))
-    some = scene.ensemble.isel(member=slice(members))
+    some = scene.ensemble.isel(member=slice(members_shown(grid, len(steps))))
     # That criterion looks ahead in time.
     searched = some if isinstance(scene.criterion, LAVD) else some.isel(time=steps)
     rows = eddy_rows(searched, scene.criterion, None, _VERTICES)
     rows = rows.map_blocks(_only_boundaries, meta=blocks.meta_like(rows))
-    field = _background(some.isel(time=steps), scene.criterion)
-    mean = field.copy(data=field.data.map_blocks(np.asarray)).mean("member", keep_attrs=True)
+    mean = _mean_background(some.isel(time=steps), scene.criterion)
     parts, values = dask.compute(rows.to_delayed(optimize_graph=False)[..., 0, 0].tolist(), mean.data)
     fields = [_as_shown(frame, scene.criterion, grid) for frame in mean.copy(data=values)]
     return Found(fields, schema.join_blocks(parts), steps if searched is some else range(len(steps)))
+
+
+def backgrounds(scene: Scene) -> list[xr.DataArray]:
+    """Return the field to draw under the eddies, at each time of the scene."""
+    grid = Grid.from_dataset(scene.ensemble)
+    some = scene.ensemble.isel(member=slice(members_shown(grid, scene.ensemble.sizes["time"])))
+    return [_as_shown(frame, scene.criterion, grid) for frame in _mean_background(some, scene.criterion).compute()]
+
+
+def _mean_background(ensemble: xr.Dataset, criterion: Criterion) -> xr.DataArray:
+    field = _background(ensemble, criterion)
+    return field.copy(data=field.data.map_blocks(np.asarray)).mean("member", keep_attrs=True)
 
 
 def _only_boundaries(rows: Rows) -> Rows:
@@ -129,16 +144,15 @@ class Painter:
         # Pictures are compressed beside the drawing of the next.
         with ThreadPoolExecutor(1) as compressor:
             pictures = (
-                self._frame(found.fields[number], found.rows, found.frames[number])
+                self._frame(found.fields[number], found.rows, found.frames[number], found.shapes)
                 for number in progress.show(range(len(found.fields)), "Drawing maps")
             )
             return list(compressor.map(_as_webp, pictures))
 
-    def _frame(self, field: xr.DataArray, found: Rows, time: int) -> Image.Image:
+    def _frame(self, field: xr.DataArray, found: Rows, time: int, shapes: str) -> Image.Image:
         canvas, before, values = self._canvas, set(self._canvas.ax.collections), field.values
         size = np.quantile(abs(values[np.isfinite(values)]), 0.98) if np.isfinite(values).any() else 0
         limit, members = float(f"{size or 1:.1g}"), found.shape[0]
-        label = maps.label_of(field) + (f", and the outlines of {members} members" if members > 1 else "")
         colours = _FIELD_COLOURS(values / limit / 2 + 0.5, bytes=True)
         colours[~np.isfinite(values)] = _LAND
         self._paint(colours)
@@ -150,8 +164,14 @@ class Painter:
             canvas.rings(rings, found.frame[own], colors=colour, linewidths=width, alpha=maps.outline_alpha(members))
         canvas.unobserved(field)
         for artist in [own for own in canvas.ax.collections if own not in before]:
+            # Cartopy fits its own clipping only when it draws the whole axes.
+            artist.set_clip_path(None)
+            artist.set_clip_box(canvas.ax.bbox)
             canvas.ax.draw_artist(artist)
             artist.remove()
+        if "long_name" not in field.attrs:
+            return self._finished(None)
+        label = maps.label_of(field) + (f", and the {shapes} of {members} members" if members > 1 else "")
         return self._finished((limit, label))
 
     # Matplotlib is slow to draw cells and labels, so each is drawn once, and a map is put together from those.

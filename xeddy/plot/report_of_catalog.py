@@ -1,0 +1,188 @@
+"""`to_report`: the report of a catalog that the user holds, which shows exactly that catalog's eddies."""
+
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from xeddy.core import blocks, times
+from xeddy.core import catalog as schema
+from xeddy.core.catalog import Rows
+from xeddy.core.grid import Grid
+from xeddy.detection.criteria.ssh_contour import SSHContour
+from xeddy.detection.criterion import Criterion
+from xeddy.detection.methods import as_criterion
+from xeddy.errors import InputError, listing
+from xeddy.io.exchange.writing import new_file, whole_or_nothing, write_zarr
+from xeddy.io.grids.standard import read
+from xeddy.plot.maps import water_mask
+from xeddy.plot.report import Contents, render_report
+from xeddy.plot.report_eddies import tabulate
+from xeddy.plot.report_maps import Found, Painter, Scene, backgrounds, members_shown, steps_shown
+from xeddy.statistics.consensus import Plan
+from xeddy.statistics.histories import walk
+from xeddy.statistics.lifetimes import survival
+from xeddy.statistics.probability import member_blocks, probability
+from xeddy.statistics.summary import summarize
+from xeddy.tracking.tracks import track
+
+_CIRCLE_VERTICES = 32
+
+
+def write_report(
+    catalog: xr.Dataset, path: str | os.PathLike[str], *, fields: xr.Dataset | None, title: str | None, overwrite: bool
+) -> None:
+    """Write the report of any catalog of members to `path`. `fields` are drawn under the eddies."""
+    target = _checked_path(path, overwrite=overwrite)
+    eddies, grid = member_blocks(catalog)
+    if missing := [name for name in ("radius", *schema.position_columns(grid)) if name not in eddies]:
+        raise InputError(f"The report needs {listing(missing)}, which the catalog lacks. Keep that when you select.")
+    for dim in ("member", "time"):
+        if dim not in eddies.coords:
+            raise InputError(f"The catalog has no {dim} labels. Select from it without drop=True.")
+    is_tracked = "track" in eddies
+    if not is_tracked:
+        eddies = track(eddies)
+    steps = steps_shown(eddies.sizes["time"])
+    # Fields that do not fit are refused before the long part.
+    scene = None if fields is None else _scene_of(fields, eddies.isel(time=steps), grid)
+
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # The page asks many questions, and each would find and track the eddies again unless they are stored first.
+    # The store lies beside the page, where a cluster's workers can reach it.
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xeddy-") as aside:
+        if blocks.is_lazy(catalog) or not is_tracked:
+            eddies = _stored(eddies, Path(aside, "catalog.zarr"))
+        page = _render(eddies, steps, scene, title)
+    with whole_or_nothing(target) as file:
+        file.write(page.encode("utf-8"))
+
+
+def _checked_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
+    if "://" in os.fspath(path):
+        raise InputError(f"The report must be a file on this machine, but is '{path}'. Copy it there afterwards.")
+    target = Path(path).expanduser()
+    if target.is_dir() or target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is one HTML file, so '{path}' will not do. Give a name that ends in .html.")
+    return new_file(target, overwrite=overwrite)
+
+
+def _stored(catalog: xr.Dataset, store: Path) -> xr.Dataset:
+    """Compute the catalog's lazy variables into `store`, and return the catalog with them read from there."""
+    lazy = {name: variable for name, variable in catalog.variables.items() if variable.chunks is not None}
+    # Zarr needs chunks of one size, which a selection or a join may not have left.
+    even_chunks = {dim: max(sizes) for dim, sizes in catalog["polarity"].chunksizes.items()}
+    write_zarr(xr.Dataset(lazy).drop_encoding().drop_attrs().chunk(even_chunks), store)
+    stored = xr.open_zarr(store)
+    result = catalog.copy()
+    for name in lazy:
+        result[name] = catalog.variables[name].copy(data=stored[name].data)
+    return result
+
+
+def _render(catalog: xr.Dataset, steps: Sequence[int], scene: Scene | None, title: str | None) -> str:
+    """Return the page of a tracked catalog, with maps of these time steps."""
+    plan = Plan.of(catalog)
+    tables = tabulate(plan, walk(plan), steps)
+    curves = survival(catalog).compute()
+    found = _for_maps(catalog.isel(time=steps), plan.grid, scene)
+    painter = Painter(plan.grid)
+    contents = Contents(
+        catalog=catalog,
+        shown=tables.shown,
+        eddy_count=len(tables.histories),
+        survival=curves,
+        agreement={"radius": plan.reach, "min_probability": plan.min_probability},
+        maps=dict(zip(steps, painter.eddies(found))),
+        summary=summarize(catalog, probability(catalog, radius=plan.reach), tables.agreement, curves),
+        commands=[],
+        title=title,
+        shapes=found.shapes,
+        stands_alone=True,
+    )
+    return render_report(contents, painter)
+
+
+def _for_maps(catalog: xr.Dataset, grid: Grid, scene: Scene | None) -> Found:
+    """Gather what the maps show at each time of `catalog`: the background, and the eddies of its first members."""
+    steps = range(catalog.sizes["time"])
+    if scene is None:
+        fields = [_blank_water(catalog.isel(time=step), grid) for step in steps]
+    else:
+        fields_grid = Grid.from_dataset(scene.ensemble)
+        fields = [_on_grid(field, fields_grid, grid) for field in backgrounds(scene)]
+    if "spread_ratio" in catalog.coords:
+        ratios = catalog["spread_ratio"].values
+        fields = [field.assign_coords(spread_ratio=(field.dims, ratio)) for field, ratio in zip(fields, ratios)]
+
+    shown = schema.chunk_catalog(catalog.isel(member=slice(members_shown(grid, len(steps)))))
+    outline_names = [f"boundary_{name}" for name in grid.position_names]
+    if all(name in shown for name in outline_names):
+        return Found(fields, schema.gather(schema.compact(shown, outline_names)), steps)
+    cores = schema.gather(schema.compact(shown, ["radius", *schema.position_columns(grid)]))
+    return Found(fields, _with_circles(cores, grid), steps, shapes="circles")
+
+
+def _blank_water(frame: xr.Dataset, grid: Grid) -> xr.DataArray:
+    """Return a (y, x) field that is 0 where any member has data, and NaN elsewhere."""
+    water = water_mask(frame, grid)
+    values = np.zeros(grid.shape) if water is None else np.where(water, 0.0, np.nan)
+    return xr.DataArray(values, dims=("y", "x"))
+
+
+def _with_circles(cores: Rows, grid: Grid) -> Rows:
+    """Give each eddy the circle of its radius as an outline."""
+    row, column = grid.indices(cores.positions)
+    cell = grid.cells_of(row, column)
+    dx, dy = (np.broadcast_to(side, grid.shape)[cell] for side in grid.cell_sides)
+    angle = np.linspace(0, 2 * np.pi, _CIRCLE_VERTICES + 1)
+    rows = row[:, None] + np.outer(cores.columns["radius"] / dy, np.sin(angle))
+    columns = column[:, None] + np.outer(cores.columns["radius"] / dx, np.cos(angle))
+    circles = grid.positions(rows.ravel(), columns.ravel())
+    outlines = {f"boundary_{name}": values.reshape(rows.shape) for name, values in circles.items()}
+    return cores._replace(columns=cores.columns | outlines)
+
+
+def _scene_of(fields: xr.Dataset, catalog: xr.Dataset, grid: Grid) -> Scene:
+    """Return the fields at the catalog's times, with the criterion whose own field is to be drawn."""
+    if not isinstance(fields, xr.Dataset):
+        raise InputError(f"fields must be the Dataset that the eddies were found in, but is {type(fields).__name__}.")
+    ensemble = read(fields).ensemble
+    steps = ensemble.indexes["time"].get_indexer(catalog.indexes["time"])
+    if (steps < 0).any():
+        raise InputError(
+            f"The fields ({times.span(ensemble['time'])}) lack some of the catalog's times, such as "
+            f"{times.labels(catalog['time'][steps < 0])[0]}. Give fields for all of them, or select the catalog."
+        )
+    fields_grid = Grid.from_dataset(ensemble)
+    if fields_grid.on_sphere != grid.on_sphere or not _cells_under(fields_grid, grid)[2].any():
+        raise InputError("The fields lie elsewhere than the catalog's grid. Give those that the eddies were found in.")
+    return Scene(ensemble.isel(time=steps), _criterion_to_draw(catalog, ensemble))
+
+
+def _criterion_to_draw(catalog: xr.Dataset, ensemble: xr.Dataset) -> Criterion:
+    """Return a criterion that looks at the same field as the catalog's did: the filtered height, or the vorticity."""
+    method = catalog.attrs.get("method")
+    if method == SSHContour.name:
+        return as_criterion(SSHContour(filter_wavelength=catalog.attrs.get("filter_wavelength")), ensemble)
+    return as_criterion(SSHContour.name if method == "atlas" else "okubo_weiss", ensemble)
+
+
+def _cells_under(source: Grid, target: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the row and the column of `source` under each cell of `target`, and whether there is one."""
+    # A map projection's own x and y say nothing of another grid.
+    names = ("lon", "lat") if target.on_sphere else ("x", "y")
+    centres = {name: np.broadcast_to(target.centres[name], target.shape).ravel() for name in names}
+    is_known = np.all([np.isfinite(values) for values in centres.values()], axis=0)
+    row, column = source.indices({name: np.nan_to_num(values) for name, values in centres.items()})
+    return (*source.cells_of(row, column), is_known & source.contains(row, column))
+
+
+def _on_grid(field: xr.DataArray, source: Grid, target: Grid) -> xr.DataArray:
+    """Return a (y, x) field on the `target` grid, from the nearest cell. It is NaN where the field does not reach."""
+    row, column, is_covered = _cells_under(source, target)
+    values = np.where(is_covered, field.values[row, column], np.nan)
+    return xr.DataArray(values.reshape(target.shape), dims=("y", "x"), attrs=field.attrs)
