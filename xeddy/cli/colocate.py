@@ -14,36 +14,52 @@ from xeddy.io.exchange.writing import write_csv
 from xeddy.io.trajectories.reader import SUFFIXES
 from xeddy.statistics.colocation import COLUMNS, colocate
 
+# The decimals that are written of each of `COLUMNS`: two probabilities, a distance in metres, and one in radii
+_DECIMALS = (6, 6, 1, 4)
+# The user's own numbers are written back with all the digits that they can have.
+_DIGITS = 15
+
 
 def colocate_files(catalog: str, points: Sequence[str], options: Options, output: Path, *, overwrite: bool) -> None:
+    """Write the table of the points in the files `points`, with the added columns, and say what it holds."""
     paths = files.expand(points, SUFFIXES)
+    target = _checked_target(output, inputs=[catalog, *paths], overwrite=overwrite)
+    table = colocate(_open_catalog(catalog), paths, as_text=True, **options)
+    # They come last, under other names where the user's table has these already.
+    added = table.columns[-len(COLUMNS) :]
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xeddy-") as aside:
+        unfinished = Path(aside, target.name)
+        write_csv(table.round(dict(zip(added, _DECIMALS))), unfinished, digits=_DIGITS)
+        unfinished.replace(target)
+    p_cyclone = table[added[0]]
+    p_anticyclone = table[added[1]]
+    print(
+        f"Of {len(table)} points, {(p_cyclone > 0.5).sum()} are probably in a cyclone and "
+        f"{(p_anticyclone > 0.5).sum()} in an anticyclone. {p_cyclone.isna().sum()} have no answer: they lie outside "
+        f"the record or the grid, are on land, or could not be read.\nWrote {target}"
+    )
+
+
+def _checked_target(output: Path, inputs: Sequence[str], *, overwrite: bool) -> Path:
+    """Return the file to write for this --output, which may be a folder."""
     if output.is_dir() or not output.suffix:
         output = output / "colocated.csv"
     if output.suffix.lower() not in (".csv", ".txt"):
         raise InputError(f"The result is a CSV table, so '{output}' would mislead. Give an --output that ends in .csv.")
-    if any(output.resolve() == Path(path).resolve() for path in (catalog, *paths)):
+    if any(output.resolve() == Path(path).resolve() for path in inputs):
         raise InputError(f"Writing to '{output}' would replace an input. Choose another --output.")
     if output.exists() and not overwrite:
         raise InputError(f"'{output}' already exists. Pass --overwrite, or choose another --output.")
-    table = colocate(_open_catalog(catalog), paths, as_text=True, **options)
-    ours = table.columns[-len(COLUMNS) :]
-    output.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=output.parent, prefix=".xeddy-") as aside:
-        write_csv(table.round(dict(zip(ours, (6, 6, 1, 4)))), Path(aside, output.name), digits=15)
-        Path(aside, output.name).replace(output)
-    cyclone, anticyclone = (table[name] for name in ours[:2])
-    print(
-        f"Of {len(table)} points, {(cyclone > 0.5).sum()} are probably in a cyclone and {(anticyclone > 0.5).sum()} in "
-        f"an anticyclone. {cyclone.isna().sum()} have no answer: they lie outside the record or the grid, are on land, "
-        f"or could not be read.\nWrote {output}"
-    )
+    return output
 
 
 def _open_catalog(path: str) -> xr.Dataset:
-    store = str(Path(path, "catalog.zarr")) if Path(path, "catalog.zarr").is_dir() else path
-    (store, *others) = files.expand(store, (".nc", ".zarr"))
-    if not others and files.is_self_describing(store):
-        catalog = files.open_file(store, decode_times=True)
+    """Open a catalog's file or store, or the catalog in an output folder."""
+    in_folder = Path(path, "catalog.zarr")
+    matches = files.expand(in_folder if in_folder.is_dir() else path, (".nc", ".zarr"))
+    if len(matches) == 1 and files.is_self_describing(matches[0]):
+        catalog = files.open_file(matches[0], decode_times=True)
         if holds_eddies(catalog):
             return catalog
     raise InputError(f"'{path}' is no catalog. Give the output of `xeddy identify` first, and then the points.")
