@@ -33,8 +33,10 @@ def inputs(tmp_path_factory):
 )
 def test_options(command, inputs, tmp_path, monkeypatch, no_compute, arguments, name):
     monkeypatch.chdir(inputs)
-    code, printed = command(*arguments, "-o", tmp_path / "out")
-    assert code != 0
+    with no_compute():
+        code, printed = command(*arguments, "-o", tmp_path / "out")
+    assert code == 2
+    assert not (tmp_path / "out").exists()
     assert name in printed.replace("_", "-")
     assert "limit" in printed
 
@@ -49,6 +51,7 @@ def test_options(command, inputs, tmp_path, monkeypatch, no_compute, arguments, 
         lambda ds: xeddy.QGOcean().run(f"{HUGE} days"),
     ],
 )
-def test_arguments(call):
-    with pytest.raises(InputError, match="limit"):
-        call(xeddy.tutorial.ensemble(members=1, days=2))
+def test_arguments(call, no_compute):
+    ds = xeddy.tutorial.ensemble(members=1, days=2).chunk()
+    with no_compute(), pytest.raises(InputError, match="limit"):
+        call(ds)
