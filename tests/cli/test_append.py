@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import xeddy
+from tests.seeds import shifted
 from xeddy.runs import products
 
 pytestmark = pytest.mark.xdist_group("append")
@@ -20,7 +21,7 @@ OPTIONS = "--perturb", "err", "--members", 4, "--method", "ssh_contour", "--link
 @pytest.fixture(scope="module")
 def days(tmp_path_factory):
     """Files of the first 5 days, and of each later one. The seventh day has more eddies than any before."""
-    folder, ds = tmp_path_factory.mktemp("days"), xeddy.tutorial.altimetry(days=7)
+    folder, ds = tmp_path_factory.mktemp("days"), xeddy.tutorial.altimetry(days=7, seed=shifted(0))
     ds["adt"][6] += 0.1 * np.sin(4 * ds.longitude) * np.sin(4 * ds.latitude)
     for name, span in {"a": slice(5), "b": slice(5, 6), "c": slice(6, 7)}.items():
         ds.isel(time=span).to_netcdf(folder / f"{name}.nc")
@@ -43,7 +44,8 @@ def assert_same_output(ours, theirs):
     for name in ("eddies.csv", "histories.csv"):
         assert (ours / name).read_text() == (theirs / name).read_text()
     pages = [
-        re.search(r'application/json">(.*)</script>', (own / "report.html").read_text())[1] for own in (ours, theirs)
+        re.search(r'application/json">(.*)</script>', (folder / "report.html").read_text())[1]
+        for folder in (ours, theirs)
     ]
     assert json.loads(pages[0]) == json.loads(pages[1])
 

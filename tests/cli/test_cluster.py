@@ -16,6 +16,7 @@ from dask.distributed import Client
 import xeddy
 from tests.cli.test_identify import assert_same_output
 from tests.estimation.oceans import small_prior, twin
+from tests.seeds import shifted
 from xeddy.runs.cluster import local_cluster
 
 pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.filterwarnings("ignore::ResourceWarning")]
@@ -30,14 +31,14 @@ def client():
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     folder = tmp_path_factory.mktemp("in")
-    ds = xeddy.tutorial.altimetry(days=8, size=48)
+    ds = xeddy.tutorial.altimetry(days=8, size=48, seed=shifted(0))
     for first in (0, 4):
         ds.isel(time=slice(first, first + 4)).to_netcdf(folder / f"{first}.nc")
     return folder
 
 
 def results(source):
-    ensemble = xeddy.open_ensemble(source).chunk(time=2).eddy.perturb(members=3, seed=0).chunk(member=1)
+    ensemble = xeddy.open_ensemble(source).chunk(time=2).eddy.perturb(members=3, seed=shifted(0)).chunk(member=1)
     tracks = ensemble.eddy.track(xeddy.OkuboWeiss(sigma="pooled"), max_gap=1)
     return (
         ensemble,
@@ -59,7 +60,7 @@ def test_results_equal_the_threaded_ones(client, source):
 
 
 def test_samples_go_to_zarr(client, tmp_path):
-    ensemble = xeddy.assimilate(twin(small_prior(), days=6)[1], small_prior()).sample(30, seed=0)
+    ensemble = xeddy.assimilate(twin(small_prior(), days=6)[1], small_prior()).sample(30, seed=shifted(0))
     client.compute(ensemble.to_zarr(tmp_path / "ensemble.zarr", compute=False)).result()
     xr.testing.assert_allclose(xr.open_zarr(tmp_path / "ensemble.zarr").compute(), ensemble.compute(), rtol=1e-6)
 
@@ -71,7 +72,7 @@ def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
         return block
 
-    ds = xeddy.tutorial.ensemble(members=4, days=12).chunk(member=1, time=3)
+    ds = xeddy.tutorial.ensemble(members=4, days=12, seed=shifted(0)).chunk(member=1, time=3)
     doomed = ds.assign(psi=ds.psi.copy(data=ds.psi.data.map_blocks(fatal_once, meta=np.empty((0,) * 4, ds.psi.dtype))))
     xr.testing.assert_identical(doomed.eddy.track().compute(scheduler=client), ds.eddy.track().compute())
     assert (tmp_path / "killed").exists()

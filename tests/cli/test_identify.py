@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import xeddy
+from tests.seeds import shifted
 from xeddy.io.grids import stack
 from xeddy.runs import products, saved_eddies
 from xeddy.runs.products import PRODUCTS
@@ -15,7 +16,7 @@ from xeddy.runs.products import PRODUCTS
 def heights(tmp_path, monkeypatch):
     """Six daily files, which make many blocks."""
     monkeypatch.setattr(xeddy.core.blocks, "CELLS_PER_CHUNK", 40 * 40)
-    ds = xeddy.tutorial.altimetry(days=6, size=40)
+    ds = xeddy.tutorial.altimetry(days=6, size=40, seed=shifted(0))
     (tmp_path / "in").mkdir()
     for day in range(6):
         ds.isel(time=[day]).to_netcdf(tmp_path / "in" / f"{day}.nc")
@@ -155,7 +156,7 @@ def test_resume_refuses_changed_input(run, heights, monkeypatch):
     mend = fail_after(monkeypatch, 18, KeyboardInterrupt())
     run()
     mend()
-    xeddy.tutorial.altimetry(days=1, size=40, seed=9).to_netcdf(heights / "new")
+    xeddy.tutorial.altimetry(days=1, size=40, seed=shifted(9)).to_netcdf(heights / "new")
     (heights / "new").replace(heights / "0.nc")
     assert run("--resume")[0] == 2
 

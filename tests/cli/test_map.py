@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import xeddy
+from tests.seeds import shifted
 from xeddy.estimation import validation
 from xeddy.io.checkpoints import Checkpoints
 
@@ -13,7 +14,7 @@ from xeddy.io.checkpoints import Checkpoints
 @pytest.fixture(scope="module")
 def arguments(tmp_path_factory):
     path = tmp_path_factory.mktemp("tracks") / "tracks.csv"
-    table = xeddy.tutorial.along_track(days=6).to_dataframe()
+    table = xeddy.tutorial.along_track(days=6, seed=shifted(0)).to_dataframe()
     table.replace({"satellite": {"j3": "=1+1"}}).to_csv(path, index=False)
     return "map", path, "--region", -30, -24, 32, 38, "--resolution", 0.25, "--mask", "none", "--members", 3
 
