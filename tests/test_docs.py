@@ -5,11 +5,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbclient
 import nbformat
 import pytest
 
 import xeddy
+from xeddy.accessor import EddyAccessor
+from xeddy.plot.methods import PlotMethods
 
 ROOT = Path(__file__).parents[1]
 
@@ -25,20 +28,34 @@ def test_a_notebook_runs_draws_and_warns_of_nothing(path, tmp_path, monkeypatch)
     assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/index.md", "docs/criteria.md", "docs/statistics.md", "docs/tracks.md"]
-)
-def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
+def python_blocks(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+# The one block of scaling.md starts a SLURM cluster.
+PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if page.name != "scaling.md"]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=lambda page: page.name)
+def test_the_code_on_a_page_runs_and_finds_eddies(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"xeddy": xeddy}
-    for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+    for code in python_blocks(page):
         exec(code, names)
+    plt.close("all")
     assert names["eddies"].eddy.count().min() > 0
 
 
-def test_the_manual_builds_without_warnings_and_lists_every_public_name(tmp_path):
+def test_the_manual_builds_without_warnings_and_has_an_entry_for_every_public_name(tmp_path):
     built = subprocess.run(
         [sys.executable, "-m", "mkdocs", "build", "--strict", "-d", tmp_path], cwd=ROOT, capture_output=True, text=True
     )
     assert built.returncode == 0, built.stderr
-    assert not [name for name in xeddy.__all__ if name not in (tmp_path / "api/index.html").read_text()]
+    headings = set(re.findall(r'<h\d id="([\w.]+)"', (tmp_path / "api/index.html").read_text("utf-8")))
+    expected = {f"xeddy.{name}" for name in xeddy.__all__ if name != "__version__"}
+    for path, methods in [
+        ("xeddy.accessor.EddyAccessor", EddyAccessor),
+        ("xeddy.plot.methods.PlotMethods", PlotMethods),
+    ]:
+        expected |= {f"{path}.{name}" for name in vars(methods) if not name.startswith("_")}
+    assert expected - headings == set()
