@@ -10,6 +10,7 @@ from benchmarks.measure import Result, Skipped
 MODULES = (
     "startup",
     "first_release",
+    "last_release",
     "reading",
     "detection",
     "globe",

@@ -10,7 +10,7 @@ from statistics import median
 from typing import NamedTuple
 
 from benchmarks.measure import Result, real_data
-from benchmarks.processes import ROOT, Cost, export_first_release, run_python, run_xeddy
+from benchmarks.processes import FIRST_RELEASE, ROOT, Cost, export_release, run_python, run_xeddy
 from benchmarks.real_floes import FRAM
 
 TURNS = 3
@@ -46,7 +46,7 @@ def compared(name: str, target: str, ours: float, theirs: float) -> Result:
 def identifying(versions: list[Version]) -> list[Result]:
     arguments = "identify", real_data() / "med-2018", "--method", "ssh_contour", "--perturb", "err"
     first, *later = ([version.command(*arguments).seconds for version in versions] for _ in range(1 + TURNS))
-    warm = [median(own) for own in zip(*later)]
+    warm = [median(seconds) for seconds in zip(*later)]
     return [
         compared("identify med-2018, time of compiling", "<= 0.4", *(a - b for a, b in zip(first, warm))),
         compared("identify med-2018, time of later runs", "<= 0.6", *warm),
@@ -89,5 +89,8 @@ def demo(versions: list[Version]) -> list[Result]:
 def run() -> list[Result]:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        versions = [Version(ROOT, folder / "ours"), Version(export_first_release(folder / "first"), folder / "theirs")]
+        versions = [
+            Version(ROOT, folder / "ours"),
+            Version(export_release(FIRST_RELEASE, folder / "first"), folder / "theirs"),
+        ]
         return [*identifying(versions), assimilating(versions), *demo(versions)]

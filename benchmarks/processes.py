@@ -1,4 +1,4 @@
-"""Whole commands, each in a process of its own, and the first release to run beside them."""
+"""Whole commands, each in a process of its own, and a release to run beside them."""
 
 import os
 import subprocess
@@ -13,6 +13,7 @@ from benchmarks.measure import Skipped
 
 ROOT = Path(__file__).parents[1]
 FIRST_RELEASE = "75cec0a"
+LAST_RELEASE = "f11d04e"
 
 # A process starts with its parent's peak memory, so a small one stands between.
 _LAUNCHER = """
@@ -31,7 +32,7 @@ class Cost(NamedTuple):
     lines: list[tuple[float, str]]  # what it printed, and after how many seconds
 
     def time_of(self, start: str) -> float:
-        """Of the last line that starts so."""
+        """Return when the last line that begins with `start` was printed."""
         return max(seconds for seconds, line in self.lines if line.startswith(start))
 
 
@@ -56,10 +57,11 @@ def run_xeddy(*arguments: object, source: Path = ROOT, variables: Mapping[str, s
         return run_python("-m", "xeddy", *arguments, "--output", output, source=source, variables=variables)
 
 
-def export_first_release(folder: Path) -> Path:
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "xeddy"], cwd=ROOT, capture_output=True)
+def export_release(commit: str, folder: Path) -> Path:
+    """Copy the package as it was at that commit into a new folder."""
+    archive = subprocess.run(["git", "archive", commit, "xeddy"], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        raise Skipped(f"this copy lacks the commit {FIRST_RELEASE}")
+        raise Skipped(f"this copy lacks the commit {commit}")
     folder.mkdir()
     subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
     return folder
