@@ -12,9 +12,9 @@ def run() -> list[Result]:
         tables = [
             turbulence(members, DAYS, seed=seed).eddy.identify().eddy.consensus().eddy.to_dataframe() for seed in SEEDS
         ]
-        agreed, significant = (
-            sum(map(count, tables)) / len(SEEDS) / DAYS for count in (len, lambda own: own.significant.sum())
-        )
+        frames = len(SEEDS) * DAYS
+        agreed = sum(len(table) for table in tables) / frames
+        significant = sum(table.significant.sum() for table in tables) / frames
         detail = f"of {agreed:.0f} with a probability of 0.5 or more"
         results.append(
             Result(f"{members} independent members, significant eddies a frame", significant, "at most 8", detail)

@@ -21,11 +21,13 @@ STRONG = 0.02
 
 def nearest(eddies: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
     """For each eddy the nearest of `others` at its time and of its polarity, with the `distance`."""
-    parts, theirs = [], dict(list(others.groupby(["time", "polarity"])))
-    for key, own in eddies.groupby(["time", "polarity"]):
-        points = (earth_centred(table.core_lon.values, table.core_lat.values) for table in (theirs[key], own))
-        distance, index = KDTree(next(points)).query(next(points))
-        parts.append(theirs[key].iloc[index].assign(distance=distance).set_axis(own.index))
+    others_by_frame = dict(list(others.groupby(["time", "polarity"])))
+    parts = []
+    for key, wanted in eddies.groupby(["time", "polarity"]):
+        candidates = others_by_frame[key]
+        tree = KDTree(earth_centred(candidates.core_lon.values, candidates.core_lat.values))
+        distance, index = tree.query(earth_centred(wanted.core_lon.values, wanted.core_lat.values))
+        parts.append(candidates.iloc[index].assign(distance=distance).set_axis(wanted.index))
     return pd.concat(parts).loc[eddies.index]
 
 

@@ -21,11 +21,13 @@ SHORTEST_TRACK, LEAST_AMPLITUDE = 30, 0.02
 def nearest_within(wanted: pd.DataFrame, found: pd.DataFrame, reach: pd.Series) -> pd.Series:
     """For each wanted core, the row of the nearest one found at its time and of its polarity, or -1."""
     rows = pd.Series(-1, wanted.index)
-    for (time, polarity), own in wanted.groupby(["time", "polarity"]):
-        others = found[(found["time"] == time) & (found["polarity"] == polarity)]
-        a, b = (earth_centred(table["core_lon"].to_numpy(), table["core_lat"].to_numpy()) for table in (own, others))
-        distance = np.linalg.norm(a[:, None] - b, axis=-1)
-        rows[own.index] = np.where(distance.min(axis=1) <= reach[own.index], others.index[distance.argmin(axis=1)], -1)
+    for (time, polarity), cores in wanted.groupby(["time", "polarity"]):
+        candidates = found[(found["time"] == time) & (found["polarity"] == polarity)]
+        points = earth_centred(cores["core_lon"].to_numpy(), cores["core_lat"].to_numpy())
+        others = earth_centred(candidates["core_lon"].to_numpy(), candidates["core_lat"].to_numpy())
+        distance = np.linalg.norm(points[:, None] - others, axis=-1)
+        is_near = distance.min(axis=1) <= reach[cores.index]
+        rows[cores.index] = np.where(is_near, candidates.index[distance.argmin(axis=1)], -1)
     return rows
 
 
@@ -86,9 +88,8 @@ def appending() -> list[Result]:
         identify(short, "--start", "2005-06-21", "--end", "2005-06-29")
         identify(long, "--end", "2005-06-29")
         afresh = one_time(lambda: identify(whole))
-        few, many = (
-            one_time(lambda own=own: identify(own, "--start", "2005-06-30", "--append")) for own in (short, long)
-        )
+        few = one_time(lambda: identify(short, "--start", "2005-06-30", "--append"))
+        many = one_time(lambda: identify(long, "--start", "2005-06-30", "--append"))
         stores, tables = ("catalog.zarr", "probability.zarr"), ("eddies.csv", "histories.csv")
         is_equal = all(xr.open_zarr(long / name).equals(xr.open_zarr(whole / name)) for name in stores)
         is_equal &= all((long / name).read_text() == (whole / name).read_text() for name in tables)

@@ -46,14 +46,15 @@ def run() -> list[Result]:
     numba.set_num_threads(1)
     with dask.config.set(scheduler="synchronous"):
         seconds = times_in_turns(ours, theirs, turns=9)
-    own, peer = np.maximum(ours(), 0)[2:-2, 2:-2], theirs()[2:-2, 2:-2]
-    difference = np.nanmean(abs(own - peer)) / peer.mean()
+    ftle = np.maximum(ours(), 0)[2:-2, 2:-2]
+    peer = theirs()[2:-2, 2:-2]
+    difference = np.nanmean(abs(ftle - peer)) / peer.mean()
     return [
         Result(
             "double-gyre FTLE, mean difference from NumbaCS over its mean",
             difference,
             "small",
-            f"{np.isfinite(own).mean():.1%} of points",
+            f"{np.isfinite(ftle).mean():.1%} of points",
         ),
         Result(
             "double-gyre FTLE, speed over NumbaCS on the same grid",

@@ -110,10 +110,10 @@ def run() -> list[Result]:
         *(
             Result(
                 f"tracked and {name} in one call, a worker's peak memory over that through a store",
-                own.peak / large.peak,
+                cost.peak / large.peak,
                 "about 1",
-                f"{own.peak / 1e6:.0f} MB, with {own.spilled / 1e6:.0f} MB spilled, in {own.seconds:.0f} s",
+                f"{cost.peak / 1e6:.0f} MB, with {cost.spilled / 1e6:.0f} MB spilled, in {cost.seconds:.0f} s",
             )
-            for name, own in at_once.items()
+            for name, cost in at_once.items()
         ),
     ]
