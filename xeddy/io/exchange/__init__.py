@@ -1,1 +1,1 @@
-"""Writes and reads what other programs use: atlases, GeoJSON, CSV and Zarr."""
+"""Writes and reads the formats that other programs use: eddy atlases, GeoJSON, CSV and Zarr."""

@@ -1,4 +1,4 @@
-"""Outlines as GeoJSON (RFC 7946)."""
+"""Converts the outlines of eddies to GeoJSON (RFC 7946)."""
 
 import json
 from typing import Any
@@ -12,32 +12,60 @@ from shapely import affinity, geometry
 from xeddy.core import times
 from xeddy.errors import InputError
 
+# Five decimals of a degree are about a metre.
+_COORDINATE_DECIMALS = 5
+
 
 def feature_collection(catalog: xr.Dataset, table: pd.DataFrame) -> dict[str, Any]:
-    """A feature for each eddy of a computed `catalog`, whose table gives the properties."""
+    """Return a GeoJSON FeatureCollection with a feature for each eddy of a computed `catalog`.
+
+    `table` is the catalog's `to_dataframe()`. Each of its rows becomes the properties of one feature.
+    """
     if "boundary_lon" not in catalog:
         raise InputError("GeoJSON needs outlines in longitude and latitude. Call it on ds.eddy.boundaries() of a map.")
+    # This puts the eddies in the order of the table's rows.
     catalog = catalog.transpose("member", "time", "slot", ..., missing_dims="ignore")
-    filled = abs(catalog["polarity"].values) == 1
-    rings = np.stack([catalog[f"boundary_{axis}"].values[filled] for axis in ("lon", "lat")], axis=-1).astype(float)
+    is_eddy = abs(catalog["polarity"].values) == 1
+    lon = catalog["boundary_lon"].values[is_eddy]
+    lat = catalog["boundary_lat"].values[is_eddy]
+    outlines = np.stack([lon, lat], axis=-1).astype(float)
     if "time" in table and len(table):
         table = table.assign(time=times.labels(xr.Variable("row", table["time"].to_numpy())))
+    # The way through pandas' JSON turns NaN into null, and NumPy's numbers into Python's.
+    records = json.loads(table.to_json(orient="records", double_precision=15))
     features = [
-        {"type": "Feature", "geometry": _geometry(ring), "properties": properties}
-        for ring, properties in zip(rings, json.loads(table.to_json(orient="records", double_precision=15)))
+        {"type": "Feature", "geometry": _outline_geometry(outline), "properties": properties}
+        for outline, properties in zip(outlines, records)
     ]
     return {"type": "FeatureCollection", "features": features}
 
 
-def _geometry(ring: np.ndarray) -> dict[str, Any] | None:
-    """Anticlockwise, within -180 to 180 degrees, and cut in two where it crosses that line."""
-    if not np.isfinite(ring).all():
+def _outline_geometry(outline: np.ndarray) -> dict[str, Any] | None:
+    """Return a (vertex, 2) outline of longitudes and latitudes as a GeoJSON geometry, or None if it has a NaN.
+
+    As the standard asks, the result runs anticlockwise, lies within -180 to 180 degrees, and is cut in two where it
+    crosses the date line.
+    """
+    if not np.isfinite(outline).all():
         return None
-    if abs(ring[-1, 0] - ring[0, 0]) > 180:
-        pole = np.copysign(90, ring[0, 1])
-        ring = np.vstack([ring, [ring[-1, 0], pole], [ring[0, 0], pole]])
-    whole, world = shapely.make_valid(shapely.Polygon(ring.round(5))), shapely.box(-180, -90, 180, 90)
-    turns = np.unique(np.floor((ring[:, 0] + 180) / 360))
-    pieces = [part for turn in turns for part in shapely.get_parts(affinity.translate(whole, -360 * turn) & world)]
-    polygons = [geometry.polygon.orient(piece) for piece in pieces if isinstance(piece, shapely.Polygon) and piece.area]
-    return geometry.mapping(polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons))
+    outline = _close_over_pole(outline)
+    polygon = shapely.make_valid(shapely.Polygon(outline.round(_COORDINATE_DECIMALS)))
+    world = shapely.box(-180, -90, 180, 90)
+    pieces = []
+    # An outline's longitudes are continuous, so they may lie one or more whole turns away from the world's.
+    for turns in np.unique(np.floor((outline[:, 0] + 180) / 360)):
+        within_world = affinity.translate(polygon, xoff=-360 * turns).intersection(world)
+        for piece in shapely.get_parts(within_world):
+            if isinstance(piece, shapely.Polygon) and piece.area > 0:
+                pieces.append(geometry.polygon.orient(piece))
+    return geometry.mapping(pieces[0] if len(pieces) == 1 else shapely.MultiPolygon(pieces))
+
+
+def _close_over_pole(outline: np.ndarray) -> np.ndarray:
+    """Add two vertices at the pole to an outline that circles it, whose two ends are a full turn of longitude apart."""
+    first_lon, first_lat = outline[0]
+    last_lon = outline[-1, 0]
+    if abs(last_lon - first_lon) <= 180:
+        return outline
+    pole_lat = np.copysign(90, first_lat)
+    return np.vstack([outline, [last_lon, pole_lat], [first_lon, pole_lat]])

@@ -1,4 +1,4 @@
-"""Writes Zarr stores and CSV tables."""
+"""Writes Zarr stores, CSV tables and other files, without overwriting by accident or leaving half a file."""
 
 import contextlib
 import os
@@ -11,19 +11,19 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import fsspec
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xeddy.errors import InputError
 from xeddy.io.files import is_zarr
 
-# What a spreadsheet would run as a formula.
+# A spreadsheet runs a cell that starts with one of these as a formula, unless it is a negative number.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NEGATIVE_NUMBER = re.compile(r"\s*-(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?\s*")
 
 
 def write_zarr(ds: xr.Dataset, path: str | os.PathLike[str], **options: Any) -> Any:
+    """Call `ds.to_zarr(path, **options)` and return its result, without Zarr's warning about consolidated metadata."""
     with warnings.catch_warnings():
         # Plain `xr.open_zarr` expects consolidated metadata, which Zarr 3 remarks on each time.
         warnings.filterwarnings("ignore", "Consolidated metadata")
@@ -31,28 +31,33 @@ def write_zarr(ds: xr.Dataset, path: str | os.PathLike[str], **options: Any) -> 
 
 
 def store(ds: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool) -> None:
-    """Write a new Zarr store. With `overwrite` it may replace a store, and never anything else."""
-    filesystem, inner = fsspec.core.url_to_fs(os.fspath(path))
-    taken = filesystem.exists(inner) and (filesystem.isfile(inner) or filesystem.ls(inner))
-    if taken and not (overwrite and is_zarr(os.fspath(path))):
-        fix = "Choose another path" + (", or pass overwrite=True" if is_zarr(os.fspath(path)) else "")
-        raise InputError(f"'{path}' already exists. {fix}.")
-    if "://" in os.fspath(path):
+    """Write `ds` as a new Zarr store, at a local path or a URL.
+
+    With `overwrite` it may replace a Zarr store, but never any other file or a folder that holds anything else.
+    """
+    path = os.fspath(path)
+    filesystem, inner_path = fsspec.core.url_to_fs(path)
+    is_taken = filesystem.exists(inner_path) and (filesystem.isfile(inner_path) or filesystem.ls(inner_path))
+    if is_taken and not is_zarr(path):
+        raise InputError(f"'{path}' already exists. Choose another path.")
+    if is_taken and not overwrite:
+        raise _exists_error(path)
+    if "://" in path:
         write_zarr(ds, path, mode="w")
         return
-    target = Path(inner)
+    target = Path(inner_path)
     target.parent.mkdir(parents=True, exist_ok=True)
-    # Built aside, so that a failure leaves neither half a store nor a damaged older one.
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xeddy-") as aside:
-        write_zarr(ds, Path(aside, "new"))
+    # The store is built beside its target, so that a failure leaves neither half a store nor a damaged older one.
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xeddy-") as staging:
+        write_zarr(ds, Path(staging, "new"))
         if target.exists():
-            target.rename(Path(aside, "old"))
-        Path(aside, "new").rename(target)
+            target.rename(Path(staging, "old"))
+        Path(staging, "new").rename(target)
 
 
 @contextlib.contextmanager
 def whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
-    """A file to write, which appears at `path` only once it is complete and on the disk."""
+    """Open a binary file for writing, which appears at `path` only once it is complete and on the disk."""
     unfinished = path.with_name(f"{uuid.uuid4().hex}.tmp")
     try:
         with unfinished.open("wb") as file:
@@ -65,21 +70,34 @@ def whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
 
 
 def new_file(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
+    """Return `path` as a `Path` to write to, and refuse one that exists unless `overwrite` is true."""
     if Path(path).exists() and not overwrite:
-        raise InputError(f"'{path}' already exists. Choose another path, or pass overwrite=True.")
+        raise _exists_error(path)
     return Path(path)
 
 
-def as_text(value: object) -> object:
-    """Text that a spreadsheet will show, not run."""
-    if isinstance(value, str) and (value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)):
-        return value if _NEGATIVE_NUMBER.fullmatch(value) else f"'{value}"
+def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], *, append: bool = False, digits: int = 9) -> None:
+    """Write a table as CSV without its index, so that no label from a user's file can run as a spreadsheet formula.
+
+    Floats get `digits` significant digits. With `append`, the rows are added to the file with no header.
+    """
+    table = table.rename(columns=_escape_formula)
+    # Columns are taken by position, since two may have the same heading.
+    for position, dtype in enumerate(table.dtypes):
+        may_hold_text = dtype.kind in "OUT"
+        if may_hold_text:
+            table.isetitem(position, table.iloc[:, position].map(_escape_formula))
+    table.to_csv(path, index=False, float_format=f"%.{digits}g", mode="a" if append else "w", header=not append)
+
+
+def _escape_formula(value: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run as a formula. Return any other value as it is."""
+    if not isinstance(value, str) or _NEGATIVE_NUMBER.fullmatch(value):
+        return value
+    if value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{value}"
     return value
 
 
-def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], *, append: bool = False, digits: int = 9) -> None:
-    """Write a table in which labels from users' files stay text."""
-    table = table.rename(columns=as_text)
-    for number in np.flatnonzero([kind.kind in "OUT" for kind in table.dtypes]):
-        table.isetitem(number, table.iloc[:, number].map(as_text))
-    table.to_csv(path, index=False, float_format=f"%.{digits}g", mode="a" if append else "w", header=not append)
+def _exists_error(path: str | os.PathLike[str]) -> InputError:
+    return InputError(f"'{path}' already exists. Choose another path, or pass overwrite=True.")
