@@ -21,7 +21,7 @@ from xeddy.cli.app import app
 from xeddy.estimation.altimetry import covariance
 from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.io.grids.overrides import Overrides
-from xeddy.io.trajectories import columns
+from xeddy.io.trajectories.conventions import COLUMN_NAMES
 from xeddy.plot.methods import PlotMethods
 
 POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
@@ -37,8 +37,8 @@ FURTHER_KEYWORDS = {
     "cross_validate": field_names(AssimilationSettings),
     "open_ensemble": field_names(Overrides),
     "EddyAccessor.standardize": field_names(Overrides),
-    "open_trajectories": list(columns.NAMES),
-    "EddyAccessor.colocate": [*columns.NAMES, "units", "time_origin", "dayfirst", "timezone", "decimal", "encoding"],
+    "open_trajectories": list(COLUMN_NAMES),
+    "EddyAccessor.colocate": [*COLUMN_NAMES, "units", "time_origin", "dayfirst", "timezone", "decimal", "encoding"],
     "map_sea_level": list(covariance.UNITS),
 }
 

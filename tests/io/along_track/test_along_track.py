@@ -1,4 +1,4 @@
-"""Reading satellite tracks."""
+"""`open_along_track` reads the products of altimeters, and leaves out what cannot be used."""
 
 import numpy as np
 import pandas as pd
@@ -6,20 +6,25 @@ import pytest
 import xarray as xr
 
 import xeddy
+from tests.seeds import shifted
 
 COUNT = 40
 TIME = np.datetime64("2021-01-01T03:00", "ns") + np.arange(COUNT) * np.timedelta64(1, "s")
-LON, LAT, HEIGHT = 5 + 0.03 * np.arange(COUNT), 37 + 0.05 * np.arange(COUNT), 0.1 * np.sin(np.arange(COUNT) / 5)
+LON = 5 + 0.03 * np.arange(COUNT)
+LAT = 37 + 0.05 * np.arange(COUNT)
+HEIGHT = 0.1 * np.sin(np.arange(COUNT) / 5)
 
 
 def product(**variables):
-    coords = {"time": TIME, "longitude": ("time", LON), "latitude": ("time", LAT)}
-    return xr.Dataset(
-        {name: ("time", *own) if isinstance(own, tuple) else ("time", own) for name, own in variables.items()}, coords
-    )
+    """Return one pass as a Dataset. Each variable is given as its values, or as (values, attributes)."""
+    ds = xr.Dataset(coords={"time": TIME, "longitude": ("time", LON), "latitude": ("time", LAT)})
+    for name, variable in variables.items():
+        ds[name] = ("time", *variable) if isinstance(variable, tuple) else ("time", variable)
+    return ds
 
 
 def table(**columns):
+    """Return the same pass as a DataFrame, with the given columns added."""
     return pd.DataFrame({"time": TIME, "lon": LON, "lat": LAT, **columns})
 
 
@@ -59,8 +64,11 @@ def test_a_spreadsheets_text_is_read_with_its_units(tmp_path):
 
 
 def test_flagged_missing_repeated_and_wild_values_are_left_out_and_counted():
-    height, flag = HEIGHT.copy(), np.zeros(COUNT)
-    height[[0, 3, 9, 15, 30]], flag[20:22] = [0.9, np.nan, -9999, 12.0, 0.7], 1
+    height = HEIGHT.copy()
+    height[[3, 9]] = [np.nan, -9999]
+    height[[0, 15, 30]] = [0.9, 12.0, 0.7]
+    flag = np.zeros(COUNT)
+    flag[20:22] = 1
     rows = table(ssh=height, nasa_flag=flag)
     tracks = xeddy.open_along_track(pd.concat([rows, rows[-1:]]))
     np.testing.assert_allclose(tracks.sla, np.delete(HEIGHT, [0, 3, 9, 15, 20, 21, 30]))
@@ -102,7 +110,7 @@ def test_a_swath_is_read_as_points():
         (table(sla=HEIGHT), {"units": "kg"}, "no length"),
         (table(sla=np.nan), {}, "40 missing"),
         (table(sla=HEIGHT).assign(time=np.arange(COUNT)), {}, "time_origin"),
-        (xeddy.tutorial.altimetry(), {}, "is a grid"),
+        (xeddy.tutorial.altimetry(seed=shifted(0)), {}, "is a grid"),
     ],
 )
 def test_what_cannot_be_read_is_refused_with_the_fix(source, options, message):

@@ -1,4 +1,7 @@
-"""The names that along-track products give to heights, flags and satellites."""
+"""The names that along-track products give to heights, flags and satellites, and the rules that recognize them.
+
+A *name* here is a column's heading in lower case and without its unit, as `split_heading` gives it.
+"""
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
@@ -7,77 +10,126 @@ from typing import Any
 
 import xarray as xr
 
-from xeddy.io.grids.conventions import words
+from xeddy.io.tables.columns import FALLBACK_TIME_NAMES, POSITION_NAMES, PREFERRED_TIME_NAMES, Vocabulary
 
-# Products that hold one height in several forms. The first that is present is used: the least filtered, since the
-# mapping fits the noise itself.
-COPERNICUS_HEIGHTS = words("sla_unfiltered adt_unfiltered sla_filtered adt_filtered")
-SWOT_HEIGHTS = words("ssha_unfiltered ssha_filtered")
-ANOMALIES = words("sla ssha ssh_anomaly sea_level_anomaly sea_surface_height_anomaly")
-ABSOLUTE_HEIGHTS = words("adt absolute_dynamic_topography")
-# These may be either.
-PLAIN_HEIGHTS = words("ssh sea_surface_height sea_level surface_elevation elevation water_level height zos")
-ANOMALY_STANDARD_NAMES = words("sea_surface_height_above_sea_level sea_surface_height_above_mean_sea_level")
+# Some products hold one height in several forms. The first that is present is used, which is the least filtered, since
+# the mapping fits the noise itself.
+COPERNICUS_HEIGHTS = ("sla_unfiltered", "adt_unfiltered", "sla_filtered", "adt_filtered")
+SWOT_HEIGHTS = ("ssha_unfiltered", "ssha_filtered")
+ANOMALIES = ("sla", "ssha", "ssh_anomaly", "sea_level_anomaly", "sea_surface_height_anomaly")
+ABSOLUTE_HEIGHTS = ("adt", "absolute_dynamic_topography")
+HEIGHTS_OF_EITHER_KIND = (
+    "ssh",
+    "sea_surface_height",
+    "sea_level",
+    "surface_elevation",
+    "elevation",
+    "water_level",
+    "height",
+    "zos",
+)
+ANOMALY_STANDARD_NAMES = ("sea_surface_height_above_sea_level", "sea_surface_height_above_mean_sea_level")
 ABSOLUTE_STANDARD_NAME = "sea_surface_height_above_geoid"
+# A name such as "ssha_karin" is a height, unless it goes on to say that it describes one, as "ssha_karin_qual" does.
+_HEIGHT_PREFIX = re.compile(r"(ssha?|sla|adt)_")
+_DESCRIBES_A_HEIGHT = re.compile(r"qual|flag|err|uncert|std|rms|count|num")
 
-# Zero where a value is good. Copernicus's plain `flag` tells where a value came from, and not its quality.
-QUALITY_FLAGS = words("nasa_flag quality_flag qual_flag validation_flag")
-SATELLITE_COLUMNS = words("satellite sat mission platform altimeter satellite_id sensor")
+# Copernicus's manual gives the uncorrected anomaly as sla + dac + ocean_tide + internal_tide - lwe. So these come with
+# a product only to be undone, and its height already includes them.
+APPLIED_CORRECTIONS = ("lwe", "dac", "ocean_tide", "internal_tide")
 
-_COPERNICUS_FILE = re.compile(r"(?:dt|nrt)_[a-z]+_([a-z0-9]+)(?:_lr|_hr)?_(?:phy|sla|adt)")
+# The CF attributes of each kind of height in the result.
+HEIGHT_ATTRS = {
+    "sla": {"standard_name": "sea_surface_height_above_sea_level", "long_name": "sea level anomaly", "units": "m"},
+    "adt": {"standard_name": "sea_surface_height_above_geoid", "long_name": "dynamic topography", "units": "m"},
+}
+
+# These are zero where a value is good. Copernicus's plain `flag` tells where a value came from, and not its quality.
+QUALITY_FLAGS = ("nasa_flag", "quality_flag", "qual_flag", "validation_flag")
+SATELLITE_COLUMNS = ("satellite", "sat", "mission", "platform", "altimeter", "satellite_id", "sensor")
+UNKNOWN_SATELLITE = "unknown"
+
+VOCABULARY = Vocabulary(
+    {
+        "time": (*PREFERRED_TIME_NAMES, *FALLBACK_TIME_NAMES),
+        **POSITION_NAMES,
+        # This role only helps to tell a text file's header from a title that also lists the time and the position.
+        "label": (*SATELLITE_COLUMNS, "platform_id", "platform_code", "track", "track_id", "id", "name"),
+    }
+)
+
+# A file name such as "dt_med_j3_phy_l3_2021.nc", whose third word is the satellite.
+_COPERNICUS_FILE = re.compile(r"(?:dt|nrt)_[a-z]+_(?P<satellite>[a-z0-9]+)(?:_lr|_hr)?_(?:phy|sla|adt)")
+# Copernicus's code for a mission, or the mission's full name, as a word of its own.
 _MISSION = re.compile(
     r"(?<![a-z0-9])(j[123][ng]?|s3[ab]|s6[ab]|h2[a-d]g?|c2n?|alg?|tpn?|e[12]g?|enn?|g2|swo[nt]|jason[-_ ]?[123]|"
     r"sentinel[-_ ]?[36][ab]?|cryosat[-_ ]?2?|saral|altika|envisat|topex|hy[-_ ]?2[a-d])(?![a-z0-9])"
 )
-_VAGUE_PLATFORMS = ("", "satellite", "satellites", "altimeter", "unknown", "n/a")
-UNKNOWN_SATELLITE = "unknown"
+_SATELLITE_ATTRIBUTES = ("platform", "mission", "mission_name", "satellite")
+_VAGUE_SATELLITES = ("", "satellite", "satellites", "altimeter", "unknown", "n/a")
 
 
 def candidate_heights(names: Mapping[Hashable, str], standard_names: Mapping[Hashable, str]) -> list[Hashable]:
-    """The columns that may hold the height. `names` gives each column's name in lower case, without its unit."""
-    if "nasa_flag" in names.values() and "ssh" in names.values():
-        return [column for column, name in names.items() if name == "ssh"]
-    for known in COPERNICUS_HEIGHTS + SWOT_HEIGHTS:
-        if found := [column for column, name in names.items() if name == known]:
-            return found
-    found = [
-        column
-        for column, name in names.items()
-        if name in ANOMALIES + ABSOLUTE_HEIGHTS
-        or (
-            standard_names.get(column) in (*ANOMALY_STANDARD_NAMES, ABSOLUTE_STANDARD_NAME)
-            and not name.startswith(("mdt", "mean"))
-        )
-    ]
-    return found or [
-        column
-        for column, name in names.items()
-        if name in PLAIN_HEIGHTS
-        or (re.match(r"(ssha?|sla|adt)_", name) and not re.search(r"qual|flag|err|uncert|std|rms|count|num", name))
-    ]
+    """Return the headings of the columns that are likeliest to hold the height. There may be none, or several.
+
+    `names` holds each column's name, and `standard_names` the CF standard names that there are, both by heading.
+    """
+    preferred_names: tuple[str, ...] = (*COPERNICUS_HEIGHTS, *SWOT_HEIGHTS)
+    if _is_nasa_ssh(names.values()):
+        preferred_names = ("ssh", *preferred_names)
+    for preferred_name in preferred_names:
+        if preferred_name in names.values():
+            return [heading for heading, name in names.items() if name == preferred_name]
+    certain = [heading for heading, name in names.items() if _is_certain_height(name, standard_names.get(heading))]
+    return certain or [heading for heading, name in names.items() if _is_possible_height(name)]
 
 
-def kind_of_height(name: str, standard_name: str | None, beside: Iterable[str]) -> str | None:
-    """ "sla" or "adt", or None where nothing tells."""
+def _is_nasa_ssh(names: Iterable[str]) -> bool:
+    """Say whether a table with these column names is of the product NASA-SSH."""
+    return "nasa_flag" in names
+
+
+def _is_certain_height(name: str, standard_name: str | None) -> bool:
+    """Say whether a column's name or CF standard name shows it to be an anomaly or an absolute height."""
+    if name in ANOMALIES or name in ABSOLUTE_HEIGHTS:
+        return True
+    # A mean topography has the same standard name as a measured height.
+    is_mean = name.startswith(("mdt", "mean"))
+    return standard_name in (*ANOMALY_STANDARD_NAMES, ABSOLUTE_STANDARD_NAME) and not is_mean
+
+
+def _is_possible_height(name: str) -> bool:
+    """Say whether a column's name suggests a height, though less surely than those of `_is_certain_height`."""
+    if name in HEIGHTS_OF_EITHER_KIND:
+        return True
+    return bool(_HEIGHT_PREFIX.match(name)) and not _DESCRIBES_A_HEIGHT.search(name)
+
+
+def kind_of_height(name: str, standard_name: str | None, all_names: Iterable[str]) -> str | None:
+    """Return "sla" or "adt" for a column of heights, or None if nothing tells. `all_names` are its table's columns."""
     if name in ABSOLUTE_HEIGHTS or name.startswith("adt_"):
         return "adt"
     if name in ANOMALIES or name.startswith(("sla_", "ssha_")) or standard_name in ANOMALY_STANDARD_NAMES:
         return "sla"
     if standard_name == ABSOLUTE_STANDARD_NAME:
         return "adt"
-    # NASA-SSH is relative to a mean sea surface.
-    return "sla" if "nasa_flag" in beside else None
+    # NASA-SSH's plain `ssh` is relative to a mean sea surface.
+    return "sla" if _is_nasa_ssh(all_names) else None
 
 
-def satellite_of(attrs: Mapping[Any, Any], source: str) -> str:
-    """From a Copernicus file's name, else from the attributes, else from any mission in the name."""
-    file_name = PurePosixPath(source).name.lower()
+def satellite_of_file(attrs: Mapping[Any, Any], path: str) -> str:
+    """Return the satellite that a file is from, or `UNKNOWN_SATELLITE`.
+
+    It is taken from the name of a Copernicus file, else from the global `attrs`, else from any mission in the name.
+    """
+    file_name = PurePosixPath(path).name.lower()
     if match := _COPERNICUS_FILE.match(file_name):
-        return match[1]
-    for key in ("platform", "mission", "mission_name", "satellite"):
-        if (stated := str(attrs.get(key, "")).strip()).lower() not in _VAGUE_PLATFORMS:
-            return stated
-    # NASA-SSH lists the missions of its whole series, the latest last.
+        return match["satellite"]
+    for key in _SATELLITE_ATTRIBUTES:
+        satellite = str(attrs.get(key, "")).strip()
+        if satellite.lower() not in _VAGUE_SATELLITES:
+            return satellite
+    # NASA-SSH's `source_files` lists the missions of its whole series, the latest last.
     for text in (str(attrs.get("source_files", "")).lower(), file_name):
         if missions := _MISSION.findall(text):
             return missions[-1]
@@ -85,12 +137,16 @@ def satellite_of(attrs: Mapping[Any, Any], source: str) -> str:
 
 
 def is_along_track(ds: xr.Dataset) -> bool:
-    """Whether `ds` holds heights at places that change with time, along a line or a swath."""
-    by_name = {str(name).lower(): variable for name, variable in ds.variables.items()}
-    lon, lat = (by_name.get(long, by_name.get(long[:3])) for long in ("longitude", "latitude"))
-    time = by_name.get("time")
-    if lon is None or lat is None or time is None or lon.dims != lat.dims or not time.dims or lon.ndim > 2:
+    """Say whether `ds` holds heights at places that change with time, along a line or a swath."""
+    variables = {str(name).lower(): variable for name, variable in ds.variables.items()}
+    lon = variables.get("longitude", variables.get("lon"))
+    lat = variables.get("latitude", variables.get("lat"))
+    time = variables.get("time")
+    if lon is None or lat is None or time is None:
+        return False
+    moves_with_time = bool(time.dims) and set(time.dims) <= set(lon.dims)
+    if not moves_with_time or lon.dims != lat.dims or lon.ndim > 2:
         return False
     names = {name: str(name).lower() for name in ds.data_vars}
-    heights = candidate_heights(names, {name: str(ds[name].attrs.get("standard_name")) for name in names})
-    return set(time.dims) <= set(lon.dims) and any(set(ds[name].dims) == set(lon.dims) for name in heights)
+    standard_names = {name: str(ds[name].attrs.get("standard_name")) for name in ds.data_vars}
+    return any(set(ds[name].dims) == set(lon.dims) for name in candidate_heights(names, standard_names))

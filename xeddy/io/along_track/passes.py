@@ -1,33 +1,50 @@
-"""The order of observations along each satellite's path."""
+"""Puts observations in order along each satellite's path, and cuts the path into passes."""
 
 import numpy as np
 import pandas as pd
 
 from xeddy.core.grid import earth_centred
 
-# A satellite flies 2,000 km in this time.
-LONGEST_GAP = np.timedelta64(5, "m")
-# Points further apart than this are not neighbours on one track.
-NEIGHBOURING = 30e3
+# A longer gap between observations ends a pass. A satellite flies 2,000 km in this time.
+_LONGEST_GAP_IN_A_PASS = np.timedelta64(5, "m")
+# Observations that are further apart than this many metres are not neighbours on one track.
+_FURTHEST_NEIGHBOUR = 30e3
 
 
-def along_passes(table: pd.DataFrame) -> pd.DataFrame:
-    """`table` in order of satellite and time, with its index.
+def along_passes(observations: pd.DataFrame) -> pd.DataFrame:
+    """Return the observations in order of satellite and time, with their index kept and three columns added.
 
-    `pass` numbers each unbroken run of one satellite, `spacing` is the distance from the pass's point before, and
-    `in_swath` marks passes that measure several places at once.
+    `observations` has `satellite`, `time`, `lon` and `lat`. The new columns are:
+
+    - `pass`, which numbers the passes. A pass is a stretch of one satellite's observations with no long gap in time.
+    - `spacing`, the distance in metres from the previous observation of the pass, and 0 for its first.
+    - `in_swath`, which is true throughout a pass that measures several places at once, as SWOT does.
     """
-    satellite, time = pd.factorize(table["satellite"], sort=True)[0], table["time"].to_numpy()
-    order = np.lexsort((time, satellite))
-    table, lag = table.iloc[order], np.diff(time[order])
-    is_first = np.append(True, (np.diff(satellite[order]) != 0) | (lag > LONGEST_GAP))
-    points = earth_centred(table["lon"].to_numpy(), table["lat"].to_numpy())
-    spacing = np.where(is_first, 0.0, np.append(0.0, np.linalg.norm(np.diff(points, axis=0), axis=1)))
-    number = np.cumsum(is_first) - 1
-    simultaneous = np.bincount(number, np.append(False, lag == np.timedelta64(0)) & ~is_first) / np.bincount(number)
-    return table.assign(**{"pass": number, "spacing": spacing, "in_swath": (simultaneous > 0.5)[number]})
+    satellite_number, _ = pd.factorize(observations["satellite"], sort=True)
+    time = observations["time"].to_numpy()
+    order = np.lexsort((time, satellite_number))
+    ordered = observations.iloc[order]
+
+    time_step = np.diff(time[order])
+    changes_satellite = np.diff(satellite_number[order]) != 0
+    starts_pass = np.append(True, changes_satellite | (time_step > _LONGEST_GAP_IN_A_PASS))
+    pass_number = np.cumsum(starts_pass) - 1
+
+    points = earth_centred(ordered["lon"].to_numpy(), ordered["lat"].to_numpy())
+    spacing = np.append(0.0, np.linalg.norm(np.diff(points, axis=0), axis=1))
+    spacing[starts_pass] = 0.0
+
+    repeats_time = np.append(False, time_step == np.timedelta64(0)) & ~starts_pass
+    share_of_repeated_times = np.bincount(pass_number, weights=repeats_time) / np.bincount(pass_number)
+    pass_is_swath = share_of_repeated_times > 0.5
+    return ordered.assign(**{"pass": pass_number, "spacing": spacing, "in_swath": pass_is_swath[pass_number]})
 
 
 def unbroken_runs(ordered: pd.DataFrame) -> np.ndarray:
-    """For `along_passes`' rows, a number that neighbouring points share."""
-    return np.cumsum((ordered["spacing"] > NEIGHBOURING).to_numpy() | (np.diff(ordered["pass"], prepend=-1) != 0))
+    """Return a run number for each row of a result of `along_passes`. The numbers never decrease.
+
+    A run is a part of a pass in which each observation is a neighbour of the last, so that land, say, ends it.
+    """
+    starts_pass = np.diff(ordered["pass"], prepend=-1) != 0
+    follows_gap = ordered["spacing"].to_numpy() > _FURTHEST_NEIGHBOUR
+    return np.cumsum(starts_pass | follows_gap)

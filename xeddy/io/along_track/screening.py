@@ -1,43 +1,79 @@
-"""Finds heights that no ocean has."""
+"""Finds heights that no ocean has: single wild values, and whole inputs of the wrong size."""
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from xeddy.errors import InputError, warn
+from xeddy.io.along_track.conventions import HEIGHT_ATTRS
 from xeddy.io.along_track.passes import along_passes, unbroken_runs
 
-# A value is wild beyond this many robust standard deviations, and beyond what the strongest currents give.
-_DEVIATIONS = 8
-_LARGEST_DEPARTURE = {"sla": 2.0, "adt": 3.0}
+# The median absolute height, in metres and by kind, above which an input gets a warning, and above which it is refused.
+_DOUBTFUL_TYPICAL_HEIGHT = {"sla": 0.4, "adt": 2.0}
+_IMPOSSIBLE_TYPICAL_HEIGHT = {"sla": 1.5, "adt": 2.5}
+
+# A value is wild if it departs by more than this many robust standard deviations, and also by more than the strongest
+# currents give, which the next two constants state in metres.
+_MOST_STANDARD_DEVIATIONS = 8
+_LARGEST_DEPARTURE_FROM_MEDIAN = {"sla": 2.0, "adt": 3.0}
 _LARGEST_SPIKE = 0.25
+# The number of observations in the running median from which spikes are measured.
 _WINDOW = 7
+# The ratio of a Gaussian's standard deviation to its median absolute value.
+_STD_PER_MEDIAN_SIZE = 1.4826
 
 
-def robust_std(departures: np.ndarray) -> float:
-    """The standard deviation that a Gaussian with this median size has."""
-    return float(1.4826 * np.median(abs(departures))) if departures.size else 0.0
+def check_typical_height(height: np.ndarray, kind: str) -> None:
+    """Warn of, or refuse, heights in metres that are too large on the whole, as when their units are mistaken."""
+    typical_height = float(np.median(abs(height)))
+    if typical_height > _IMPOSSIBLE_TYPICAL_HEIGHT[kind]:
+        raise InputError(
+            f"The heights are typically {typical_height:.3g} m, far more than the ocean's. If their units differ, say "
+            'so, as in units="cm". If they are above the ellipsoid, subtract the mean sea surface first.'
+        )
+    if typical_height > _DOUBTFUL_TYPICAL_HEIGHT[kind]:
+        warn(
+            f"The heights are typically {typical_height:.2g} m, which is large for a "
+            f"{HEIGHT_ATTRS[kind]['long_name']}. Check that tides are removed, and name an absolute height with adt=."
+        )
 
 
-def is_wild(table: pd.DataFrame, kind: str) -> np.ndarray:
-    """For each row, whether its `height` is far from all others, or a spike among its neighbours along the track."""
-    departure = (table["height"] - table["height"].median()).to_numpy()
-    wild = abs(departure) > max(_LARGEST_DEPARTURE[kind], _DEVIATIONS * robust_std(departure))
-    ordered = along_passes(table.reset_index(drop=True)[~wild])
-    height, run = ordered["height"].to_numpy(), unbroken_runs(ordered)
-    spike = _departure_from_neighbours(height, run)
-    wild[ordered.index] = abs(spike) > max(_LARGEST_SPIKE, _DEVIATIONS * robust_std(spike[spike != 0]))
-    return wild
+def find_wild_heights(observations: pd.DataFrame, kind: str) -> np.ndarray:
+    """Return, for each row, whether its `height` is far from the median of all, or is a spike along its track."""
+    departure = (observations["height"] - observations["height"].median()).to_numpy()
+    largest_departure = max(_LARGEST_DEPARTURE_FROM_MEDIAN[kind], _MOST_STANDARD_DEVIATIONS * _robust_std(departure))
+    is_wild = abs(departure) > largest_departure
+
+    ordered = along_passes(observations.reset_index(drop=True)[~is_wild])
+    spike = _spike_sizes(ordered["height"].to_numpy(), unbroken_runs(ordered))
+    # Many heights are the median of their own window, and their zeros would make the spread seem smaller than it is.
+    largest_spike = max(_LARGEST_SPIKE, _MOST_STANDARD_DEVIATIONS * _robust_std(spike[spike != 0]))
+    is_wild[ordered.index] = spike > largest_spike
+    return is_wild
 
 
-def _departure_from_neighbours(height: np.ndarray, run: np.ndarray) -> np.ndarray:
-    """From the median of the nearest window that lies within the point's run; 0 in a run too short for one."""
-    half = _WINDOW // 2
-    first, last = np.searchsorted(run, run), np.searchsorted(run, run, side="right") - 1
+def _robust_std(departures: np.ndarray) -> float:
+    """Return the standard deviation of a Gaussian that has the same median size as `departures`, or 0 for none."""
+    if not departures.size:
+        return 0.0
+    return float(_STD_PER_MEDIAN_SIZE * np.median(abs(departures)))
+
+
+def _spike_sizes(height: np.ndarray, run: np.ndarray) -> np.ndarray:
+    """Return each height's distance from the median of the nearest window that lies wholly within its run.
+
+    `height` is in order along the tracks, and `run` is from `unbroken_runs`. A run shorter than a window gives zeros.
+    """
+    half_window = _WINDOW // 2
     row = np.arange(height.size)
-    centre = np.where(last - first >= 2 * half, np.clip(row, first + half, last - half), row)
+    run_first = np.searchsorted(run, run)
+    run_last = np.searchsorted(run, run, side="right") - 1
+    holds_a_window = run_last - run_first >= 2 * half_window
+    centre = np.where(holds_a_window, np.clip(row, run_first + half_window, run_last - half_window), row)
     medians = ndimage.median_filter(height, _WINDOW)
-    # At a run's end the window is off centre, so a steep front must not count as a spike.
-    slope = np.abs(medians[np.clip(centre + np.sign(centre - row), first, last)] - medians[centre])
-    allowed = slope * abs(centre - row)
-    departure = height - medians[centre]
-    return np.where(last - first >= 2 * half, np.sign(departure) * np.maximum(abs(departure) - allowed, 0), 0.0)
+    # Near a run's end the window is off centre. The local slope is allowed for, so that a steep front is no spike.
+    further_inside = np.clip(centre + np.sign(centre - row), run_first, run_last)
+    change_per_row = abs(medians[further_inside] - medians[centre])
+    allowance = change_per_row * abs(centre - row)
+    spike = np.maximum(abs(height - medians[centre]) - allowance, 0)
+    return np.where(holds_a_window, spike, 0.0)

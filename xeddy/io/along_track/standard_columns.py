@@ -1,0 +1,236 @@
+"""Converts the columns of a table of along-track data to xeddy's names and units, keeping every row."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from xeddy.core import units
+from xeddy.errors import InputError, listing, warn
+from xeddy.io.along_track import conventions
+from xeddy.io.along_track.sources import AlongTrackTable
+from xeddy.io.notes import Notes
+from xeddy.io.tables import numerals
+from xeddy.io.tables.columns import find_candidates, split_heading
+from xeddy.io.tables.dates import read_times
+from xeddy.io.tables.degrees import is_off_the_globe, read_degrees
+from xeddy.io.tables.table import Table, TableOptions
+
+# What products write for a missing height without declaring it. So is any number larger than `_HUGE`.
+_FILL_VALUES = (-999, -9999, -99999, 999, 9999, 99999, 32767, -32767, -32768, 2147483647)
+_HUGE = 1e15
+
+
+@dataclass(frozen=True)
+class AlongTrackOptions(TableOptions):
+    """The options of any table, and the arguments of `open_along_track` that choose the height, satellite and flag."""
+
+    sla: str | None = None
+    adt: str | None = None
+    satellite: str | None = None
+    flag: str | bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.sla is not None and self.adt is not None:
+            raise InputError("sla= and adt= both name a height. Give one of them.")
+        super().__post_init__()
+
+
+def standardize_columns(product: AlongTrackTable, options: AlongTrackOptions, notes: Notes) -> tuple[pd.DataFrame, str]:
+    """Return a DataFrame with a row for each of the table's, and the kind of its height, "sla" or "adt".
+
+    The columns are `time` (UTC), `lon` and `lat` (degrees), `height` (m), `satellite`, and `is_flagged`, which is true
+    where a quality flag rejects the height. A value that is unreadable or impossible is NaN or NaT.
+    """
+    table = product.table
+    columns = table.roles or _find_time_and_position(table, options.named_columns)
+    height_column, kind = _choose_height(product, options, notes)
+    _note_height(product, height_column, kind, notes)
+    decimal = options.decimal or numerals.find_decimal_mark(table, [columns["lon"], columns["lat"], height_column])
+
+    rows = pd.DataFrame({"time": _read_dates(table, columns.get("time"), options, decimal, notes)})
+    for role in ("lon", "lat"):
+        stated_units = table.units.get(columns[role]) or split_heading(columns[role]).unit
+        rows[role] = read_degrees(table, role, columns[role], decimal, stated_units)
+    rows.loc[is_off_the_globe(rows["lon"].to_numpy(), rows["lat"].to_numpy()), ["lon", "lat"]] = np.nan
+    rows["height"] = _read_heights(table, height_column, kind, options, decimal, notes)
+    rows["satellite"] = _read_satellites(product, options.satellite, notes)
+    rows["is_flagged"] = _read_flags(product, height_column, options.flag, decimal, notes)
+    return rows, kind
+
+
+def _find_time_and_position(table: Table, named_columns: Mapping[str, str]) -> dict[str, Hashable]:
+    """Return the headings for "lon" and "lat", and for "time" if one column holds it. Ambiguity is refused."""
+    candidates = find_candidates(table.rows.columns, conventions.VOCABULARY, named_columns)
+    columns = {}
+    for role in ("lon", "lat", "time"):
+        if role == "time" and not candidates[role] and role not in named_columns:
+            # The time may be spread over several columns, which `read_times` finds.
+            continue
+        if len(candidates[role]) != 1:
+            raise InputError(
+                f"Found no single column for {role} in '{table.source}', which has {listing(table.rows)}. "
+                f'Name it, as in {role}="...".'
+            )
+        columns[role] = candidates[role][0]
+    return columns
+
+
+def _read_dates(table: Table, column: Hashable, options: TableOptions, decimal: str, notes: Notes) -> np.ndarray:
+    """Return each row's time as `datetime64[ns]` in UTC, and refuse times that are numbers with no known origin."""
+    times = read_times(table, column, options, notes, user_units=options.units.get("time"), decimal=decimal)
+    if times.size and times.dtype.kind != "M":
+        raise InputError(f"The times of '{table.source}' are not dates. Give the date of their zero as time_origin=.")
+    return times.astype("datetime64[ns]")
+
+
+def _find_named_column(product: AlongTrackTable, chosen: str) -> Hashable | None:
+    """Return the heading that equals `chosen`, or else the first with that name before its unit, or else None."""
+    if chosen in product.names:
+        return chosen
+    for heading, name in product.names.items():
+        if name == chosen.strip().lower():
+            return heading
+    return None
+
+
+def _require_named_column(product: AlongTrackTable, keyword: str, chosen: str) -> Hashable:
+    """Return the heading that the user chose with the argument `keyword`, and refuse a table that lacks it."""
+    heading = _find_named_column(product, chosen)
+    if heading is None:
+        table = product.table
+        raise InputError(f"'{table.source}' has nothing for {keyword}=\"{chosen}\". It has {listing(table.rows, 30)}.")
+    return heading
+
+
+def _choose_height(product: AlongTrackTable, options: AlongTrackOptions, notes: Notes) -> tuple[Hashable, str]:
+    """Return the heading of the column of heights and their kind, as the user chose them or as the names tell."""
+    if options.sla is not None:
+        return _require_named_column(product, "sla", options.sla), "sla"
+    if options.adt is not None:
+        return _require_named_column(product, "adt", options.adt), "adt"
+
+    standard_names = {heading: str(attrs.get("standard_name")) for heading, attrs in product.variable_attrs.items()}
+    candidates = conventions.candidate_heights(product.names, standard_names)
+    if len(candidates) != 1:
+        raise _no_single_height_error(product, candidates)
+    heading = candidates[0]
+    kind = conventions.kind_of_height(product.names[heading], standard_names.get(heading), product.names.values())
+    if kind is None:
+        notes.tell(f"Taking '{heading}' as an anomaly. If it is the height above the geoid, say adt=\"{heading}\".")
+        return heading, "sla"
+    return heading, kind
+
+
+def _no_single_height_error(product: AlongTrackTable, candidates: list[Hashable]) -> InputError:
+    """Return the error for a table in which no column, or more than one, may hold the height."""
+    if candidates:
+        fault = f"{len(candidates)} possible heights, {listing(candidates)}"
+        example = candidates[-1]
+    else:
+        fault = f"no known height among {listing(product.names)}"
+        example = "..."
+    return InputError(
+        f"'{product.table.source}' has {fault}. "
+        f'Name one, as in sla="{example}" for an anomaly, or adt="{example}" for a height above the geoid.'
+    )
+
+
+def _note_height(product: AlongTrackTable, height_column: Hashable, kind: str, notes: Notes) -> None:
+    """Record which column is the height, and that the corrections listed beside it were not applied again."""
+    notes.append(f"The {conventions.HEIGHT_ATTRS[kind]['long_name']} is '{height_column}'.")
+    corrections = [name for name in conventions.APPLIED_CORRECTIONS if name in product.names.values()]
+    if corrections:
+        notes.append(
+            f"No correction was applied: the product's height is already corrected for {listing(corrections)}."
+        )
+
+
+def _read_heights(
+    table: Table, column: Hashable, kind: str, options: TableOptions, decimal: str, notes: Notes
+) -> np.ndarray:
+    """Return a column of heights in metres, with NaN for fill values."""
+    heights = numerals.read_numbers(table.rows[column], decimal, split_heading(column).unit)
+    is_fill = np.isin(heights, _FILL_VALUES) | (abs(heights) > _HUGE)
+    return np.where(is_fill, np.nan, heights) * _metres_per_unit(table, column, kind, options, notes)
+
+
+def _metres_per_unit(table: Table, column: Hashable, kind: str, options: TableOptions, notes: Notes) -> float:
+    """Return the factor that turns a column of heights into metres. The user's units override the table's."""
+    user_units = options.first_stated_units(column, kind, "height")
+    stated_units = user_units or table.units.get(column) or split_heading(column).unit
+    for unit in ("cm", "mm"):
+        # `split_heading` does not take these suffixes for units.
+        if stated_units is None and str(column).lower().endswith(f"_{unit}"):
+            stated_units = unit
+    if stated_units is None:
+        notes.append(f"'{column}' states no units, and is taken as metres.")
+        return 1.0
+    factor = units.factor(stated_units, "m")
+    if factor is None:
+        raise InputError(
+            f"'{column}' in '{table.source}' has the units '{stated_units}', which are no length. "
+            'State them, as in units="cm".'
+        )
+    return factor
+
+
+def _read_satellites(product: AlongTrackTable, chosen: str | None, notes: Notes) -> np.ndarray | str:
+    """Return the name of each row's satellite if a column holds it, and otherwise one name for the whole table.
+
+    `chosen` is the user's `satellite=`, which is a column's heading or else the name itself.
+    """
+    column = _find_satellite_column(product) if chosen is None else _find_named_column(product, chosen)
+    if column is None:
+        satellite = chosen or conventions.satellite_of_file(product.attrs, product.table.source)
+        if satellite == conventions.UNKNOWN_SATELLITE:
+            notes.append('Nothing names the satellite, so it is "unknown". Give satellite= to name it.')
+        return satellite
+    label_index, distinct_labels = pd.factorize(product.table.rows[column], use_na_sentinel=False)
+    decoded = [label.decode() if isinstance(label, bytes) else label for label in distinct_labels]
+    satellites = numerals.trim(pd.Series(decoded, dtype=object)).replace("", conventions.UNKNOWN_SATELLITE)
+    return satellites.to_numpy()[label_index]
+
+
+def _find_satellite_column(product: AlongTrackTable) -> Hashable | None:
+    """Return the heading of the column that has the most usual name for a satellite's, or None."""
+    for usual_name in conventions.SATELLITE_COLUMNS:
+        for heading, name in product.names.items():
+            if name == usual_name:
+                return heading
+    return None
+
+
+def _read_flags(
+    product: AlongTrackTable, height_column: Hashable, chosen: str | bool | None, decimal: str, notes: Notes
+) -> np.ndarray:
+    """Return, for each row, whether any quality flag rejects its height. `chosen` is the user's `flag=`."""
+    table = product.table
+    if chosen is False:
+        flag_columns = []
+    elif isinstance(chosen, str):
+        flag_columns = [_require_named_column(product, "flag", chosen)]
+    else:
+        height_name = product.names[height_column]
+        flag_names = (*conventions.QUALITY_FLAGS, f"{height_name}_qual", f"{height_name}_flag")
+        flag_columns = [heading for heading, name in product.names.items() if name in flag_names]
+
+    is_flagged = np.zeros(len(table.rows), bool)
+    for column in flag_columns:
+        good_values = _good_flag_values(product.variable_attrs.get(column, {}))
+        is_flagged |= ~np.isin(numerals.read_numbers(table.rows[column], decimal), good_values)
+        notes.append(f"Values are good where '{column}' is {' or '.join(f'{value:g}' for value in good_values)}.")
+    if is_flagged.size > 1 and is_flagged.all():
+        warn(f"{listing(flag_columns)} marks every value of '{table.source}' as bad. To ignore it, say flag=False.")
+    return is_flagged
+
+
+def _good_flag_values(flag_attrs: Mapping[str, object]) -> list[float]:
+    """Return the values that a flag's CF attributes call good or valid, or else just zero."""
+    values = np.atleast_1d(np.asarray(flag_attrs.get("flag_values", [])))
+    meanings = str(flag_attrs.get("flag_meanings", "")).lower().split()
+    good_values = [value for value, meaning in zip(values, meanings) if meaning.startswith(("good", "valid"))]
+    if not good_values or values.dtype.kind not in "fiu":
+        return [0.0]
+    return [float(value) for value in good_values]

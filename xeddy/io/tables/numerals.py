@@ -1,0 +1,135 @@
+"""Reads numbers as people and spreadsheets write them: padded, grouped in thousands, or with a decimal comma."""
+
+import contextlib
+import re
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from xeddy.errors import InputError
+from xeddy.io.tables.table import Table
+
+# Spaces of any kind at either end of a cell, and the ="..." or leading apostrophe that marks text in a spreadsheet.
+_PADDING = '^[\\s\u00a0\u200b]*(?:="|\')?|"?[\\s\u00a0\u200b]*$'
+# A space, a quotation mark, an apostrophe, or any character that is not printable ASCII.
+_MAY_NEED_TRIMMING = re.compile(r"[^\x21\x23-\x26\x28-\x7e]")
+# East Asian keyboards type full-width digits, letters and signs, which lie at a fixed distance from ASCII's.
+_FULL_WIDTH_TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_FULL_WIDTH_COMMA = "\uff0c"
+_MINUS_SIGNS = "[\u2212\u2013]"
+# Spaces and apostrophes group thousands, and a degree sign may follow a number.
+_SPACES_APOSTROPHES_AND_DEGREE_SIGNS = "[\\s\u00a0\u202f\u2009'\u2019\u00b0\u00ba]"
+_NUMBER_WITH_COMMA = r"[-+]?[\d.,]*,[\d.,]*(?:[eE][-+]?\d+)?"
+# A point that is not followed by exactly three digits cannot group thousands.
+_NUMBER_WITH_DECIMAL_POINT = r"[-+]?\d*\.(?:\d{1,2}|\d{4,})"
+_PYTHON_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_THOUSANDS_MARKS = {".": ",", ",": "."}  # by decimal mark
+# The decimal mark is told from at most this many cells of each column.
+_MOST_SAMPLED_CELLS = 5000
+
+
+def is_text(cells: pd.Series) -> bool:
+    """Say whether a column holds strings or other objects, as opposed to numbers or dates."""
+    return cells.dtype.kind in "OUST"
+
+
+def trim(cells: pd.Series) -> pd.Series:
+    """Return cells as text, without the padding and quoting that spreadsheets add. A missing cell becomes ""."""
+    # Most columns need nothing, and one search shows that. Joining fails where a cell is not a string.
+    with contextlib.suppress(TypeError):
+        if not _MAY_NEED_TRIMMING.search("".join(cells.tolist())):
+            return cells.astype(str)
+    text = cells.astype(object).where(cells.notna(), "").astype(str)
+    return text.str.replace(_PADDING, "", regex=True).str.translate(_FULL_WIDTH_TO_ASCII)
+
+
+def read_numbers(cells: pd.Series, decimal: str, unit: str | None = None) -> np.ndarray:
+    """Return a column as floats, with NaN for each cell that holds no finite number.
+
+    `decimal` is the decimal mark. A cell may end with the column's `unit`, as in "2 km".
+    """
+    if not is_text(cells):
+        return _nan_for_infinite(cells.to_numpy(float, na_value=np.nan))
+    if decimal == ".":
+        numbers = read_plain_numbers(cells)
+        if numbers is not None:
+            return numbers
+    text = _strip_decoration(trim(cells).str.removesuffix(unit or ""))
+    is_grouped = text.str.fullmatch(_grouped_number_pattern(decimal))
+    text = text.where(~is_grouped, text.str.replace(_THOUSANDS_MARKS[decimal], ""))
+    text = text.str.replace(",", ".")
+    is_readable = text.str.fullmatch(_PYTHON_NUMBER)
+    return _nan_for_infinite(np.array(text.where(is_readable, "nan"), float))
+
+
+def read_plain_numbers(cells: pd.Series) -> np.ndarray | None:
+    """Return text cells as floats if each is empty or a number as Python writes it, and None otherwise.
+
+    This is much quicker than the general way of `read_numbers`.
+    """
+    text = cells.to_numpy(object)
+    try:
+        try:
+            numbers = text.astype(float)
+        except ValueError:
+            numbers = np.where(text == "", "nan", text).astype(float)
+    except (ValueError, TypeError):
+        return None
+    return _nan_for_infinite(numbers)
+
+
+def find_decimal_mark(table: Table, numeric_columns: Iterable[Hashable]) -> str:
+    """Return "." or ",", as told by those cells of the `numeric_columns` that can be read in one way only.
+
+    A table is refused if its only evidence is numbers such as "1,234", unless semicolons delimit its cells.
+    """
+    stride = len(table.rows) // _MOST_SAMPLED_CELLS + 1
+    columns = [table.rows[heading] for heading in numeric_columns]
+    samples = [cells.iloc[::stride] for cells in columns if is_text(cells)]
+    if not any(_has_comma(cells) for cells in samples):
+        return "."
+    text = pd.concat([_strip_decoration(cells) for cells in samples])
+    with_comma = text[text.str.fullmatch(_NUMBER_WITH_COMMA)]
+    if with_comma.empty:
+        return "."
+    commas_could_group_thousands = with_comma.str.fullmatch(_grouped_number_pattern(decimal=".")).all()
+    if not commas_could_group_thousands:
+        return ","
+    has_a_second_mark = with_comma.str.contains(r"\.|,.*,").any()
+    if has_a_second_mark or text.str.fullmatch(_NUMBER_WITH_DECIMAL_POINT).any():
+        return "."
+    if table.has_semicolons:
+        return ","
+    raise InputError(
+        f"Line {with_comma.index[0]} of '{table.source}' has '{with_comma.iloc[0]}', where the comma may mark decimals "
+        'or thousands. Say which, with decimal="," or decimal=".".'
+    )
+
+
+def _has_comma(cells: pd.Series) -> bool:
+    """Say whether any cell of a column has a comma."""
+    try:
+        text = "".join(cells.tolist())
+    except TypeError:
+        text = "".join(map(str, cells.tolist()))
+    return "," in text or _FULL_WIDTH_COMMA in text
+
+
+def _grouped_number_pattern(decimal: str) -> str:
+    """Return a regular expression for a number whose thousands are grouped, such as 1,234.5 or 1.234,5."""
+    thousands = re.escape(_THOUSANDS_MARKS[decimal])
+    return rf"[-+]?[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+(?:{re.escape(decimal)}\d*)?"
+
+
+def _strip_decoration(cells: pd.Series) -> pd.Series:
+    """Return cells without spaces and degree signs, and with every way of writing a sign turned into the usual one."""
+    text = trim(cells).str.replace(_MINUS_SIGNS, "-", regex=True)
+    text = text.str.replace(_SPACES_APOSTROPHES_AND_DEGREE_SIGNS, "", regex=True)
+    text = text.str.replace(r"^\((.*)\)$", r"-\1", regex=True)  # (12.5), as accountants write -12.5
+    text = text.str.replace(r"^([\d.,]+)[-SWsw]$", r"-\1", regex=True)  # 12.5-, 12.5S or 12.5W
+    return text.str.replace(r"^([\d.,]+)[NEne]$", r"\1", regex=True)  # 12.5N or 12.5E
+
+
+def _nan_for_infinite(numbers: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(numbers), numbers, np.nan)

@@ -1,0 +1,95 @@
+"""Reads a time of day that a table keeps apart from the date."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from xeddy.errors import InputError
+from xeddy.io.tables import numerals
+from xeddy.io.tables.table import Table
+
+_HOUR_NAMES = ("hour", "hours", "hr", "hh")
+_MINUTE_NAMES = ("minute", "minutes", "min")
+_SECOND_NAMES = ("second", "seconds", "sec")
+# The names of columns that may hold a whole time of day, in order of preference.
+CLOCK_NAMES = ("time", "time_of_day", "hhmm", "hhmmss", "utc", "gmt", *_HOUR_NAMES)
+
+_CLOCK_WITH_COLONS = r"^(?P<hours>\d\d?):(?P<minutes>\d\d)(?::(?P<seconds>\d\d(?:[.,]\d+)?))?\s*(?:UTC|Z|GMT)?$"
+
+
+def read_time_of_day(table: Table, headings: Mapping[str, Hashable], decimal: str) -> np.ndarray:
+    """Return each row's seconds since midnight, or zeros if the table has no time of day.
+
+    The time comes from one column such as 06:00 or 0600, or else from the columns of the hour, minute and second.
+    `headings` are those of the columns that may be used, keyed by name.
+    """
+    for name in CLOCK_NAMES:
+        if name in headings:
+            seconds = read_clock(table.rows[headings[name]], name, decimal)
+            if seconds is not None:
+                return seconds
+    seconds = _add_hour_minute_and_second(table, headings, decimal)
+    if not seconds.any() and "time" in headings:
+        has_digits = numerals.trim(table.rows[headings["time"]]).str.contains(r"\d").any()
+        if has_digits:
+            raise InputError(
+                f"'{table.source}' has dates, and beside them '{headings['time']}', which is no time of day that "
+                "xeddy can read. Write it like 06:30, or rename that column."
+            )
+    return seconds
+
+
+def read_clock(cells: pd.Series, name: str, decimal: str) -> np.ndarray | None:
+    """Return the seconds since midnight of a column such as 06:30 or 0630, or None if it holds no such times.
+
+    `name` is the column's name, which helps to tell whether digits mean hh, hhmm or hhmmss.
+    """
+    text = numerals.trim(cells)
+    fields = text.str.extract(_CLOCK_WITH_COLONS)
+    mostly_has_colons = fields["hours"].notna().sum() > (text != "").sum() / 2
+    if not mostly_has_colons:
+        return _read_clock_digits(numerals.read_numbers(cells, decimal), text, name)
+
+    def read_field(field: str) -> np.ndarray:
+        return numerals.read_numbers(fields[field].fillna("").str.replace(",", "."), ".")
+
+    return 3600 * read_field("hours") + 60 * read_field("minutes") + np.nan_to_num(read_field("seconds"))
+
+
+def _read_clock_digits(numbers: np.ndarray, text: pd.Series, name: str) -> np.ndarray | None:
+    """Return the seconds since midnight of times written as hh, hhmm or hhmmss, or None if they cannot be such times.
+
+    `numbers` and `text` are the same cells. The text keeps the leading zeros, which tell 0006 from 6.
+    """
+    readable = numbers[np.isfinite(numbers)]
+    if not readable.size or (readable % 1).any() or readable.min() < 0:
+        return None
+    largest = readable.max()
+    if name in _HOUR_NAMES and largest <= 24:
+        # These are plain hours, whose minutes may be in a column of their own.
+        return None
+    most_digits = text.str.len().max()
+    if name == "hhmmss" or largest > 2400 or most_digits == 6:
+        hhmmss = numbers
+    elif name == "hhmm" or largest > 24 or most_digits > 2:
+        hhmmss = 100 * numbers
+    else:
+        hhmmss = 10_000 * numbers
+    hours = hhmmss // 10_000
+    minutes = hhmmss // 100 % 100
+    seconds = hhmmss % 100
+    if (hours > 24).any() or (minutes > 59).any() or (seconds > 59).any():
+        return None
+    return 3600 * hours + 60 * minutes + seconds
+
+
+def _add_hour_minute_and_second(table: Table, headings: Mapping[str, Hashable], decimal: str) -> np.ndarray:
+    """Return seconds since midnight from separate columns. Minutes count only beside hours, seconds beside minutes."""
+    seconds = np.zeros(len(table.rows))
+    for names, seconds_per_unit in ((_HOUR_NAMES, 3600), (_MINUTE_NAMES, 60), (_SECOND_NAMES, 1)):
+        present = [headings[name] for name in names if name in headings]
+        if not present:
+            break
+        seconds += seconds_per_unit * numerals.read_numbers(table.rows[present[0]], decimal)
+    return seconds
