@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from xeddy.kernels import compiled, neighbors
+import xeddy
+from xeddy.kernels import neighbors
 
 CALLER = """from xeddy.kernels.callee import factor
 from xeddy.kernels.compiled import kernel
@@ -28,17 +29,20 @@ def factor():
 
 @pytest.fixture
 def package(tmp_path):
-    folder = tmp_path / "install/xeddy/kernels"
-    folder.mkdir(parents=True)
-    for name in ("cache.py", "compiled.py"):
-        shutil.copy(Path(compiled.__file__).with_name(name), folder)
-    for path, text in (("../__init__.py", ""), ("caller.py", CALLER), ("callee.py", CALLEE.format(2))):
-        (folder / path).write_text(text)
-    return folder.parent
+    """The folder of a small xeddy, in which one kernel calls a kernel of another file."""
+    folder = tmp_path / "install/xeddy"
+    (folder / "kernels").mkdir(parents=True)
+    (folder / "compat").mkdir()
+    for name in ("kernels/cache.py", "kernels/compiled.py", "compat/numba_internals.py"):
+        shutil.copy(Path(xeddy.__file__).parent / name, folder / name)
+    (folder / "__init__.py").touch()
+    (folder / "kernels/caller.py").write_text(CALLER)
+    (folder / "kernels/callee.py").write_text(CALLEE.format(2))
+    return folder
 
 
 def run(package, **environment):
-    """The kernel's result in a new process, and whether that compiled it."""
+    """Call the kernel in a new process. Return its result, and whether that process compiled it."""
     inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     done = subprocess.run(
         [sys.executable, "-B", "-c", "from xeddy.kernels.caller import scaled; print(scaled(10))"],
@@ -48,6 +52,7 @@ def run(package, **environment):
         text=True,
         check=True,
     )
+    assert "differs from the versions" not in done.stderr
     return int(done.stdout), "Compiling" in done.stderr
 
 

@@ -10,105 +10,137 @@ import functools
 import getpass
 import hashlib
 import os
-import pickle
 import re
 import sys
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
 
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"\nfrom xeddy([\w.]*) import (\([^)]*\)|.*)")
+# This sees only `from xeddy... import ...` at the start of a line, so a kernel's file must import in that form.
+_IMPORT_STATEMENT = re.compile(r"\nfrom xeddy(?P<module>[\w.]*) import (?P<names>\([^)]*\)|.*)")
+_RIGHTS_OF_OWNER = 0o700
+_RIGHTS_OF_OTHERS = 0o077
 
 
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+class KernelCache:
+    """The compiled code of one kernel, in a file for each set of argument types.
+
+    A file's name holds a digest of everything that its code depends on, so stale code is never found.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._kernel_name = f"{function.__module__}.{function.__name__}"
+        # The files are read at once, since they may be edited between this import and the first call.
+        self._stamp = _source_stamp(function.__code__.co_filename)
+
+    def read(self, key: object) -> Iterator[bytes]:
+        """Yield the code for `key` from each cache folder that has it. `key` holds the argument types and machine."""
+        file_name = self._file_name(key)
+        for folder in _cache_folders():
+            try:
+                code = (folder / file_name).read_bytes()
+            except OSError:
+                continue
+            yield code
+
+    def write(self, key: object, code: bytes) -> None:
+        """Put the code for `key` in the first cache folder that can be written, and remove stale code from there."""
+        for folder in _cache_folders():
+            with contextlib.suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                # Renaming is atomic, so another process never reads half a file.
+                partial = folder / f"{uuid.uuid4().hex}.partial"
+                partial.write_bytes(code)
+                partial.replace(folder / self._file_name(key))
+                for path in folder.glob(f"{self._kernel_name}-*.nbc"):
+                    if self._stamp not in path.name:
+                        path.unlink(missing_ok=True)
+                return
+
+    def _file_name(self, key: object) -> str:
+        variant = _digest(key, numba.__version__, np.__version__, sys.version, numba.config.BOUNDSCHECK)
+        return f"{self._kernel_name}-{self._stamp}-{variant}.nbc"
+
+
+def _cache_folders() -> Iterator[Path]:
+    """Yield the folders where the cache may be, best first.
+
+    If NUMBA_CACHE_DIR is set, it is the only one. Otherwise they are in the install, the user's cache folder and the
+    temporary folder.
+    """
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR, "xeddy")
+        return
+    yield _PACKAGE / "__pycache__" / "kernels"
+    # Each install has a folder to itself, since it removes the kernels of other versions.
+    install = _digest(str(_PACKAGE))
+    # There may be no home folder.
+    with contextlib.suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "xeddy", install)
+    temporary = _private_temporary_folder()
+    if temporary is not None:
+        yield temporary / install
+
+
+def _private_temporary_folder() -> Path | None:
+    """Return a temporary folder that only this user can reach, or None if there is none.
+
+    The files in the cache are run, so nobody else may be able to put them there.
+    """
+    try:
+        user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+        folder = Path(tempfile.gettempdir(), f"xeddy-{user}")
+        folder.mkdir(mode=_RIGHTS_OF_OWNER, exist_ok=True)
+        status = folder.lstat()
+    except (OSError, KeyError):
+        return None
+    is_private = status.st_uid == user and not status.st_mode & _RIGHTS_OF_OTHERS
+    return folder if is_private or os.name == "nt" else None
 
 
 @functools.cache
-def _files_of(module: str, names: str) -> list[str]:
-    """Those that `from xeddy<module> import <names>` runs."""
+def _source_stamp(path: str) -> str:
+    """Return a digest that changes with the file, and with any file of xeddy that it imports, however indirectly."""
+    reached: set[str] = set()
+    pending = [path]
+    while pending:
+        file = pending.pop()
+        if file not in reached:
+            reached.add(file)
+            pending.extend(_read_source(file).imported_files)
+    return _digest(sorted(_read_source(file).digest for file in reached))
+
+
+class _SourceFile(NamedTuple):
+    """The digest of a file's text, and the files of xeddy that it imports directly."""
+
+    digest: str
+    imported_files: set[str]
+
+
+@functools.cache
+def _read_source(path: str) -> _SourceFile:
+    text = Path(path).read_text("utf-8")
+    imported_files: set[str] = set()
+    for statement in _IMPORT_STATEMENT.finditer("\n" + text):
+        imported_files.update(_files_imported_by(statement["module"], statement["names"]))
+    return _SourceFile(_digest(text), imported_files)
+
+
+@functools.cache
+def _files_imported_by(module: str, names: str) -> list[str]:
+    """Return the files that `from xeddy<module> import <names>` runs. `module` is empty or starts with a dot."""
     path = _PACKAGE.joinpath(*module.split(".")[1:])
     files = [path / f"{name}.py" for name in re.findall(r"\w+", names)] if path.is_dir() else [path.with_suffix(".py")]
     return [str(file) for file in files if file.is_file()]
 
 
-@functools.cache
-def _read(source: str) -> tuple[str, set[str]]:
-    """A file's digest, and the files of the package that it imports."""
-    text = Path(source).read_text("utf-8")
-    imports = _IMPORT.findall("\n" + text)
-    return _digest(text), {file for imported in imports for file in _files_of(*imported)}
-
-
-@functools.cache
-def source_stamp(source: str) -> str:
-    """Changes with the file, and with any file of the package that it imports, however indirectly."""
-    reached, pending = set(), {source}
-    while pending:
-        reached |= pending
-        pending = {other for path in pending for other in _read(path)[1]} - reached
-    return _digest(sorted(_read(path)[0] for path in reached))
-
-
-def _folders() -> Iterator[Path]:
-    """Where the cache may be, best first."""
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR, "xeddy")
-        return
-    yield _PACKAGE / "__pycache__" / "kernels"
-    # Each install has its own, since it removes the kernels of other versions.
-    install = _digest(str(_PACKAGE))
-    with contextlib.suppress(RuntimeError):
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "xeddy", install)
-    with contextlib.suppress(OSError, KeyError):
-        user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
-        private = Path(tempfile.gettempdir(), f"xeddy-{user}")
-        private.mkdir(mode=0o700, exist_ok=True)
-        # These files are run, so nobody else may be able to put them there.
-        if os.name == "nt" or (private.lstat().st_uid == user and not private.lstat().st_mode & 0o077):
-            yield private / install
-
-
-class KernelCache(NullCache):
-    """A file for each signature of one kernel, named by all that its code depends on."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__name__}"
-        # Taken now, so that it is that of the code which was imported.
-        self._stamp = source_stamp(function.__code__.co_filename)
-
-    def _file_name(self, signature: object, machine: object) -> str:
-        key = _digest(signature, machine, numba.__version__, np.__version__, sys.version, numba.config.BOUNDSCHECK)
-        return f"{self._name}-{self._stamp}-{key}.nbc"
-
-    def load_overload(self, sig: object, target_context: Any) -> CompileResult | None:
-        target_context.refresh()
-        name = self._file_name(sig, target_context.codegen().magic_tuple())
-        for folder in _folders():
-            with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-                return CompileResult._rebuild(target_context, *pickle.loads((folder / name).read_bytes()))
-        return None
-
-    def save_overload(self, sig: object, cres: CompileResult) -> None:
-        if cres.library.has_dynamic_globals:
-            return
-        name, contents = self._file_name(sig, cres.codegen.magic_tuple()), serialize.dumps(cres._reduce())
-        for folder in _folders():
-            with contextlib.suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
-                partial = folder / f"{uuid.uuid4().hex}.partial"
-                partial.write_bytes(contents)
-                partial.replace(folder / name)
-                for other in folder.glob(f"{self._name}-*.nbc"):
-                    if self._stamp not in other.name:
-                        other.unlink(missing_ok=True)
-                return
+def _digest(*values: object) -> str:
+    """Return a short hash of the values' text, which is the same in every process."""
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:16]

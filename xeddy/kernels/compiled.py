@@ -1,88 +1,51 @@
-"""The one set of numba options that every kernel uses."""
+"""The decorators that turn a function into a kernel, which numba compiles on first use.
 
-import contextlib
-import functools
-import gc
-import logging
+Every kernel releases the GIL, so that dask's threads run kernels side by side, and divides by zero as NumPy does.
+"""
+
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import types
-from numba.core.registry import CPUDispatcher
 
+from xeddy.compat.numba_internals import CompiledFunction
 from xeddy.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-@functools.cache
-def _say_why_it_waits() -> None:
-    logging.getLogger("xeddy.compiling").warning(
-        "Compiling the numerical code for this machine. That takes up to half a minute, and later runs skip it."
-    )
-
-
-class _Dispatcher(CPUDispatcher):
-    def get_call_template(self, args: tuple[types.Type, ...], kws: dict[str, types.Type]) -> Any:
-        # Numba would compile a kernel again for each constant that another gives it.
-        plain = {name: types.unliteral(kind) for name, kind in kws.items()}
-        return super().get_call_template(tuple(map(types.unliteral, args)), plain)
-
-
-class _Kernel(_Dispatcher):
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        # Unpacking Python's arguments is slow to compile, so kernels call a leaf through a twin that cannot.
-        is_leaf = options.get("_nrt") is False
-        self._twin = _Dispatcher(function, targetoptions=options | {"no_cpython_wrapper": True}) if is_leaf else self
-        super().__init__(function, targetoptions=options)
-        # An install without its sources has no cache.
-        with contextlib.suppress(OSError):
-            self._cache = KernelCache(function)
-        self._compiler.compile = functools.partial(_compile_anew, self._compiler.compile)
-
-    @property
-    def _numba_type_(self) -> types.Type:
-        return types.Dispatcher(self._twin)
-
-    def __reduce__(self) -> str:
-        """Sent to a worker by name, since a copy would have no cache."""
-        return self.py_func.__qualname__
-
-
-def _compile_anew(numbas_own: Callable[..., Any], *signature: Any) -> Any:
-    _say_why_it_waits()
-    # The compiler makes millions of objects, and searching them for garbage takes a tenth of its time.
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        return numbas_own(*signature)
-    finally:
-        if was_collecting:
-            gc.enable()
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    return function if numba.config.DISABLE_JIT else cast(Function, _Kernel(function, _OPTIONS | options))
+_COMMON_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use. Kernels release the GIL, so that dask's threads run them side by side."""
-    return _compile(function)
-
-
-def inline_kernel(function: Function) -> Function:
-    """A small leaf kernel called per cell, where the call would cost more than the work."""
-    return _compile(function, forceinline=True, _nrt=False)
+    """Make a general kernel, which may make arrays and return them."""
+    return _compile(function, makes_arrays=True)
 
 
 def leaf_kernel(function: Function) -> Function:
-    """A kernel that makes no arrays and returns none, and so can skip their atomic reference counting."""
-    return _compile(function, _nrt=False)
+    """Make a kernel that makes no arrays and returns none, and so can skip their atomic reference counting.
+
+    Its caller gives it the arrays to fill, and any scratch arrays. It may call only leaf kernels and inline kernels.
+    """
+    return _compile(function, makes_arrays=False)
+
+
+def inline_kernel(function: Function) -> Function:
+    """Make a small leaf kernel that is copied into its callers, because a call would cost more than its work."""
+    return _compile(function, makes_arrays=False, forceinline=True)
 
 
 def summing_kernel(function: Function) -> Function:
-    """A kernel whose sums may be reordered, which lets them vectorize. NaN keeps its meaning."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    """Make a kernel whose sums the compiler may reorder, which lets it vectorize them. NaN keeps its meaning."""
+    return _compile(function, makes_arrays=True, fastmath={"reassoc", "contract", "nsz"})
+
+
+def _compile(function: Function, *, makes_arrays: bool, **options: Any) -> Function:
+    """Wrap `function` so that it is compiled on first use with these options of `numba.njit`, and cached on disk."""
+    if numba.config.DISABLE_JIT:
+        return function
+    try:
+        cache = KernelCache(function)
+    except OSError:
+        # An install without its source files cannot tell whether stored code is current.
+        cache = None
+    return cast(Function, CompiledFunction(function, _COMMON_OPTIONS | options, cache, makes_arrays=makes_arrays))
