@@ -194,8 +194,8 @@ def _fill_curvature(
     for core in range(len(cells)):
         for near in range(9):
             j, i = (cells[core, 0] + near // 3 - 1) % ny, (cells[core, 1] + near % 3 - 1) % nx
-            across = stencil.careful_difference(along_x, j, i, 0, 1, periodic) * per_dx[j, i]
-            curvature[j, i] = across + stencil.careful_difference(along_y, j, i, 1, 0, periodic) * per_dy[j, i]
+            across = stencil.difference_at(along_x, j, i, 0, 1, periodic) * per_dx[j, i]
+            curvature[j, i] = across + stencil.difference_at(along_y, j, i, 1, 0, periodic) * per_dy[j, i]
 
 
 def _units_of(variable: str | None) -> str:
