@@ -1,4 +1,7 @@
-"""Finite-time Lyapunov exponents, arc length and Lagrangian-averaged vorticity deviation."""
+"""Finite-time Lyapunov exponents (FTLE), arc length and Lagrangian-averaged vorticity deviation (LAVD).
+
+Each is a property of the trajectory that starts in a cell at a time, and is stored at that cell and time.
+"""
 
 from typing import NamedTuple
 
@@ -11,115 +14,193 @@ from dask.highlevelgraph import HighLevelGraph
 from xeddy.core import blocks, provenance, times, units
 from xeddy.core.grid import Grid
 from xeddy.core.steps import steps_of
-from xeddy.diagnostics.advection import release_particles
+from xeddy.diagnostics import advection
 from xeddy.diagnostics.gradients import gradient_frames
 from xeddy.errors import InputError
 from xeddy.kernels import stencil
 
+# The quantities that come from trajectories, and the attributes of each.
 QUANTITIES = {
     "ftle": {"long_name": "finite-time Lyapunov exponent", "units": "s-1"},
     "lagrangian_descriptor": {"long_name": "length of the trajectory", "units": "m"},
     "lavd": {"long_name": "Lagrangian-averaged vorticity deviation", "units": "radian"},
 }
 
+# This keeps the logarithm finite where neighbouring particles end in one place.
+_LEAST_EIGENVALUE = 1e-300
 
-class _Job(NamedTuple):
-    name: str
-    duration: float
-    seconds: np.ndarray
-    stretch: np.ndarray
+
+class _TrajectorySettings(NamedTuple):
+    """What every task needs to know of the trajectories, and of the whole record's time axis."""
+
+    quantity: str  # a key of `QUANTITIES`
+    duration: float  # in seconds, and negative for trajectories that run backward
+    seconds: np.ndarray  # the time of each step of the record
+    stretch: np.ndarray  # for each step, the number of its stretch; holes in the record divide the stretches
 
 
 def lagrangian_field(ensemble: xr.Dataset, name: str, duration: units.Duration) -> xr.DataArray:
-    """One of `QUANTITIES`, for particles released in every cell at every time. A negative duration runs backward."""
+    """Return the one of `QUANTITIES` called `name`, as a lazy (member, time, y, x) field of a standard ensemble.
+
+    A particle is released in every cell at every time, and followed for `duration`, which is negative to run backward.
+    The field is NaN where the particle beaches, leaves the grid or would outlast the record.
+    """
     seconds = times.in_seconds(ensemble["time"])
-    # A single frame is a steady flow, of any time scale.
-    length = units.seconds(
-        duration, "duration", sign="any", step=times.usual_step(ensemble["time"]) if seconds.size > 1 else None
-    )
-    span = seconds[-1] - seconds[0]
-    if length == 0 or (seconds.size > 1 and abs(length) > span * (1 + 1e-6)):
+    duration_seconds = _checked_duration(duration, ensemble["time"], seconds)
+    settings = _TrajectorySettings(name, duration_seconds, seconds, steps_of(ensemble).stretch)
+    data = _advect_lazily(ensemble["u"].data, ensemble["v"].data, Grid.from_dataset(ensemble), settings)
+    attrs = provenance.attributes(QUANTITIES[name], duration=duration_seconds)
+    return xr.DataArray(data, ensemble["u"].coords, blocks.DIMS, name, attrs)
+
+
+def _checked_duration(duration: units.Duration, time: xr.DataArray, seconds: np.ndarray) -> float:
+    """Return `duration` in seconds, and refuse one that is zero or longer than the record."""
+    # A single frame is taken as a steady flow, which suits any duration.
+    is_steady = seconds.size == 1
+    usual_step = None if is_steady else times.usual_step(time)
+    duration_seconds = units.seconds(duration, "duration", sign="any", step=usual_step)
+    record_length = seconds[-1] - seconds[0]
+    is_too_long = not is_steady and abs(duration_seconds) > record_length * (1 + advection.TIME_TOLERANCE)
+    if duration_seconds == 0 or is_too_long:
         raise InputError(
-            f"duration={duration} must be nonzero, and no longer than the record's {span / units.DAY:g} days."
+            f"duration={duration} must be nonzero, and no longer than the record's {record_length / units.DAY:g} days."
         )
-    u, v = ensemble["u"].data, ensemble["v"].data
-    grid = blocks.share(Grid.from_dataset(ensemble))
-    job = blocks.share(_Job(name, length, seconds, steps_of(ensemble).stretch))
-    key, bounds = f"{name}-{tokenize(u, v, grid, job)}", np.cumsum([0, *u.chunks[1]])
-    graph = {}
-    for m, t in np.ndindex(u.numblocks[:2]):
-        earliest = np.searchsorted(seconds, seconds[bounds[t]] + min(length, 0), side="right") - 1
-        latest = np.searchsorted(seconds, seconds[bounds[t + 1] - 1] + max(length, 0))
-        low, high = np.clip(np.searchsorted(bounds, [earliest, latest], side="right") - 1, 0, u.numblocks[1] - 1)
-        needed = [[(array.name, m, other, 0, 0) for other in range(low, high + 1)] for array in (u, v)]
-        graph[key, m, t, 0, 0] = (
+    return duration_seconds
+
+
+def _advect_lazily(u: da.Array, v: da.Array, grid: Grid, settings: _TrajectorySettings) -> da.Array:
+    """Build the field with one task for each block of `u`, which reads all the blocks that its trajectories pass."""
+    shared_grid = blocks.share(grid)
+    shared_settings = blocks.share(settings)
+    name = f"{settings.quantity}-{tokenize(u, v, shared_grid, shared_settings)}"
+    chunk_starts = np.cumsum([0, *u.chunks[1]])
+    tasks = {}
+    for member_chunk, time_chunk in np.ndindex(u.numblocks[:2]):
+        release_steps = range(chunk_starts[time_chunk], chunk_starts[time_chunk + 1])
+        needed_chunks = _chunks_passed(release_steps, chunk_starts, settings)
+        tasks[name, member_chunk, time_chunk, 0, 0] = (
             _advect_block,
-            *needed,
-            int(bounds[low]),
-            range(bounds[t], bounds[t + 1]),
-            grid.key,
-            job.key,
+            [(u.name, member_chunk, chunk, 0, 0) for chunk in needed_chunks],
+            [(v.name, member_chunk, chunk, 0, 0) for chunk in needed_chunks],
+            int(chunk_starts[needed_chunks.start]),
+            release_steps,
+            shared_grid.key,
+            shared_settings.key,
         )
-    data = da.Array(
-        HighLevelGraph.from_collections(key, graph, dependencies=[u, v, grid, job]),
-        key,
-        u.chunks,
-        meta=blocks.meta_like(u),
-    )
-    return xr.DataArray(
-        data, ensemble["u"].coords, blocks.DIMS, name, provenance.attributes(QUANTITIES[name], duration=length)
-    )
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[u, v, shared_grid, shared_settings])
+    return da.Array(graph, name, u.chunks, meta=blocks.meta_like(u))
+
+
+def _chunks_passed(release_steps: range, chunk_starts: np.ndarray, settings: _TrajectorySettings) -> range:
+    """Return the time chunks that trajectories from `release_steps` pass. `chunk_starts` ends with the total."""
+    earliest_time = settings.seconds[release_steps[0]] + min(settings.duration, 0)
+    latest_time = settings.seconds[release_steps[-1]] + max(settings.duration, 0)
+    first_step = np.searchsorted(settings.seconds, earliest_time, side="right") - 1
+    last_step = np.searchsorted(settings.seconds, latest_time)
+    chunks = np.searchsorted(chunk_starts, [first_step, last_step], side="right") - 1
+    chunk_count = len(chunk_starts) - 1
+    first_chunk, last_chunk = np.clip(chunks, 0, chunk_count - 1)
+    return range(first_chunk, last_chunk + 1)
 
 
 def _advect_block(
-    u: list[np.ndarray], v: list[np.ndarray], first: int, wanted: range, grid: Grid, job: _Job
+    u_blocks: list[np.ndarray],
+    v_blocks: list[np.ndarray],
+    first_step: int,
+    release_steps: range,
+    grid: Grid,
+    settings: _TrajectorySettings,
 ) -> np.ndarray:
-    result = np.full((len(u[0]), len(wanted), *grid.shape), np.nan, u[0].dtype)
-    sign, held = int(np.sign(job.duration)), np.arange(first, first + sum(block.shape[1] for block in u))
-    ahead = held[held >= wanted.start] if sign > 0 else held[held < wanted.stop][::-1]
-    for member, own in enumerate(result):
-        frames = [[frame for block in component for frame in block[member]] for component in (u, v)]
-        # No trajectory crosses a hole in the record.
-        for stretch in np.unique(job.stretch[wanted]):
-            steps = ahead[job.stretch[ahead] == stretch]
-            seconds = sign * job.seconds[steps]
-            if job.seconds.size == 1:
-                steps, seconds = np.zeros(2, int), np.array([0.0, abs(job.duration)])
-            flows = (_flow_in_cells(frames[0][step - first], frames[1][step - first], grid, job) for step in steps)
-            releases = int(np.isin(steps, wanted).sum())
-            for release, ends in release_particles(flows, seconds, releases, abs(job.duration), grid):
-                own[steps[release] - wanted.start] = (
-                    _ftle(ends, grid, abs(job.duration)) if job.name == "ftle" else ends[..., 2]
-                )
+    """Compute the (member, time, y, x) block of the quantity for the particles released at `release_steps`.
+
+    The blocks of velocity follow each other in time, from the record's step `first_step` on.
+    """
+    member_count = len(u_blocks[0])
+    result = np.full((member_count, len(release_steps), *grid.shape), np.nan, u_blocks[0].dtype)
+    steps_held = first_step + np.arange(sum(block.shape[1] for block in u_blocks))
+    duration = abs(settings.duration)
+    for member in range(member_count):
+        u_frames = [frame for block in u_blocks for frame in block[member]]
+        v_frames = [frame for block in v_blocks for frame in block[member]]
+        # No trajectory crosses a hole in the record, so each stretch is taken alone.
+        for stretch in np.unique(settings.stretch[release_steps]):
+            steps, seconds = _steps_in_travel_order(steps_held, release_steps, stretch, settings)
+            flows = (_flow_in_cells(u_frames[k], v_frames[k], grid, settings) for k in steps - first_step)
+            release_count = int(np.isin(steps, release_steps).sum())
+            for release, ends in advection.release_particles(flows, seconds, release_count, duration, grid):
+                field = _ftle(ends, grid, duration) if settings.quantity == "ftle" else ends[..., advection.INTEGRAL]
+                result[member, steps[release] - release_steps.start] = field
     return result
 
 
-def _flow_in_cells(u: np.ndarray, v: np.ndarray, grid: Grid, job: _Job) -> np.ndarray:
-    metric, sign = grid.metric, np.sign(job.duration)
-    fields = [sign * v * metric.per_dy, sign * u * metric.per_dx]
-    if job.name == "lavd":
-        spin = gradient_frames(np.ascontiguousarray(u[None]), np.ascontiguousarray(v[None]), grid, "vorticity")[0]
-        known = np.isfinite(spin)
-        fields.append(spin - (np.average(spin[known], weights=metric.area[known]) if known.any() else 0))
-    elif job.name == "lagrangian_descriptor":
+def _steps_in_travel_order(
+    steps_held: np.ndarray, release_steps: range, stretch: int, settings: _TrajectorySettings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the steps of one stretch in the order that particles meet them, and their ascending times in seconds."""
+    if settings.seconds.size == 1:
+        # A steady flow is the same frame at the start and at the end.
+        return np.zeros(2, int), np.array([0.0, abs(settings.duration)])
+    steps = steps_held[settings.stretch[steps_held] == stretch]
+    if settings.duration > 0:
+        steps = steps[steps >= release_steps.start]
+        return steps, settings.seconds[steps]
+    steps = np.flip(steps[steps < release_steps.stop])
+    return steps, -settings.seconds[steps]
+
+
+def _flow_in_cells(u: np.ndarray, v: np.ndarray, grid: Grid, settings: _TrajectorySettings) -> np.ndarray:
+    """Turn one frame's velocity in m/s into the flow that `advection` takes, reversed if the particles run backward."""
+    direction = np.sign(settings.duration)
+    fields = [direction * v * grid.metric.per_dy, direction * u * grid.metric.per_dx]
+    if settings.quantity == "lavd":
+        fields.append(_vorticity_deviation(u, v, grid))
+    elif settings.quantity == "lagrangian_descriptor":
         fields.append(np.hypot(u, v))
     return np.stack(fields, dtype=float)
 
 
+def _vorticity_deviation(u: np.ndarray, v: np.ndarray, grid: Grid) -> np.ndarray:
+    """Return one frame's vorticity less its area-weighted mean over the water."""
+    vorticity = gradient_frames(np.ascontiguousarray(u[None]), np.ascontiguousarray(v[None]), grid, "vorticity")[0]
+    water = np.isfinite(vorticity)
+    if not water.any():
+        return vorticity
+    return vorticity - np.average(vorticity[water], weights=grid.metric.area[water])
+
+
 def _ftle(ends: np.ndarray, grid: Grid, duration: float) -> np.ndarray:
-    """From centred differences of where neighbouring particles end, in metres at both ends."""
-    per_metre, periodic = (grid.metric.per_dy, grid.metric.per_dx), grid.periodic
-    row, column = (np.ascontiguousarray(ends[..., axis]).ravel() for axis in (0, 1))
-    gradient = np.empty((2, 2, *grid.shape))
-    for end, start in np.ndindex(2, 2):
-        moved = ends[..., end] - np.indices(grid.shape)[end]
-        if periodic[start]:
-            change = (np.roll(moved, -1, start) - np.roll(moved, 1, start)) / 2
-        else:
-            change = np.gradient(moved, axis=start)
-        there = stencil.sample(per_metre[end], row, column, periodic).reshape(grid.shape)
-        gradient[end, start] = (change + np.eye(2)[end, start]) * per_metre[start] / there
+    """Return the (y, x) FTLE in 1/s, from the (y, x, 3) state in which each cell's particle ends.
+
+    It is log(lambda) / (2 * duration), where lambda is the larger eigenvalue of the Cauchy-Green tensor F^T F, and F is
+    the gradient of the flow map.
+    """
+    gradient = _flow_map_gradient(ends, grid)
     half_trace = (gradient**2).sum(axis=(0, 1)) / 2
     determinant = gradient[0, 0] * gradient[1, 1] - gradient[0, 1] * gradient[1, 0]
-    largest = half_trace + np.sqrt(np.maximum(half_trace**2 - determinant**2, 0))
-    return np.log(np.maximum(largest, 1e-300)) / (2 * duration)
+    larger_eigenvalue = half_trace + np.sqrt(np.maximum(half_trace**2 - determinant**2, 0))
+    return np.log(np.maximum(larger_eigenvalue, _LEAST_EIGENVALUE)) / (2 * duration)
+
+
+def _flow_map_gradient(ends: np.ndarray, grid: Grid) -> np.ndarray:
+    """Return how each particle's end moves with its start, in metres at both, as (end axis, start axis, y, x).
+
+    Axis 0 is y and axis 1 is x. The derivatives are centred differences between neighbouring particles.
+    """
+    cells_per_metre = (grid.metric.per_dy, grid.metric.per_dx)
+    end_row = ends[..., advection.ROW].flatten()
+    end_column = ends[..., advection.COLUMN].flatten()
+    identity = np.eye(2)
+    gradient = np.empty((2, 2, *grid.shape))
+    for end_axis in range(2):
+        # The displacement is differenced in place of the position, which would jump at a periodic edge.
+        displacement = ends[..., end_axis] - np.indices(grid.shape)[end_axis]
+        per_metre_at_end = stencil.sample(cells_per_metre[end_axis], end_row, end_column, grid.periodic)
+        per_metre_at_end = per_metre_at_end.reshape(grid.shape)
+        for start_axis in range(2):
+            if grid.periodic[start_axis]:
+                change = (np.roll(displacement, -1, start_axis) - np.roll(displacement, 1, start_axis)) / 2
+            else:
+                change = np.gradient(displacement, axis=start_axis)
+            in_cells = change + identity[end_axis, start_axis]
+            gradient[end_axis, start_axis] = in_cells * cells_per_metre[start_axis] / per_metre_at_end
+    return gradient
