@@ -1,1 +1,10 @@
-"""Fields to catalogs: the criteria, and the machinery that they share."""
+"""Turns fields into catalogs of eddies. `criteria/` has the criteria, and the other files have their steps.
+
+These words are used throughout:
+
+- A frame is one (y, x) map, of one member at one time. It is NaN on land.
+- A core is the centre of an eddy, and its boundary is the contour that encloses it.
+- `(j, i)` is the row and column of a cell, and `(row, column)` is a position that may lie between cells. North means
+  towards higher rows, and east towards higher columns, whatever the grid's true orientation.
+- Indices are unwrapped if they run on past a periodic edge, so that a shape that crosses the edge stays in one piece.
+"""

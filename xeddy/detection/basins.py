@@ -1,5 +1,11 @@
-"""The closed contours around a single minimum, and the measures of their shape."""
+"""Finds the closed contours around a single minimum of a field.
 
+Think of the field as a landscape, and pour water into the minimum. Its basin is the cells that are flooded before the
+water spills into another minimum, or reaches land or an edge. Every level below that has a contour around this minimum
+alone.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,169 +13,161 @@ import numpy as np
 from xeddy.detection import contours
 from xeddy.kernels import heap
 from xeddy.kernels.compiled import kernel, leaf_kernel
-from xeddy.kernels.polygon import area_and_centre, space_evenly
-from xeddy.kernels.stencil import Periodic, bilinear, value_at, wrap_index
+from xeddy.kernels.stencil import Periodic, value_at, wrap_index
 
+# The contour of greatest mean speed is sought among this many levels.
 _SPEED_LEVELS = 12
+_NEVER_SEEN = -1
 
 
-class Basin(NamedTuple):
-    """Scratch for one frame's searches. `cells` lists a basin's cells, and `levels` the level at which each joins."""
+class BasinScratch(NamedTuple):
+    """The working arrays of a search for basins, which hold the latest basin and are reused for the next."""
 
-    seen: np.ndarray
-    cells: np.ndarray
-    levels: np.ndarray
-    path: np.ndarray
-    passed: np.ndarray
-    ring: np.ndarray
-    queue: np.ndarray
+    seen_by: np.ndarray  # (y, x): the mark of the latest flood that put each cell in its queue
+    cells: np.ndarray  # (cell, 2): the basin's unwrapped (j, i), in the order in which they were flooded
+    levels: np.ndarray  # (cell,): the water's level when each of them was flooded, which never falls
+    path: np.ndarray  # (vertex, 2): the latest contour, as `contours.trace` fills it
+    run_ends: np.ndarray  # (run, 2): the east ends of its runs, as `contours.trace` fills them
+    queue: np.ndarray  # (cell, 3): a heap of (value, j, i) for the dry cells on the basin's rim
 
 
 @kernel
-def new_basin(shape: tuple[int, int]) -> Basin:
-    path, passed = contours.trace_buffers(shape)
+def new_basin_scratch(shape: tuple[int, int]) -> BasinScratch:
+    """Make the working arrays for a field of this (y, x) shape."""
     size = shape[0] * shape[1]
-    seen, cells = np.empty(shape, np.int64), np.empty((size, 2), np.int64)
-    seen[:] = -1
-    return Basin(seen, cells, np.empty(size), path, passed, np.empty((51, 2)), np.empty((size, 3)))
+    seen_by = np.empty(shape, np.int64)
+    seen_by[:] = _NEVER_SEEN
+    cells = np.empty((size, 2), np.int64)
+    levels = np.empty(size)
+    path, run_ends = contours.trace_buffers(shape)
+    return BasinScratch(seen_by, cells, levels, path, run_ends, np.empty((size, 3)))
 
 
 @leaf_kernel
 def flood(
-    field: np.ndarray, j: int, i: int, mark: int, tolerance: float, most_cells: float, periodic: Periodic, basin: Basin
+    field: np.ndarray,
+    j: int,
+    i: int,
+    mark: int,
+    least_depth: float,
+    most_cells: float,
+    periodic: Periodic,
+    basin: BasinScratch,
 ) -> tuple[int, float]:
-    """Fill from a minimum up to where it spills into another, meets land or an edge, or has `most_cells`.
+    """Flood the basin of the minimum in the cell (j, i). Return its number of cells, and the level at which it is full.
 
-    A minimum less than `tolerance` deep does not count as another. `mark` must be new for each call.
-    Returns the number of cells and that level. Only the basin and its rim are visited.
+    The lowest cell on the rim is always flooded next, so only the basin and its rim are visited. The flood stops where
+    it spills into another minimum, meets land or an edge, or has `most_cells`. Another minimum is swallowed if it lies
+    no more than `least_depth` below the water's level, and above this one.
+
+    The cells go to `basin.cells` and `basin.levels`. `mark` is a number from 0 up that no earlier flood has used with
+    this `basin`, which saves clearing `basin.seen_by`.
     """
     ny, nx = field.shape
     bottom = field[j, i]
-    waiting = heap.push(basin.queue, 0, (bottom, float(j), float(i)))
-    basin.seen[j, i], level, count, origin = mark, bottom, 0, j * nx + i
-    while waiting:
-        lowest, waiting = heap.pop(basin.queue, waiting)
-        value, j, i = lowest[0], int(lowest[1]), int(lowest[2])
-        # Of two equal minima the first takes the basin.
-        if (
-            value < level - tolerance
-            or value < bottom
-            or (value == bottom and wrap_index(j, ny) * nx + wrap_index(i, nx) < origin)
-        ):
+    bottom_cell = j * nx + i
+    level = bottom
+    cell_count = 0
+    queue_size = heap.push(basin.queue, 0, (bottom, float(j), float(i)))
+    basin.seen_by[j, i] = mark
+    while queue_size > 0:
+        lowest, queue_size = heap.pop(basin.queue, queue_size)
+        value = lowest[0]
+        j, i = int(lowest[1]), int(lowest[2])
+        if value < level - least_depth or value < bottom:
+            break
+        # Of two equal minima, the one that comes first in the array takes the basin.
+        if value == bottom and wrap_index(j, ny) * nx + wrap_index(i, nx) < bottom_cell:
             break
         level = max(level, value)
-        if count >= most_cells:
+        if cell_count >= most_cells:
             break
-        for k in range(9):
-            row, column = j + k // 3 - 1, i + k % 3 - 1
-            neighbour = value_at(field, row, column, periodic)
-            if neighbour != neighbour:
-                return count, level
-            if basin.seen[wrap_index(row, ny), wrap_index(column, nx)] != mark:
-                basin.seen[wrap_index(row, ny), wrap_index(column, nx)] = mark
-                waiting = heap.push(basin.queue, waiting, (neighbour, float(row), float(column)))
-        basin.cells[count, 0], basin.cells[count, 1], basin.levels[count] = j, i, level
-        count += 1
-    return count, level
+        for neighbour in range(9):
+            near_j, near_i = j + neighbour // 3 - 1, i + neighbour % 3 - 1
+            near_value = value_at(field, near_j, near_i, periodic)
+            if math.isnan(near_value):
+                return cell_count, level
+            wrapped_j, wrapped_i = wrap_index(near_j, ny), wrap_index(near_i, nx)
+            if basin.seen_by[wrapped_j, wrapped_i] != mark:
+                basin.seen_by[wrapped_j, wrapped_i] = mark
+                queue_size = heap.push(basin.queue, queue_size, (near_value, float(near_j), float(near_i)))
+        basin.cells[cell_count, 0], basin.cells[cell_count, 1] = j, i
+        basin.levels[cell_count] = level
+        cell_count += 1
+    return cell_count, level
 
 
 @leaf_kernel
-def trace_outline(field: np.ndarray, level: float, count: int, periodic: Periodic, basin: Basin) -> tuple[int, int]:
-    """Trace the basin's contour at `level` into `basin.path`, and return its vertices and the cells inside.
+def trace_level(
+    field: np.ndarray, level: float, cell_count: int, periodic: Periodic, basin: BasinScratch
+) -> tuple[int, int]:
+    """Trace the contour of `level` in a flooded basin of `cell_count` cells, and put it in `basin.path`.
 
-    There are no vertices where it is not one simple ring: where it winds round the domain or has a hole.
+    Return its number of vertices, and the number of the basin's cells inside it. The number of vertices is 0 unless the
+    contour is one simple ring, which it is not if it has a hole, is cut by land or winds round the domain.
     """
-    inside = east = edges = 0
-    while inside < count and basin.levels[inside] < level:
-        j, i = basin.cells[inside, 0], basin.cells[inside, 1]
-        east = inside if i > basin.cells[east, 1] else east
+    inside_count = 0
+    furthest_east = 0
+    run_count = 0
+    while inside_count < cell_count and basin.levels[inside_count] < level:
+        j, i = basin.cells[inside_count, 0], basin.cells[inside_count, 1]
+        if i > basin.cells[furthest_east, 1]:
+            furthest_east = inside_count
         if not value_at(field, j, i + 1, periodic) < level:
-            edges += 1
-        inside += 1
-    j, i = basin.cells[east, 0], basin.cells[east, 1]
-    if inside == 0 or value_at(field, j, i + 1, periodic) < level:
-        return 0, inside
-    vertices, passed, cut, winds, _ = contours.trace(field, level, j, i, periodic, basin.path, basin.passed)
-    return 0 if cut or winds or passed != edges else vertices, inside
-
-
-@leaf_kernel
-def mean_along(field: np.ndarray, path: np.ndarray, count: int, dx: float, dy: float, periodic: Periodic) -> float:
-    total = length = 0.0
-    for k in range(count):
-        before = k - 1 if k else count - 1
-        side = np.sqrt(((path[k, 0] - path[before, 0]) * dy) ** 2 + ((path[k, 1] - path[before, 1]) * dx) ** 2)
-        middle = bilinear(field, (path[k, 0] + path[before, 0]) / 2, (path[k, 1] + path[before, 1]) / 2, periodic)
-        total, length = total + side * middle, length + side
-    return total / length
+            run_count += 1
+        inside_count += 1
+    j, i = basin.cells[furthest_east, 0], basin.cells[furthest_east, 1]
+    if inside_count == 0 or value_at(field, j, i + 1, periodic) < level:
+        return 0, inside_count
+    contour = contours.trace(field, level, j, i, periodic, basin.path, basin.run_ends)
+    # A run of inside cells along a row that does not end at the outer contour ends at a hole.
+    has_holes = contour.run_count != run_count
+    if contour.is_cut or contour.winds_round or has_holes:
+        return 0, inside_count
+    return contour.vertex_count, inside_count
 
 
 @leaf_kernel
 def fastest_level(
-    field: np.ndarray, speed: np.ndarray, top: float, count: int, dx: float, dy: float, periodic: Periodic, basin: Basin
+    field: np.ndarray,
+    speed: np.ndarray,
+    top: float,
+    cell_count: int,
+    dx: float,
+    dy: float,
+    periodic: Periodic,
+    basin: BasinScratch,
 ) -> float:
-    """The level, up to `top`, whose contour has the greatest mean speed."""
-    step = (top - basin.levels[0]) / _SPEED_LEVELS
-    best, greatest, outer, inner, previous = 0, 0.0, 0.0, 0.0, 0.0
-    for k in range(_SPEED_LEVELS):
-        vertices, _ = trace_outline(field, top - k * step, count, periodic, basin)
-        mean = mean_along(speed, basin.path, vertices, dx, dy, periodic) if vertices else 0.0
-        mean = mean if mean == mean else 0.0
-        if mean > greatest:
-            best, greatest, outer, inner = k, mean, previous, 0.0
-        elif k == best + 1:
-            inner = mean
-        previous = mean
-    if outer == 0 or inner == 0:
-        return top - best * step
-    bend = outer - 2 * greatest + inner
-    refined = top - (best + (outer - inner) / (2 * bend)) * step
-    return refined if bend < 0 and trace_outline(field, refined, count, periodic, basin)[0] else top - best * step
+    """Return the level, up to `top`, whose contour in a flooded basin has the greatest mean of the (y, x) `speed`.
 
+    It tries evenly spaced levels from `top` down, and refines the best by the parabola through its mean speed and those
+    of the levels on both sides. A cell measures `dx` by `dy` metres. This overwrites `basin.path`.
+    """
+    spacing = (top - basin.levels[0]) / _SPEED_LEVELS
+    best_step = 0
+    best_speed = 0.0
+    # These are the mean speeds one level outside and inside the best. A speed of 0 stands for no contour.
+    outer_speed = 0.0
+    inner_speed = 0.0
+    previous_speed = 0.0
+    for step in range(_SPEED_LEVELS):
+        vertex_count, _ = trace_level(field, top - step * spacing, cell_count, periodic, basin)
+        mean_speed = contours.mean_along(speed, basin.path, vertex_count, dx, dy, periodic) if vertex_count else 0.0
+        if math.isnan(mean_speed):
+            mean_speed = 0.0
+        if mean_speed > best_speed:
+            best_step = step
+            best_speed = mean_speed
+            outer_speed = previous_speed
+            inner_speed = 0.0
+        elif step == best_step + 1:
+            inner_speed = mean_speed
+        previous_speed = mean_speed
 
-@leaf_kernel
-def shape_error(path: np.ndarray, count: int, dx: float, dy: float, ring: np.ndarray) -> float:
-    """The area between a polygon and its least-squares circle, over that circle's area (Kurian et al. 2011)."""
-    space_evenly(path, count, dy, dx, ring)
-    points = len(ring) - 1
-    mean_x = mean_y = xx = xy = yy = xr = yr = 0.0
-    for k in range(points):
-        mean_y, mean_x = mean_y + ring[k, 0], mean_x + ring[k, 1]
-    mean_y, mean_x = mean_y / points, mean_x / points
-    for k in range(points):
-        y, x = ring[k, 0] - mean_y, ring[k, 1] - mean_x
-        half_square = (x * x + y * y) / 2
-        xx, xy, yy, xr, yr = xx + x * x, xy + x * y, yy + y * y, xr + x * half_square, yr + y * half_square
-    x0, y0 = (xr * yy - yr * xy) / (xx * yy - xy**2), (yr * xx - xr * xy) / (xx * yy - xy**2)
-    squared_radius = x0**2 + y0**2 + (xx + yy) / points
-    area = shared = 0.0
-    x0, y0 = x0 + mean_x, y0 + mean_y
-    for k in range(points):
-        x1, y1, x2, y2 = ring[k, 1] - x0, ring[k, 0] - y0, ring[k + 1, 1] - x0, ring[k + 1, 0] - y0
-        sliver = (x1 * y2 - x2 * y1) / 2
-        area, shared = area + sliver, shared + sliver * min(1.0, 4 * squared_radius / ((x1 + x2) ** 2 + (y1 + y2) ** 2))
-    return (area - 2 * shared) / (np.pi * squared_radius) + 1
-
-
-@kernel
-def convexity_deficiency(path: np.ndarray, count: int) -> float:
-    """The area that a polygon's convex hull adds to it, over its own."""
-    queue, order = np.empty((count, 3)), np.empty(count, np.int64)
-    for k in range(count):
-        heap.push(queue, k, (path[k, 1], path[k, 0], float(k)))
-    for k in range(count):
-        order[k] = heap.pop(queue, count - k)[0][2]
-    hull, size = np.empty((2 * count, 2)), 0
-    for sweep in range(2):
-        floor = size + 2
-        for place in range(count):
-            k = order[count - 1 - place if sweep else place]
-            while size >= floor and (
-                (hull[size - 1, 1] - hull[size - 2, 1]) * (path[k, 0] - hull[size - 2, 0])
-                <= (hull[size - 1, 0] - hull[size - 2, 0]) * (path[k, 1] - hull[size - 2, 1])
-            ):
-                size -= 1
-            hull[size, 0], hull[size, 1] = path[k, 0], path[k, 1]
-            size += 1
-        size -= 1
-    return area_and_centre(hull, size)[0] / area_and_centre(path, count)[0] - 1
+    curvature = outer_speed - 2 * best_speed + inner_speed
+    if outer_speed != 0 and inner_speed != 0 and curvature < 0:
+        refined_level = top - (best_step + (outer_speed - inner_speed) / (2 * curvature)) * spacing
+        vertex_count, _ = trace_level(field, refined_level, cell_count, periodic, basin)
+        if vertex_count > 0:
+            return refined_level
+    return top - best_step * spacing

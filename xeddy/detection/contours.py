@@ -1,150 +1,144 @@
-"""Extrema and the contours around them, in index space."""
+"""Traces one contour of a field by marching squares, and measures it.
 
+A cell is inside if the field there is below the contour's level. A traced contour is the first `count` rows of `path`,
+which hold its vertices as unwrapped (row, column).
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from xeddy.kernels.arrays import unsigned
 from xeddy.kernels.compiled import inline_kernel, kernel, leaf_kernel
 from xeddy.kernels.polygon import area_and_centre
 from xeddy.kernels.stencil import Periodic, bilinear, value_at
 
 
-class Contour(NamedTuple):
-    """What `trace` found."""
+class TracedContour(NamedTuple):
+    """What `trace` learnt about a contour."""
 
-    vertices: int  # how many it put in `path`
-    passed: int  # how many it put in `cells`
-    is_cut: bool  # by land or an edge
-    winds: bool  # round a periodic domain
-    enclosed: int  # how many cells it surrounds; negative for a hole
-
-
-class _Derivatives(NamedTuple):
-    y: float
-    x: float
-    yy: float
-    xx: float
-    xy: float
-
-
-@leaf_kernel
-def neighbourhood(field: np.ndarray, j: int, i: int, periodic: Periodic, patch: np.ndarray) -> None:
-    """Fill the 3 x 3 `patch` around a cell."""
-    for dj in range(3):
-        for di in range(3):
-            patch[dj, di] = value_at(field, j + dj - 1, i + di - 1, periodic)
-
-
-@leaf_kernel
-def is_lowest(patch: np.ndarray) -> bool:
-    """Whether no valid neighbour is lower. Of equal cells the first counts, so a tie gives one core."""
-    for k in range(9):
-        neighbour = patch[k // 3, k % 3]
-        if neighbour < patch[1, 1] or (k < 4 and neighbour == patch[1, 1]):
-            return False
-    return True
-
-
-@leaf_kernel
-def is_whole(patch: np.ndarray) -> bool:
-    """Whether the patch touches neither land nor an edge."""
-    total = 0.0
-    for k in range(9):
-        total += patch[k // 3, k % 3]
-    return total == total
-
-
-@inline_kernel
-def _derivatives(patch: np.ndarray) -> _Derivatives:
-    return _Derivatives(
-        (patch[2, 1] - patch[0, 1]) / 2,
-        (patch[1, 2] - patch[1, 0]) / 2,
-        patch[2, 1] + patch[0, 1] - 2 * patch[1, 1],
-        patch[1, 2] + patch[1, 0] - 2 * patch[1, 1],
-        ((patch[2, 2] + patch[0, 0]) - (patch[2, 0] + patch[0, 2])) / 4,
-    )
-
-
-@leaf_kernel
-def refined_minimum(patch: np.ndarray) -> tuple[float, float]:
-    """The (row, column) offset of the minimum of the quadratic through a 3 x 3 patch."""
-    fy, fx, fyy, fxx, fxy = _derivatives(patch)
-    determinant = fyy * fxx - fxy**2
-    if determinant > 0:
-        dj, di = (fx * fxy - fy * fxx) / determinant, (fy * fxy - fx * fyy) / determinant
-        if abs(dj) <= 0.75 and abs(di) <= 0.75:
-            return dj, di
-    # Along a narrow valley the quadratic has no nearby minimum, but each axis alone has.
-    return -fy / fyy if fyy > 0 else 0.0, -fx / fxx if fxx > 0 else 0.0
-
-
-@leaf_kernel
-def value_near(patch: np.ndarray, dj: float, di: float) -> float:
-    """The quadratic through a 3 x 3 patch, at an offset from its middle."""
-    fy, fx, fyy, fxx, fxy = _derivatives(patch)
-    return patch[1, 1] + fy * dj + fx * di + (fyy * dj**2 + fxx * di**2) / 2 + fxy * dj * di
-
-
-@kernel
-def values_at(field: np.ndarray, row: np.ndarray, column: np.ndarray, periodic: Periodic) -> np.ndarray:
-    """A field at fractional indices: quadratic where its neighbourhood is whole, else the nearest cell's."""
-    values, patch = np.empty(row.size), np.empty((3, 3))
-    for k in range(row.size):
-        j, i = int(np.rint(row[k])), int(np.rint(column[k]))
-        neighbourhood(field, j, i, periodic, patch)
-        values[k] = value_near(patch, row[k] - j, column[k] - i) if is_whole(patch) else patch[1, 1]
-    return values
-
-
-@leaf_kernel
-def trace(
-    field: np.ndarray, level: float, j: int, i: int, periodic: Periodic, path: np.ndarray, cells: np.ndarray
-) -> Contour:
-    """Follow the contour of `field < level` that passes just east of the inside cell (j, i).
-
-    This is marching squares with the inside on the left, where inside cells join at corners. `path` gets
-    the vertices, and `cells` the inside cells that the contour passes east of.
-    """
-    ny, nx = field.shape
-    j0, i0, dj, di = j, i, 0, 1
-    count, passed, enclosed, cut = 0, 0, 0, False
-    index = np.uint64  # Unsigned indices skip numba's check for negative ones.
-    # The turns cannot be predicted, so each step is bit arithmetic rather than a branch.
-    while True:
-        if index(j - 1) < index(ny - 2) and index(i - 1) < index(nx - 2):
-            inside, outside = field[index(j), index(i)], field[index(j + dj), index(i + di)]
-            ahead, diagonal = (field[index(j + di), index(i - dj)], field[index(j + dj + di), index(i + di - dj)])
-        else:
-            inside, outside = value_at(field, j, i, periodic), value_at(field, j + dj, i + di, periodic)
-            ahead = value_at(field, j + di, i - dj, periodic)
-            diagonal = value_at(field, j + dj + di, i + di - dj, periodic)
-        fraction = (level - inside) / (outside - inside)
-        if fraction != fraction:
-            fraction, cut = 0.5, True
-        path[index(count), 0], path[index(count), 1] = j + fraction * dj, i + fraction * di
-        cells[index(passed), 0], cells[index(passed), 1] = j, i
-        count, passed = count + 1, passed + 1 if di == 1 else passed
-        enclosed += di * i + int(di == 1)
-        right, straight = -int(diagonal < level), -int(ahead < level)
-        onward, straight = right | straight, straight & ~right
-        j, i = j + (right & dj) + (onward & di), i + (right & di) - (onward & dj)
-        dj, di = ((straight & dj) + (~onward & di) - (right & di), (straight & di) - (~onward & dj) + (right & dj))
-        if (j - j0) | (i - i0) | (di - 1) == 0:
-            return Contour(count, passed, cut, False, enclosed)
-        if (abs(j - j0) >= ny or abs(i - i0) >= nx) and di == 1 and (j - j0) % ny == 0 and (i - i0) % nx == 0:
-            return Contour(count, passed, cut, True, 0)
+    vertex_count: int  # how many rows of `path` it filled
+    run_count: int  # how many rows of `run_ends` it filled
+    is_cut: bool  # whether land or a closed edge stands in for part of it
+    winds_round: bool  # whether it goes round a periodic domain, and so encloses nothing
+    enclosed_cells: int  # how many cells it surrounds, as a negative number if it is the rim of a hole
 
 
 @kernel
 def trace_buffers(shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-    """`path` and `cells` for the longest contour that a frame can hold. Untouched pages cost no memory."""
+    """Make `path` and `run_ends` for the longest contour that a frame can hold. Untouched pages cost no memory."""
     longest = 2 * (shape[0] + 1) * (shape[1] + 1)
     return np.empty((longest, 2)), np.empty((longest, 2), np.int64)
 
 
 @leaf_kernel
-def true_area(path: np.ndarray, count: int, cell_area: np.ndarray, periodic: Periodic) -> float:
-    """A polygon's signed area in m2. The cell area at its centroid is exact where that varies linearly."""
-    cells, row, column = area_and_centre(path, count)
-    scale = bilinear(cell_area, row, column, periodic)
-    return cells * (scale if scale == scale else bilinear(cell_area, path[0, 0], path[0, 1], periodic))
+def trace(
+    field: np.ndarray, level: float, j: int, i: int, periodic: Periodic, path: np.ndarray, run_ends: np.ndarray
+) -> TracedContour:
+    """Follow the contour of `level` that passes just east of the inside cell (j, i), until it comes back there.
+
+    The contour keeps the inside on its left, and inside cells that touch at a corner count as joined. Each vertex lies
+    between an inside cell (j, i) and the outside cell one step (dj, di) from it, where the field, taken as linear,
+    meets the level. If the outside cell is land or lies past an edge, the vertex is half-way.
+
+    `path` gets the vertices. `run_ends` gets the inside cells that the contour passes east of, each of which is the
+    east end of a run of inside cells along a row.
+    """
+    ny, nx = field.shape
+    j_start, i_start = j, i
+    dj, di = 0, 1
+    vertex_count = 0
+    run_count = 0
+    enclosed_cells = 0
+    is_cut = False
+    while True:
+        # The contour travels along (di, -dj). `ahead` is next to the inside cell that way, and `diagonal` is next to
+        # the outside cell.
+        is_clear_of_edges = unsigned(j - 1) < unsigned(ny - 2) and unsigned(i - 1) < unsigned(nx - 2)
+        if is_clear_of_edges:
+            inside = field[unsigned(j), unsigned(i)]
+            outside = field[unsigned(j + dj), unsigned(i + di)]
+            ahead = field[unsigned(j + di), unsigned(i - dj)]
+            diagonal = field[unsigned(j + dj + di), unsigned(i + di - dj)]
+        else:
+            inside = value_at(field, j, i, periodic)
+            outside = value_at(field, j + dj, i + di, periodic)
+            ahead = value_at(field, j + di, i - dj, periodic)
+            diagonal = value_at(field, j + dj + di, i + di - dj, periodic)
+
+        fraction = (level - inside) / (outside - inside)
+        if math.isnan(fraction):
+            fraction = 0.5
+            is_cut = True
+        path[unsigned(vertex_count), 0] = j + fraction * dj
+        path[unsigned(vertex_count), 1] = i + fraction * di
+        vertex_count += 1
+
+        # Every cell is written down, and one that ends no run is overwritten by the next. That spares a branch.
+        run_ends[unsigned(run_count), 0] = j
+        run_ends[unsigned(run_count), 1] = i
+        runs_ended = 1 if di == 1 else 0
+        run_count += runs_ended
+        # The east end of a run adds i + 1 and its west end takes away i, which together give its length.
+        enclosed_cells += di * i + runs_ended
+
+        j, i, dj, di = _next_crossing(j, i, dj, di, ahead < level, diagonal < level)
+        if (j == j_start) & (i == i_start) & (di == 1):
+            return TracedContour(vertex_count, run_count, is_cut, False, enclosed_cells)
+        is_a_period_away = abs(j - j_start) >= ny or abs(i - i_start) >= nx
+        if is_a_period_away and di == 1 and (j - j_start) % ny == 0 and (i - i_start) % nx == 0:
+            return TracedContour(vertex_count, run_count, is_cut, True, 0)
+
+
+@inline_kernel
+def _next_crossing(
+    j: int, i: int, dj: int, di: int, ahead_is_inside: bool, diagonal_is_inside: bool
+) -> tuple[int, int, int, int]:
+    """Take one step of `trace`, and return the new inside cell (j, i) and the step (dj, di) to its outside cell.
+
+        if                                 the contour      (j, i) moves by       (dj, di) becomes
+        the diagonal cell is inside        turns right      (dj + di, di - dj)    (-di, dj)
+        else the cell ahead is inside      goes straight    (di, -dj)             (dj, di)
+        else                               turns left       (0, 0)                (di, -dj)
+
+    The processor cannot predict the turns, so masks choose the row in place of an `if`. The mask of the chosen row has
+    all its bits set, so that `mask & x` is x, and the other masks are 0.
+    """
+    right = -int(diagonal_is_inside)
+    straight = -int(ahead_is_inside) & ~right
+    moves = right | straight
+    left = ~moves
+    next_j = j + (right & dj) + (moves & di)
+    next_i = i + (right & di) - (moves & dj)
+    next_dj = (straight & dj) + (left & di) - (right & di)
+    next_di = (straight & di) - (left & dj) + (right & dj)
+    return next_j, next_i, next_dj, next_di
+
+
+@leaf_kernel
+def enclosed_area(path: np.ndarray, count: int, cell_area: np.ndarray, periodic: Periodic) -> float:
+    """Return the area inside a contour in m2, which is positive if it runs anticlockwise.
+
+    It is the area in cells times the (y, x) `cell_area` at the centroid, which is exact where that varies linearly.
+    """
+    area_in_cells, row, column = area_and_centre(path, count)
+    area_per_cell = bilinear(cell_area, row, column, periodic)
+    if math.isnan(area_per_cell):
+        area_per_cell = bilinear(cell_area, path[0, 0], path[0, 1], periodic)
+    return area_in_cells * area_per_cell
+
+
+@leaf_kernel
+def mean_along(field: np.ndarray, path: np.ndarray, count: int, dx: float, dy: float, periodic: Periodic) -> float:
+    """Return the mean of a field along a contour, weighted by length. A cell measures `dx` by `dy` metres."""
+    integral = 0.0
+    perimeter = 0.0
+    for k in range(count):
+        previous = k - 1 if k > 0 else count - 1
+        j1, i1 = path[previous, 0], path[previous, 1]
+        j2, i2 = path[k, 0], path[k, 1]
+        side_length = np.sqrt(((j2 - j1) * dy) ** 2 + ((i2 - i1) * dx) ** 2)
+        integral += side_length * bilinear(field, (j2 + j1) / 2, (i2 + i1) / 2, periodic)
+        perimeter += side_length
+    return integral / perimeter

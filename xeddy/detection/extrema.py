@@ -1,34 +1,41 @@
-"""Eddies as the outermost acceptable contour around each extremum of a field."""
+"""Gives each minimum of a field the outermost acceptable contour around it as its boundary.
 
-from collections.abc import Mapping, Sequence
+To find the eddies around maxima, search the negative of the field.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from xeddy.core.grid import Grid, Metric
-from xeddy.detection import basins, contours, minima
-from xeddy.detection.criterion import Eddies, Outlines
+from xeddy.core.grid import Metric
+from xeddy.detection import basins, contour_shapes, contour_table, contours, minima
+from xeddy.detection.criterion import rejection_variables
 from xeddy.kernels.compiled import kernel
 from xeddy.kernels.polygon import append_polygon
 from xeddy.kernels.stencil import Periodic
 
-# The columns of a frame's table, a row for each eddy. The inner contour is the one of greatest mean speed.
-ROW, COLUMN, START, STOP, AREA, AMPLITUDE, SHAPE, INNER_STOP, INNER_AREA, SPEED = range(10)
-TABLE_WIDTH = 10
-RULES = {
-    "edge": "extrema beside land or the domain's edge",
-    "weak": "extrema whose amplitude is too small",
-    "small": "extrema with too few cells around them",
-    "shape": "extrema with no contour of an acceptable shape",
-}
+# These frame variables hold the counts of `RejectedExtrema`, in the same order.
+REJECTION_VARIABLES = rejection_variables(
+    edge="extrema beside land or the domain's edge",
+    weak="extrema whose amplitude is too small",
+    small="extrema with too few cells around them",
+    shape="extrema with no contour of an acceptable shape",
+)
 
+# This many levels are tried between the top of a basin and its bottom.
 _LEVELS = 25
-# How far an extremum got, in the order of `Rejected`.
-_WEAK, _SMALL, _MISSHAPEN, _ACCEPTED = range(4)
+# The first level lies this share of a step below the top, since the contour through a saddle has a corner.
+_FIRST_LEVEL_INSET = 0.25
+
+# The outcome for a minimum says how far its best contour got through the tests.
+_WEAK = 0
+_SMALL = 1
+_MISSHAPEN = 2
+_ACCEPTED = 3
 
 
-class Rejected(NamedTuple):
-    """How many extrema each of `RULES` turned down."""
+class RejectedExtrema(NamedTuple):
+    """How many extrema of a frame were turned down for each of the reasons in `REJECTION_VARIABLES`."""
 
     edge: int
     weak: int
@@ -36,122 +43,115 @@ class Rejected(NamedTuple):
     shape: int
 
 
-class Limits(NamedTuple):
-    """`shape` limits the convexity deficiency if `convex`, and otherwise the shape error."""
+class ContourLimits(NamedTuple):
+    """What a contour must meet to be the boundary of an eddy."""
 
-    amplitude: float
-    cells: int
-    area: float
-    shape: float
-    convex: bool
-
-
-class Found(NamedTuple):
-    """One frame's eddies of one kind."""
-
-    frame: int
-    table: np.ndarray
-    vertices: np.ndarray
-    values: Mapping[str, np.ndarray]
+    min_amplitude: float  # in the field's units
+    min_cells: int
+    max_area: float  # in m2
+    max_shape: float  # the greatest shape error, or convexity deficiency
+    by_convexity: bool  # whether `max_shape` limits the convexity deficiency, and not the shape error
 
 
-def scan_minima(
-    field: np.ndarray, speed: np.ndarray | None, limits: Limits, metric: Metric, periodic: Periodic
-) -> tuple[np.ndarray, np.ndarray, Rejected]:
-    """One frame's table, its polygons' vertices, and what was rejected. With a `speed` it finds inner contours too."""
+def find_around_minima(
+    field: np.ndarray, speed: np.ndarray | None, limits: ContourLimits, metric: Metric, periodic: Periodic
+) -> tuple[np.ndarray, np.ndarray, RejectedExtrema]:
+    """Find the eddies around the minima of one (y, x) frame.
+
+    Return their table (see `contour_table.py`), the vertices of their contours, and the counts of rejected minima.
+    Given the (y, x) `speed`, this also finds each eddy's contour of greatest mean speed.
+    """
     ny, nx = field.shape
-    cores, flags, patch = minima.core_table((1, ny, nx)), np.zeros(nx, np.uint8), np.empty((3, 3))
-    total, _, at_edge = minima.add_minima(field, field, np.inf, np.inf, 0, periodic, flags, patch, cores, 0)
-    table, basin = np.full((total, TABLE_WIDTH), np.nan), basins.new_basin(field.shape)
-    table[:, ROW], table[:, COLUMN] = cores[:total, minima.ROW], cores[:total, minima.COLUMN]
-    cells = cores[:total, minima.J].astype(int), cores[:total, minima.I].astype(int)
-    starts = np.column_stack([*cells, 1 / metric.per_dy[cells], 1 / metric.per_dx[cells], cores[:total, minima.DEPTH]])
-    outcome = np.empty(total, np.int64)
-    # None lets numba leave out the branch that is not wanted.
-    convex = limits.convex or None
-    vertices = _outline_cores(field, speed, limits, convex, metric.area, periodic, starts, basin, table, outcome)
-    turned_down = np.bincount(outcome, minlength=_ACCEPTED)[:_ACCEPTED].tolist()
-    return table[outcome == _ACCEPTED], vertices, Rejected(at_edge, *turned_down)
+    cores = minima.new_core_table((1, ny, nx))
+    is_candidate, patch = minima.new_scratch(nx)
+    count, _, edge_count = minima.add_minima(field, field, np.inf, np.inf, 0, periodic, is_candidate, patch, cores, 0)
+    cores = cores[:count]
+
+    table = np.full((count, contour_table.TABLE_WIDTH), np.nan)
+    table[:, contour_table.ROW] = cores[:, minima.ROW]
+    table[:, contour_table.COLUMN] = cores[:, minima.COLUMN]
+    outcomes = np.empty(count, np.int64)
+    basin = basins.new_basin_scratch(field.shape)
+    by_convexity = True if limits.by_convexity else None
+    vertices = _outline_cores(field, speed, cores, limits, by_convexity, metric, periodic, basin, table, outcomes)
+
+    totals = np.bincount(outcomes, minlength=_ACCEPTED).tolist()
+    rejected = RejectedExtrema(edge=edge_count, weak=totals[_WEAK], small=totals[_SMALL], shape=totals[_MISSHAPEN])
+    return table[outcomes == _ACCEPTED], vertices, rejected
 
 
 @kernel
 def _outline_cores(
     field: np.ndarray,
     speed: np.ndarray | None,
-    limits: Limits,
-    convex: bool | None,
-    cell_area: np.ndarray,
+    cores: np.ndarray,
+    limits: ContourLimits,
+    by_convexity: bool | None,
+    metric: Metric,
     periodic: Periodic,
-    starts: np.ndarray,
-    basin: basins.Basin,
+    basin: basins.BasinScratch,
     table: np.ndarray,
-    outcome: np.ndarray,
+    outcomes: np.ndarray,
 ) -> np.ndarray:
-    """Fill `table` and `outcome`, and return the vertices. `starts` has each core's j, i, dy, dx and depth."""
-    vertices, used, path = np.empty((0, 2)), 0, basin.path
-    for core in range(len(table)):
-        j, i, dy, dx = int(starts[core, 0]), int(starts[core, 1]), starts[core, 2], starts[core, 3]
-        count, top = basins.flood(field, j, i, core, limits.amplitude, limits.area / (dx * dy), periodic, basin)
-        length, level, shape, outcome[core] = 0, top, 0.0, _WEAK
+    """Fill a row of the contour `table` and an outcome for each row of `cores`, and return the contours' vertices.
+
+    Each minimum's basin is flooded, and its contours are tried from the top down until one meets the limits. Going
+    inward, contours only get weaker and smaller, so the search gives up at the first that is too weak or too small.
+
+    `by_convexity` repeats that of `limits`, with None for false, since numba does not compile a branch that an argument
+    of None rules out. The same holds for `speed`.
+    """
+    vertices = np.empty((0, 2))
+    vertices_used = 0
+    path = basin.path
+    circle_points = np.empty((contour_shapes.CIRCLE_POINTS + 1, 2))
+    for core in range(len(cores)):
+        j, i = int(cores[core, minima.CELL_J]), int(cores[core, minima.CELL_I])
+        dx, dy = 1 / metric.per_dx[j, i], 1 / metric.per_dy[j, i]
+        bottom = field[j, i]
+        most_cells = limits.max_area / (dx * dy)
+        cell_count, top = basins.flood(field, j, i, core, limits.min_amplitude, most_cells, periodic, basin)
+
+        # Find the boundary, and leave it in `path`.
+        outcome = _WEAK
+        level = top
+        vertex_count = 0
+        shape = 0.0
         for step in range(_LEVELS):
-            # The first level lies just inside the saddle, where the contour has a corner.
-            level = top - (top - field[j, i]) * (step + 0.25) / _LEVELS
-            if not level - field[j, i] > limits.amplitude:
+            level = top - (top - bottom) * (step + _FIRST_LEVEL_INSET) / _LEVELS
+            if not level - bottom > limits.min_amplitude:
                 break
-            length, inside = basins.trace_outline(field, level, count, periodic, basin)
-            if inside < limits.cells:
-                outcome[core] = max(outcome[core], _SMALL)
+            vertex_count, inside_count = basins.trace_level(field, level, cell_count, periodic, basin)
+            if inside_count < limits.min_cells:
+                outcome = max(outcome, _SMALL)
                 break
-            outcome[core] = _MISSHAPEN
-            if length:
-                if convex is None:
-                    shape = basins.shape_error(path, length, dx, dy, basin.ring)
-                else:
-                    shape = basins.convexity_deficiency(path, length)
-                if shape <= limits.shape:
-                    outcome[core] = _ACCEPTED
-                    break
-        if outcome[core] != _ACCEPTED:
+            outcome = _MISSHAPEN
+            if vertex_count == 0:
+                continue
+            if by_convexity is None:
+                shape = contour_shapes.shape_error(path, vertex_count, dx, dy, circle_points)
+            else:
+                shape = contour_shapes.convexity_deficiency(path, vertex_count)
+            if shape <= limits.max_shape:
+                outcome = _ACCEPTED
+                break
+        outcomes[core] = outcome
+        if outcome != _ACCEPTED:
             continue
-        table[core, AMPLITUDE], table[core, SHAPE], table[core, START] = level - starts[core, 4], shape, used
-        table[core, AREA] = contours.true_area(path, length, cell_area, periodic)
-        vertices, used = append_polygon(vertices, used, path[:length])
-        table[core, STOP] = used
+
+        # Record the boundary, and then the speed contour inside it.
+        eddy = table[core]
+        eddy[contour_table.AMPLITUDE] = level - cores[core, minima.VALUE]
+        eddy[contour_table.SHAPE] = shape
+        eddy[contour_table.AREA] = contours.enclosed_area(path, vertex_count, metric.area, periodic)
+        eddy[contour_table.START] = vertices_used
+        vertices, vertices_used = append_polygon(vertices, vertices_used, path[:vertex_count])
+        eddy[contour_table.STOP] = vertices_used
         if speed is not None:
-            inner = basins.fastest_level(field, speed, level, count, dx, dy, periodic, basin)
-            length, _ = basins.trace_outline(field, inner, count, periodic, basin)
-            table[core, INNER_AREA] = contours.true_area(path, length, cell_area, periodic)
-            table[core, SPEED] = basins.mean_along(speed, path, length, dx, dy, periodic)
-            vertices, used = append_polygon(vertices, used, path[:length])
-        table[core, INNER_STOP] = used
-    return vertices[:used]
-
-
-def at_cores(field: np.ndarray, table: np.ndarray, grid: Grid) -> np.ndarray:
-    """A (y, x) field, interpolated to a table's cores."""
-    return contours.values_at(
-        np.ascontiguousarray(field, float), table[:, ROW].copy(), table[:, COLUMN].copy(), grid.periodic
-    )
-
-
-def gather_eddies(parts: Sequence[Found], frame_values: Mapping[str, np.ndarray], outlines: Sequence[str]) -> Eddies:
-    """Frames' tables as `Eddies`. `outlines` names the outer contour, and the inner one if there is any."""
-    sizes = [len(part.table) for part in parts]
-    table = np.concatenate([part.table for part in parts])
-    firsts = np.repeat(np.cumsum([0, *(len(part.vertices) for part in parts[:-1])]), sizes)
-    bounds = [table[:, column].astype(int) + firsts for column in (START, STOP, INNER_STOP)]
-    vertices = np.concatenate([part.vertices for part in parts])
-    values = {"area": table[:, AREA], "closed": np.ones(len(table), bool), "cores": np.ones(len(table), int)}
-    values |= {name: np.concatenate([part.values[name] for part in parts]) for name in parts[0].values}
-    rings = {name: Outlines(start, stop, vertices) for name, start, stop in zip(outlines, bounds, bounds[1:])}
-    frame = np.repeat([part.frame for part in parts], sizes)
-    return Eddies(frame, table[:, ROW].copy(), table[:, COLUMN].copy(), values, frame_values, rings)
-
-
-def vorticity_and_polarity(vorticity: np.ndarray, table: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
-    """`vorticity` and `polarity` at a table's cores, from a (y, x) vorticity."""
-    at_core = at_cores(vorticity, table, grid)
-    return {
-        "vorticity": at_core,
-        "polarity": np.where(at_core < 0, -1, 1) * grid.hemisphere(table[:, ROW], table[:, COLUMN]),
-    }
+            speed_level = basins.fastest_level(field, speed, level, cell_count, dx, dy, periodic, basin)
+            vertex_count, _ = basins.trace_level(field, speed_level, cell_count, periodic, basin)
+            eddy[contour_table.SPEED_CONTOUR_AREA] = contours.enclosed_area(path, vertex_count, metric.area, periodic)
+            eddy[contour_table.MEAN_SPEED] = contours.mean_along(speed, path, vertex_count, dx, dy, periodic)
+            vertices, vertices_used = append_polygon(vertices, vertices_used, path[:vertex_count])
+        eddy[contour_table.SPEED_CONTOUR_STOP] = vertices_used
+    return vertices[:vertices_used]

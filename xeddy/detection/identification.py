@@ -1,4 +1,9 @@
-"""Applies a criterion to every member and time of a standard ensemble."""
+"""Applies a criterion to every member and time of a standard ensemble, and builds the catalog or the mask.
+
+One dask task finds the eddies in one block, which is some members and times of whole frames. It returns them as `Rows`,
+a compact table with a row for each eddy. A separate, cheap step pads those rows to the catalog's (member, time, slot)
+variables, in which each frame has the same number of slots and each eddy takes one.
+"""
 
 import dataclasses
 from collections.abc import Callable, Hashable, Sequence
@@ -13,131 +18,179 @@ from xeddy.core.catalog import COLUMNS, Column, Rows
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
 from xeddy.core.water import byte_count, pack_water
-from xeddy.detection import polygons
 from xeddy.detection.criterion import Criterion, Eddies
 from xeddy.detection.methods import Method, as_criterion
+from xeddy.detection.outlines import outline_positions, paint_mask
 from xeddy.errors import InputError, whole_number
 
+# The usual number of vertices of an outline in a catalog.
 VERTICES = 64
-MOST_SLOTS = 1_000_000  # unless the grid's own default is more
+# The greatest `max_eddies`, unless the grid's default is more.
+MOST_SLOTS = 1_000_000
 
-_COMMON = ("polarity", "area", "radius", "closed", "cores", "vorticity")
+# Every criterion's catalog has these variables, beside the core's position.
+_COMMON_VARIABLES = ("polarity", "area", "radius", "closed", "cores", "vorticity")
 
 
-class _Job(NamedTuple):
+class _SearchSettings(NamedTuple):
+    """What each task needs to know, beside its block of fields and the grid."""
+
     criterion: Criterion
-    names: tuple[str, ...]
-    slots: int | None
-    vertices: int | None
+    field_names: tuple[str, ...]  # in the order in which the task gets their blocks
+    slots: int | None  # the most eddies that a frame may have, or None for no limit
+    vertices: int | None  # the number of vertices of each outline, or None for no outlines
 
 
 def identify(
     ensemble: xr.Dataset, method: Method = "okubo_weiss", *, max_eddies: int | None = None, vertices: int | None = None
 ) -> xr.Dataset:
-    """The catalog, with outlines if their number of `vertices` is given."""
+    """Return the lazy catalog of a chunked standard ensemble, with outlines if their number of `vertices` is given."""
     criterion = as_criterion(method, ensemble)
     slots = catalog.usual_slots(Grid.from_dataset(ensemble))
-    slots = (
-        slots
-        if max_eddies is None
-        else whole_number(max_eddies, "max_eddies", minimum=1, maximum=max(slots, MOST_SLOTS))
-    )
-    return as_catalog(eddy_rows(ensemble, criterion, slots, vertices), ensemble, criterion, slots, vertices)
+    if max_eddies is not None:
+        slots = whole_number(max_eddies, "max_eddies", minimum=1, maximum=max(slots, MOST_SLOTS))
+    rows = eddy_rows(ensemble, criterion, slots, vertices)
+    return as_catalog(rows, ensemble, criterion, slots, vertices)
 
 
 def eddy_rows(ensemble: xr.Dataset, criterion: Criterion, slots: int | None, vertices: int | None) -> da.Array:
-    """The `Rows` of each block. More eddies in a frame than `slots` raise an error."""
+    """Return a dask array whose every block is the `Rows` of the eddies in that block of the ensemble.
+
+    Computing it raises an InputError if a frame has more eddies than `slots`. The rows have outlines if their number of
+    `vertices` is given.
+    """
     return _apply_criterion(_catalog_block, ensemble, criterion, slots, vertices)
 
 
 def as_catalog(
     rows: da.Array, ensemble: xr.Dataset, criterion: Criterion, slots: int, vertices: int | None
 ) -> xr.Dataset:
+    """Pad the result of `eddy_rows` to a lazy catalog with `slots` slots, which records the criterion's parameters."""
     grid = Grid.from_dataset(ensemble)
-    columns = {name: COLUMNS[name] for name in (*catalog.position_columns(grid), *_COMMON)}
+    parameters = parameters_of(criterion)
+    columns = {name: COLUMNS[name] for name in (*catalog.position_columns(grid), *_COMMON_VARIABLES)}
     columns |= criterion.variables
     variables = {name: catalog.pad_column(rows, name, column, slots) for name, column in columns.items()}
-    for outline in criterion.outlines if vertices is not None else ():
-        for axis in grid.position_names:
-            name = f"{outline}_{axis}"
-            column = Column(f"{axis} of the {outline.replace('_', ' ')}", catalog.POSITION_UNITS[axis], np.float32)
+    if vertices is not None:
+        for name, column in _outline_columns(criterion, grid).items():
             variables[name] = catalog.pad_column(rows, name, column, slots, vertices=vertices)
     for name, column in criterion.frame_variables.items():
         variables[name] = catalog.frame_variable(rows, name, column)
     variables[catalog_checks.CRITERION] = catalog_checks.criterion_variable(
-        provenance.storable(parameters_of(criterion)), rows.shape[:2]
+        provenance.storable(parameters), rows.shape[:2]
     )
-    # A coordinate, so that `where` leaves it alone.
-    water = catalog.frame_variable(rows, "water", catalog.WATER, {"water_byte": byte_count(grid.shape)})
-    attrs = provenance.attributes(ensemble.attrs, Kind.CATALOG, **parameters_of(criterion))
     coords: dict[Hashable, xr.Variable] = {
         **ensemble.coords.variables,
         **catalog.spread_ratio_of(ensemble, rows.chunks[1]),
-        "water": water,
+        # The mask of water is a coordinate, so that `where` leaves it alone.
+        "water": catalog.frame_variable(rows, "water", catalog.WATER, {"water_byte": byte_count(grid.shape)}),
     }
+    attrs = provenance.attributes(ensemble.attrs, Kind.CATALOG, **parameters)
     return catalog_checks.record_sizes(xr.Dataset(variables, coords, attrs))
 
 
+def _outline_columns(criterion: Criterion, grid: Grid) -> dict[str, Column]:
+    """Describe the variables that hold the criterion's outlines, such as `boundary_lon` and `boundary_lat`."""
+    columns = {}
+    for outline in criterion.outlines:
+        for axis in grid.position_names:
+            long_name = f"{axis} of the {outline.replace('_', ' ')}"
+            columns[f"{outline}_{axis}"] = Column(long_name, catalog.POSITION_UNITS[axis], np.float32)
+    return columns
+
+
 def mask(ensemble: xr.Dataset, method: Method = "okubo_weiss") -> xr.DataArray:
-    """The polarity inside eddies, and 0 elsewhere."""
+    """Return a lazy (member, time, y, x) field that holds the polarity inside eddies, and 0 elsewhere."""
     criterion = as_criterion(method, ensemble)
-    data = blocks.field_from(_apply_criterion(_mask_block, ensemble, criterion, slots=None, vertices=None), 0, np.int8)
+    results = _apply_criterion(_mask_block, ensemble, criterion, slots=None, vertices=None)
     attrs = provenance.attributes(catalog.POLARITY_FLAGS, long_name="eddy polarity", **parameters_of(criterion))
-    return xr.DataArray(data, ensemble.coords, blocks.DIMS, "eddy_mask", attrs)
+    return xr.DataArray(blocks.field_from(results, 0, np.int8), ensemble.coords, blocks.DIMS, "eddy_mask", attrs)
 
 
 def parameters_of(criterion: Criterion) -> dict[str, Any]:
-    values: dict[str, Any] = vars(criterion) if dataclasses.is_dataclass(criterion) else {}
-    values = {name: value for name, value in values.items() if name != "name"}
-    return {"method": criterion.name} | values
+    """Return what a result records of a criterion: its name under "method", and its fields if it is a dataclass."""
+    parameters: dict[str, Any] = {"method": criterion.name}
+    if dataclasses.is_dataclass(criterion):
+        parameters |= {name: value for name, value in vars(criterion).items() if name != "name"}
+    return parameters
 
 
 def _apply_criterion(
     function: Callable[..., Any], ensemble: xr.Dataset, criterion: Criterion, slots: int | None, vertices: int | None
 ) -> da.Array:
+    """Return the lazy `function(*field_blocks, grid, settings)` for each block of the criterion's fields."""
     fields = criterion.fields(ensemble)
-    sizes = next(iter(fields.values())).data.chunksize[:2]
-    arrays = [blocks.chunk_variable(field.variable, blocks.DIMS, sizes) for field in fields.values()]
-    if dataclasses.is_dataclass(criterion) and not isinstance(criterion, type):
-        # An array among the parameters has become a field, and must not also ride in the graph.
-        small = {name: 1.0 for name, value in vars(criterion).items() if isinstance(value, xr.DataArray)}
-        criterion = dataclasses.replace(criterion, **small) if small else criterion
-    job = blocks.share(_Job(criterion, tuple(fields), slots, vertices))
-    return blocks.apply_per_block(function, arrays, blocks.share(Grid.from_dataset(ensemble)), job)
+    first_field = next(iter(fields.values()))
+    chunk_sizes = first_field.data.chunksize[:2]
+    arrays = [blocks.chunk_variable(field.variable, blocks.DIMS, chunk_sizes) for field in fields.values()]
+    settings = _SearchSettings(_without_arrays(criterion), tuple(fields), slots, vertices)
+    return blocks.apply_per_block(function, arrays, blocks.share(Grid.from_dataset(ensemble)), blocks.share(settings))
 
 
-def _find_eddies(arrays: Sequence[np.ndarray], grid: Grid, job: _Job, *, outlines: bool) -> Eddies:
-    frames = arrays[0].shape[:2]
-    whole = [a if a.shape[:2] == frames else np.broadcast_to(a, (*frames, *a.shape[2:])) for a in arrays]
-    return job.criterion.find(dict(zip(job.names, map(blocks.as_frames, whole))), grid, outlines=outlines)
+def _without_arrays(criterion: Criterion) -> Criterion:
+    """Return the criterion with the placeholder 1.0 for each parameter that is a DataArray.
+
+    Such a parameter reaches the tasks as one of the fields, and must not also be sent to them whole.
+    """
+    if not dataclasses.is_dataclass(criterion) or isinstance(criterion, type):
+        return criterion
+    placeholders = {name: 1.0 for name, value in vars(criterion).items() if isinstance(value, xr.DataArray)}
+    return dataclasses.replace(criterion, **placeholders) if placeholders else criterion
+
+
+def _find_eddies(
+    field_blocks: Sequence[np.ndarray], grid: Grid, settings: _SearchSettings, *, outlines: bool
+) -> Eddies:
+    """Run the criterion on (member, time, y, x) blocks. A field with only one member or time is repeated to match."""
+    members_and_times = field_blocks[0].shape[:2]
+    fields = {}
+    for name, block in zip(settings.field_names, field_blocks):
+        if block.shape[:2] != members_and_times:
+            block = np.broadcast_to(block, (*members_and_times, *block.shape[2:]))
+        fields[name] = blocks.as_frames(block)
+    return settings.criterion.find(fields, grid, outlines=outlines)
 
 
 def _mask_block(*arguments: Any) -> tuple[np.ndarray]:
-    *arrays, grid, job = arguments
-    members, times = arrays[0].shape[:2]
-    painted = polygons.paint_mask(_find_eddies(arrays, grid, job, outlines=True), members * times, grid)
-    return (np.where(np.isfinite(arrays[0]), painted.reshape(arrays[0].shape), np.int8(0)),)
+    """Compute one block of `mask`, from a block of each field, the grid and the `_SearchSettings`."""
+    *field_blocks, grid, settings = arguments
+    first_field = field_blocks[0]
+    eddies = _find_eddies(field_blocks, grid, settings, outlines=True)
+    frame_count = first_field.shape[0] * first_field.shape[1]
+    polarity = paint_mask(eddies, frame_count, grid).reshape(first_field.shape)
+    # An island inside an eddy's outline is no part of the eddy.
+    return (np.where(np.isfinite(first_field), polarity, np.int8(0)),)
 
 
 def _catalog_block(*arguments: Any) -> Rows:
-    *arrays, grid, job = arguments
-    shape = arrays[0].shape[:2]
-    eddies = _find_eddies(arrays, grid, job, outlines=job.vertices is not None)
+    """Compute one block of `eddy_rows`, from a block of each field, the grid and the `_SearchSettings`."""
+    *field_blocks, grid, settings = arguments
+    first_field = field_blocks[0]
+    members_and_times = first_field.shape[:2]
+    eddies = _find_eddies(field_blocks, grid, settings, outlines=settings.vertices is not None)
     slot = catalog.slots_in_order(eddies.frame)
-    needed = int(slot.max(initial=-1)) + 1
-    if job.slots is not None and needed > job.slots:
+    slots_needed = int(slot.max(initial=-1)) + 1
+    if settings.slots is not None and slots_needed > settings.slots:
         raise InputError(
-            f"A frame has {needed} eddies, and the catalog has {job.slots} slots. "
-            f"Pass max_eddies={needed + needed // 2 + 1} or more."
+            f"A frame has {slots_needed} eddies, and the catalog has {settings.slots} slots. "
+            f"Pass max_eddies={slots_needed + slots_needed // 2 + 1} or more."
         )
-    cores = grid.wrapped(grid.positions(eddies.row, eddies.column))
-    columns = {f"core_{name}": values for name, values in cores.items()} | {**eddies.values}
-    columns["radius"] = np.sqrt(columns["area"] / np.pi)
-    for outline, found in eddies.outlines.items() if job.vertices is not None else ():
-        positions = polygons.outline_positions(found, cores, job.vertices, grid)
-        columns |= {f"{outline}_{name}": values.astype(np.float32) for name, values in positions.items()}
     frame_values = {
-        name: eddies.frame_values[name].astype(column.dtype).reshape(shape)
-        for name, column in job.criterion.frame_variables.items()
+        name: eddies.frame_values[name].astype(column.dtype).reshape(members_and_times)
+        for name, column in settings.criterion.frame_variables.items()
     }
-    return Rows(shape, eddies.frame, slot, columns, frame_values | {"water": pack_water(arrays[0])})
+    frame_values["water"] = pack_water(first_field)
+    return Rows(members_and_times, eddies.frame, slot, _eddy_columns(eddies, grid, settings.vertices), frame_values)
+
+
+def _eddy_columns(eddies: Eddies, grid: Grid, vertices: int | None) -> dict[str, np.ndarray]:
+    """Return the eddies' values for each of the catalog's variables, with indices turned into coordinates."""
+    core_positions = grid.wrapped(grid.positions(eddies.row, eddies.column))
+    columns = {f"core_{axis}": values for axis, values in core_positions.items()}
+    columns |= eddies.values
+    columns["radius"] = np.sqrt(columns["area"] / np.pi)
+    if vertices is not None:
+        for name, outlines in eddies.outlines.items():
+            for axis, values in outline_positions(outlines, core_positions, vertices, grid).items():
+                columns[f"{name}_{axis}"] = values.astype(np.float32)
+    return columns

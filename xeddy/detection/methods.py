@@ -1,6 +1,5 @@
-"""The criteria by name."""
+"""Turns what a user gives as `method=`, which is a name, a criterion or a function, into a criterion."""
 
-import contextlib
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -17,13 +16,14 @@ from xeddy.errors import InputError, listing, one_of
 
 Method = str | Criterion | FrameFunction
 
+# The class of each built-in criterion, by its name.
 CRITERIA: dict[str, Callable[..., Criterion]] = {
     criterion.name: criterion for criterion in (OkuboWeiss, SSHContour, VectorGeometry, LAVD)
 }
 
 
 def as_criterion(method: Method, ensemble: xr.Dataset) -> Criterion:
-    """The criterion that `method` stands for on this ensemble."""
+    """Return the criterion that `method` stands for, with any defaults that depend on the ensemble filled in."""
     if isinstance(method, str):
         method = named_criterion(method)
     if isinstance(method, type) or not (isinstance(method, Criterion) or callable(method)):
@@ -36,12 +36,25 @@ def as_criterion(method: Method, ensemble: xr.Dataset) -> Criterion:
 
 
 def named_criterion(method: str, **parameters: Any) -> Criterion:
-    """A criterion from its name and from parameters that may be text, as a command line gives them."""
+    """Make a built-in criterion from its name, and from parameters that may be text, as a command line gives them."""
     one_of(method, "method", CRITERIA)
-    own = inspect.signature(CRITERIA[method]).parameters
-    for name, value in parameters.items():
-        if name not in own:
-            raise InputError(f"{name} is no parameter of the method '{method}', which has {listing(own)}. Drop it.")
-        with contextlib.suppress(ValueError):
-            parameters[name] = value if not isinstance(value, str) else None if value == "none" else float(value)
-    return CRITERIA[method](**parameters)
+    criterion_class = CRITERIA[method]
+    accepted = inspect.signature(criterion_class).parameters
+    for name in parameters:
+        if name not in accepted:
+            raise InputError(
+                f"{name} is no parameter of the method '{method}', which has {listing(accepted)}. Drop it."
+            )
+    return criterion_class(**{name: _parse_parameter(value) for name, value in parameters.items()})
+
+
+def _parse_parameter(value: Any) -> Any:
+    """Turn the text "none" into None and the text of a number into that number, and leave all else as it is."""
+    if not isinstance(value, str):
+        return value
+    if value == "none":
+        return None
+    try:
+        return float(value)
+    except ValueError:
+        return value

@@ -1,4 +1,4 @@
-"""A user's own criterion, as a plain function on one frame."""
+"""A user's own criterion, given as a plain function of one frame."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,91 +8,125 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from xeddy.core import blocks
 from xeddy.core.catalog import Column
 from xeddy.core.grid import Grid
 from xeddy.detection import minima, regions
-from xeddy.detection.criterion import Eddies, keep_eddies, rejections
+from xeddy.detection.criterion import Eddies, keep_eddies, rejection_variables
+from xeddy.detection.region_boundaries import new_region_scratch
 from xeddy.diagnostics.gradients import gradient_frames
 from xeddy.errors import InputError
 
 FrameFunction = Callable[[xr.Dataset], xr.DataArray | np.ndarray]
 
+# The function gets these beside the ensemble's variables.
+_DERIVED_FIELDS = ("vorticity", "strain", "okubo_weiss")
+
 
 @dataclass(frozen=True)
 class FunctionCriterion:
-    """`function` takes a (y, x) Dataset and returns a field that is negative, or true, inside eddies.
+    """The criterion of a `function` that takes a (y, x) Dataset, and returns a field or a mask that marks eddies.
 
-    The Dataset has the ensemble's variables, `vorticity`, `strain` and `okubo_weiss`. Each negative local
-    minimum is a core, and the zero contour is its boundary. A true region has one core, at its innermost point.
+    The Dataset has the ensemble's variables, `vorticity`, `strain` and `okubo_weiss`. A field is negative inside
+    eddies: each negative local minimum is a core, and the zero contour is its boundary. A mask is true inside eddies:
+    each true region is one eddy, with its core at its innermost point.
     """
 
     function: FrameFunction
 
     outlines: ClassVar[tuple[str, ...]] = ("boundary",)
     variables: ClassVar[Mapping[str, Column]] = {"value": Column("the criterion's field at the core")}
-    frame_variables: ClassVar[Mapping[str, Column]] = rejections(edge="minima beside land or the domain's edge")
+    frame_variables: ClassVar[Mapping[str, Column]] = rejection_variables(
+        edge="minima beside land or the domain's edge"
+    )
 
     @property
     def name(self) -> str:
+        """The function's name."""
         return getattr(self.function, "__name__", "function")
 
     def fields(self, ensemble: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        """Return all the ensemble's variables. `u` comes first, since the first field marks where there is data."""
         return {"u": ensemble["u"]} | {str(name): field for name, field in ensemble.data_vars.items()}
 
     def find(self, fields: Mapping[str, np.ndarray], grid: Grid, *, outlines: bool) -> Eddies:
-        derived = {
-            name: gradient_frames(fields["u"], fields["v"], grid, name)
-            for name in ("vorticity", "strain", "okubo_weiss")
-        }
-        coords: dict[str, Any] = {"y": grid.y, "x": grid.x}
-        for name, values, axis in (("lon", grid.lon, "x"), ("lat", grid.lat, "y")):
-            coords |= {} if values is None else {name: ([(), axis, blocks.DIMS[2:]][values.ndim], values)}
-        shape = fields["u"].shape
-        work, table = regions.workspace(grid.shape), minima.core_table((shape[0], *grid.shape))
-        flags, patch = np.zeros(grid.x.size, np.uint8), np.empty((3, 3))
-        rules, shapes, count = regions.Rules(by_rotation=False, split=False, outlines=outlines), regions.no_shapes(), 0
-        at_edge, is_kept = np.zeros(shape[0]), []
-        for number in range(shape[0]):
-            frame = xr.Dataset(
-                {name: (("y", "x"), values[number]) for name, values in (derived | {**fields}).items()}, coords
+        """Call the function on each frame of the (frame, y, x) fields, and return the eddies that it marks."""
+        derived = {name: gradient_frames(fields["u"], fields["v"], grid, name) for name in _DERIVED_FIELDS}
+        all_fields = {**derived, **fields}
+        coords = _frame_coordinates(grid)
+        frame_count = len(fields["u"])
+
+        options = regions.RegionOptions(by_rotation=False, split=False, keep_outlines=outlines)
+        scratch = new_region_scratch(grid.shape)
+        is_candidate, patch = minima.new_scratch(grid.x.size)
+        table = minima.new_core_table((frame_count, *grid.shape))
+        count = 0
+        shapes = regions.no_shapes()
+        edge_counts = np.zeros(frame_count)
+        is_kept = []
+        for number in range(frame_count):
+            frame = xr.Dataset({name: (("y", "x"), values[number]) for name, values in all_fields.items()}, coords)
+            field, is_mask = self._evaluate(frame, grid)
+            first = count
+            count, _, edge_counts[number] = minima.add_minima(
+                field, field, 0.0, 0.0, number, grid.periodic, is_candidate, patch, table, count
             )
-            field, is_region = self._field(frame, grid)
-            start = count
-            count, _, at_edge[number] = minima.add_minima(
-                field, field, 0.0, 0.0, number, grid.periodic, flags, patch, table, count
-            )
+            cores = table[first:count]
             vorticity = derived["vorticity"][number].astype(float)
-            minima.add_vorticity(vorticity, grid.periodic, patch, table[start:count])
-            if is_region:
-                # A region's contour runs half-way between its true and false cells, and its deepest core comes first.
+            minima.add_vorticity(vorticity, grid.periodic, patch, cores)
+            if is_mask:
+                # The boundary then runs half-way between true and false cells, and the innermost core comes first.
                 field = np.sign(field)
-                table[start:count] = table[start:count][np.argsort(table[start:count, minima.DEPTH], kind="stable")]
-            own = table[start:count]
+                cores[:] = cores[np.argsort(cores[:, minima.VALUE], kind="stable")]
             shapes = regions.add_regions(
-                field, 0.0, vorticity, rules, grid.metric.area, grid.periodic, work, own, start, shapes
+                field, 0.0, vorticity, options, grid.metric.area, grid.periodic, scratch, cores, first, shapes
             )
-            if is_region:
-                is_kept.append(own[:, minima.REGION] == np.arange(len(own)))
-                own[~is_kept[-1], minima.REGION] = len(own)  # so that they do not count among its `cores`
-            else:
-                is_kept.append(np.ones(len(own), bool))
-        eddies = regions.as_eddies(table[:count], shapes, rules, grid, "value", {"rejected_edge": at_edge})
+            is_kept.append(_leave_one_core_per_region(cores) if is_mask else np.ones(len(cores), bool))
+        eddies = regions.as_eddies(table[:count], shapes, options, grid, "value", {"rejected_edge": edge_counts})
         return keep_eddies(eddies, np.concatenate(is_kept))
 
-    def _field(self, frame: xr.Dataset, grid: Grid) -> tuple[np.ndarray, bool]:
+    def _evaluate(self, frame: xr.Dataset, grid: Grid) -> tuple[np.ndarray, bool]:
+        """Return a (y, x) field that is negative inside eddies and NaN on land, and whether it was made from a mask."""
         result = self.function(frame)
-        result = result.transpose("y", "x", missing_dims="ignore") if isinstance(result, xr.DataArray) else result
+        if isinstance(result, xr.DataArray):
+            result = result.transpose("y", "x", missing_dims="ignore")
         if np.shape(result) != grid.shape or np.asarray(result).dtype.kind not in "bfiu":
             raise InputError(
                 f"The criterion '{self.name}' must return a (y, x) field of shape {grid.shape} that is negative, "
                 f"or true, inside eddies. It returned a {type(result).__name__} of shape {np.shape(result)}."
             )
-        field, water = np.asarray(result), np.isfinite(frame["u"].values)
-        is_region = field.dtype == bool
-        if is_region:
-            widths = [(size // 2,) * 2 if periodic else (0, 0) for size, periodic in zip(grid.shape, grid.periodic)]
-            depth = ndimage.distance_transform_edt(np.pad(np.pad(field & water, widths, "wrap"), 1))
-            (south, _), (west, _) = widths
-            field = 0.5 - depth[south + 1 :, west + 1 :][: grid.shape[0], : grid.shape[1]]
-        return np.ascontiguousarray(np.where(water, field, np.nan), float), is_region
+        field = np.asarray(result)
+        water = np.isfinite(frame["u"].values)
+        is_mask = field.dtype == bool
+        if is_mask:
+            field = 0.5 - _distance_to_outside(field & water, grid)
+        return np.ascontiguousarray(np.where(water, field, np.nan), float), is_mask
+
+
+def _frame_coordinates(grid: Grid) -> dict[str, Any]:
+    """Return the coordinates of the Dataset that the function gets: y, x, and lon and lat where they are known."""
+    coords: dict[str, Any] = {"y": grid.y, "x": grid.x}
+    for name, values, axis in (("lon", grid.lon, "x"), ("lat", grid.lat, "y")):
+        if values is not None:
+            dims_by_ndim = {0: (), 1: (axis,), 2: ("y", "x")}
+            coords[name] = (dims_by_ndim[values.ndim], values)
+    return coords
+
+
+def _distance_to_outside(mask: np.ndarray, grid: Grid) -> np.ndarray:
+    """Return the distance, in cells, from each cell of a (y, x) mask to the nearest false cell or closed edge."""
+    ny, nx = grid.shape
+    wrap_y = ny // 2 if grid.periodic[0] else 0
+    wrap_x = nx // 2 if grid.periodic[1] else 0
+    wrapped = np.pad(mask, [(wrap_y, wrap_y), (wrap_x, wrap_x)], "wrap")
+    with_false_border = np.pad(wrapped, 1)
+    distance = ndimage.distance_transform_edt(with_false_border)
+    first_j, first_i = wrap_y + 1, wrap_x + 1
+    return distance[first_j : first_j + ny, first_i : first_i + nx]
+
+
+def _leave_one_core_per_region(cores: np.ndarray) -> np.ndarray:
+    """Return which of one frame's rows of a core table are the first of their region, and detach the others from it."""
+    is_first = cores[:, minima.REGION] == np.arange(len(cores))
+    # With a number that no region of this frame has, the others do not count in their region's variable `cores`.
+    cores[~is_first, minima.REGION] = len(cores)
+    return is_first
