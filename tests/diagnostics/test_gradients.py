@@ -31,7 +31,8 @@ def test_a_linear_flow_is_exact_up_to_land_and_edges():
 
 
 def test_solid_body_rotation_of_the_sphere_has_no_strain():
-    lon, lat, axis = np.arange(0, 360, 2.0), np.arange(-79, 80, 2.0), (40, 25)
+    lon, lat = np.arange(0, 360, 2.0), np.arange(-79, 80, 2.0)
+    axis = (40, 25)
     ds = flows.lonlat(lon, lat, [(*axis, np.inf, 2e-6)])
     along_axis = flows.unit_vector(lon, lat[:, None]) @ flows.unit_vector(*axis)
     np.testing.assert_allclose(ds.eddy.vorticity()[0, 2:-2], 2e-6 * along_axis[2:-2], atol=1e-11)
@@ -48,11 +49,13 @@ def test_a_stream_function_gives_its_laplacian_as_vorticity():
 
 def test_fields_come_back_on_the_callers_own_dims():
     ds = flows.lonlat(np.arange(170, 190, 0.5), np.arange(30, 45, 0.5), [(180, 38, 200e3), (181, 38, 200e3)])
-    odd = ds.assign_coords(lon=(ds.lon + 180) % 360 - 180).sortby("lon").isel(lat=slice(None, None, -1), time=[1, 0])
-    odd = odd.transpose("lon", "time", "lat")
-    odd["ow"] = odd.eddy.okubo_weiss()
-    assert odd.ow.dims == ("lon", "time", "lat")
-    back = odd.ow.assign_coords(lon=odd.lon % 360).sortby(["time", "lat", "lon"]).transpose(*ds.uo.dims)
+    reordered = (
+        ds.assign_coords(lon=(ds.lon + 180) % 360 - 180).sortby("lon").isel(lat=slice(None, None, -1), time=[1, 0])
+    )
+    reordered = reordered.transpose("lon", "time", "lat")
+    reordered["ow"] = reordered.eddy.okubo_weiss()
+    assert reordered.ow.dims == ("lon", "time", "lat")
+    back = reordered.ow.assign_coords(lon=reordered.lon % 360).sortby(["time", "lat", "lon"]).transpose(*ds.uo.dims)
     np.testing.assert_allclose(back, ds.eddy.okubo_weiss())
 
 
@@ -61,11 +64,11 @@ def test_geostrophic_velocity_of_a_sloping_sea(hemisphere):
     lat = hemisphere * np.arange(0.5, 40, 1.0)
     ds = xr.Dataset(coords={"lat": ("lat", lat, flows.LAT), "lon": ("lon", np.arange(10.0), flows.LON)})
     ds["adt"] = (0.01 * ds.lat + 0.02 * ds.lon + 1).assign_attrs(units="m")
-    found = ds.eddy.geostrophic_velocity()
+    velocity = ds.eddy.geostrophic_velocity()
     per_degree = 9.80665 / (2 * 7.292115e-5 * np.sin(np.radians(ds.lat))) / np.radians(flows.EARTH)
     per_degree = per_degree.where(abs(ds.lat) > 5)
-    np.testing.assert_allclose(found.u.isel(lon=3), -0.01 * per_degree)
-    np.testing.assert_allclose(found.v.isel(lon=3), 0.02 * per_degree / np.cos(np.radians(ds.lat)))
+    np.testing.assert_allclose(velocity.u.isel(lon=3), -0.01 * per_degree)
+    np.testing.assert_allclose(velocity.v.isel(lon=3), 0.02 * per_degree / np.cos(np.radians(ds.lat)))
 
 
 @pytest.mark.parametrize(("pattern", "least"), [("global-2019/nrt*.nc", 0.99), ("med-2018/*.nc", 0.97)])

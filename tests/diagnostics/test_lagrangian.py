@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 import xeddy
 from tests import flows
 from tests.flows import SPIN
+from tests.seeds import shifted
 
 DAY = 86400.0
 
@@ -26,9 +27,9 @@ def test_ftle_of_the_double_gyre_equals_direct_integration():
     def velocity(t, x, y):
         a = 0.25 * np.sin(np.pi * t / 5)
         f = a * x**2 + (1 - 2 * a) * x
-        return -0.1 * np.pi * np.sin(np.pi * f) * np.cos(np.pi * y), 0.1 * np.pi * np.cos(np.pi * f) * np.sin(
-            np.pi * y
-        ) * (2 * a * x + 1 - 2 * a)
+        u = -0.1 * np.pi * np.sin(np.pi * f) * np.cos(np.pi * y)
+        v = 0.1 * np.pi * np.cos(np.pi * f) * np.sin(np.pi * y) * (2 * a * x + 1 - 2 * a)
+        return u, v
 
     t, y, x = np.linspace(0, 5, 51), np.linspace(0, 1, 41), np.linspace(0, 2, 81)
     fields = velocity(t[:, None, None], x, y[:, None])
@@ -66,7 +67,7 @@ def test_particles_wrap_around_and_beach():
 
 @pytest.mark.parametrize("duration", ["2.5 days", "-3 days"])
 def test_fields_are_lazy_and_do_not_depend_on_chunks(duration, no_compute):
-    ds = flows.turbulence(days=7, size=32)
+    ds = flows.turbulence(days=7, size=32, seed=shifted(0))
     with no_compute():
         lazy = ds.chunk(time=2, member=1).eddy.lavd(duration)
     xr.testing.assert_identical(lazy.compute(), ds.eddy.lavd(duration))
@@ -76,7 +77,8 @@ def test_fields_are_lazy_and_do_not_depend_on_chunks(duration, no_compute):
 
 
 def test_no_trajectory_crosses_a_hole():
-    ds = flows.turbulence(1, 6, 32).assign_coords(time=flows.dates(3).append(flows.dates(3) + pd.Timedelta(days=100)))
+    ds = flows.turbulence(1, 6, 32, shifted(0))
+    ds = ds.assign_coords(time=flows.dates(3).append(flows.dates(3) + pd.Timedelta(days=100)))
     with pytest.warns(xeddy.InputWarning, match="hole"):
         assert ds.eddy.ftle("1 day").notnull().all(["y", "x"]).values[0].tolist() == [True, True, False] * 2
 

@@ -1,4 +1,4 @@
-"""Currents with no height."""
+"""The stream function, contours and perturbations of currents that come with no height."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ import pytest
 import xeddy
 from tests import flows
 from tests.flows import SIDE, SPIN
+from tests.seeds import shifted
 
 
 def test_it_recovers_psi_around_an_island_and_in_a_separate_basin(no_compute):
@@ -32,12 +33,22 @@ def test_the_divergent_share_is_what_is_left_out():
 
 
 def test_contours_of_currents_have_the_heights_amplitudes():
-    ds = xeddy.tutorial.altimetry(days=1).eddy.standardize()
-    ours, theirs = (own.eddy.identify(xeddy.SSHContour(min_amplitude="2 cm")) for own in (ds[["u", "v"]], ds))
-    assert ours.attrs["variable"] == "equivalent_height" and ours.divergent_share < 0.01
-    ours, theirs = (catalog.eddy.to_dataframe().sort_values("core_lon") for catalog in (ours, theirs))
-    np.testing.assert_array_equal(ours.polarity, theirs.polarity)
-    np.testing.assert_allclose(ours.amplitude, theirs.amplitude, rtol=0.05)
+    # The eddies are constructed, since a random one near the limit on amplitude may be in only one catalog.
+    ds = xeddy.tutorial.altimetry(days=1)[["adt"]]
+    bumps = [(11.5, -40, 0.1), (12.5, -36.5, -0.08), (13.5, -34, 0.06), (14.5, -39, -0.12), (17, -38, 0.15)]
+    height = 0 * ds.adt.values
+    for lon, lat, bump_height in bumps:
+        distance = flows.separation(ds.longitude.values, ds.latitude.values[:, None], lon, lat)
+        height += bump_height * np.exp(-(distance**2) / (2 * 45e3**2))
+    ds = ds.copy(data={"adt": height}).eddy.standardize()
+    criterion = xeddy.SSHContour(min_amplitude="2 cm")
+    catalog = ds[["u", "v"]].eddy.identify(criterion)
+    assert catalog.attrs["variable"] == "equivalent_height" and catalog.divergent_share < 0.01
+    of_currents = catalog.eddy.to_dataframe().sort_values("core_lon")
+    of_height = ds.eddy.identify(criterion).eddy.to_dataframe().sort_values("core_lon")
+    assert len(of_height) >= len(bumps)
+    np.testing.assert_array_equal(of_currents.polarity, of_height.polarity)
+    np.testing.assert_allclose(of_currents.amplitude, of_height.amplitude, rtol=0.05)
 
 
 def test_with_no_latitude_the_contours_are_of_psi():
@@ -50,7 +61,7 @@ def test_with_no_latitude_the_contours_are_of_psi():
 @pytest.mark.parametrize("length", [None, "4 km", "20 km"])
 def test_a_velocity_error_gives_members_of_that_spread_with_no_divergence(length):
     ds = flows.plane([[(0, 0, 30e3, SPIN)]], periodic=True)
-    error = ds.eddy.perturb("5 cm/s", members=20, length_scale=length, seed=0).compute() - ds
+    error = ds.eddy.perturb("5 cm/s", members=20, length_scale=length, seed=shifted(0)).compute() - ds
     assert [float(error[name].std()) for name in "uv"] == pytest.approx([0.05, 0.05], rel=0.04)
 
     def slope(field, dim):
@@ -63,7 +74,7 @@ def test_a_velocity_error_may_be_a_variable():
     ds = flows.plane([[(0, 0, 30e3, SPIN)]])
     doubt = np.where(ds.x < SIDE / 2, 2.0, 6.0) + np.where(ds.y > 20e3, 0, np.nan)[:, None]
     ds["doubt"] = ("y", "x"), doubt, {"units": "cm s-1"}
-    spread = ds.eddy.perturb("doubt", members=30, seed=0).u.compute().std("member", ddof=1, skipna=False)
+    spread = ds.eddy.perturb("doubt", members=30, seed=shifted(0)).u.compute().std("member", ddof=1, skipna=False)
     assert spread.sel(y=slice(20e3)).isnull().all()
     assert [float(spread.sel(x=x).mean()) for x in (slice(150e3), slice(250e3, None))] == pytest.approx(
         [0.02, 0.06], rel=0.06

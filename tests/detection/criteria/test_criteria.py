@@ -8,6 +8,7 @@ import xeddy
 from benchmarks import atlases
 from tests import flows
 from tests.flows import SPIN
+from tests.seeds import shifted
 from xeddy.core.grid import Grid
 from xeddy.diagnostics.smoothing import high_pass
 
@@ -15,11 +16,13 @@ UNFILTERED = xeddy.SSHContour(filter_wavelength=None)
 
 
 def sea(bumps, lon=None, lat=None):
-    """Gaussian bumps (lon, lat, radius, height)."""
-    lon, lat = np.arange(-10, 10, 0.125) if lon is None else lon, np.arange(32, 48, 0.125) if lat is None else lat
-    height = 0.5 + sum(
-        top * np.exp(-(flows.separation(lon, lat[:, None], *at) ** 2) / (2 * size**2)) for *at, size, top in bumps
-    )
+    """Return a map of sea level with Gaussian bumps, each given as (lon, lat, radius, height)."""
+    lon = np.arange(-10, 10, 0.125) if lon is None else lon
+    lat = np.arange(32, 48, 0.125) if lat is None else lat
+    height = np.full((lat.size, lon.size), 0.5)
+    for bump_lon, bump_lat, radius, bump_height in bumps:
+        distance = flows.separation(lon, lat[:, None], bump_lon, bump_lat)
+        height += bump_height * np.exp(-(distance**2) / (2 * radius**2))
     return xr.Dataset(
         {"adt": (("lat", "lon"), height, {"units": "m"})},
         {"lon": ("lon", lon, flows.LON), "lat": ("lat", lat, flows.LAT)},
@@ -49,7 +52,9 @@ def test_two_extrema_are_two_eddies_that_end_at_their_saddle():
 
 
 def test_limits_reject_and_are_counted():
-    ds = sea([(-5, 40, 60e3, 0.01), *((lon, 36, 25e3, 0.1 - 0.002 * abs(lon)) for lon in np.arange(-6, 6.1, 0.25))])
+    weak_bump = (-5, 40, 60e3, 0.01)
+    long_ridge = [(lon, 36, 25e3, 0.1 - 0.002 * abs(lon)) for lon in np.arange(-6, 6.1, 0.25)]
+    ds = sea([weak_bump, *long_ridge])
     catalog = ds.eddy.identify(xeddy.SSHContour(None, min_amplitude="2 cm", max_shape_error=0.3))
     assert (catalog.eddy.count().item(), catalog.rejected_shape.item()) == (0, 1)
     assert catalog.rejected_weak.item() >= 1
@@ -78,7 +83,8 @@ def test_a_stream_function_serves_as_well(latitude):
 
 
 def test_real_eddies_agree_with_the_atlases(data):
-    day, season = atlases.global_day(data), atlases.mediterranean(data)[0]
+    day = atlases.global_day(data)
+    season = atlases.mediterranean(data)[0]
     assert min(day["found"], season["found"]) >= 0.9
     assert min(day["confirmed"], season["confirmed"]) >= 0.8
     assert all(abs(day[name] - 1) < 0.1 for name in ("amplitude", "radius", "speed_radius"))
@@ -109,7 +115,8 @@ def test_a_plain_function_is_a_criterion():
         return frame.okubo_weiss + 0.2 * SPIN**2
 
     ds = flows.plane([[(2e3, 200e3, 25e3, SPIN), (200e3, 100e3, 20e3, -SPIN)]] * 2, periodic=True)
-    catalog, expected = ds.eddy.track(rotating), ds.eddy.track(flows.FIXED)
+    catalog = ds.eddy.track(rotating)
+    expected = ds.eddy.track(flows.FIXED)
     flows.assert_same_eddies(catalog.drop_vars("value"), expected)
     assert catalog.attrs["method"] == "rotating"
     regions = flows.table(ds.eddy.identify(lambda frame: rotating(frame) < 0))
@@ -121,7 +128,7 @@ def test_a_plain_function_is_a_criterion():
 
 @pytest.mark.parametrize("method", ["ssh_contour", "vector_geometry", "lavd"])
 def test_every_criterion_is_lazy_invariant_and_feeds_all_statistics(method, no_compute, tmp_path):
-    ds = xeddy.tutorial.ensemble(members=2, days=5).astype(float)
+    ds = xeddy.tutorial.ensemble(members=2, days=5, seed=shifted(0)).astype(float)
     ds["psi"][1, 0] = np.nan
     with no_compute():
         lazy = ds.chunk(time=2).eddy.track(method)

@@ -7,6 +7,7 @@ from skimage.measure import find_contours, points_in_poly
 import xeddy
 from tests import flows
 from tests.flows import FIXED, SIDE, SPIN
+from tests.seeds import shifted
 
 
 def polygon_area(x, y):
@@ -56,33 +57,36 @@ def test_a_vortex_on_the_seam_in_either_hemisphere(lon, centre, lat):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("threshold", [-0.2, -0.002])
 def test_cores_and_areas_agree_with_scipy_and_scikit_image(seed, threshold):
-    ds = flows.turbulence(1, 1, 96, seed).astype(float).eddy.standardize(periodic=False)
+    ds = flows.turbulence(1, 1, 96, shifted(seed)).astype(float).eddy.standardize(periodic=False)
     field = ds.eddy.okubo_weiss().values[0, 0]
-    level, cell = threshold * field.std(), SIDE / 96
+    level = threshold * field.std()
+    cell = SIDE / 96
     is_core = (field == ndimage.minimum_filter(field, 3)) & (field < level)
     eddies = ds.eddy.identify(xeddy.OkuboWeiss(threshold)).eddy.to_dataframe()
     cells = np.argwhere(is_core[1:-1, 1:-1]) + 1
     assert abs(eddies[["core_y", "core_x"]].values / cell - cells).max() <= 0.75
 
-    turns_left, joined = ds.eddy.vorticity().values[0, 0] > 0, np.ones((3, 3))
-    left, right = (ndimage.label((field < level) & (turns_left == sense), joined)[0] for sense in (True, False))
+    turns_left = ds.eddy.vorticity().values[0, 0] > 0
+    joined_at_corners = np.ones((3, 3))
+    left, _ = ndimage.label((field < level) & turns_left, joined_at_corners)
+    right, _ = ndimage.label((field < level) & ~turns_left, joined_at_corners)
     labels = np.where(right > 0, right + left.max(), left)
-    own = labels[tuple(cells.T)]
-    np.testing.assert_array_equal(eddies.cores, np.bincount(own)[own])
-    at_edge = np.isin(own, np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]))
+    core_labels = labels[tuple(cells.T)]
+    np.testing.assert_array_equal(eddies.cores, np.bincount(core_labels)[core_labels])
+    at_edge = np.isin(core_labels, np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]))
     np.testing.assert_array_equal(eddies.closed, ~at_edge)
-    for core, label, area in zip(cells[~at_edge], own[~at_edge], eddies.area[~at_edge]):
+    for core, label, area in zip(cells[~at_edge], core_labels[~at_edge], eddies.area[~at_edge]):
         alone = np.where((field < level) & (labels != label), 2 * level - field, field)
         around = [polygon_area(*ring.T) for ring in find_contours(alone, level) if points_in_poly([core], ring)[0]]
         assert area == pytest.approx(min(around) * cell**2, rel=1e-5)
 
-    filled = np.any([ndimage.binary_fill_holes(labels == label) for label in own], axis=0)
+    filled = np.any([ndimage.binary_fill_holes(labels == label) for label in core_labels], axis=0)
     mask = ds.eddy.mask(xeddy.OkuboWeiss(threshold)).values[0, 0]
     np.testing.assert_array_equal(mask != 0, filled)
 
 
 def mixed_outlines(catalog):
-    """How many outlines of one frame hold a core of the other polarity."""
+    """Count the outlines of the first frame that hold a core of the other polarity."""
     eddies = catalog.isel(member=0, time=0)
     eddies = eddies.isel(slot=eddies.polarity.values != 0)
     axes = ("lon", "lat") if "core_lon" in eddies else "xy"
@@ -92,12 +96,19 @@ def mixed_outlines(catalog):
     return sum(points_in_poly(cores[signs != sign], ring).any() for sign, ring in zip(signs, rings))
 
 
+def white_noise(seed):
+    ds = flows.plane([[]], 64)
+    ds["u"][:], ds["v"][:] = np.random.default_rng(seed).standard_normal((2, 64, 64))
+    return ds
+
+
 @pytest.mark.parametrize("split", [False, True])
 def test_no_outline_holds_both_polarities(split):
-    noise = flows.plane([[]], 64)
-    noise["u"][:], noise["v"][:] = np.random.default_rng(0).standard_normal((2, 64, 64))
+    # This is one fixed field. The next test has the bound that holds for any draw of white noise.
+    noise = white_noise(seed=0)
     # A vortex inside a ring that turns the other way: OW = 4 (v / r) dv/dr is negative in both.
-    ring, (x, y) = flows.plane([[]]), np.meshgrid(*[np.arange(128) * SIDE / 128 - 200e3] * 2)
+    ring = flows.plane([[]])
+    x, y = np.meshgrid(ring.x.values - 200e3, ring.y.values - 200e3)
     r = np.hypot(x, y)
     rate = SPIN * (np.exp(-((r / 20e3) ** 2)) - 0.6 * np.exp(-(((r - 90e3) / 25e3) ** 2)) * (1 + 0.1 * x / 90e3))
     ring["u"][0], ring["v"][0] = -rate * y, rate * x
@@ -107,15 +118,26 @@ def test_no_outline_holds_both_polarities(split):
         assert mixed_outlines(catalog) == 0
 
 
+def test_outlines_in_white_noise_seldom_hold_both_polarities():
+    """Regions are made of cells, but a core's place and vorticity are interpolated, and in noise can disagree."""
+    catalog = white_noise(shifted(1)).eddy.boundaries(max_eddies=900, vertices=400)
+    # In 20 draws, 0 to 2 of about 370 outlines were mixed.
+    assert mixed_outlines(catalog) <= 6
+
+
 def test_no_outline_of_real_altimetry_holds_both_polarities(data):
     assert mixed_outlines(xeddy.open_ensemble(data / "med-2018").isel(time=[0]).eddy.boundaries().compute()) == 0
 
 
 def test_split_shares_each_outline_out_and_min_radius_drops_the_small():
-    ds = flows.turbulence(1, 2, 96).interp(x=np.linspace(0, 390e3, 250), y=np.linspace(0, 390e3, 250), method="cubic")
-    whole, split = (ds.eddy.identify(xeddy.OkuboWeiss(split=split)).eddy.to_dataframe() for split in (False, True))
+    ds = flows.turbulence(1, 2, 96, shifted(0)).interp(
+        x=np.linspace(0, 390e3, 250), y=np.linspace(0, 390e3, 250), method="cubic"
+    )
+    whole = ds.eddy.identify(xeddy.OkuboWeiss()).eddy.to_dataframe()
+    split = ds.eddy.identify(xeddy.OkuboWeiss(split=True)).eddy.to_dataframe()
     shared = whole.cores > 1
-    assert (shared.sum() > 10, set(split.cores)) == (True, {1})
+    assert shared.sum() > 10
+    assert set(split.cores) == {1}
     np.testing.assert_array_equal(split.area[~shared], whole.area[~shared])
     np.testing.assert_allclose(split.area.groupby(whole.area).transform("sum"), whole.area, rtol=0.03)
     large = ds.eddy.identify(xeddy.OkuboWeiss(min_radius="10 km", split=True))
@@ -124,7 +146,7 @@ def test_split_shares_each_outline_out_and_min_radius_drops_the_small():
 
 
 def test_outlines_are_closed_and_enclose_the_area():
-    catalog = flows.turbulence(1, 1, 64).eddy.boundaries().isel(member=0, time=0)
+    catalog = flows.turbulence(1, 1, 64, shifted(0)).eddy.boundaries().isel(member=0, time=0)
     for slot in np.flatnonzero(catalog.polarity.values):
         eddy = catalog.isel(slot=slot)
         outline = np.column_stack([eddy.boundary_x.values, eddy.boundary_y.values])
@@ -159,7 +181,7 @@ def test_an_eddy_around_the_pole_of_a_longitude_latitude_grid():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_same_eddies_under_every_relabelling(seed):
-    ds = flows.turbulence(seed=seed).astype(float)
+    ds = flows.turbulence(seed=shifted(seed)).astype(float)
     catalog = ds.eddy.track()
     in_other_units = ds.assign(u=(ds.u * 100).assign_attrs(units="cm/s"), v=(ds.v * 100).assign_attrs(units="cm/s"))
     in_other_units = in_other_units.assign_coords(
@@ -175,12 +197,10 @@ def test_the_same_eddies_under_every_relabelling(seed):
     ):
         flows.assert_same_eddies(same.eddy.track(), catalog)
 
-    dx, dy = np.random.default_rng(seed).integers(1, 48, 2)
+    dx, dy = np.random.default_rng(shifted(seed)).integers(1, 48, 2)
     rolled = ds.roll(x=dx, y=dy).eddy.track()
-    rolled["core_x"], rolled["core_y"] = (
-        (rolled.core_x - dx * SIDE / 48) % SIDE,
-        (rolled.core_y - dy * SIDE / 48) % SIDE,
-    )
+    rolled["core_x"] = (rolled.core_x - dx * SIDE / 48) % SIDE
+    rolled["core_y"] = (rolled.core_y - dy * SIDE / 48) % SIDE
     flows.assert_same_eddies(rolled, catalog)
 
     mirrored = ds.assign(u=ds.u.copy(data=-ds.u.values[..., ::-1]), v=ds.v.copy(data=ds.v.values[..., ::-1]))
@@ -190,9 +210,10 @@ def test_the_same_eddies_under_every_relabelling(seed):
 
 
 def test_each_kind_of_sigma():
-    ds = xeddy.tutorial.altimetry(days=3, size=48)
+    ds = xeddy.tutorial.altimetry(days=3, size=48, seed=shifted(0))
     ds["adt"] = ds.adt * xr.DataArray([1, 2, 3], dims="time")
-    field, weights = ds.eddy.okubo_weiss(), np.cos(np.radians(ds.latitude))
+    field = ds.eddy.okubo_weiss()
+    weights = np.cos(np.radians(ds.latitude))
     np.testing.assert_allclose(
         ds.eddy.identify().sigma[0], field.weighted(weights).std(["latitude", "longitude"]), rtol=1e-5
     )
@@ -228,7 +249,7 @@ def test_rejected_candidates_are_counted_by_rule():
 
 
 def test_too_few_slots_is_an_error_that_names_enough():
-    ds = flows.turbulence()
+    ds = flows.turbulence(seed=shifted(0))
     with pytest.raises(xeddy.InputError, match=r"max_eddies=\d+") as error:
         ds.eddy.identify(max_eddies=2)
     enough = int(str(error.value).split("max_eddies=")[1].split()[0])
@@ -247,14 +268,13 @@ def test_bad_parameters_are_refused(options):
 @pytest.mark.parametrize("periodic", [True, False])
 def test_regions_measure_the_same_without_outlines(options, periodic):
     """Rough flows have regions with holes, regions that touch, and regions that wind round the domain."""
-    rng, ds = (
-        np.random.default_rng(0),
-        flows.turbulence(members=1, days=40, size=24).eddy.standardize(periodic=periodic),
-    )
+    rng = np.random.default_rng(shifted(0))
+    ds = flows.turbulence(members=1, days=40, size=24, seed=shifted(0)).eddy.standardize(periodic=periodic)
     for name in "uv":
         rough = ndimage.gaussian_filter(rng.standard_normal(ds.u.shape), (0, 0, 0.7, 0.7), mode="wrap")
         ds[name] = ds[name].copy(data=np.where(rng.random(rough.shape) < 0.003, np.nan, rough).astype(ds.u.dtype))
     method = xeddy.OkuboWeiss(**options)
-    quick, outlined = ds.eddy.identify(method, max_eddies=100), ds.eddy.boundaries(method, max_eddies=100)
+    quick = ds.eddy.identify(method, max_eddies=100)
+    outlined = ds.eddy.boundaries(method, max_eddies=100)
     assert quick.eddy.count().sum() > 200
     xr.testing.assert_allclose(quick[["area", "cores", "closed"]], outlined[["area", "cores", "closed"]], rtol=1e-6)
