@@ -10,7 +10,7 @@ import pytest
 
 import xeddy
 
-SAID = {
+EXPECTED_PHRASE = {
     "agulhas-2002": "Times: 90, 2002-01-01 to 2002-03-31",
     "along-track-med": "xeddy map",
     "along-track-samples": "xeddy map",
@@ -37,14 +37,15 @@ SAID = {
 
 
 def read(path, name):
+    """Read a variable with netCDF4 alone, with NaN where it is missing."""
     with netCDF4.Dataset(path) as file:
         return np.ma.filled(file[name][:].astype(float), np.nan)
 
 
-@pytest.mark.parametrize("folder", SAID)
+@pytest.mark.parametrize("folder", EXPECTED_PHRASE)
 def test_inspect_describes_a_folder_or_names_it(command, data, folder):
     code, printed = command("inspect", data / folder)
-    assert SAID[folder] in " ".join(printed.split())
+    assert EXPECTED_PHRASE[folder] in " ".join(printed.split())
     assert "Traceback" not in printed
     assert (code == 0) == ("Members: " in printed)
 
@@ -64,7 +65,8 @@ def test_inspect_describes_a_folder_or_names_it(command, data, folder):
 )
 def test_fields_hold_the_files_own_numbers(data, pattern, ours, theirs, index, factor):
     (path,) = data.glob(pattern)
-    field, expected = xeddy.open_ensemble(path)[ours][0, 0].values, factor * read(path, theirs)[index]
+    field = xeddy.open_ensemble(path)[ours][0, 0].values
+    expected = factor * read(path, theirs)[index]
     water = np.isfinite(field)
     assert water.sum() > 0.95 * (abs(expected) > 0).sum()
     np.testing.assert_allclose(field[water], expected[water], rtol=1e-5, atol=1e-7)
@@ -101,7 +103,8 @@ def test_buoys(data):
     assert opened("drifters_clean.csv").rowsize.values.tolist() == sizes.size().tolist()
     assert set(opened("data_drift_2022.nc").time.dt.year.values) == {2022}
     in_situ = opened("GL_TS_DC_2300691.nc")
-    assert (in_situ.id.item(), in_situ.lat[0]) == (2300691, read(data / "buoys/GL_TS_DC_2300691.nc", "LATITUDE")[0])
+    assert in_situ.id.item() == 2300691
+    assert in_situ.lat[0] == read(data / "buoys/GL_TS_DC_2300691.nc", "LATITUDE")[0]
     spotter = pd.read_csv(data / "buoys/SPOT-1386_download.csv", usecols=["Epoch Time"])
     assert opened("SPOT-1386_download.csv").time[0] == pd.to_datetime(spotter["Epoch Time"].min(), unit="s")
     assert opened("buoydata_1_test.dat").sizes["obs"] == len(np.loadtxt(data / "buoys/buoydata_1_test.dat"))

@@ -1,1 +1,1 @@
-"""Readers, writers and the tables by which input is recognized."""
+"""Reading of grids, trajectories and along-track data, and writing of results."""

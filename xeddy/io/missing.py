@@ -1,100 +1,157 @@
-"""What CF calls missing and xarray leaves alone: values out of range, NetCDF's default fills, and bad flags."""
+"""Finds the values that CF calls missing and xarray leaves alone.
+
+These are values outside the valid range, NetCDF's default fill values, and values whose quality flag marks a failure.
+"""
 
 import re
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import xarray as xr
 from netCDF4 import default_fillvals
-from xarray.coding.common import lazy_elemwise_func
+from numpy.typing import ArrayLike
 
-_RANGE = ("valid_range", "valid_min", "valid_max")
-_BAD_FLAG = re.compile(
+from xeddy.io.lazy import Key, lazy_array
+
+ALL_BITS = -1  # the bit mask of a flag that is compared as a whole number
+
+_RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
+_UNBOUNDED = (-np.inf, np.inf)
+_SINGLE_PRECISION = 1e-6  # the relative error allowed for a number that was stored as float32
+_FAILURE_WORD = re.compile(
     r"(?<![a-z])(?<!not_)(?<!no_)(fail(ed)?|bad|suspect|questionable|missing|invalid|rejected)(?![a-z])"
 )
 
 
 def without_invalid(variable: xr.Variable, *, trust_range: bool = True) -> xr.Variable:
-    """A variable that xarray has unpacked, with NaN for those values. It stays unread."""
+    """Return a variable with NaN where it is outside its valid range or holds NetCDF's default fill. Nothing is read.
+
+    xarray must have unpacked the variable already. The range is ignored unless `trust_range`. Where there is nothing to
+    remove, the result is `variable` itself.
+    """
     if variable.dtype.kind not in "fiu" or "flag_meanings" in variable.attrs:
         return variable
-    low, high = _stated_range(variable) if trust_range else (-np.inf, np.inf)
-    fill, stored = _default_fill(variable), np.dtype(variable.encoding.get("dtype", variable.dtype))
+    low, high = _valid_range(variable) if trust_range else _UNBOUNDED
+    fill = _default_fill(variable)
+    is_stored_as_float = _stored_dtype(variable).kind == "f"
     # Fields are searched for huge values anyway, and a change to a dask array would fix its chunks.
-    if (low, high) == (-np.inf, np.inf) and (fill is None or (stored.kind == "f" and variable.chunks)):
+    fill_can_stay = fill is None or (is_stored_as_float and bool(variable.chunks))
+    if (low, high) == _UNBOUNDED and fill_can_stay:
         return variable
+
+    half_packing_step = 0.0 if is_stored_as_float else abs(variable.encoding.get("scale_factor", 1)) / 2
+    largest_bound = max(abs(bound) for bound in (low, high, 0) if np.isfinite(bound))
+    slack = max(half_packing_step, _SINGLE_PRECISION * largest_bound)
+    fill_slack = half_packing_step or _SINGLE_PRECISION * abs(fill or 0.0)
     dtype = np.result_type(variable.dtype, np.float32)
-    half_step = abs(variable.encoding.get("scale_factor", 1)) / 2 if stored.kind != "f" else 0.0
-    slack = max(half_step, 1e-6 * max(abs(bound) for bound in (low, high, 0) if np.isfinite(bound)))
-    blank = partial(_blank, low=low - slack, high=high + slack, fill=fill, near=half_step, dtype=dtype)
-    attrs = {key: value for key, value in variable.attrs.items() if key not in _RANGE}
-    # xarray has no public way to change a file's variable without reading it.
-    data = lazy_elemwise_func(variable._data, blank, dtype)
+    blank = partial(_blank_invalid, low=low - slack, high=high + slack, fill=fill, fill_slack=fill_slack, dtype=dtype)
+    if variable.chunks is None:
+        data = lazy_array(partial(_read_through, blank, variable), variable.shape, dtype, takes_lists=True)
+    else:
+        data = variable.data.map_blocks(blank, dtype=dtype)
+    attrs = {key: value for key, value in variable.attrs.items() if key not in _RANGE_ATTRIBUTES}
     return xr.Variable(variable.dims, data, attrs, variable.encoding | {"_FillValue": np.nan})
 
 
-def _blank(
-    values: np.ndarray, *, low: float, high: float, fill: float | None, near: float, dtype: np.dtype
+def _read_through(function: Callable[[np.ndarray], np.ndarray], variable: xr.Variable, key: Key) -> np.ndarray:
+    """Read a part of a variable, and apply `function` to its values."""
+    return function(variable[key].values)
+
+
+def _blank_invalid(
+    values: np.ndarray, *, low: float, high: float, fill: float | None, fill_slack: float, dtype: np.dtype
 ) -> np.ndarray:
+    """Return `values` as `dtype`, with NaN below `low`, above `high` and within `fill_slack` of `fill`."""
     values = np.asarray(values, dtype)
     is_missing = (values < low) | (values > high)
     if fill is not None:
-        is_missing |= abs(values - fill) <= max(near, 1e-6 * abs(fill) * (near == 0))
+        is_missing |= abs(values - fill) <= fill_slack
     return np.where(is_missing, dtype.type(np.nan), values)
 
 
-def _unpacked(packed: float, variable: xr.Variable) -> float:
+def _stored_dtype(variable: xr.Variable) -> np.dtype:
+    """Return the type that a variable has in its file, before it is unpacked."""
+    return np.dtype(variable.encoding.get("dtype", variable.dtype))
+
+
+def _unpack(packed: float, variable: xr.Variable) -> float:
+    """Apply a variable's scale factor and offset to a number from its file."""
     return packed * float(variable.encoding.get("scale_factor", 1)) + float(variable.encoding.get("add_offset", 0))
 
 
 def _default_fill(variable: xr.Variable) -> float | None:
-    """What the library wrote where nothing else was, if the variable is from a file and declares no fill of its own."""
+    """Return the unpacked value that the NetCDF library leaves in cells that were never written.
+
+    It is None for a variable that is from no file, declares a fill value of its own, or is stored in single bytes.
+    """
     stored = variable.encoding.get("dtype")
     if stored is None or variable.encoding.get("_FillValue") is not None or np.dtype(stored).itemsize == 1:
         return None
-    fill = default_fillvals.get(np.dtype(stored).str[1:])
-    return None if fill is None else _unpacked(float(fill), variable)
+    type_code = np.dtype(stored).str.lstrip("<>|")
+    fill = default_fillvals.get(type_code)
+    return None if fill is None else _unpack(float(fill), variable)
 
 
-def _stated_range(variable: xr.Variable) -> tuple[float, float]:
+def _valid_range(variable: xr.Variable) -> tuple[float, float]:
+    """Return the lowest and the highest valid value, unpacked. A bound that is absent or unusable is infinite."""
     attrs = variable.attrs
-    stated = (
-        np.ravel(attrs["valid_range"]) if np.size(attrs.get("valid_range", ())) == 2 else map(attrs.get, _RANGE[1:])
-    )
-    stored, bounds = np.dtype(variable.encoding.get("dtype", variable.dtype)), []
-    for bound, unbounded in zip(map(np.asarray, stated), (-np.inf, np.inf)):
-        is_whole = bound.dtype.kind in "iu"
-        # Arithmetic keeps a packed variable's attributes and loses its packing, and the range then means nothing.
-        is_stale = is_whole and bound.itemsize < 8 and stored.kind == "f" and "dtype" not in variable.encoding
-        if bound.dtype.kind not in "fiu" or bound.size != 1 or is_stale or "_Unsigned" in variable.encoding:
-            bounds.append(unbounded)
-        else:
-            # CF's range is of the packed numbers, but one in floats beside whole numbers is meant unpacked.
-            is_packed = is_whole or stored.kind == "f"
-            bounds.append(_unpacked(float(bound.item()), variable) if is_packed else float(bound.item()))
-    return (bounds[0], bounds[1]) if bounds[0] < bounds[1] else (-np.inf, np.inf)
+    if np.size(attrs.get("valid_range", ())) == 2:
+        stated_low, stated_high = np.ravel(attrs["valid_range"])
+    else:
+        stated_low = attrs.get("valid_min")
+        stated_high = attrs.get("valid_max")
+    low = _unpacked_bound(np.asarray(stated_low), variable, default=-np.inf)
+    high = _unpacked_bound(np.asarray(stated_high), variable, default=np.inf)
+    return (low, high) if low < high else _UNBOUNDED
 
 
-def bad_flags(flag: xr.Variable) -> list[tuple[int, int]]:
-    """The (bits, value) pairs whose meaning is a failure. A cell is bad where its flag & bits equals the value."""
-    meanings = str(flag.attrs.get("flag_meanings", "")).lower().replace(",", " ").split()
-    masks, values = (
-        [
-            int(number)
-            for number in re.findall(r"-?\d+", " ".join(f"{item}".removesuffix(".0") for item in np.ravel(own)))
-        ]
-        for own in (flag.attrs.get("flag_masks", []), flag.attrs.get("flag_values", []))
-    )
-    pairs = zip(masks or [-1] * len(values), values or masks)
-    return [pair for pair, meaning in zip(pairs, meanings) if _BAD_FLAG.search(meaning)]
-
-
-def is_flagged(flags: np.ndarray, bad: list[tuple[int, int]]) -> np.ndarray:
-    whole = np.nan_to_num(flags).astype(np.int64)
-    return np.any([(whole & bits == value) & (flags == flags) for bits, value in bad], axis=0)
+def _unpacked_bound(bound: np.ndarray, variable: xr.Variable, *, default: float) -> float:
+    """Return one stated bound of a variable's valid range in unpacked units, or `default` if it cannot be used."""
+    if bound.dtype.kind not in "fiu" or bound.size != 1 or "_Unsigned" in variable.encoding:
+        return default
+    is_integer = bound.dtype.kind in "iu"
+    is_stored_as_float = _stored_dtype(variable).kind == "f"
+    # Arithmetic keeps a packed variable's attributes and loses its packing, and the range then means nothing.
+    if is_integer and bound.itemsize < 8 and is_stored_as_float and "dtype" not in variable.encoding:
+        return default
+    # CF's range is of the packed numbers, but a range in floats beside packed integers is meant unpacked.
+    if is_integer or is_stored_as_float:
+        return _unpack(float(bound.item()), variable)
+    return float(bound.item())
 
 
 def quality_flags(ds: xr.Dataset, name: object) -> list[str]:
-    """Those of a variable's CF `ancillary_variables` that can mark it bad."""
+    """Return the names of the flags that can mark a variable's values as bad, among its CF `ancillary_variables`."""
     listed = str(ds.variables[name].attrs.get("ancillary_variables", "")).replace(",", " ").split()
     return [flag for flag in listed if flag in ds.variables and bad_flags(ds.variables[flag])]
+
+
+def bad_flags(flag: xr.Variable) -> list[tuple[int, int]]:
+    """Return a (bit mask, value) pair for each of a CF flag's meanings that is a failure, such as "suspect".
+
+    A cell is bad where `flag & bit_mask == value` for any pair.
+    """
+    meanings = str(flag.attrs.get("flag_meanings", "")).lower().replace(",", " ").split()
+    stated_masks = _integers_in(flag.attrs.get("flag_masks", []))
+    stated_values = _integers_in(flag.attrs.get("flag_values", []))
+    bit_masks = stated_masks or [ALL_BITS] * len(stated_values)
+    values = stated_values or stated_masks
+    return [
+        (bit_mask, value)
+        for bit_mask, value, meaning in zip(bit_masks, values, meanings)
+        if _FAILURE_WORD.search(meaning)
+    ]
+
+
+def _integers_in(attribute: ArrayLike) -> list[int]:
+    """Return the integers in an attribute, which may be an array of numbers or text such as "1b, 2b"."""
+    text = " ".join(f"{item}".removesuffix(".0") for item in np.ravel(attribute))
+    return [int(number) for number in re.findall(r"-?\d+", text)]
+
+
+def is_flagged(flags: np.ndarray, bad: list[tuple[int, int]]) -> np.ndarray:
+    """Return where `flags` match any of the pairs from `bad_flags`. A missing flag matches none."""
+    integers = np.nan_to_num(flags).astype(np.int64)
+    is_present = flags == flags  # NaN alone differs from itself.
+    return np.any([(integers & bit_mask == value) & is_present for bit_mask, value in bad], axis=0)

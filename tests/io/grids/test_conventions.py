@@ -13,6 +13,7 @@ import xeddy
 from tests import flows
 from tests.flows import LAT, LON, SPEED
 from tests.io.grids.test_native_grids import RADIUS, Mesh, N, assert_finds, geographic, mitgcm, roms
+from tests.seeds import shifted
 from xeddy import InputError
 from xeddy.io import urls
 
@@ -91,8 +92,8 @@ def test_cells_that_fail_their_quality_flags_are_left_out(ds, meaning, failing):
 @pytest.mark.parametrize(("pivot_on_a_row", "halo"), [(True, 0), (True, 1), (False, 0), (False, 1)])
 def test_the_halo_of_a_tripolar_fold_is_dropped(pivot_on_a_row, halo):
     # Elliptic coordinates about the pole fold onto the line between their foci.
-    out = 0.05 * (np.arange(19, -1 - halo, -1) + (0 if pivot_on_a_row else 0.5))
-    place = 300e3 * np.cosh(out[:, None] + 2j * np.pi * np.arange(120) / 120)
+    ring = 0.05 * (np.arange(19, -1 - halo, -1) + (0 if pivot_on_a_row else 0.5))
+    place = 300e3 * np.cosh(ring[:, None] + 2j * np.pi * np.arange(120) / 120)
     lon, lat = pyproj.Proj(proj="stere", lat_0=90, R=flows.EARTH)(place.real, place.imag, inverse=True)
     folded = xr.Dataset(
         {"zos": (("y", "x"), 0.1 + 0.2 * np.exp(-(abs(place - 130e3j) ** 2) / 40e3**2), METRES)},
@@ -116,9 +117,10 @@ def test_a_grid_file_with_several_positions_gives_the_fields_own(height):
     height = height.rename(lon="xt_ocean", lat="yt_ocean")
     grid = xr.Dataset()
     for point, end, shift in (("t", "t", 0), ("u", "c", 0.05)):
-        dims, lines = (f"y{point}_ocean", f"x{point}_ocean"), (height.yt_ocean + shift, height.xt_ocean + shift)
+        dims = (f"y{point}_ocean", f"x{point}_ocean")
+        lines = (height.yt_ocean + shift, height.xt_ocean + shift)
         lat, lon = np.meshgrid(*lines, indexing="ij")
-        grid.coords.update({dim: (dim, line.values, own) for dim, line, own in zip(dims, lines, (LAT, LON))})
+        grid.coords.update({dim: (dim, line.values, attrs) for dim, line, attrs in zip(dims, lines, (LAT, LON))})
         grid.update({f"geolon_{end}": (dims, lon, LON), f"geolat_{end}": (dims, lat, LAT)})
         grid[f"km{point}"] = dims, np.full(lon.shape, 50)
     np.testing.assert_allclose(height.eddy.standardize(grid=grid).lon, grid.geolon_t)
@@ -150,13 +152,13 @@ def test_every_form_of_grid_mapping_gives_the_hemisphere(on_fields, on_file):
 
 def test_kilometres_under_the_name_of_a_longitude_are_refused():
     x, y = np.meshgrid(*[np.arange(-900, 900, 30.0)] * 2)
-    sheets = {"nav_lon": (("y", "x"), x, LON), "nav_lat": (("y", "x"), y, LAT)}
+    coords = {"nav_lon": (("y", "x"), x, LON), "nav_lat": (("y", "x"), y, LAT)}
     with pytest.raises(InputError, match="does not hold degrees"):
-        xr.Dataset({"zos": (("y", "x"), x / 1e4, METRES)}, sheets).eddy.standardize()
+        xr.Dataset({"zos": (("y", "x"), x / 1e4, METRES)}, coords).eddy.standardize()
 
 
 def test_a_plane_labelled_in_degrees_keeps_its_own_cell_sizes(height):
-    lon, lat = (sheet.drop_vars(["lon", "lat"]) for sheet in xr.broadcast(height.lon, height.lat))
+    lon, lat = (values.drop_vars(["lon", "lat"]) for values in xr.broadcast(height.lon, height.lat))
     side = xr.full_like(lon, flows.EARTH * np.radians(0.1)).assign_attrs(METRES)
     ensemble = height.assign(geolon=lon, geolat=lat, dxT=side, dyT=side).eddy.standardize(lon="geolon", lat="geolat")
     np.testing.assert_allclose(ensemble.cell_dx, 11119.5, rtol=1e-5)
@@ -234,7 +236,7 @@ def test_roms_surface_velocities_come_before_the_depth_mean():
     ],
 )
 def test_the_surface_is_found_from_the_levels_attributes(ds, dim, name, values, attrs, surface):
-    layered = xr.concat([ds.map(lambda own, k=k: own * 0 + k + 1, keep_attrs=True) for k in range(3)], dim)
+    layered = xr.concat([ds.map(lambda field, k=k: field * 0 + k + 1, keep_attrs=True) for k in range(3)], dim)
     assert layered.assign_coords({name: (dim, values, attrs)}).eddy.standardize().u.max() == surface + 1
 
 
@@ -256,16 +258,17 @@ def test_a_depth_that_claims_to_grow_upwards_is_refused(ds):
 def test_the_height_is_told_from_what_stands_beside_it(height, name, attrs):
     height.zos.attrs["standard_name"] = "sea_surface_height_above_" + ("sea_level" if name == "ssh" else "geoid")
     height = height.rename(zos="sla") if name == "ssh" else height
-    (own,) = height.data_vars
-    height[name] = (height[own] + 30).assign_attrs(METRES | attrs)
+    (true_height,) = height.data_vars
+    height[name] = (height[true_height] + 30).assign_attrs(METRES | attrs)
     ensemble = height.eddy.standardize()
     assert ensemble.ssh.max() < 1
-    assert f"'{own}'" in ensemble.attrs["understood"]
+    assert f"'{true_height}'" in ensemble.attrs["understood"]
 
 
 def test_the_newer_name_of_the_mapping_error_is_found(height):
     height["err_sla"] = xr.full_like(height.zos, 0.01)
-    assert height.eddy.perturb(members=40, seed=0).ssh.std("member").mean() == pytest.approx(0.01, rel=0.1)
+    spread = height.eddy.perturb(members=40, seed=shifted(0)).ssh.std("member").mean()
+    assert spread == pytest.approx(0.01, rel=0.1)  # 0.0096 to 0.0100 over eight seeds
 
 
 # When, and in what units
@@ -315,8 +318,8 @@ def test_means_and_snapshots_are_not_one_record(ds, tmp_path):
 
 
 @pytest.mark.parametrize(("stated", "factor"), [("nmile/h", 1852 / 3600), ("0.01 m s-1", 0.01), ("km day-1", 1 / 86.4)])
-def test_units_are_udunits_own(ds, stated, factor):
-    other = ds.assign({name: (own / factor).assign_attrs(units=stated) for name, own in ds.items()})
+def test_any_unit_that_udunits_reads_is_converted(ds, stated, factor):
+    other = ds.assign({name: (field / factor).assign_attrs(units=stated) for name, field in ds.items()})
     np.testing.assert_allclose(other.eddy.standardize().u[0], ds.uo, rtol=1e-6)
 
 
@@ -349,5 +352,5 @@ def test_chained_urls_open_and_can_be_sent_to_a_worker(ds, tmp_path, url, kind):
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
         archive.write(tmp_path / "a.nc", "a.nc")
     sent = cloudpickle.dumps(xeddy.open_ensemble(url.format(tmp_path), storage_options={}).u)
-    urls._opened.cache_clear()
+    urls._open_cached.cache_clear()
     np.testing.assert_array_equal(cloudpickle.loads(sent)[0], ds.uo)
