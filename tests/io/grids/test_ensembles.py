@@ -1,3 +1,5 @@
+"""`open_ensemble` joins files that are split in any way, and reads no more of them than it must."""
+
 import fsspec
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ import xarray as xr
 
 import xeddy
 from tests import flows
+from tests.seeds import shifted
 from xeddy import InputError
 from xeddy.core.grid import Grid
 from xeddy.io.exchange.writing import write_zarr
@@ -13,19 +16,22 @@ from xeddy.io.grids import stack
 
 @pytest.fixture
 def source():
-    ds = xeddy.tutorial.altimetry(days=4, size=24).eddy.perturb(members=3, seed=0).compute()
+    """Three members of four days, under the names that a reanalysis uses."""
+    ds = xeddy.tutorial.altimetry(days=4, size=24, seed=shifted(0)).eddy.perturb(members=3, seed=shifted(0)).compute()
     ds = ds.drop_vars(["lon", "lat"]).rename(u="uo", v="vo", ssh="zos", x="longitude", y="latitude")
     return ds.drop_attrs(deep=False)
 
 
 def assert_holds(ensemble, source):
+    """Check that a lazy ensemble has the fields and times of `source`."""
     assert ensemble.u.chunks
-    for name, own in (("u", "uo"), ("v", "vo"), ("ssh", "zos")):
-        np.testing.assert_array_equal(ensemble[name], source[own])
+    for name, source_name in (("u", "uo"), ("v", "vo"), ("ssh", "zos")):
+        np.testing.assert_array_equal(ensemble[name], source[source_name])
     np.testing.assert_array_equal(ensemble.time, source.time)
 
 
 def write_split(source, folder, name, *, by_time=False, by_variable=False):
+    """Write a file for each member, and for each day or variable if asked. `name` is a format for the path."""
     for member in range(source.sizes["member"]):
         for day in range(source.sizes["time"]) if by_time else [slice(None)]:
             for variable in source.data_vars if by_variable else [None]:
@@ -148,6 +154,12 @@ def test_a_path_with_no_file_is_refused(tmp_path):
             xeddy.open_ensemble(path)
 
 
+def test_a_file_whose_flow_is_a_time_series_is_refused(tmp_path):
+    xr.Dataset({name: ("time", [0.1, 0.2], flows.SPEED) for name in "uv"}).to_netcdf(tmp_path / "mooring.nc")
+    with pytest.raises(InputError, match="no gridded variables"):
+        xeddy.open_ensemble(tmp_path)
+
+
 def test_urls(source, tmp_path):
     write_zarr(source, f"memory://{tmp_path.name}/all.zarr")
     assert_holds(xeddy.open_ensemble(f"memory://{tmp_path.name}/all.zarr"), source)
@@ -159,7 +171,8 @@ def test_urls(source, tmp_path):
 
 def test_selections_apply_before_anything_is_read(source, tmp_path, monkeypatch):
     write_split(source.expand_dims(depth=[1.0, 50.0, 200.0]), tmp_path, "mem{member}_{day}.nc", by_time=True)
-    read, load = [], stack._load
+    read = []
+    load = stack._load
     monkeypatch.setattr(
         stack, "_load", lambda piece: read.append(piece.size * ("source" in piece.encoding)) or load(piece)
     )
@@ -171,7 +184,7 @@ def test_selections_apply_before_anything_is_read(source, tmp_path, monkeypatch)
 
 def test_one_huge_chunk_is_cut_up_before_it_is_read(tmp_path, monkeypatch):
     monkeypatch.setattr(xeddy.core.blocks, "CELLS_PER_CHUNK", 2 * 48 * 48)
-    ds = flows.turbulence(members=2, days=12)
+    ds = flows.turbulence(members=2, days=12, seed=shifted(0))
     ds.to_netcdf(tmp_path / "whole.nc")
     with xr.open_dataset(tmp_path / "whole.nc", chunks=-1) as whole:
         ensemble = whole.eddy.standardize()

@@ -1,9 +1,12 @@
+"""Land is recognized in whatever form it is written, and still water is not taken for it."""
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import xeddy
 from tests import flows
+from tests.seeds import shifted
 
 
 @pytest.fixture
@@ -37,7 +40,7 @@ def test_land_in_any_form_makes_no_eddy(coast, with_land):
 
 
 def test_zeros_in_a_height_field_are_land():
-    ds = xeddy.tutorial.altimetry(days=2)
+    ds = xeddy.tutorial.altimetry(days=2, seed=shifted(0))
     flows.assert_same_eddies(ds.fillna(0).eddy.identify(), ds.eddy.identify())
 
 
@@ -62,5 +65,5 @@ def test_an_inverted_mask_is_noticed(coast):
 
 
 def test_an_eddy_mask_is_not_taken_for_land():
-    ds = flows.turbulence()
+    ds = flows.turbulence(seed=shifted(0))
     flows.assert_same_eddies(ds.assign(mask=ds.eddy.mask()).eddy.identify(), ds.eddy.identify())

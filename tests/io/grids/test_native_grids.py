@@ -18,31 +18,39 @@ class Mesh:
 
     def __init__(self, lon, lat, turn=35.0, stretch=0.3):
         self.projection = pyproj.Proj(proj="stere", lon_0=lon, lat_0=lat, R=flows.EARTH)
-        self.turn, self.stretch = np.exp(1j * np.radians(turn)), stretch
+        self.turn = np.exp(1j * np.radians(turn))
+        self.stretch = stretch
         self.centre = self.projection(12.3e3, -7.7e3, inverse=True)
 
     def at(self, dj=0.0, di=0.0, shape=(N, N + 4)):
+        """Return the longitudes and latitudes of the points that lie (dj, di) cells from the centres."""
         j, i = np.meshgrid(np.arange(shape[0]) + dj, np.arange(shape[1]) + di, indexing="ij")
         x, y = (9e3 * (k - N / 2) * (1 + self.stretch * (k - N / 2) / N) for k in (i, j))
         place = (x + 1j * y) * self.turn
         return self.projection(place.real, place.imag, inverse=True)
 
     def step(self, axis, dj=0.0, di=0.0, **shape):
-        ends = (self.at(dj + side * (axis == "y"), di + side * (axis == "x"), **shape) for side in (1e-3, -1e-3))
-        return np.subtract(*(flows.unit_vector(*end) for end in ends)) * flows.EARTH / 2e-3
+        """Return the Earth-centred vector of one cell along "x" or "y", at the same points."""
+        small_j, small_i = (1e-3, 0) if axis == "y" else (0, 1e-3)
+        after = flows.unit_vector(*self.at(dj + small_j, di + small_i, **shape))
+        before = flows.unit_vector(*self.at(dj - small_j, di - small_i, **shape))
+        return (after - before) * flows.EARTH / 2e-3
 
     def along(self, axis, *offset, **shape):
+        """Return the vortex's velocity along "x" or "y"."""
         step = self.step(axis, *offset, **shape)
         velocity = flows.sphere_vector(*self.at(*offset, **shape), *self.centre, RADIUS)
         return (velocity * step).sum(-1) / np.linalg.norm(step, axis=-1)
 
     def coords(self, dims, names, *offset, **shape):
+        """Return the longitude and latitude as coordinates with these two names."""
         return {
             name: (dims, values, attrs) for name, values, attrs in zip(names, self.at(*offset, **shape), (LON, LAT))
         }
 
 
 def assert_finds(ds, centre, **overrides):
+    """Check that `ds` holds one eddy, with the vortex's place, sign, vorticity and area."""
     (eddy,) = ds.eddy.standardize(**overrides).eddy.identify(FIXED).eddy.to_dataframe().itertuples()
     assert flows.separation(eddy.core_lon, eddy.core_lat, *centre) < 600
     assert eddy.polarity == np.sign(centre[1])
@@ -100,6 +108,7 @@ def pop(mesh):
 
 
 def nemo_files(mesh, folder):
+    """Write NEMO's U and V files into `folder`, and return their grid file as a Dataset."""
     for name, axis, offset, depth in (("vozocrtx", "x", (0, 0.5), "depthu"), ("vomecrty", "y", (0.5, 0), "depthv")):
         ds = xr.Dataset(coords=mesh.coords(("y", "x"), ("nav_lon", "nav_lat"), *offset))
         ds[name] = ("y", "x"), mesh.along(axis, *offset), SPEED
@@ -135,6 +144,17 @@ def test_nemo_files_with_and_without_their_grid_file(place, tmp_path):
             xeddy.open_ensemble(tmp_path, grid=wrong)
 
 
+def test_files_that_give_the_same_dims_to_faces_of_different_number(tmp_path):
+    mesh = Mesh(20, 45)
+    for name, axis, offset, shape in (("u", "x", (0, -0.5), (N, N + 5)), ("v", "y", (-0.5, 0), (N + 1, N + 4))):
+        # With no attributes, only their names in the files say what these coordinates and dims are.
+        lon, lat = mesh.at(*offset, shape=shape)
+        ds = xr.Dataset(coords={"lon": (("y", "x"), lon), "lat": (("y", "x"), lat)})
+        ds[name] = ("y", "x"), mesh.along(axis, *offset, shape=shape), SPEED
+        ds.transpose("x", "y").expand_dims(time=flows.dates(1)).to_netcdf(tmp_path / f"{name}.nc")
+    assert_finds(xeddy.open_ensemble(tmp_path), mesh.centre)
+
+
 def test_flipped_and_transposed_curvilinear_grids():
     mesh = Mesh(20, 45)
     indexed = along_grid(mesh).assign_coords(j=np.arange(N), i=np.arange(N + 4))
@@ -156,7 +176,8 @@ def test_unlabelled_velocities_on_a_turned_grid_are_refused():
 @pytest.mark.parametrize("centre", [(10, 89.9), (180, 55)])
 def test_a_polar_stereographic_map_has_its_scale_factor(centre):
     crs = pyproj.CRS(proj="stere", lat_0=90, lat_ts=70, lon_0=-45, R=flows.EARTH)
-    projection, steps = pyproj.Proj(crs), np.arange(-30, 30) * 9e3
+    projection = pyproj.Proj(crs)
+    steps = np.arange(-30, 30) * 9e3
     x, y = (middle + steps + 1234 for middle in projection(*centre))
     u, v = flows.east_north(*projection(*np.meshgrid(x, y[::-1]), inverse=True), *centre, RADIUS)
     mapped = {"grid_mapping": "stereographic"}
@@ -181,7 +202,9 @@ def test_a_staggered_stretched_plane():
     def axis(index):
         return 200e3 + 4e3 * (index - 40) * (1 + (index - 40) / 300)
 
-    centres, faces, vortex = (axis(np.arange(80.0)), axis(np.arange(80) - 0.5), [(207e3, 188e3, 25e3, -flows.SPIN)])
+    centres = axis(np.arange(80.0))
+    faces = axis(np.arange(80) - 0.5)
+    vortex = [(207e3, 188e3, 25e3, -flows.SPIN)]
     ds = xr.Dataset(
         {
             "u": (("YC", "XG"), flows.plane_velocity(faces, centres[:, None], vortex)[0], SPEED),
@@ -200,10 +223,8 @@ def test_an_east_west_wrap_with_halo_columns(halo):
     lon, lat = np.meshgrid(
         (73 + np.arange(-(halo // 2), 1440 + halo - halo // 2) / 4 + 180) % 360 - 180, np.arange(58, 66, 0.1)
     )
-    ds, centre = (
-        xr.Dataset(coords={"lon_rho": (("y", "x"), lon, LON), "lat_rho": (("y", "x"), lat, LAT)}),
-        (72.9, 62.03),
-    )
+    ds = xr.Dataset(coords={"lon_rho": (("y", "x"), lon, LON), "lat_rho": (("y", "x"), lat, LAT)})
+    centre = (72.9, 62.03)
     ds["u"] = ("y", "xi_u"), flows.east_north(lon + 0.125, lat, *centre, RADIUS)[0], SPEED
     ds["v"] = ("eta_v", "x"), flows.east_north(lon, lat + 0.05, *centre, RADIUS)[1], SPEED
     assert ds.eddy.standardize().sizes["x"] == 1440
@@ -282,9 +303,11 @@ def test_a_mirrored_grid_gives_the_same_eddy_or_asks():
 
 
 def test_cartesian_roms_with_its_grid_file():
-    axis, vortex = np.arange(60) * 4e3, [(121e3, 118e3, 25e3, flows.SPIN)]
+    axis = np.arange(60) * 4e3
+    vortex = [(121e3, 118e3, 25e3, flows.SPIN)]
     faces = axis[1:] - 2e3
-    u, v = flows.plane_velocity(faces, axis[:, None], vortex)[0], flows.plane_velocity(axis, faces[:, None], vortex)[1]
+    u, _ = flows.plane_velocity(faces, axis[:, None], vortex)
+    _, v = flows.plane_velocity(axis, faces[:, None], vortex)
     ds = xr.Dataset({"u": (("eta_u", "xi_u"), u, SPEED), "v": (("eta_v", "xi_v"), v, SPEED)})
     places = zip(("x_rho", "y_rho"), np.meshgrid(axis, axis))
     grid = xr.Dataset({name: (("eta_rho", "xi_rho"), values, {"units": "meter"}) for name, values in places})

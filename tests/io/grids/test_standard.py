@@ -1,9 +1,12 @@
+"""`standardize` recognizes the fields, members, times, levels and units of a Dataset, or says what to give."""
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import xeddy
 from tests import flows
+from tests.seeds import shifted
 from xeddy import InputError
 
 
@@ -50,7 +53,7 @@ def test_two_candidates_are_refused_by_name(ds):
 
 
 def test_absolute_fields_are_preferred_and_that_is_said(caplog):
-    ds = xeddy.tutorial.altimetry(days=1, size=16)
+    ds = xeddy.tutorial.altimetry(days=1, size=16, seed=shifted(0))
     anomaly = (-ds.adt).assign_attrs(standard_name="sea_surface_height_above_sea_level")
     both = ds.assign(sla=anomaly, ugosa=ds.err.assign_attrs(units="m/s"), vgosa=ds.err.assign_attrs(units="m/s"))
     np.testing.assert_array_equal(both.eddy.standardize().u, ds.eddy.standardize().u)
@@ -60,7 +63,8 @@ def test_absolute_fields_are_preferred_and_that_is_said(caplog):
 
 def test_wind_is_not_taken_for_the_current(ds):
     wind = ds.rename(uo="u", vo="v")
-    wind["u"].attrs["standard_name"], wind["v"].attrs["standard_name"] = "eastward_wind", "northward_wind"
+    wind["u"].attrs["standard_name"] = "eastward_wind"
+    wind["v"].attrs["standard_name"] = "northward_wind"
     with pytest.raises(InputError, match="no velocities"):
         wind.eddy.standardize()
 
@@ -106,7 +110,8 @@ def test_height_on_a_plane_needs_a_latitude():
         low.eddy.identify()
     for latitude in (45, -45):
         eddies = low.eddy.standardize(latitude=latitude).eddy.identify().eddy.to_dataframe()
-        assert (list(eddies.polarity), list(np.sign(eddies.vorticity))) == ([1], [np.sign(latitude)])
+        assert list(eddies.polarity) == [1]
+        assert list(np.sign(eddies.vorticity)) == [np.sign(latitude)]
 
 
 def test_repeated_times_are_refused(ds):
@@ -115,7 +120,7 @@ def test_repeated_times_are_refused(ds):
 
 
 def test_a_part_of_a_periodic_domain_is_not_periodic():
-    ds = flows.turbulence()
+    ds = flows.turbulence(seed=shifted(0))
     part = ds.isel(x=slice(30)).eddy.standardize()
     assert "modulo" not in part.x.attrs
     assert part.y.attrs["modulo"] == flows.SIDE

@@ -1,25 +1,72 @@
-"""The names by which gridded input is recognized. To support another product, add its names here.
+"""The names by which gridded input is recognized.
 
-Names are compared in lower case.
+Each table holds the names that are in general use, and those of every model in `models/`. Add the names of a data
+product here, and those of an ocean model there. Names are compared in lower case.
 """
 
 import re
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+from xeddy.io.grids.models import MODELS
+from xeddy.io.grids.models.model import CellSideNames, OceanModel, VelocityNames
+
+Entry = TypeVar("Entry")
 
 
 def words(text: str) -> tuple[str, ...]:
+    """Split a list of names that is written with spaces between them."""
     return tuple(text.split())
 
 
-class Rule(NamedTuple):
+def _of_models(entries_of: Callable[[OceanModel], Iterable[Entry]]) -> tuple[Entry, ...]:
+    """Gather one kind of entry from all models, in their order and without repeats."""
+    return tuple(dict.fromkeys(entry for model in MODELS for entry in entries_of(model)))
+
+
+def _pattern(general: str, patterns_of: Callable[[OceanModel], Iterable[str]]) -> str:
+    """Return a regular expression that matches whatever `general` or one of the models' patterns does."""
+    return "|".join([general, *_of_models(patterns_of)])
+
+
+# A standard name with one of these words rules a variable out, whatever the variable is called.
+OTHER_QUANTITIES = re.compile("wind|sea_ice|vorticity|stress|standard_error|status_flag|ellipsoid")
+
+
+class NameRule(NamedTuple):
     """One way to recognize a variable: by its CF `standard_name`, or else by its own name."""
 
     standard_names: tuple[str, ...] = ()
     names: tuple[str, ...] = ()
 
+    def fits(self, name: Hashable, attrs: Mapping[Any, Any]) -> bool:
+        """Say whether the rule recognizes a variable with this name and these attributes."""
+        standard_name = str(attrs.get("standard_name", "")).strip().lower()
+        if standard_name in self.standard_names:
+            return True
+        return str(name).lower() in self.names and not OTHER_QUANTITIES.search(standard_name)
 
-def _velocity_standard_names(compass: str, axis: str, point: str) -> tuple[str, ...]:
-    return (
+
+# Fields
+
+_VELOCITIES = (
+    VelocityNames("u", "v"),
+    VelocityNames("uo", "vo"),
+    VelocityNames("ugos", "vgos"),
+    VelocityNames("ugeo", "vgeo"),
+    VelocityNames("ucur", "vcur"),
+    VelocityNames("u_velocity", "v_velocity"),
+    VelocityNames("eastward_velocity", "northward_velocity"),
+    VelocityNames("eastward_eulerian_current_velocity", "northward_eulerian_current_velocity"),
+    VelocityNames("eastward_geostrophic_current_velocity", "northward_geostrophic_current_velocity"),
+    VelocityNames("uos", "vos", rank=1),
+    *_of_models(lambda model: model.fields.velocities),
+)
+
+
+def _velocity_rules(component: str, compass: str, axis: str) -> tuple[NameRule, ...]:
+    """Return the rules for the component "u" or "v": first CF's standard names, and then a rule for each rank."""
+    cf_names = (
         f"{compass}_sea_water_velocity",
         f"surface_{compass}_sea_water_velocity",
         f"baroclinic_{compass}_sea_water_velocity",
@@ -29,141 +76,110 @@ def _velocity_standard_names(compass: str, axis: str, point: str) -> tuple[str, 
         f"{axis}_sea_water_velocity",
         f"surface_sea_water_{axis}_velocity",
         f"surface_geostrophic_sea_water_{axis}_velocity",
-        f"sea_water_{axis}_velocity_at_{point}_location",
+        f"sea_water_{axis}_velocity_at_{component}_location",
     )
+    rules = [NameRule(standard_names=cf_names)]
+    place_in_pair = ("u", "v").index(component)
+    for rank in sorted({pair.rank for pair in _VELOCITIES}):
+        pairs = [pair for pair in _VELOCITIES if pair.rank == rank]
+        standard_names = tuple(pair.standard_names[place_in_pair] for pair in pairs if pair.standard_names)
+        rules.append(NameRule(standard_names, tuple(getattr(pair, component) for pair in pairs)))
+    return tuple(rules)
 
 
-# For each field the first rule that matches wins, and two matches of one rule are refused.
-FIELDS: dict[str, tuple[Rule, ...]] = {
-    "u": (
-        Rule(standard_names=_velocity_standard_names("eastward", "x", "u")),
-        Rule(
-            names=words(
-                "u uo ugos ugeo uvel vozocrtx vozocrte water_u ucur u_velocity eastward_velocity "
-                "eastward_eulerian_current_velocity eastward_geostrophic_current_velocity"
-            )
-        ),
-        Rule(names=words("u_eastward evel uos ssu usurf sozocrtx")),
-        Rule(words("sea_water_surface_x_velocity"), words("u_sur")),
-        Rule(words("sea_water_surface_eastward_velocity"), words("u_sur_eastward")),
-        Rule(names=words("ubar")),
-    ),
-    "v": (
-        Rule(standard_names=_velocity_standard_names("northward", "y", "v")),
-        Rule(
-            names=words(
-                "v vo vgos vgeo vvel vomecrty vomecrtn water_v vcur v_velocity northward_velocity "
-                "northward_eulerian_current_velocity northward_geostrophic_current_velocity"
-            )
-        ),
-        Rule(names=words("v_northward nvel vos ssv vsurf somecrty")),
-        Rule(words("sea_water_surface_y_velocity"), words("v_sur")),
-        Rule(words("sea_water_surface_northward_velocity"), words("v_sur_northward")),
-        Rule(names=words("vbar")),
-    ),
+HEIGHTS = words("ssh adt zos sea_level") + _of_models(lambda model: model.fields.heights)
+
+# For each field the first rule that matches any variable wins, and two matches of that rule are refused.
+FIELDS: dict[str, tuple[NameRule, ...]] = {
+    "u": _velocity_rules("u", "eastward", "x"),
+    "v": _velocity_rules("v", "northward", "y"),
     "ssh": (
-        Rule(
+        NameRule(
             standard_names=words(
                 "sea_surface_height_above_geoid sea_surface_height sea_surface_elevation "
                 "sea_surface_height_above_geopotential_datum"
             )
         ),
-        Rule(names=words("ssh adt zos sossheig zeta etan eta eta_t surf_el sea_level")),
+        NameRule(names=HEIGHTS),
     ),
     "psi": (
-        Rule(standard_names=words("ocean_horizontal_streamfunction")),
-        Rule(names=words("psi streamfunction stream_function")),
+        NameRule(standard_names=("ocean_horizontal_streamfunction",)),
+        NameRule(names=words("psi streamfunction stream_function")),
     ),
 }
 
-# Used only where there is no absolute field at all.
-ANOMALIES: dict[str, tuple[Rule, ...]] = {
+# Anomalies serve as the flow only where there is no absolute field at all.
+ANOMALIES: dict[str, tuple[NameRule, ...]] = {
     "u": (
-        Rule(standard_names=("surface_geostrophic_eastward_sea_water_velocity_assuming_sea_level_for_geoid",)),
-        Rule(names=("ugosa",)),
+        NameRule(standard_names=("surface_geostrophic_eastward_sea_water_velocity_assuming_sea_level_for_geoid",)),
+        NameRule(names=("ugosa",)),
     ),
     "v": (
-        Rule(standard_names=("surface_geostrophic_northward_sea_water_velocity_assuming_sea_level_for_geoid",)),
-        Rule(names=("vgosa",)),
+        NameRule(standard_names=("surface_geostrophic_northward_sea_water_velocity_assuming_sea_level_for_geoid",)),
+        NameRule(names=("vgosa",)),
     ),
     "ssh": (
-        Rule(standard_names=words("sea_surface_height_above_sea_level sea_surface_height_above_mean_sea_level")),
-        Rule(names=words("sla ssha")),
+        NameRule(standard_names=words("sea_surface_height_above_sea_level sea_surface_height_above_mean_sea_level")),
+        NameRule(names=words("sla ssha")),
     ),
     "psi": (),
 }
 
-# A standard name with one of these words rules a variable out, whatever it is called.
-OTHER_QUANTITIES = re.compile("wind|sea_ice|vorticity|stress|standard_error|status_flag|ellipsoid")
-# Cell methods that make a variable a statistic of the field, and not the field.
+# These cell methods make a variable a statistic of a field, and not the field.
 STATISTIC = re.compile(r"time\s*:\s*(min|max|var|std|standard_dev|sum|range|rms|root_mean)")
-DEPTH_MEANS = words("ubar")
+DEPTH_MEANS = tuple(pair.u for pair in _VELOCITIES if pair.is_depth_mean)
 
-EAST_NORTH = re.compile(r"(?<![a-z])(east|zonal|ugos|vozocrte|water_u$|evel$)")
+# These are searched for in the names of u, and tell whether it points east or along the grid's x axis.
+_EAST_WORDS = _pattern("east|zonal|ugos", lambda model: model.fields.east_north)
+EAST_NORTH = re.compile(f"(?<![a-z])({_EAST_WORDS})")
 ALONG_GRID = re.compile(
-    r"(^|[_ ])x[_ -](sea|velocity|component)|grid-x|u-momentum|^(u|uvel|ubar|u_sur|vozocrtx|sozocrtx)$"
+    _pattern(r"(^|[_ ])x[_ -](sea|velocity|component)|grid-x|^u$", lambda model: model.fields.along_grid)
 )
 
 # Dims
 
 MEMBER_DIMS = words("member member_id number realization ensemble ens ensemble_member")
-TIME_DIMS = words("time valid_time time_counter ocean_time t date")
-LEVEL_DIM = re.compile(r"depth.*|lev|level|layer|z[cfl]?|k|z_.*|zmd\d+|st_ocean|nav_lev|olevel|s_rho|sigma")
-BOTTOM_UP_DIMS = words("s_rho s_w")
-X_DIM = re.compile(r"x|x_.*|x[cfghqtu]|xp1|xi_.*|x[tu]_ocean|i|i_g|ni|nx|n?lon.*|rlon|easting")
-Y_DIM = re.compile(r"y|y_.*|y[cfghqtuv]|yp1|eta_.*|y[tu]_ocean|j|j_g|nj|ny|n?lat.*|rlat|northing")
+TIME_DIMS = words("time valid_time t date") + _of_models(lambda model: model.dims.time)
+LEVEL_DIM = re.compile(_pattern(r"depth.*|lev|level|layer|z[cf]?|k|z_.*|sigma", lambda model: model.dims.level))
+X_DIM = re.compile(_pattern(r"x|x_.*|x[cftu]|i|ni|nx|n?lon.*|rlon|easting", lambda model: model.dims.x))
+Y_DIM = re.compile(_pattern(r"y|y_.*|y[cftuv]|j|nj|ny|n?lat.*|rlat|northing", lambda model: model.dims.y))
 MESH_DIM = re.compile(r"nodes?|n_?node|nod2|elem|nele|ncells|n.*_(node|face)s?")
 
-# Members that are variables, such as uo_glor, and members that are files, such as opa0/.
+# `DimNames` in models/model.py explains these.
+BOTTOM_UP_DIMS = _of_models(lambda model: model.dims.bottom_up)
+DIM_SHIFTS = dict(_of_models(lambda model: model.dims.shifts.items()))
+CENTRE_PLANES = tuple(model.dims.centre_plane for model in MODELS if model.dims.centre_plane)
+GRID_ONLY_DIM = re.compile("|".join(_of_models(lambda model: model.dims.grid_only)))
+OUTPUT_ONLY_DIMS = _of_models(lambda model: model.dims.output_only)
+
+# A member may be named by the ending of a variable, as in uo_glor, or in a path, as in opa0/.
 MEMBER_SUFFIX = re.compile(r"glor|oras|cglo|foam|(m|e|mem|member|ens)_?\d+")
 MEMBER_IN_PATH = re.compile(r"(?<![a-z0-9])(opa\d+|(?:member|mem|ens)[_-]?\d+|r\d+i\d+p\d+(?:f\d+)?)(?![a-z0-9])")
 
 # Coordinates
 
-LONGITUDE = Rule(("longitude",), words("lon longitude long nav_lon glamt lon_rho geolon tlong tlon ulong ulon"))
-LATITUDE = Rule(("latitude",), words("lat latitude nav_lat gphit lat_rho geolat tlat ulat"))
+LONGITUDE = NameRule(("longitude",), words("lon longitude long") + _of_models(lambda model: model.grid.longitudes))
+LATITUDE = NameRule(("latitude",), words("lat latitude") + _of_models(lambda model: model.grid.latitudes))
 EAST_UNITS = re.compile(r"degrees?[_ ]?e(ast)?")
 NORTH_UNITS = re.compile(r"degrees?[_ ]?n(orth)?")
-# MOM's 1-D axes are only nominal beyond this latitude, where its grid may turn bipolar.
-NOMINAL_DIMS, NOMINAL_BEYOND = words("xh xq xt_ocean xu_ocean"), 65.0
-PLANE_X, PLANE_Y = words("x x_rho xc"), words("y y_rho yc")
-
-# Where a model has coordinates for several kinds of point, those of each kind.
-CENTRE_COORDINATES = words("glamt gphit lon_rho lat_rho xc yc geolon geolat geolon_t geolat_t tlong tlon tlat lon lat")
-CORNER_COORDINATES = words("ulong ulon ulat geolon_c geolat_c")
-
-# The place of a staggered dim's first point, in cells from the first centre, where no coordinate tells.
-STAGGERED_DIMS = {"xi_u": 0.5, "eta_v": 0.5, "xq": 0.5, "yq": 0.5, "xu_ocean": 0.5, "yu_ocean": 0.5}
-STAGGERED_DIMS |= dict.fromkeys(words("i_g j_g xg yg xp1 yp1"), -0.5)
-# NEMO puts u and v on the same dims, half a cell east and north of the centres.
-NEMO_MARKS = words("depthu vozocrtx glamt")
-
-
-class CellSides(NamedTuple):
-    """A model's names for the sides of its cells, and the units it means where it states none."""
-
-    dx: str
-    dy: str
-    units: str = "m"
-    reciprocal: bool = False
-    at_corners: bool = False
-
-
-CELL_SIDES = (
-    CellSides("cell_dx", "cell_dy"),
-    CellSides("e1t", "e2t"),
-    CellSides("pm", "pn", "m-1", reciprocal=True),
-    CellSides("dxf", "dyf"),
-    CellSides("dxu", "dyu", "cm", at_corners=True),
-    CellSides("dxt", "dyt"),
-)
-
-# Names come before standard names here: CROCO calls its water mask "land_binary_mask".
-WATER_MASKS = words("mask_rho tmask maskc hfacc wet kmu kmt sea_mask ocean_mask water_mask")
-LAND_MASKS = words("land_mask landmask land lsm")
-# These change in time, and are applied beside the fixed mask.
-DRYING_MASKS = words("wetdry_mask_rho wetdry_mask wet_dry_mask rmask_wet")
-PLAIN_MASKS = words("mask")
-
-# Where files that are not CF state their map projection.
+# Files that are not CF state their map projection in an attribute with such a name.
 PROJECTION_ATTRIBUTE = re.compile(r"proj4?(_?(string|text|params))?|epsg(_code)?|crs")
+
+# `GridNames` in models/model.py explains these.
+CENTRE_COORDINATES = _of_models(lambda model: model.grid.centres) + words("lon lat")
+CORNER_COORDINATES = _of_models(lambda model: model.grid.corners)
+COORDINATES_OF_ANY_POINT = _of_models(lambda model: model.grid.of_any_point)
+PLACEHOLDERS = _of_models(lambda model: model.grid.placeholders)
+PLANE_COORDINATES = {
+    "x": _of_models(lambda model: model.grid.plane_x),
+    "y": _of_models(lambda model: model.grid.plane_y),
+}
+CELL_SIDES = (CellSideNames("cell_dx", "cell_dy"), *_of_models(lambda model: model.grid.cell_sides))
+
+# Masks
+
+WATER_MASKS = _of_models(lambda model: model.grid.water_masks) + words("sea_mask ocean_mask water_mask")
+LAND_MASKS = words("land_mask landmask land lsm")
+ALL_MASKS = (*WATER_MASKS, *LAND_MASKS, "mask")
+# These change in time, and are applied beside the fixed mask.
+DRYING_MASKS = words("wetdry_mask wet_dry_mask") + _of_models(lambda model: model.grid.drying_masks)

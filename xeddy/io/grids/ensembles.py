@@ -1,132 +1,104 @@
-"""`open_ensemble`: files to a standard ensemble."""
+"""`open_ensemble`, the public way to read gridded files."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from xeddy.core import times
-from xeddy.errors import InputError, listing
-from xeddy.io import files
-from xeddy.io.grids import layouts
-from xeddy.io.grids.assembly import as_indexer
-from xeddy.io.grids.fields import flow_names
-from xeddy.io.grids.grid_file import is_grid_file
+from xeddy.io.files import Paths
 from xeddy.io.grids.overrides import Overrides
-from xeddy.io.grids.standard import interpret, read
-from xeddy.io.grids.tidying import tidy, why_no_grid
-from xeddy.io.grids.tiles import join_tiles
-from xeddy.io.notes import Notes
+from xeddy.io.grids.standard import interpret
 
 
 def open_ensemble(
-    paths: files.Paths | xr.Dataset,
+    paths: Paths | xr.Dataset,
     *,
     member_pattern: str | None = None,
     storage_options: Mapping[str, Any] | None = None,
     **overrides: Any,
 ) -> xr.Dataset:
-    """Open NetCDF files or Zarr stores as one lazy (member, time, y, x) ensemble.
+    """Open NetCDF files or Zarr stores as one lazy ensemble on (member, time, y, x).
+
+    The fields, dims, grid and land are recognized from CF attributes and from the names that ocean models and data
+    products use. Each guess has an override. No field is read here, so the selections `depth`, `level`, `region`,
+    `start` and `end` reach the files.
 
     Parameters
     ----------
-    paths
-        A file, store, folder, glob or fsspec URL, or a list of them. Files may be split by member, time
-        and variable. A Dataset that is open already will do too.
-    member_pattern
-        A regular expression whose first group names the member in each path. It is needed only where
-        the paths do not make that plain.
-    storage_options
-        For fsspec, as {"anon": True}.
+    paths : str, path, list of them, or xarray.Dataset
+        A file, store, folder, glob or fsspec URL, or a list of them. The files may be split by member, time and
+        variable, and the model's grid file may be among them. A Dataset that is open already will do too.
+    member_pattern : str, optional
+        A regular expression whose first group names the member in each path. It is needed only where the paths do not
+        make that plain.
+    storage_options : dict, optional
+        Options for fsspec, such as ``{"anon": True}``.
     **overrides
-        Those of `EddyAccessor.standardize`. Selections apply before any field is read.
+        Any of the options below. By default each is recognized from the input.
+    u, v, ssh, psi : str, optional
+        The variables that hold the velocity components, the sea surface height and the stream function.
+    x, y, lon, lat, time : str, optional
+        The variables that hold these coordinates.
+    member : str or list of str, optional
+        The member dim, or the endings of the variables that are members, such as ``["glor", "oras"]``.
+    time_origin : str or date, optional
+        The date from which a time axis with no epoch counts.
+    depth : float or str, optional
+        Take the level nearest to this depth, in metres or as text such as "200 m". The default is the level nearest
+        the surface.
+    level : int, optional
+        Take the level with this index.
+    region : sequence of four floats or str, optional
+        Keep the cells in (west, east, south, north), in degrees, or in lengths on a plane or a map.
+    start, end : str or date, optional
+        The first and the last time to keep.
+    periodic : bool or {"x", "y", "xy"}, optional
+        The axes that wrap around.
+    mask : str, xarray.DataArray or False, optional
+        The name of the land mask, an array that is true on water, or False to take every number as water.
+    units : str or dict, optional
+        The units of the flow, or units by variable or role, such as ``{"u": "cm/s", "x": "km", "time": "days"}``.
+    grid : str, path or xarray.Dataset, optional
+        The model's grid file, which gives coordinates, cell sizes and land.
+    latitude : float, optional
+        The latitude of a plane in degrees north, for the Coriolis parameter and the hemisphere.
+    vectors : {"grid", "geographic"}, optional
+        Whether the velocities on a turned grid point along its axes, or east and north.
+
+    Returns
+    -------
+    xarray.Dataset
+        Dask arrays on (member, time, y, x), with NaN on land: the velocities `u` and `v` along x and y in m/s, and
+        `ssh` in m and `psi` in m2/s where the input has them. Other variables on the same cells come along. The
+        attribute `understood` says what was recognized, a sentence to a line.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be opened, the files do not fit together, or something cannot be recognized. The message
+        names the override to use.
+
+    See Also
+    --------
+    xarray.Dataset.eddy.standardize : Read a Dataset that is open already, by the same rules.
+    open_trajectories : Read floes and drifters.
+    open_along_track : Read along-track altimetry.
 
     Examples
     --------
+    Here each of two members is a file of sea surface height, from which the velocities are derived.
+
     >>> import tempfile, xeddy
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     xeddy.tutorial.ensemble(members=2, days=3).to_netcdf(f"{folder}/flow.nc")
-    ...     dict(xeddy.open_ensemble(f"{folder}/*.nc").u.sizes)
-    {'member': 2, 'time': 3, 'y': 64, 'x': 64}
+    ...     for member in (1, 2):
+    ...         xeddy.tutorial.altimetry(days=3, size=24, seed=member).to_netcdf(f"{folder}/mem{member}.nc")
+    ...     ensemble = xeddy.open_ensemble(folder, start="2020-06-02").compute()
+    >>> dict(ensemble.u.sizes)
+    {'member': 2, 'time': 2, 'y': 24, 'x': 24}
+    >>> print(ensemble.attrs["understood"])
+    Joined 2 files.
+    The members are in separate files: 'mem1' and 'mem2'.
+    Velocities are geostrophic, from the height 'adt'.
     """
-    options, notes = Overrides(**overrides), Notes()
-    if isinstance(paths, xr.Dataset):
-        return read(paths, **overrides).ensemble
-    opened = _open_grids(files.expand(paths, storage_options=storage_options), options, notes)
-    opened, options = _flow_files(join_tiles(_without_empty(opened, notes), notes), options, notes)
-    if len(opened) == 1:
-        return interpret(opened.popitem()[1], options, notes).ensemble
-    parts = [layouts.as_part(path, ds, options) for path, ds in opened.items()]
-    timed = [part for part in parts if part.time is not None]
-    for part, time in zip(timed, times.on_one_calendar([part.time for part in timed if part.time is not None])):
-        part.time = time
-    notes.append(f"Joined {len(parts)} files.")
-    ds = layouts.join_parts(_cut_to_span(parts, options), member_pattern, options, notes)
-    # The files' own names for time and member are gone now.
-    member = None if isinstance(options.member, str) else options.member
-    return interpret(ds, replace(options, time=None, member=member), notes).ensemble
-
-
-def _open_grids(paths: list[str], options: Overrides, notes: Notes) -> dict[str, xr.Dataset]:
-    """Files of another kind, such as an atlas or a buoy's, are left out if there is a flow beside them."""
-    for path in paths:
-        if path.lower().endswith(files.TABLE_SUFFIXES):
-            raise InputError(f"'{path}' is a table, and neither NetCDF nor Zarr. {files.WHERE_TABLES_GO}")
-    opened = {path: files.open_file(path) for path in paths}
-    others = {path: reason for path, ds in opened.items() if (reason := why_no_grid(ds))}
-    grids = {path: tidy(ds) for path, ds in opened.items() if path not in others}
-    if others and not any(flow_names(ds, options) for ds in grids.values()):
-        path = next(iter(others))
-        raise InputError(f"Cannot use '{path}'. {others[path]}")
-    if others:
-        notes.tell(f"Left out {listing(others, 3)}, with no fixed grid.")
-    return grids
-
-
-def _without_empty(opened: dict[str, xr.Dataset], notes: Notes) -> dict[str, xr.Dataset]:
-    """A run in progress has files with no time step yet."""
-    empty = [path for path, ds in opened.items() if any(own.ndim > 2 and not own.size for own in ds.data_vars.values())]
-    if len(empty) == len(opened):
-        raise InputError(f"There is no time step in {listing(empty, 3)}. Wait for the run to write some.")
-    if empty:
-        notes.tell(f"Left out {listing(empty, 3)}, with no time step.")
-    return {path: ds for path, ds in opened.items() if path not in empty}
-
-
-def _flow_files(
-    opened: dict[str, xr.Dataset], options: Overrides, notes: Notes
-) -> tuple[dict[str, xr.Dataset], Overrides]:
-    """The files on the flow's grid. A folder may also hold its grid file, which is used, and unrelated files."""
-    flows = {path: flow_names(ds, options) for path, ds in opened.items()}
-    dims = {dim for path, names in flows.items() for name in names for dim in opened[path].variables[name].dims}
-    kept = {}
-    for path, ds in opened.items():
-        if dims and not flows[path] and is_grid_file(ds):
-            if options.grid is None:
-                options = replace(options, grid=ds)
-                notes.tell(f"Taking '{path}' as the grid file.")
-        elif dims and len(dims & set(ds.dims)) < 2:
-            notes.tell(f"Left out '{path}', which holds nothing on the flow's grid.")
-        else:
-            kept[path] = ds
-    return kept, options
-
-
-def _cut_to_span(parts: list[layouts.Part], options: Overrides) -> list[layouts.Part]:
-    """The parts cut to start= and end=, so that coverage is compared only where it matters."""
-    clocks = [part.time for part in parts if part.time is not None]
-    if (options.start is None and options.end is None) or len({clock.dtype.kind for clock in clocks}) != 1:
-        return parts
-    record = xr.Variable("time", np.unique(np.concatenate([clock.values for clock in clocks])), clocks[0].attrs)
-    first, last = record.values[times.slice_between(record, options.start, options.end)][[0, -1]]
-    kept = []
-    for part in parts:
-        if part.time is None:
-            raise InputError(f"'{part.path}' has no time. If it is the grid file, give it as grid=.")
-        inside = np.flatnonzero((part.time.values >= first) & (part.time.values <= last))
-        if inside.size:
-            ds = part.ds.isel(time=as_indexer(inside), missing_dims="ignore")
-            kept.append(replace(part, ds=ds, time=part.time[inside]))
-    return kept
+    options = Overrides(**overrides)
+    return interpret(paths, options, member_pattern=member_pattern, storage_options=storage_options).ensemble

@@ -1,4 +1,4 @@
-"""The overrides for every guess about gridded input."""
+"""The options by which a user overrides each guess about gridded input."""
 
 import os
 from collections.abc import Hashable, Mapping, Sequence
@@ -7,20 +7,26 @@ from typing import Any
 
 import xarray as xr
 
-from xeddy.core import units as unit_text
 from xeddy.core.times import Date, Moment
-from xeddy.core.units import Length
+from xeddy.core.units import Length, declared, factor
 from xeddy.errors import InputError, one_of
+
+# A role is what a variable stands for in the flow, whatever it is called. Each role is also the name of an override.
+FLOW_ROLES = ("u", "v", "ssh", "psi")
+
+# Units that are given for u hold for v too, and those for x hold for y.
+_TAKES_UNITS_OF = {"v": "u", "y": "x"}
 
 
 def check_region(region: Sequence[Length]) -> None:
+    """Refuse a `region` that is not a sequence of four bounds."""
     if isinstance(region, str | Mapping) or len(region) != 4:
         raise InputError(f"region must be (west, east, south, north), but is {region!r}.")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Overrides:
-    """See `EddyAccessor.standardize` for what each one means."""
+    """The user's options, exactly as they were given. `open_ensemble` documents each, and None means "recognize it"."""
 
     u: str | None = None
     v: str | None = None
@@ -57,27 +63,45 @@ class Overrides:
         if self.time is not None and not isinstance(self.time, str):
             raise InputError("time= names the time coordinate. To choose a span of time, give start= and end=.")
 
+    @property
+    def named_fields(self) -> dict[str, str]:
+        """The variable for each role of the flow that the user named."""
+        return {role: getattr(self, role) for role in FLOW_ROLES if getattr(self, role) is not None}
+
+    @property
+    def member_name(self) -> str | None:
+        """The dim or coordinate that `member=` names, if it is one name."""
+        return self.member if isinstance(self.member, str) else None
+
+    @property
+    def member_suffixes(self) -> list[str]:
+        """The endings of the variables that are members, if `member=` lists them."""
+        return [] if self.member is None or isinstance(self.member, str) else list(self.member)
+
     def periodic_along(self, axis: str) -> bool | None:
-        """Whether the user called "x" or "y" periodic, or None where they said nothing."""
+        """Say whether the user called the axis "x" or "y" periodic. The answer is None where they said nothing."""
         if self.periodic is None or isinstance(self.periodic, bool):
             return self.periodic
         if not set(self.periodic) <= {"x", "y"}:
             raise InputError(f'periodic must be True, False, "x", "y" or "xy", but is {self.periodic!r}.')
         return axis in self.periodic
 
-    def units_for(self, *names: Hashable) -> str | None:
-        """The units given by name for a variable, which may go by its own name or by its role."""
-        given: Mapping[Any, str] = self.units if isinstance(self.units, Mapping) else {}
-        return next((given[name] for name in names if name in given), None)
+    def units_for(self, *keys: Hashable) -> str | None:
+        """Return what `units=` gives for the first of `keys` that it lists. A key is a variable's name or its role."""
+        by_key: Mapping[Any, str] = self.units if isinstance(self.units, Mapping) else {}
+        return next((by_key[key] for key in keys if key in by_key), None)
 
     def scale(self, name: Hashable, variable: xr.Variable, role: str, target: str, *, is_flow: bool = False) -> float:
-        """The factor that takes a variable to `target`. Plain text in `units=` is the flow's units."""
-        stated = self.units_for(name, role, *{"v": ["u"], "y": ["x"]}.get(role, []))
+        """Return the factor that converts a variable to the units `target`, and refuse one in unknown units.
+
+        The user's units come before the variable's own. Plain text in `units=` holds only if the variable `is_flow`.
+        """
+        stated = self.units_for(name, role, _TAKES_UNITS_OF.get(role, role))
         if stated is None and isinstance(self.units, str) and is_flow:
             stated = self.units
-        stated = stated or unit_text.declared(variable.attrs)
-        factor = None if stated is None else unit_text.factor(stated, target)
-        if factor is None:
-            found = "no units" if stated is None else f"the units '{stated}', which do not convert to {target}"
-            raise InputError(f'\'{name}\' has {found}. State them, as in units={{"{role}": "{target}"}}.')
-        return factor
+        stated = stated or declared(variable.attrs)
+        scale = None if stated is None else factor(stated, target)
+        if scale is None:
+            fault = "no units" if stated is None else f"the units '{stated}', which do not convert to {target}"
+            raise InputError(f'\'{name}\' has {fault}. State them, as in units={{"{role}": "{target}"}}.')
+        return scale

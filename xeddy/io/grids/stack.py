@@ -1,47 +1,66 @@
-"""Joins variables without reading them, so that selections reach the files."""
+"""Joins variables without reading them, so that a later selection reads only the files that it needs."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from xeddy.errors import InputError
+from xeddy.io.lazy import Key, lazy_array
 
 
-class _Stack(BackendArray):
-    """Pieces with the same dims, end to end along a leading dim that they need not have."""
+def stack_lazily(pieces: Sequence[xr.Variable], dim: Hashable) -> xr.Variable:
+    """Join variables end to end along `dim`, as `Variable.concat` does, but without reading them or using dask.
 
-    def __init__(self, pieces: Sequence[xr.Variable], dims: tuple[Hashable, ...]) -> None:
-        self.pieces, self.dims = list(pieces), dims
-        self.stops = np.cumsum([piece.sizes.get(dims[0], 1) for piece in pieces])
-        self.shape = (int(self.stops[-1]), *(pieces[0].sizes[dim] for dim in dims[1:]))
+    A piece that lacks `dim` counts as one step along it. The result has `dim` first, and the first piece's attributes.
+    Pieces that are dask arrays already are joined by dask.
+    """
+    if any(piece.chunks is not None for piece in pieces):
+        return xr.Variable.concat(pieces, dim)
+    first = pieces[0]
+    stack = _Stack(pieces, dim)
+    encoding = {key: value for key, value in first.encoding.items() if key != "source"}
+    data = lazy_array(stack.read, stack.shape, stack.dtype)
+    return xr.Variable((dim, *stack.other_dims), data, first.attrs, encoding)
+
+
+class _Stack:
+    """Unread variables that lie end to end along `dim`, and agree in their other dims."""
+
+    def __init__(self, pieces: Sequence[xr.Variable], dim: Hashable) -> None:
+        self.pieces = list(pieces)
+        self.dim = dim
+        self.other_dims = [other for other in pieces[0].dims if other != dim]
+        lengths = [piece.sizes.get(dim, 1) for piece in pieces]
+        self.stops = np.cumsum(lengths)
+        self.starts = self.stops - lengths
+        self.shape = (sum(lengths), *(pieces[0].sizes[other] for other in self.other_dims))
         self.dtype = np.result_type(*{piece.dtype for piece in pieces})
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
-        wanted = np.atleast_1d(np.arange(self.shape[0])[key[0]])
-        rest = dict(zip(self.dims[1:], key[1:]))
-        kept = [dim for dim, index in rest.items() if isinstance(index, slice)]
-        owners = np.searchsorted(self.stops, wanted, side="right")
-        parts = []
-        for owner in dict.fromkeys(owners.tolist()):
-            piece = self.pieces[owner]
-            local = wanted[owners == owner] - (self.stops[owner - 1] if owner else 0)
-            along = slice(local[0], local[-1] + 1, getattr(key[0], "step", None))
-            part = _load(piece.isel({self.dims[0]: along, **rest}, missing_dims="ignore"))
-            parts.append(part.set_dims([self.dims[0], *kept]).values.astype(self.dtype, copy=False))
-        if not parts:
+    def read(self, key: Key) -> np.ndarray:
+        """Read the values at `key`, which has an integer or a slice for each dim, from the pieces that hold them."""
+        along_stack, *along_others = key
+        is_slice = isinstance(along_stack, slice)
+        step = along_stack.step if is_slice else None
+        selection = dict(zip(self.other_dims, along_others))
+        kept_dims = [dim for dim, index in selection.items() if isinstance(index, slice)]
+        positions = np.atleast_1d(np.arange(self.shape[0])[along_stack])
+        piece_of_position = np.searchsorted(self.stops, positions, side="right")
+        arrays = []
+        for number in dict.fromkeys(piece_of_position.tolist()):
+            within_piece = positions[piece_of_position == number] - self.starts[number]
+            selection[self.dim] = slice(within_piece[0], within_piece[-1] + 1, step)
+            loaded = _load(self.pieces[number].isel(selection, missing_dims="ignore"))
+            arrays.append(loaded.set_dims([self.dim, *kept_dims]).values.astype(self.dtype, copy=False))
+        if not arrays:
+            # The selection is empty, so only its shape matters.
             return np.broadcast_to(np.zeros((), self.dtype), self.shape)[key]
-        joined = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        return joined if isinstance(key[0], slice) else joined[0]
+        joined = arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+        return joined if is_slice else joined[0]
 
 
 def _load(piece: xr.Variable) -> xr.Variable:
+    """Read a variable into memory, and name its file if that fails."""
     try:
         return xr.Variable(piece.dims, piece.values)
     except (OSError, RuntimeError) as error:
@@ -51,25 +70,3 @@ def _load(piece: xr.Variable) -> xr.Variable:
             f"Cannot read the data in '{piece.encoding['source']}' ({error}). "
             "The file is damaged or gone: fetch it again, or leave it out."
         ) from error
-
-
-def stack_lazily(pieces: Sequence[xr.Variable], dim: Hashable) -> xr.Variable:
-    """Like `Variable.concat`, but lazy without dask."""
-    first = pieces[0]
-    if any(piece.chunks is not None for piece in pieces):
-        return xr.Variable.concat(pieces, dim)
-    dims = (dim, *(other for other in first.dims if other != dim))
-    encoding = {key: value for key, value in first.encoding.items() if key != "source"}
-    return xr.Variable(dims, indexing.LazilyIndexedArray(_Stack(pieces, dims)), first.attrs, encoding)
-
-
-def unchunk(variable: xr.Variable) -> xr.Variable:
-    """A variable that xarray opened in dask chunks, back on its file, so that it can be cut anew.
-
-    Rechunking would read each old chunk whole, and one chunk may be the entire file.
-    """
-    source = variable.data.dask.get(f"original-{variable.data.name}")
-    source = getattr(source, "value", source)
-    if not isinstance(source, indexing.ImplicitToExplicitIndexingAdapter):
-        return variable
-    return xr.Variable(variable.dims, source.array, variable.attrs, variable.encoding)

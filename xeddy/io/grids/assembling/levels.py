@@ -1,0 +1,126 @@
+"""Chooses the level to read: the one that the user asks for, or else the one nearest the surface."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xeddy.core import units
+from xeddy.core.grid import coordinate_values
+from xeddy.errors import InputError
+from xeddy.io.grids import conventions
+from xeddy.io.grids.dims import text_attribute, vertical_coordinate
+from xeddy.io.grids.overrides import Overrides
+from xeddy.io.grids.records import FieldsAndAxes
+from xeddy.io.notes import Notes
+
+
+class LevelChoice:
+    """The flow's level, which is chosen and noted when this is made, and the matching level of any other variable."""
+
+    def __init__(self, ds: xr.Dataset, fields: FieldsAndAxes, overrides: Overrides, notes: Notes) -> None:
+        self._ds = ds
+        self._overrides = overrides
+        self._flow_index = 0
+        self._flow_level_count = None
+        dim = fields.primary_axes.level
+        if dim is None:
+            if overrides.level or _asked_depth(overrides):
+                raise InputError(f"'{fields.primary_name}' has no levels to choose from. Drop depth= or level=.")
+            return
+        levels = _read_levels(ds, dim, overrides)
+        index = _choose_index(levels, overrides)
+        self._flow_index = index
+        self._flow_level_count = levels.size
+        level = f"level {index} of '{dim}'"
+        if levels.depths is not None:
+            level += f", at {levels.depths[index]:.4g} m"
+        if overrides.level is not None or overrides.depth is not None:
+            notes.append(f"Using {level}.")
+        elif levels.size > 1:
+            notes.tell(f"Using the level nearest the surface: {level}. Choose another depth with depth= or level=.")
+
+    def index_along(self, dim: Hashable) -> int:
+        """Return the index to take along a level dim. A dim with as many levels as the flow's has the flow's index."""
+        if self._ds.sizes[dim] == self._flow_level_count:
+            return self._flow_index
+        return _choose_index(_read_levels(self._ds, dim, self._overrides), self._overrides)
+
+
+class _Levels(NamedTuple):
+    """What is known of the levels along one dim."""
+
+    dim: Hashable
+    size: int
+    name: Hashable  # that of the vertical coordinate
+    values: np.ndarray | None  # the coordinate as it is stored
+    depths: np.ndarray | None  # in metres below the surface, if the coordinate gives them
+    counts_from_bed: bool  # whether the values grow upwards from the seabed
+    is_called_depth: bool
+
+
+def _read_levels(ds: xr.Dataset, dim: Hashable, overrides: Overrides) -> _Levels:
+    """Read the vertical coordinate along `dim`, and tell from its attributes what its values mean."""
+    name = vertical_coordinate(ds, dim) or dim
+    is_called_depth = "depth" in str(name).lower() or "depth" in text_attribute(ds, name, "standard_name")
+    if name not in ds.variables:
+        return _Levels(dim, ds.sizes[dim], name, None, None, counts_from_bed=False, is_called_depth=is_called_depth)
+    values = coordinate_values(ds.variables[name])
+    stated_units = overrides.units_for(name, "depth") or units.declared(ds.variables[name].attrs)
+    if not stated_units and "depth" in str(dim).lower():
+        stated_units = "m"
+    metres_per_unit = units.factor(stated_units, "m") if stated_units else None
+    # Layers of density may be labelled positive=up whatever their order. The lightest is on top.
+    is_density = bool(stated_units and metres_per_unit is None and units.factor(stated_units, "kg m-3"))
+    grows_upwards = text_attribute(ds, name, "positive") == "up" and not is_density
+    counts_from_bed = grows_upwards and values.min() >= 0 and values.max() > 0
+    depths = None if metres_per_unit is None or counts_from_bed else abs(values) * metres_per_unit
+    return _Levels(dim, ds.sizes[dim], name, values, depths, counts_from_bed, is_called_depth)
+
+
+def _asked_depth(overrides: Overrides) -> float:
+    """Return the depth that the user asked for in metres, of whichever sign, or 0 for the surface."""
+    return 0.0 if overrides.depth is None else abs(units.metres(overrides.depth, "depth", sign="any"))
+
+
+def _choose_index(levels: _Levels, overrides: Overrides) -> int:
+    """Return the index of the level that `level=` or `depth=` asks for, or else of the one nearest the surface."""
+    if overrides.level is not None:
+        if not -levels.size <= overrides.level < levels.size:
+            raise InputError(
+                f"level={overrides.level} is out of range. '{levels.dim}' has levels 0 to {levels.size - 1}."
+            )
+        return overrides.level % levels.size
+    depth = _asked_depth(overrides)
+    return _index_at_depth(levels, depth) if depth else _index_of_surface(levels)
+
+
+def _index_of_surface(levels: _Levels) -> int:
+    """Return the index of the level nearest the surface."""
+    is_bottom_up = str(levels.dim).lower() in conventions.BOTTOM_UP_DIMS
+    if levels.values is None:
+        return levels.size - 1 if is_bottom_up else 0
+    if levels.counts_from_bed:
+        if levels.is_called_depth and levels.size > 1:
+            raise InputError(
+                f"'{levels.name}' is a depth, but its attribute says positive=up. Choose the level, as in level=0."
+            )
+        return int(np.argmax(levels.values))
+    if is_bottom_up and levels.values.min() >= 0:
+        return levels.size - 1
+    return int(np.argmin(abs(levels.values)))
+
+
+def _index_at_depth(levels: _Levels, depth: float) -> int:
+    """Return the index of the level nearest to `depth` in metres, which may lie up to one step below the last."""
+    if levels.depths is None:
+        raise InputError(
+            f"The levels of '{levels.dim}' are not depths in known units, so depth= cannot choose one. "
+            "Give an index, as in level=0, or interpolate to that depth first."
+        )
+    deepest = levels.depths.max()
+    last_step = np.diff(np.sort(levels.depths), prepend=0)[-1]
+    if depth > deepest + last_step:
+        raise InputError(f"depth={depth:g} m is below the last level, at {deepest:g} m. Choose a smaller one.")
+    return int(np.argmin(abs(levels.depths - depth)))

@@ -1,0 +1,141 @@
+"""Stage 1, files: opens the input, tidies each file, and sorts out the grid file and whatever is unrelated."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+from dask.base import tokenize
+
+from xeddy.core import provenance
+from xeddy.core.kinds import holds_eddies
+from xeddy.errors import InputError, listing
+from xeddy.io import files
+from xeddy.io.grids import conventions
+from xeddy.io.grids.candidates import flow_candidates
+from xeddy.io.grids.models import MODELS
+from xeddy.io.grids.opening.not_grids import why_not_a_grid
+from xeddy.io.grids.opening.tidying import tidy
+from xeddy.io.grids.overrides import Overrides
+from xeddy.io.grids.records import OpenedFile, OpenedInput
+from xeddy.io.notes import Notes
+
+
+def open_input(
+    source: files.Paths | xr.Dataset, storage_options: Mapping[str, Any] | None, overrides: Overrides, notes: Notes
+) -> OpenedInput:
+    """Open the files that `source` stands for, or take the Dataset that it is, without reading any field."""
+    if isinstance(source, xr.Dataset):
+        return OpenedInput([_as_file(source)], _open_given_grid(overrides), fingerprint=None)
+
+    paths = files.expand(source, storage_options=storage_options)
+    datasets = _without_empty(_open_grids(paths, overrides, notes), notes)
+    for model in MODELS:
+        if model.join_tiles is not None:
+            datasets = model.join_tiles(datasets, notes)
+    opened = [OpenedFile(path, ds, flow_candidates(ds, overrides)) for path, ds in datasets.items()]
+    flow_files, grid_file = _sort_out(opened, _open_given_grid(overrides), notes)
+    for file in flow_files:
+        provenance.check_format(file.ds.attrs)
+    return OpenedInput(flow_files, grid_file, _fingerprint(paths, overrides))
+
+
+def _as_file(ds: xr.Dataset) -> OpenedFile:
+    """Check and tidy a Dataset that the user holds, so that it can stand in for a file."""
+    if holds_eddies(ds):
+        raise InputError("This needs fields, and the Dataset is a catalog. Call it on the ensemble instead.")
+    provenance.check_format(ds.attrs)
+    reason = why_not_a_grid(ds)
+    if reason is not None:
+        raise InputError(reason)
+    # The candidates serve only to sort and join files.
+    return OpenedFile(path="", ds=tidy(ds), flow_candidates=set())
+
+
+def _open_given_grid(overrides: Overrides) -> xr.Dataset | None:
+    """Return the Dataset that `grid=` is or names, if it was given."""
+    if overrides.grid is None or isinstance(overrides.grid, xr.Dataset):
+        return overrides.grid
+    return files.open_file(str(overrides.grid))
+
+
+def _open_grids(paths: list[str], overrides: Overrides, notes: Notes) -> dict[str, xr.Dataset]:
+    """Open and tidy the files that hold a grid, and return them by path.
+
+    Files of another kind, such as an atlas or a buoy's, are left out if there is a flow beside them, and else refused.
+    """
+    for path in paths:
+        if path.lower().endswith(files.TABLE_SUFFIXES):
+            raise InputError(f"'{path}' is a table, and neither NetCDF nor Zarr. {files.WHERE_TABLES_GO}")
+    grids = {}
+    reasons = {}
+    for path in paths:
+        ds = files.open_file(path)
+        reason = why_not_a_grid(ds)
+        if reason is None:
+            grids[path] = tidy(ds)
+        else:
+            reasons[path] = reason
+    if reasons:
+        if not any(flow_candidates(ds, overrides) for ds in grids.values()):
+            first_path = next(iter(reasons))
+            raise InputError(f"Cannot use '{first_path}'. {reasons[first_path]}")
+        notes.tell(f"Left out {listing(reasons, 3)}, with no fixed grid.")
+    return grids
+
+
+def _without_empty(datasets: dict[str, xr.Dataset], notes: Notes) -> dict[str, xr.Dataset]:
+    """Leave out the files that have no time step yet, as those of a run in progress may."""
+    empty = [
+        path
+        for path, ds in datasets.items()
+        if any(variable.ndim > 2 and not variable.size for variable in ds.data_vars.variables.values())
+    ]
+    if len(empty) == len(datasets):
+        raise InputError(f"There is no time step in {listing(empty, 3)}. Wait for the run to write some.")
+    if empty:
+        notes.tell(f"Left out {listing(empty, 3)}, with no time step.")
+    return {path: ds for path, ds in datasets.items() if path not in empty}
+
+
+def _sort_out(
+    opened: list[OpenedFile], grid_file: xr.Dataset | None, notes: Notes
+) -> tuple[list[OpenedFile], xr.Dataset | None]:
+    """Return the files that are on the flow's grid, and the grid file: the given one, or else the first among them."""
+    flow_dims = {dim for file in opened for name in file.flow_candidates for dim in file.ds.variables[name].dims}
+    if not flow_dims:
+        # There is nothing to sort by. A later stage says that the flow is missing, or finds it in the members.
+        return opened, grid_file
+    flow_files = []
+    for file in opened:
+        if not file.flow_candidates and _is_grid_file(file.ds):
+            if grid_file is None:
+                grid_file = file.ds
+                notes.tell(f"Taking '{file.path}' as the grid file.")
+        elif len(flow_dims & set(file.ds.dims)) < 2:
+            notes.tell(f"Left out '{file.path}', which holds nothing on the flow's grid.")
+        else:
+            flow_files.append(file)
+    if not flow_files:
+        raise InputError("The files hold no gridded variables. Check the paths.")
+    return flow_files, grid_file
+
+
+def _is_grid_file(ds: xr.Dataset) -> bool:
+    """Say whether a file has cell sizes or a model's mask, and no field that changes in time."""
+    names = {str(name).lower() for name in ds.variables}
+    has_cell_sides = any(sides.dx in names for sides in conventions.CELL_SIDES)
+    has_mask = any(mask in names for mask in conventions.WATER_MASKS)
+    has_steps = any(ds.sizes.get(dim, 1) != 1 for dim in conventions.TIME_DIMS)
+    is_output = any(dim in ds.dims for dim in conventions.OUTPUT_ONLY_DIMS)
+    return (has_cell_sides or has_mask) and not has_steps and not is_output
+
+
+def _fingerprint(paths: list[str], overrides: Overrides) -> str | None:
+    """Return a hash that changes when any file of the input does, or None if the file system will not tell."""
+    if overrides.grid is not None and not isinstance(overrides.grid, xr.Dataset):
+        paths = [*paths, str(overrides.grid)]
+    try:
+        return tokenize(repr([(str(path), files.fingerprint(path)) for path in paths]))
+    except OSError:
+        # A server may let a store be read, and not let it be listed.
+        return None
