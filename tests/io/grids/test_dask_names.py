@@ -5,6 +5,7 @@ import subprocess
 import sys
 import zipfile
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -111,3 +112,12 @@ def test_every_option_that_changes_the_values_changes_the_dask_names(ds, tmp_pat
     ]
     names = {xeddy.open_ensemble(tmp_path, **option).u.data.name for option in options}
     assert len(names) == len(options)
+
+
+@pytest.mark.parametrize("frame_dims", [{}, {"member": 2}])
+def test_a_flag_that_is_both_applied_and_kept_can_be_computed(ds, tmp_path, frame_dims):
+    ds.qc[0, 0, 0] = 4
+    ds.expand_dims(frame_dims).to_netcdf(tmp_path / "flow.nc")
+    (computed,) = dask.compute(xeddy.open_ensemble(tmp_path))
+    np.testing.assert_array_equal(computed.ssh.isnull().any("member"), ds.qc == 4)
+    assert (computed.qc.values == ds.qc.values).all()

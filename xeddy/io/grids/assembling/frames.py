@@ -4,6 +4,7 @@ A frame is the (y, x) field of one member at one time, and a block is the frames
 is the box of the input's cell centres that holds all cells of the standard grid. Only the window is read.
 """
 
+import itertools
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -92,6 +93,7 @@ class FrameReader:
         self._located = located
         self._levels = levels
         self._token = token
+        self._read_numbers = itertools.count()
         self._time_indexer = as_indexer(time_indices)
         self._frame_counts = (member_count, time_indices.size)
         self._grid_shape = (geometry.y.values.size, geometry.x.values.size)
@@ -191,7 +193,9 @@ class FrameReader:
         # The token vouches for the files of the flow. A grid or a mask may instead be an object that the user holds.
         values = np.ascontiguousarray(selected.variable.values) if name in self._located.added_names else None
         selection = {str(dim): indexer for dim, indexer in selected.selection.items()}
-        return f"read-{tokenize(self._token, str(name), selection, self._block_sizes, values)}"
+        # A flag is read both to be applied and to be kept. Under one name, dask would fuse the kept one away.
+        number = next(self._read_numbers)
+        return f"read-{tokenize(self._token, number, str(name), selection, self._block_sizes, values)}"
 
 
 def _takes_all(indexer: slice | np.ndarray, size: int) -> bool:
