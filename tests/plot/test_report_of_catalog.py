@@ -37,49 +37,53 @@ def report(tmp_path):
 
 
 def data_of(page):
-    """What the page's script draws: the marks of each map, and each eddy through time."""
+    """Return what the page's script draws: the marks of each map, and each eddy through time."""
     return json.loads(re.search(r'application/json">(.*)</script>', page)[1])
 
 
 def first_map(page, coarsening=1):
+    """Return the first map's pixels as (row, column, RGB)."""
     picture = base64.b64decode(re.search(r'class="frame".*?base64,(.*?)"', page)[1])
     return np.asarray(Image.open(io.BytesIO(picture)).reduce(coarsening), int)
 
 
 def test_it_holds_the_eddies_and_the_summary_of_the_runs_own_report(ensemble, report, tmp_path):
     catalog = xeddy.run(ensemble, tmp_path / "out", method="ssh_contour", outlines=True)
-    page, of_run = report(catalog, fields=ensemble), (tmp_path / "out/report.html").read_text("utf-8")
-    assert len(data_of(page)["eddies"]) > 3 and data_of(page) == data_of(of_run)
-    assert re.findall("<li>.*?</li>", page) == re.findall("<li>.*?</li>", of_run)
+    page = report(catalog, fields=ensemble)
+    page_of_run = (tmp_path / "out/report.html").read_text("utf-8")
+    assert len(data_of(page)["eddies"]) > 3
+    assert data_of(page) == data_of(page_of_run)
+    assert len(re.findall("<li>.*?</li>", page)) > 3
+    assert re.findall("<li>.*?</li>", page) == re.findall("<li>.*?</li>", page_of_run)
     # The run finds its outlines again with fewer vertices, so the pictures agree in all but their finest detail.
-    assert abs(first_map(page, 16) - first_map(of_run, 16)).mean() < 1
+    assert abs(first_map(page, 16) - first_map(page_of_run, 16)).mean() < 1
     assert {entry.name for entry in tmp_path.iterdir()} == {"out", "page.html"}
 
 
 @pytest.mark.parametrize(
-    "part",
+    ("select", "has_eddies"),
     [
-        lambda tracks: tracks.eddy.select(region=(11, 14.5, -41.5, -37.5), polarity="cyclonic", start="2020-06-02"),
-        lambda tracks: tracks.isel(member=1, time=2),
-        lambda tracks: xeddy.concat([tracks.isel(time=[0]).chunk(), tracks.isel(time=[1, 2]).chunk()], "time"),
-        lambda tracks: tracks.where(tracks.radius > 1e7),
+        (lambda ds: ds.eddy.select(region=(11, 14.5, -41.5, -37.5), polarity="cyclonic", start="2020-06-02"), True),
+        (lambda ds: ds.isel(member=1, time=2), True),
+        (lambda ds: xeddy.concat([ds.isel(time=[0]).chunk(), ds.isel(time=[1, 2]).chunk()], "time"), True),
+        (lambda ds: ds.where(ds.radius > 1e7), False),
     ],
     ids=["selected", "one frame", "joined", "empty"],
 )
-def test_any_part_of_a_catalog_shows_its_own_eddies(ensemble, tracks, report, part):
-    catalog = part(tracks)
+def test_any_part_of_a_catalog_shows_its_own_eddies(ensemble, tracks, report, select, has_eddies):
+    catalog = select(tracks)
     shown = data_of(report(catalog, fields=ensemble))["eddies"]
     histories = catalog.eddy.histories()
-    assert {int(name): eddy["polarity"] for name, eddy in shown.items()} == dict(
-        zip(histories.eddy_id, histories.polarity)
-    )
+    polarities = {int(eddy_id): eddy["polarity"] for eddy_id, eddy in shown.items()}
+    assert polarities == dict(zip(histories.eddy_id, histories.polarity))
+    assert bool(shown) == has_eddies
 
 
 def test_an_atlas_keeps_its_tracks(ensemble, tracks, report, tmp_path):
     tracks.isel(member=[0]).eddy.to_atlas(tmp_path / "atlas")
     page = report(xeddy.open_atlas(tmp_path / "atlas"), fields=ensemble)
     assert "tracks are those that the catalog came with" in page
-    assert len(data_of(page)["eddies"]) == len(tracks.isel(member=[0]).eddy.histories())
+    assert len(data_of(page)["eddies"]) == len(tracks.isel(member=[0]).eddy.histories()) > 0
 
 
 def test_a_lazy_catalog_with_no_tracks_is_computed_once(ensemble, report):
@@ -101,6 +105,7 @@ def test_the_circle_the_field_and_the_mark_coincide_across_the_seam(report, has_
     wider_and_coarser = flows.lonlat(np.arange(-200, -160, 0.25), np.arange(30, 55, 0.25), vortex)
     page = report(catalog, fields=wider_and_coarser if has_fields else None)
     ((_, x, y, *_),) = data_of(page)["frames"][0]["marks"]
+    # The last rows hold the colour bar, which is blue too.
     red, _, blue = first_map(page)[:-200].transpose(2, 0, 1)
     row, column = np.nonzero(blue - red > 40)
     np.testing.assert_allclose([x, y], [column.mean(), row.mean()], atol=4)
@@ -112,8 +117,11 @@ def test_an_outline_ends_at_the_edge_of_the_map(report):
     catalog = flows.lonlat(np.arange(174, 190, 0.2), np.arange(36, 50, 0.2), [(184, 44, 150e3, flows.SPIN)])
     page = report(catalog.eddy.boundaries(flows.FIXED).eddy.select(region=(183.5, 189, 42, 46)))
     red, _, blue = first_map(page).transpose(2, 0, 1)
+    is_outline = blue - red > 40
+    # The left margin is 0.7 inches wide, at 150 pixels to the inch.
     margin = int(0.65 * 150)
-    assert (blue - red > 40).any() and not (blue - red > 40)[:, :margin].any()
+    assert is_outline.any()
+    assert not is_outline[:, :margin].any()
 
 
 def test_the_title_stays_text(tracks, report):

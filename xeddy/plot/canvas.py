@@ -1,8 +1,13 @@
-"""Axes that suit a grid, and the drawing of fields, points and lines on them."""
+"""Map axes that suit a grid, and the drawing of fields, points and lines on them.
+
+Places are passed as `positions`: a mapping from the grid's coordinate names to arrays of one shape. The names are "x"
+and "y" in metres, "lon" and "lat" in degrees, or all four on a projected grid.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
 
 import numpy as np
 import xarray as xr
@@ -19,195 +24,288 @@ from xeddy.core.grid import UNOBSERVED, Grid, earth_centred, lon_lat
 if TYPE_CHECKING:
     from cartopy.crs import Projection
 
-LAND = "#d9d2c3"
+LAND_COLOUR = "#d9d2c3"
+UNOBSERVED_COLOUR = (0.78, 0.78, 0.78)
 POLARITY_COLOURS = {1: "#1f5fbf", -1: "#c8352b"}
 POLARITY_NAMES = {1: "cyclonic", -1: "anticyclonic"}
 
+# A projection is chosen from at most this many of the grid's cells.
+_SAMPLED_CELLS = 20_000
+# A grid gets a polar projection if its centre, or else any of its cells, is poleward of these latitudes.
+_POLAR_CENTRE_LATITUDE = 65
+_POLAR_CELL_LATITUDE = 85
+# A polar grid that spans more degrees of longitude than this surrounds the pole.
+_CIRCUMPOLAR_SPAN = 300
+# A cell that spans this share of the map's width has corners on both sides of the map's seam.
+_TORN_CELL_WIDTH = 0.6
+# A map whose width is more than this many times its height gets its colour bar below it.
+_WIDE_ASPECT = 1.6
+
+# The axes that already have their limits, labels and coastline. A second map on them must not add those again.
+_DECORATED_AXES: WeakSet[Axes] = WeakSet()
+
 
 def projection_for(grid: Grid) -> "Projection | None":
-    """A cartopy projection that fits the grid, or None for a plane."""
+    """Return a cartopy projection that fits the grid, or None if the grid is a plane."""
     if not grid.on_sphere:
         return None
     import cartopy.crs as ccrs
 
-    points = grid.nodes[1][:: len(grid.nodes[1]) // 20000 + 1]
+    _, points = grid.nodes
+    points = points[:: len(points) // _SAMPLED_CELLS + 1]
     lons, lats = lon_lat(points)
-    lon, lat = (float(value) for value in lon_lat(points.mean(axis=0)))
-    if np.min(points @ earth_centred(np.array(lon), np.array(lat))) < 0.5 * (points[0] ** 2).sum():
+    centre_lon, centre_lat = map(float, lon_lat(points.mean(axis=0)))
+
+    # A grid that reaches more than 60 degrees from its centre needs a map of the world.
+    centre = earth_centred(np.array(centre_lon), np.array(centre_lat))
+    squared_earth_radius = (points[0] ** 2).sum()
+    if np.min(points @ centre) < 0.5 * squared_earth_radius:
         if grid.rectilinear_lonlat:
             return ccrs.PlateCarree(float(grid.x.mean()))
-        return ccrs.PlateCarree(0.0 if grid.period_x else lon)
-    if abs(lat) > 65 or abs(lats).max() > 85:
-        around = np.ptp((lons - lon + 180) % 360) > 300
-        return (ccrs.NorthPolarStereo if lat > 0 else ccrs.SouthPolarStereo)(0.0 if around else lon)
-    return (
-        ccrs.Mercator(lon, min_latitude=-86, max_latitude=86)
-        if grid.rectilinear_lonlat
-        else ccrs.Stereographic(lat, lon)
-    )
+        return ccrs.PlateCarree(0.0 if grid.period_x else centre_lon)
+
+    if abs(centre_lat) > _POLAR_CENTRE_LATITUDE or abs(lats).max() > _POLAR_CELL_LATITUDE:
+        surrounds_pole = np.ptp((lons - centre_lon + 180) % 360) > _CIRCUMPOLAR_SPAN
+        polar_projection = ccrs.NorthPolarStereo if centre_lat > 0 else ccrs.SouthPolarStereo
+        return polar_projection(0.0 if surrounds_pole else centre_lon)
+
+    if grid.rectilinear_lonlat:
+        return ccrs.Mercator(centre_lon, min_latitude=-86, max_latitude=86)
+    return ccrs.Stereographic(centre_lat, centre_lon)
 
 
 def new_axes(figure: Figure | None = None, projection: "Projection | None" = None) -> Axes:
+    """Return new axes that fill `figure`, or a new pyplot figure if none is given."""
     if figure is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=(8, 6), layout="constrained")
+        figure = _pyplot_figure((8, 6))
     return figure.add_subplot(projection=projection)
 
 
 def panels(mosaic: Any, size: tuple[float, float], figure: Figure | None, ax: Any) -> dict[str, Axes]:
-    """Axes as `subplot_mosaic` makes them: in the place of `ax`, in `figure`, or in a new figure of `size`."""
-    if ax is not None:
-        room = ax.figure.add_subfigure(ax.get_subplotspec())
-        ax.remove()
-        return room.subplot_mosaic(mosaic)
-    if figure is None:
-        from matplotlib import pyplot
+    """Return several axes by name, laid out as matplotlib's `subplot_mosaic` lays out `mosaic`.
 
-        figure = pyplot.figure(figsize=size, layout="constrained")
+    They replace `ax` if that is given. Otherwise they fill `figure`, or else a new figure of `size` inches.
+    """
+    if ax is not None:
+        subfigure = ax.figure.add_subfigure(ax.get_subplotspec())
+        ax.remove()
+        return subfigure.subplot_mosaic(mosaic)
+    if figure is None:
+        figure = _pyplot_figure(size)
     return figure.subplot_mosaic(mosaic)
 
 
+def _pyplot_figure(size: tuple[float, float]) -> Figure:
+    # Importing pyplot chooses a backend, which the report and the commands do without.
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def plain_text(text: str) -> str:
+    """Escape dollar signs, between which matplotlib would read a user's label as a formula."""
+    return text.replace("$", r"\$")
+
+
 class Canvas:
-    """A map on `ax`, or on new axes. Plain axes get kilometres on a plane or map, and otherwise degrees."""
+    """A map of one grid, on which fields, points and lines are drawn.
+
+    The map is on `ax`, or on new axes with the projection that fits the grid. Axes with no projection count kilometres
+    if the grid is in metres, and otherwise degrees. The `style` keywords of each method go to matplotlib.
+    """
 
     def __init__(self, grid: Grid, ax: Axes | None) -> None:
         self.grid = grid
         self.ax: Any = ax if ax is not None else new_axes(projection=projection_for(grid))
         self.projection = getattr(self.ax, "projection", None) if grid.on_sphere else None
-        rows, columns = np.meshgrid(*(np.arange(size + 1) - 0.5 for size in grid.shape), indexing="ij")
-        x, y = (values.reshape(rows.shape) for values in self.project(grid.positions(rows.ravel(), columns.ravel())))
-        if grid.rectilinear_lonlat and grid.period_x:
-            # The two ends lie on the map's seam, where rounding could put either on the wrong side.
-            for end, inward in ((0, 1e-3), (-1, -1e-3)):
-                x[:, end], y[:, end] = self.project(grid.positions(rows[:, end], columns[:, end] + inward))
-        self._limits = np.nanmin(x), np.nanmax(x), np.nanmin(y), np.nanmax(y)
-        corners = np.array([x[:-1, :-1], x[1:, :-1], x[:-1, 1:], x[1:, 1:]])
-        # Cells with no known place, or torn by the map's seam.
-        self._hidden = ~(np.ptp(corners, axis=0) < 0.6 * (self._limits[1] - self._limits[0]))
-        self._corners = np.nan_to_num(x, nan=self._limits[0]), np.nan_to_num(y, nan=self._limits[2])
-        if not getattr(self.ax, "_xeddy_framed", False):
-            self._draw_frame()
+
+        x, y = self._project_cell_corners()
+        # The map's lower left and upper right corners, in the coordinates of the axes.
+        self._low = np.array([np.nanmin(x), np.nanmin(y)])
+        self._high = np.array([np.nanmax(x), np.nanmax(y)])
+        self._extent = self._high - self._low
+        # A cell is drawn unless the map's seam tears it, or its place is unknown, which makes its width NaN.
+        cell_widths = np.ptp([x[:-1, :-1], x[1:, :-1], x[:-1, 1:], x[1:, 1:]], axis=0)
+        self._is_drawn = cell_widths < _TORN_CELL_WIDTH * self._extent[0]
+        self._corners = np.nan_to_num(x, nan=self._low[0]), np.nan_to_num(y, nan=self._low[1])
+
+        if self.ax not in _DECORATED_AXES:
+            _DECORATED_AXES.add(self.ax)
+            self._decorate_axes()
 
     def project(self, positions: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-        """Into the axes' own coordinates."""
+        """Return the x and y of `positions` in the coordinates of the axes, with NaN where the map cannot show them."""
         positions = {name: np.asarray(values, float) for name, values in positions.items()}
         if self.projection is not None:
             import cartopy.crs as ccrs
 
-            lon, lat = positions["lon"], np.clip(positions["lat"], -90, 90)
-            placed = self.projection.transform_points(ccrs.PlateCarree(), lon.ravel(), lat.ravel())
-            placed[~np.isfinite(placed)] = np.nan
-            return placed[:, 0].reshape(lon.shape), placed[:, 1].reshape(lon.shape)
+            lon = positions["lon"]
+            lat = np.clip(positions["lat"], -90, 90)
+            projected = self.projection.transform_points(ccrs.PlateCarree(), lon.ravel(), lat.ravel())
+            projected[~np.isfinite(projected)] = np.nan
+            return projected[:, 0].reshape(lon.shape), projected[:, 1].reshape(lon.shape)
         if self.grid.in_metres:
             return positions["x"] / 1e3, positions["y"] / 1e3
-        middle = self.grid.x.mean() if self.grid.rectilinear_lonlat else lon_lat(self.grid.nodes[1].mean(axis=0))[0]
-        return middle + (positions["lon"] - middle + 180) % 360 - 180, positions["lat"]
+        # Longitudes are kept within 180 degrees of the grid's middle, so that no seam cuts the map.
+        if self.grid.rectilinear_lonlat:
+            middle_lon = self.grid.x.mean()
+        else:
+            _, points = self.grid.nodes
+            middle_lon, _ = lon_lat(points.mean(axis=0))
+        return middle_lon + (positions["lon"] - middle_lon + 180) % 360 - 180, positions["lat"]
 
-    def _draw_frame(self) -> None:
+    def _project_cell_corners(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the x and y of the cells' corners in the coordinates of the axes, each as (y + 1, x + 1)."""
+        grid = self.grid
+        row_count, column_count = grid.shape
+        rows, columns = np.meshgrid(np.arange(row_count + 1) - 0.5, np.arange(column_count + 1) - 0.5, indexing="ij")
+        x, y = self.project(grid.positions(rows.ravel(), columns.ravel()))
+        x = x.reshape(rows.shape)
+        y = y.reshape(rows.shape)
+        if grid.rectilinear_lonlat and grid.period_x:
+            # The two ends lie on the map's seam, where rounding could put either on the wrong side.
+            for end, inward in ((0, 1e-3), (-1, -1e-3)):
+                x[:, end], y[:, end] = self.project(grid.positions(rows[:, end], columns[:, end] + inward))
+        return x, y
+
+    def _decorate_axes(self) -> None:
+        """Set the limits and labels of the axes. A projection also gets gridlines, and a coastline if one is here."""
         ax = self.ax
-        ax._xeddy_framed = True
-        ax.set(xlim=self._limits[:2], ylim=self._limits[2:])
+        ax.set(xlim=(self._low[0], self._high[0]), ylim=(self._low[1], self._high[1]))
         if self.projection is not None:
             style = {"linewidth": 0.4, "color": "0.4", "alpha": 0.5, "x_inline": False, "y_inline": False}
             ax.gridlines(draw_labels={"bottom": "x", "left": "y"}, rotate_labels=False, **style)
-            if scale := _installed_coastline():
+            scale = _installed_coastline_scale()
+            if scale is not None:
                 ax.coastlines(scale, linewidth=0.5)
         elif self.grid.in_metres:
             ax.set(xlabel="x (km)", ylabel="y (km)", aspect="equal")
         else:
             ax.set(xlabel="longitude (°E)", ylabel="latitude (°N)")
 
+    # The places are projected already, so these call the methods of plain `Axes`, and not cartopy's.
+
     def mesh(self, values: np.ndarray, **style: Any) -> QuadMesh:
-        shown = np.ma.masked_where(self._hidden | np.isnan(values), values)
-        return Axes.pcolormesh(self.ax, *self._corners, shown, rasterized=True, **style)
+        """Draw a (y, x) field through a colormap. Cells that are NaN stay empty."""
+        masked = np.ma.masked_where(~self._is_drawn | np.isnan(values), values)
+        return Axes.pcolormesh(self.ax, *self._corners, masked, rasterized=True, **style)
 
     def coloured_mesh(self, colours: np.ndarray, **style: Any) -> QuadMesh:
-        """From (y, x, RGB)."""
-        return Axes.pcolormesh(self.ax, *self._corners, np.dstack([colours, ~self._hidden]), **style)
+        """Fill each cell with its colour, given as (y, x, RGB) from 0 to 1."""
+        with_opacity = np.dstack([colours, self._is_drawn])
+        return Axes.pcolormesh(self.ax, *self._corners, with_opacity, **style)
 
-    def shade(self, where: np.ndarray, colour: ColorType, **style: Any) -> None:
+    def points(self, positions: Mapping[str, Any], **style: Any) -> PathCollection:
+        """Draw a marker at each position."""
+        return Axes.scatter(self.ax, *self.project(positions), **{"zorder": 3, **style})
+
+    def shade_land(self, water: np.ndarray | None) -> None:
+        """Colour as land the cells where the (y, x) mask `water` is false. With no mask, nothing is drawn."""
+        if water is not None:
+            self._shade(~water, LAND_COLOUR, zorder=1.2)
+
+    def shade_unobserved(self, data: xr.Dataset | xr.DataArray) -> str:
+        """Grey out the water that has no observations nearby at most of the times of `data`.
+
+        The coordinate `spread_ratio` tells where that is, and only what was made from a posterior has it. The result
+        is a line to add to the title, which is empty if nothing is grey.
+        """
+        if "spread_ratio" not in data.coords:
+            return ""
+        ratios = data["spread_ratio"].values.reshape(-1, *self.grid.shape)
+        is_unobserved = np.median(ratios, axis=0) > UNOBSERVED
+        if not is_unobserved.any():
+            return ""
+        self._shade(is_unobserved, (*UNOBSERVED_COLOUR, 0.88), zorder=4)
+        return "\ngrey: unobserved water, where no data constrain the eddies"
+
+    def _shade(self, where: np.ndarray, colour: ColorType, **style: Any) -> None:
         if where.any():
             self.mesh(np.where(where, 1.0, np.nan), cmap=ListedColormap([colour]), **style)
 
-    def land(self, water: np.ndarray | None) -> None:
-        if water is not None:
-            self.shade(~water, LAND, zorder=1.2)
-
-    def unobserved(self, frame: xr.Dataset | xr.DataArray) -> str:
-        """Grey out where a posterior is the prior on most days. Returns a remark for the title, if there is any."""
-        if "spread_ratio" not in frame.coords:
-            return ""
-        where = np.median(frame["spread_ratio"].values.reshape(-1, *self.grid.shape), axis=0) > UNOBSERVED
-        self.shade(where, (0.78, 0.78, 0.78, 0.88), zorder=4)
-        return "\ngrey: unobserved, so eddies there come from the prior" if where.any() else ""
-
-    def points(self, positions: Mapping[str, Any], **style: Any) -> PathCollection:
-        return Axes.scatter(self.ax, *self.project(positions), **{"zorder": 3, **style})
-
     def lines(self, paths: Sequence[Mapping[str, np.ndarray]], **style: Any) -> LineCollection:
-        """Tracks, which are wrapped and broken at a periodic edge."""
-        segments = []
-        if paths:
-            joined = {name: np.concatenate([path[name] for path in paths]) for name in paths[0]}
-            placed = np.column_stack(self.project(self.grid.wrapped(joined)))
-            ends = np.cumsum([len(next(iter(path.values()))) for path in paths])
-            segments = np.split(placed, np.union1d(ends[:-1], np.flatnonzero(self._jumps(placed)) + 1))
-        return self._add_lines(segments, style)
+        """Draw a line through each path's positions. A line is broken where it crosses a periodic edge or the seam."""
+        if not paths:
+            return self._add_lines([], style)
+        names = list(paths[0])
+        joined = {name: np.concatenate([path[name] for path in paths]) for name in names}
+        vertices = np.column_stack(self.project(self.grid.wrapped(joined)))
+        path_ends = np.cumsum([len(path[names[0]]) for path in paths])
+        after_jumps = np.flatnonzero(self._jumps_across_map(vertices)) + 1
+        return self._add_lines(np.split(vertices, np.union1d(path_ends[:-1], after_jumps)), style)
 
-    def rings(self, rings: Mapping[str, np.ndarray], group: np.ndarray | None = None, **style: Any) -> LineCollection:
-        """(ring, vertex) outlines, which show on both sides of a periodic edge. Each `group` is one line, for speed."""
-        placed = np.stack(self.project(rings), axis=-1)
-        group = np.arange(len(placed)) if group is None else group
+    def outlines(
+        self, positions: Mapping[str, np.ndarray], groups: np.ndarray | None = None, **style: Any
+    ) -> LineCollection:
+        """Draw closed outlines from (outline, vertex) positions. One that crosses a periodic edge shows on both sides.
+
+        Outlines that have the same number in `groups` are joined into one line, which matplotlib draws much faster.
+        By default each outline is a line of its own.
+        """
+        vertices = np.stack(self.project(positions), axis=-1)
+        if groups is None:
+            groups = np.arange(len(vertices))
+        # Matplotlib leaves a gap in a line at each NaN.
         if self.grid.on_sphere:
-            placed[:, 1:][self._jumps(placed)] = np.nan
+            vertices[:, 1:][self._jumps_across_map(vertices)] = np.nan
         else:
-            copies = 1 + group.max(initial=0)
-            for axis in np.flatnonzero(self.grid.periods):
-                low, high = self._limits[2 * axis : 2 * axis + 2]
-                turns = (placed[..., axis] < low).any(axis=1) * 1.0 - (placed[..., axis] > high).any(axis=1)
-                shifted = placed[turns != 0]
-                shifted[..., axis] += turns[turns != 0, None] * self.grid.periods[axis] / 1e3
-                placed, group = np.concatenate([placed, shifted]), np.append(group, group[turns != 0] + copies)
-                copies *= 2
-        order = np.argsort(group, kind="stable")
-        # NaN lifts the pen.
-        apart = np.pad(placed[order], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-        groups = np.split(apart, np.flatnonzero(np.diff(group[order])) + 1) if len(apart) else []
-        return self._add_lines([own.reshape(-1, 2)[:-1] for own in groups], style)
+            vertices, groups = self._with_periodic_copies(vertices, groups)
+        if not len(vertices):
+            return self._add_lines([], style)
+        order = np.argsort(groups, kind="stable")
+        with_gaps = np.pad(vertices[order], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        group_starts = np.flatnonzero(np.diff(groups[order])) + 1
+        lines = [group.reshape(-1, 2)[:-1] for group in np.split(with_gaps, group_starts)]
+        return self._add_lines(lines, style)
 
-    def _jumps(self, placed: np.ndarray) -> np.ndarray:
-        """The steps along (..., vertex, 2) that cross the map."""
-        return (abs(np.diff(placed, axis=-2)) > np.diff(self._limits)[::2] / 2).any(axis=-1)
+    def _with_periodic_copies(self, vertices: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Repeat, one period away, each of the (outline, vertex, 2) outlines that runs past a periodic edge.
 
-    def _add_lines(self, segments: Sequence[np.ndarray], style: Mapping[str, Any]) -> LineCollection:
-        return self.ax.add_collection(LineCollection(segments, **{"zorder": 2.5, **style}), autolim=False)
+        The copies are put in new groups. The result is all the outlines, and the group of each.
+        """
+        group_count = 1 + groups.max(initial=0)
+        for axis in np.flatnonzero(self.grid.periods):
+            is_below = (vertices[..., axis] < self._low[axis]).any(axis=1)
+            is_above = (vertices[..., axis] > self._high[axis]).any(axis=1)
+            sticks_out = is_below != is_above
+            period_km = self.grid.periods[axis] / 1e3
+            copies = vertices[sticks_out]
+            copies[..., axis] += np.where(is_below[sticks_out], period_km, -period_km)[:, None]
+            vertices = np.concatenate([vertices, copies])
+            groups = np.append(groups, groups[sticks_out] + group_count)
+            group_count *= 2
+        return vertices, groups
+
+    def _jumps_across_map(self, vertices: np.ndarray) -> np.ndarray:
+        """Say which steps of a (..., vertex, 2) line are longer than half the map, as those across its seam are."""
+        return (abs(np.diff(vertices, axis=-2)) > self._extent / 2).any(axis=-1)
+
+    def _add_lines(self, lines: Sequence[np.ndarray], style: Mapping[str, Any]) -> LineCollection:
+        return self.ax.add_collection(LineCollection(lines, **{"zorder": 2.5, **style}), autolim=False)
 
     def colorbar(self, artist: ScalarMappable, label: str, **style: Any) -> Colorbar:
-        """Beside the map and as long as it, below it if the map is wide."""
-        width, height = np.diff(self._limits)[::2]
-        if width > 1.6 * height:
-            place = self.ax.inset_axes([0.2, -0.13 * min(width / height / 2, 2.5), 0.6, 0.018 * width / height])
-            return self.ax.figure.colorbar(artist, cax=place, label=label, orientation="horizontal", **style)
-        return self.ax.figure.colorbar(
-            artist, cax=self.ax.inset_axes([1.03, 0, 0.04 * max(1, height / width), 1]), label=label, **style
-        )
+        """Add the colour bar of `artist`: beside the map and as tall as it, or below the map if that is wide."""
+        width, height = self._extent
+        # The bar's place is (left, bottom, width, height) in shares of the map, so it has to allow for the map's shape.
+        if width > _WIDE_ASPECT * height:
+            aspect = width / height
+            bar_axes = self.ax.inset_axes([0.2, -0.13 * min(aspect / 2, 2.5), 0.6, 0.018 * aspect])
+            return self.ax.figure.colorbar(artist, cax=bar_axes, label=label, orientation="horizontal", **style)
+        bar_axes = self.ax.inset_axes([1.03, 0, 0.04 * max(1, height / width), 1])
+        return self.ax.figure.colorbar(artist, cax=bar_axes, label=label, **style)
 
     def title(self, text: str) -> None:
-        # A fixed height, since cartopy's gridlines can leave the automatic one undefined.
-        self.ax.set_title(text.replace("$", r"\$"), y=1.0, fontsize="medium")
+        """Put `text` above the map, exactly as it is written."""
+        # The height is fixed, since cartopy's gridlines can leave the automatic one undefined.
+        self.ax.set_title(plain_text(text), y=1.0, fontsize="medium")
 
 
-def _installed_coastline() -> str | None:
-    """The finest Natural Earth scale that is on this machine. Asking for another would download it."""
+def _installed_coastline_scale() -> str | None:
+    """Return the scale of a Natural Earth coastline that is on this machine, if any. Another would be downloaded."""
     from cartopy import config
 
     folders = [Path(config[key], "shapefiles/natural_earth/physical") for key in ("pre_existing_data_dir", "data_dir")]
-    return next(
-        (
-            scale
-            for scale in ("50m", "110m", "10m")
-            if any((folder / f"ne_{scale}_coastline.shp").exists() for folder in folders)
-        ),
-        None,
-    )
+    for scale in ("50m", "110m", "10m"):
+        if any((folder / f"ne_{scale}_coastline.shp").exists() for folder in folders):
+            return scale
+    return None

@@ -1,4 +1,8 @@
-"""One eddy through time: the members' paths, and its probability, size and lifetime."""
+"""The figure of one eddy through time: its path in each member, and its probability, radius and lifetime.
+
+An `eddy` here is a computed result of `ds.eddy.follow`, on (member, time). Its variable `found` says when each member
+has the eddy.
+"""
 
 from typing import Any
 
@@ -12,72 +16,93 @@ from xeddy.plot import charts
 from xeddy.plot.canvas import POLARITY_COLOURS, POLARITY_NAMES
 from xeddy.statistics.over_members import quantiles
 
+# The names of the figure's axes, as they are laid out.
+PANELS = [["paths", "probability"], ["paths", "radius"], ["paths", "lifetime"]]
 
-def follow(one: xr.Dataset, axes: dict[str, Axes], **style: Any) -> dict[str, Axes]:
-    """`one` is a computed result of `follow`, with both its dims."""
-    sign = 1 if one["polarity"].mean() >= 0 else -1
-    style = {"color": POLARITY_COLOURS[sign], **style}
-    _paths(one, axes["paths"], style)
-    axes["paths"].set_title(
-        f"The {POLARITY_NAMES[sign]} eddy in {_count(one)} of {one.sizes['member']} members", fontsize="medium"
-    )
 
-    when = charts.time_axis(one["time"], axes["probability"])
-    axes["probability"].plot(when, one["probability"].values.ravel(), marker=".", **style)
+def follow(eddy: xr.Dataset, axes: dict[str, Axes], **style: Any) -> dict[str, Axes]:
+    """Draw the eddy on the four `axes`, which have the names in `PANELS`, and return them."""
+    polarity = 1 if eddy["polarity"].mean() >= 0 else -1
+    style = {"color": POLARITY_COLOURS[polarity], **style}
+    has_eddy = eddy["found"].any("time")
+
+    _draw_paths(eddy, axes["paths"], style)
+    title = f"The {POLARITY_NAMES[polarity]} eddy in {int(has_eddy.sum())} of {eddy.sizes['member']} members"
+    axes["paths"].set_title(title, fontsize="medium")
+
+    time = charts.time_axis(eddy["time"], axes["probability"])
+    axes["probability"].plot(time, eddy["probability"].values.ravel(), marker=".", **style)
     axes["probability"].set(ylabel="probability", ylim=(0, 1.05))
-    if "radius" in one:
-        charts.time_axis(one["time"], axes["radius"])
+
+    if "radius" in eddy:
+        _draw_radius(eddy, axes["radius"], style["color"])
         axes["radius"].sharex(axes["probability"])
-        _band(when, one["radius"].values / 1e3, axes["radius"], style["color"])
-        axes["radius"].set(ylabel="radius (km)", ylim=(0, None))
-    lives = one[["lifetime", "censored"]].max("time").assign(found=one["found"].any("time"))
-    charts.distribution(lives, "lifetime", axes["lifetime"], color=style["color"])
+
+    # A track has one lifetime at all its times, so `max` only skips the times that are NaN.
+    lifetimes = eddy[["lifetime", "censored"]].max("time").assign(found=has_eddy)
+    charts.distribution(lifetimes, "lifetime", axes["lifetime"], color=style["color"])
     return axes
 
 
-def _count(one: xr.Dataset) -> int:
-    return int(one["found"].any("time").sum())
+def kilometres_from(eddy: xr.Dataset, origin: xr.Dataset) -> np.ndarray:
+    """Return the offsets in km of an eddy's cores from the central core of the eddy `origin`, as (member, time, 2).
 
-
-def kilometres_from(one: xr.Dataset, origin: xr.Dataset) -> np.ndarray:
-    """(..., 2): the cores' places, east and north or along x and y, from the first core of `origin`."""
+    The offsets are east and north on the Earth, and along x and y on a plane. They lie on the plane that touches the
+    central core, so no seam or periodic edge cuts a path.
+    """
     grid = Grid.from_dataset(origin)
-    points, own = (
-        grid.points({axis: values.values for axis, values in positions_in(ds).items()}) for ds in (one, origin)
-    )
-    # At the time when most members have it, so that a periodic edge is as far off as it can be.
-    time = int(np.argmax(origin["found"].values.sum(axis=0)))
-    centre = own[[np.argmax(origin["found"].values[:, time])], time]
-    return grid.offsets(centre[0], points) @ np.concatenate(grid.directions(centre)).T / 1e3
+    member, time = _central_core(origin)
+    centre = _core_points(origin, grid)[member, time]
+    directions = np.concatenate(grid.directions(centre[None]))
+    return grid.offsets(centre, _core_points(eddy, grid)) @ directions.T / 1e3
 
 
-def _paths(one: xr.Dataset, ax: Axes, style: dict[str, Any]) -> None:
-    """On the plane that touches the eddy, where no seam or periodic edge cuts it."""
-    places, found = kilometres_from(one, one), one["found"].values.astype(bool)
-    alpha = float(np.clip(2.5 / _count(one) ** 0.6, 0.12, 0.9))
-    paths = [own[exists] for own, exists in zip(places, found) if exists.any()]
+def _core_points(eddy: xr.Dataset, grid: Grid) -> np.ndarray:
+    """Return the eddy's cores as (member, time, 3) points in metres."""
+    return grid.points({name: values.values for name, values in positions_in(eddy).items()})
+
+
+def _central_core(eddy: xr.Dataset) -> tuple[int, int]:
+    """Return the member and time indices of the core from which paths are measured.
+
+    It is the first core at the time when most members have the eddy, which puts a periodic edge as far off as can be.
+    """
+    exists = eddy["found"].values
+    time = int(np.argmax(exists.sum(axis=0)))
+    member = int(np.argmax(exists[:, time]))
+    return member, time
+
+
+def _draw_paths(eddy: xr.Dataset, ax: Axes, style: dict[str, Any]) -> None:
+    """Draw each member's path in km from the central core, with a mark at each end."""
+    offsets = kilometres_from(eddy, eddy)
+    exists = eddy["found"].values.astype(bool)
+    paths = [offsets[member, exists[member]] for member in np.flatnonzero(exists.any(axis=1))]
+    # The more paths there are, the fainter each one is.
+    alpha = float(np.clip(2.5 / len(paths) ** 0.6, 0.12, 0.9))
     for path in paths:
         ax.plot(*path.T, **{"linewidth": 1, "alpha": alpha, **style})
     for end, marker, label in ((0, "o", "first seen"), (-1, "x", "last seen")):
         x, y = np.transpose([path[end] for path in paths])
         ax.scatter(x, y, s=14, marker=marker, color="0.25", linewidths=0.8, label=label, zorder=3)
-    time = int(np.argmax(found.sum(axis=0)))
-    centre = positions_in(one.isel(member=int(np.argmax(found[:, time])), time=time))
+
+    member, time = _central_core(eddy)
+    centre = {name: float(value) for name, value in positions_in(eddy.isel(member=member, time=time)).items()}
     if "lon" in centre:
-        ax.set(
-            xlabel=f"km east of {float(centre['lon']):.2f}°E",
-            ylabel=f"km north of {abs(float(centre['lat'])):.2f}°{'N' if centre['lat'] >= 0 else 'S'}",
-        )
+        hemisphere = "N" if centre["lat"] >= 0 else "S"
+        ax.set_xlabel(f"km east of {centre['lon']:.2f}°E")
+        ax.set_ylabel(f"km north of {abs(centre['lat']):.2f}°{hemisphere}")
     else:
-        ax.set(**{f"{axis}label": f"km from {axis} = {float(centre[axis]) / 1e3:.0f} km" for axis in "xy"})
+        ax.set_xlabel(f"km from x = {centre['x'] / 1e3:.0f} km")
+        ax.set_ylabel(f"km from y = {centre['y'] / 1e3:.0f} km")
     ax.set_aspect("equal", adjustable="datalim")
     ax.legend(fontsize="small")
 
 
-def _band(when: np.ndarray, values: np.ndarray, ax: Axes, colour: str) -> None:
-    """The median and 5-95% of (member, time) values, among the members that have one."""
-    levels = quantiles("", values.T)
-    ax.plot(when, levels[""], color=colour, marker=".", label="median")
-    ax.fill_between(
-        when, levels["_q05"], levels["_q95"], color=colour, alpha=0.25, linewidth=0, label="5-95% of members"
-    )
+def _draw_radius(eddy: xr.Dataset, ax: Axes, colour: str) -> None:
+    """Draw the radius over time, as the median and 5-95% range of the members that have the eddy."""
+    time = charts.time_axis(eddy["time"], ax)
+    km = quantiles("radius", eddy["radius"].values.T / 1e3)
+    ax.plot(time, km["radius"], color=colour, marker=".", label="median")
+    ax.fill_between(time, km["radius_q05"], km["radius_q95"], color=colour, **charts.BAND_STYLE)
+    ax.set(ylabel="radius (km)", ylim=(0, None))

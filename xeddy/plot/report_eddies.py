@@ -1,49 +1,69 @@
-"""The eddies that the report's page can mark, list and show through time."""
+"""Chooses which eddies of a consensus the report shows, and turns them into data for the page's script.
+
+Two kinds of table appear here. `histories` has one row for each eddy, as `ds.eddy.histories` gives it. `table` has
+one row for each eddy at each of its times, with the index of that time in the column `step`.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
 
 from xeddy.core.catalog import positions_in
-from xeddy.plot.canvas import POLARITY_NAMES
 from xeddy.plot.report_maps import Painter
 from xeddy.statistics.consensus import Plan
 from xeddy.statistics.histories import Span, in_order_of_id, summarize_spans
 from xeddy.statistics.summary import Agreement
 
 # These bound the page's size, whatever the record's length.
-MOST_EDDIES, MOST_MARKS, MOST_POINTS, MOST_POINTS_OF_ONE = 1000, 1500, 50_000, 200
+MOST_EDDIES = 1000
+_MAX_MARKS_PER_MAP = 1500
+_MAX_POINTS_IN_ALL_SERIES = 50_000
+_MAX_POINTS_PER_SERIES = 200
+
+# The page lists the eddies that rank highest by the first of these columns. The others break ties.
+_RANKING = ("times", "significant_share", "mean_probability", "amplitude", "radius")
 
 
-class Cell(NamedTuple):
-    text: str
-    order: float  # what its column sorts by
+class ReportedEddies(NamedTuple):
+    """The part of a consensus that the page shows."""
 
-
-class Listing(NamedTuple):
-    headings: list[str]
-    rows: list[tuple[int, list[Cell]]]  # each eddy's id and cells
-
-
-class Shown(NamedTuple):
-    """What the page needs of a consensus."""
-
-    histories: pd.DataFrame  # of the longest-lived eddies, longest first
-    table: pd.DataFrame  # their rows, and all rows of the maps' times; each with its `step`
+    histories: pd.DataFrame  # of the eddies that were seen longest, with the longest first
+    table: pd.DataFrame  # those eddies at all their times, and every eddy at the times that have a map
 
 
 class Tabulated(NamedTuple):
-    """What the tables, the summary and the report need of a whole consensus."""
+    """What the CSV files, the summary and the report need of a whole consensus."""
 
-    histories: pd.DataFrame  # a row for every eddy
-    shown: Shown
+    histories: pd.DataFrame  # of every eddy, in order of id
+    shown: ReportedEddies
     agreement: Agreement
 
 
+class AmplitudeUnit(NamedTuple):
+    """The unit in which the page gives amplitudes."""
+
+    name: str
+    factor: float  # from the catalog's unit to this one
+
+
+def amplitude_display_unit(catalog: xr.Dataset) -> AmplitudeUnit:
+    """Return centimetres for amplitudes that are heights, and otherwise the catalog's own unit."""
+    unit = catalog["amplitude"].attrs.get("units") if "amplitude" in catalog else None
+    if unit == "m":
+        return AmplitudeUnit("cm", 100.0)
+    return AmplitudeUnit(unit or "1", 1.0)
+
+
 def tabulate(plan: Plan, spans: Iterable[Span], mapped_steps: Sequence[int]) -> Tabulated:
-    """Go through a consensus in order of time, and keep each eddy's history and the rows that the page shows."""
+    """Go through a consensus in order of time, and keep each eddy's history and the rows that the page shows.
+
+    `spans` are the consensus's consecutive stretches of time. All other rows are dropped on the way, so a long record
+    need not fit in memory.
+    """
     histories = []
     shown = None
     rows = 0
@@ -57,104 +77,75 @@ def tabulate(plan: Plan, spans: Iterable[Span], mapped_steps: Sequence[int]) -> 
     return Tabulated(in_order_of_id(histories), shown, Agreement(plan.min_probability, rows, significant_rows))
 
 
-def choose_shown(parts: Sequence[tuple[pd.DataFrame, pd.DataFrame]], steps: Sequence[int]) -> Shown:
-    """From pairs of histories and their rows. An earlier choice may be one of them."""
-    histories, table = (pd.concat(own) for own in zip(*parts))
-    keys = [
-        name for name in ("times", "significant_share", "mean_probability", "amplitude", "radius") if name in histories
-    ]
-    longest = histories.sort_values("eddy_id").sort_values(keys, ascending=False).head(MOST_EDDIES)
-    return Shown(longest, table[table["eddy_id"].isin(longest["eddy_id"]) | table["step"].isin(steps)].sort_index())
+def choose_shown(
+    candidates: Sequence[tuple[pd.DataFrame, pd.DataFrame]], mapped_steps: Sequence[int]
+) -> ReportedEddies:
+    """Choose the `MOST_EDDIES` that were seen longest, and keep their rows and all rows at `mapped_steps`.
+
+    `candidates` are (histories, table) pairs of different eddies. An earlier result may be one of them.
+    """
+    histories = pd.concat([histories for histories, _ in candidates])
+    table = pd.concat([table for _, table in candidates])
+    ranking = [name for name in _RANKING if name in histories]
+    longest = histories.sort_values("eddy_id").sort_values(ranking, ascending=False).head(MOST_EDDIES)
+    is_needed = table["eddy_id"].isin(longest["eddy_id"]) | table["step"].isin(mapped_steps)
+    return ReportedEddies(longest, table[is_needed].sort_index())
 
 
-def amplitude_scale(unit: str | None) -> tuple[float, str]:
-    """The factor from a catalog's amplitude to the one shown, and that one's unit."""
-    return (100.0, "cm") if unit == "m" else (1.0, unit or "1")
+def map_marks(table: pd.DataFrame, step: int, painter: Painter) -> dict[str, Any]:
+    """Return the marks for the map of one time step, and how many eddies and significant eddies that step has.
 
-
-def listing(shown: pd.DataFrame, labels: dict[Any, str], amplitude_unit: str | None, *, has_members: bool) -> Listing:
-    """`labels` holds each time as text."""
-    order = {time: number for number, time in enumerate(labels)}
-    columns = {
-        "eddy": _numbers(shown["eddy_id"], ".0f"),
-        "polarity": [Cell(POLARITY_NAMES[sign], sign) for sign in shown["polarity"]],
-        "first seen": [Cell(labels[time], order[time]) for time in shown["first_time"]],
-        "seen for (days)": _numbers(shown["duration"], ".4g"),
-    }
-    if has_members:
-        columns["probability"] = _numbers(shown["mean_probability"], ".2f")
-        columns["significant"] = _numbers(shown["significant_share"], ".0%")
-    columns["radius (km)"] = _with_interval(shown, "radius", 1e-3, ".0f")
-    if "amplitude" in shown:
-        factor, unit = amplitude_scale(amplitude_unit)
-        columns[f"amplitude ({unit})"] = _with_interval(shown, "amplitude", factor, ".1f" if unit == "cm" else ".3g")
-    columns["lifetime (days)"] = [
-        cell._replace(text=f"≥ {cell.text}") if share > 0.5 else cell
-        for cell, share in zip(_with_interval(shown, "lifetime", 1, ".0f"), shown["censored_share"])
-    ]
-    columns["path (km)"] = _numbers(shown["distance"] / 1e3, ".0f")
-    if "first_lon" in shown:
-        columns |= {
-            "first longitude": _numbers(shown["first_lon"], ".2f"),
-            "first latitude": _numbers(shown["first_lat"], ".2f"),
-        }
-    else:
-        columns |= {f"first {axis} (km)": _numbers(shown[f"first_{axis}"] / 1e3, ".0f") for axis in "xy"}
-    return Listing(
-        list(columns), [(int(name), list(cells)) for name, *cells in zip(shown["eddy_id"], *columns.values())]
+    A mark is (id, x, y, polarity, significant, probability), with x and y in pixels. Of too many eddies, the most
+    certain are marked.
+    """
+    eddies = table[table["step"] == step]
+    marked = eddies.sort_values(["significant", "probability", "radius"], ascending=False).head(_MAX_MARKS_PER_MAP)
+    x, y = painter.pixels_of(positions_in(marked))
+    marks = zip(
+        _as_integers(marked["eddy_id"]),
+        _as_integers(x),
+        _as_integers(y),
+        _as_integers(marked["polarity"]),
+        _as_integers(marked["significant"]),
+        _as_short_floats(marked["probability"]),
     )
+    return {"step": step, "marks": list(marks), "eddies": len(eddies), "significant": int(eddies["significant"].sum())}
 
 
-def _numbers(values: pd.Series, layout: str) -> list[Cell]:
-    return [Cell(f"{value:{layout}}", value) if np.isfinite(value) else Cell("", 0) for value in values]
+def time_series(
+    table: pd.DataFrame, eddy_ids: pd.Series, painter: Painter, amplitude_unit: AmplitudeUnit
+) -> dict[int, dict[str, Any]]:
+    """Return, by id, each of these eddies' polarity, and lists of its step, place, probability and sizes through time.
+
+    Places are in pixels, radii in km and lifetimes in days. Long series are thinned evenly, and keep both their ends.
+    """
+    table = table[table["eddy_id"].isin(eddy_ids)]
+    steps = table["step"].to_numpy()
+    x, y = painter.pixels_of(positions_in(table))
+    columns = {"x": x.round(1), "y": y.round(1), "probability": table["probability"].to_numpy()}
+    for name, factor in {"radius": 1e-3, "amplitude": amplitude_unit.factor, "lifetime": 1}.items():
+        if name in table:
+            for column in (name, f"{name}_q05", f"{name}_q95"):
+                columns[column] = table[column].to_numpy() * factor
+
+    kept_share = min(1.0, _MAX_POINTS_IN_ALL_SERIES / max(len(table), 1))
+    series = {}
+    for eddy_id, rows in table.groupby("eddy_id").indices.items():
+        point_count = min(rows.size, max(2, round(kept_share * rows.size)), _MAX_POINTS_PER_SERIES)
+        kept = rows[np.linspace(0, rows.size - 1, point_count).round().astype(int)]
+        series[int(eddy_id)] = {
+            "step": _as_integers(steps[kept]),
+            **{name: _as_short_floats(values[kept]) for name, values in columns.items()},
+            "polarity": int(table["polarity"].iloc[kept[0]]),
+        }
+    return series
 
 
-def _with_interval(shown: pd.DataFrame, name: str, factor: float, layout: str) -> list[Cell]:
-    middles, lows, highs = (_numbers(shown[name + suffix] * factor, layout) for suffix in ("", "_q05", "_q95"))
-    return [
-        middle if low.text == high.text else middle._replace(text=f"{middle.text} ({low.text}\N{EN DASH}{high.text})")
-        for middle, low, high in zip(middles, lows, highs)
-    ]
-
-
-def marks(table: pd.DataFrame, steps: Sequence[int], painter: Painter) -> list[dict[str, Any]]:
-    """For each map: its eddies as rows of id, x, y, polarity, significance and probability, and their numbers."""
-    result = []
-    for step in steps:
-        own = table[table["step"] == step]
-        shown = own.sort_values(["significant", "probability", "radius"], ascending=False).head(MOST_MARKS)
-        x, y = painter.place(positions_in(shown)).T
-        columns = [_whole(values) for values in (shown["eddy_id"], x, y, shown["polarity"], shown["significant"])]
-        rows = list(zip(*columns, _rounded(shown["probability"])))
-        result.append({"step": step, "marks": rows, "eddies": len(own), "significant": int(own["significant"].sum())})
-    return result
-
-
-def series(table: pd.DataFrame, ids: pd.Series, painter: Painter, amplitude_unit: str | None) -> dict[int, Any]:
-    """Each of these eddies through time, thinned where it is long."""
-    table = table[table["eddy_id"].isin(ids)]
-    x, y = painter.place(positions_in(table)).T
-    columns = {
-        "step": table["step"].to_numpy(),
-        "x": x.round(1),
-        "y": y.round(1),
-        "probability": table["probability"].to_numpy(),
-    }
-    for name, factor in (("radius", 1e-3), ("amplitude", amplitude_scale(amplitude_unit)[0]), ("lifetime", 1)):
-        columns |= {name + end: table[name + end].to_numpy() * factor for end in ("", "_q05", "_q95") if name in table}
-    kept = min(1.0, MOST_POINTS / max(len(table), 1))
-    result = {}
-    for name, rows in table.groupby("eddy_id").indices.items():
-        count = min(rows.size, max(2, round(kept * rows.size)), MOST_POINTS_OF_ONE)
-        rows = rows[np.linspace(0, rows.size - 1, count).round().astype(int)]
-        own = {key: (_whole if key == "step" else _rounded)(values[rows]) for key, values in columns.items()}
-        result[int(name)] = own | {"polarity": int(table["polarity"].iloc[rows[0]])}
-    return result
-
-
-def _whole(values: Any) -> list[int]:
+def _as_integers(values: ArrayLike) -> list[int]:
+    """Round values to whole numbers. NaN, which JSON cannot hold, becomes 0."""
     return np.rint(np.nan_to_num(np.asarray(values, float))).astype(int).tolist()
 
 
-def _rounded(values: Any) -> list[float]:
+def _as_short_floats(values: ArrayLike) -> list[float]:
+    """Round values to four significant digits. NaN, which JSON cannot hold, becomes 0."""
     return [float(f"{value:.4g}") for value in np.nan_to_num(np.asarray(values, float))]

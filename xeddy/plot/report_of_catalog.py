@@ -1,4 +1,8 @@
-"""`to_report`: the report of a catalog that the user holds, which shows exactly that catalog's eddies."""
+"""`catalog.eddy.to_report`: the report of a catalog that the user holds.
+
+A run's report finds the outlines again in the fields. This one draws only what is in the catalog, which may be a
+selection, and whose fields may be missing or on another grid.
+"""
 
 import os
 import tempfile
@@ -20,8 +24,9 @@ from xeddy.io.exchange.writing import new_file, whole_or_nothing, write_zarr
 from xeddy.io.grids.standard import read
 from xeddy.plot.maps import water_mask
 from xeddy.plot.report import Contents, render_report
+from xeddy.plot.report_backgrounds import for_display, mean_background
 from xeddy.plot.report_eddies import tabulate
-from xeddy.plot.report_maps import Found, Painter, Scene, backgrounds, members_shown, steps_shown
+from xeddy.plot.report_maps import OUTLINE_VERTICES, MapContents, Painter, Scene, members_shown, steps_shown
 from xeddy.statistics.consensus import Plan
 from xeddy.statistics.histories import walk
 from xeddy.statistics.lifetimes import survival
@@ -29,20 +34,14 @@ from xeddy.statistics.probability import member_blocks, probability
 from xeddy.statistics.summary import summarize
 from xeddy.tracking.tracks import track
 
-_CIRCLE_VERTICES = 32
-
 
 def write_report(
     catalog: xr.Dataset, path: str | os.PathLike[str], *, fields: xr.Dataset | None, title: str | None, overwrite: bool
 ) -> None:
-    """Write the report of any catalog of members to `path`. `fields` are drawn under the eddies."""
+    """Write the report of a catalog to `path`, with `fields` drawn under the eddies if they are given."""
     target = _checked_path(path, overwrite=overwrite)
     eddies, grid = member_blocks(catalog)
-    if missing := [name for name in ("radius", *schema.position_columns(grid)) if name not in eddies]:
-        raise InputError(f"The report needs {listing(missing)}, which the catalog lacks. Keep that when you select.")
-    for dim in ("member", "time"):
-        if dim not in eddies.coords:
-            raise InputError(f"The catalog has no {dim} labels. Select from it without drop=True.")
+    _check_catalog(eddies, grid)
     is_tracked = "track" in eddies
     if not is_tracked:
         eddies = track(eddies)
@@ -51,17 +50,28 @@ def write_report(
     scene = None if fields is None else _scene_of(fields, eddies.isel(time=steps), grid)
 
     target.parent.mkdir(parents=True, exist_ok=True)
-    # The page asks many questions, and each would find and track the eddies again unless they are stored first.
+    # The page has many statistics, and each would find and track the eddies again unless they are stored first.
     # The store lies beside the page, where a cluster's workers can reach it.
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xeddy-") as aside:
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xeddy-") as scratch_folder:
         if blocks.is_lazy(catalog) or not is_tracked:
-            eddies = _stored(eddies, Path(aside, "catalog.zarr"))
+            eddies = _stored(eddies, Path(scratch_folder, "catalog.zarr"))
         page = _render(eddies, steps, scene, title)
     with whole_or_nothing(target) as file:
         file.write(page.encode("utf-8"))
 
 
+def _check_catalog(catalog: xr.Dataset, grid: Grid) -> None:
+    """Raise an InputError if the catalog lacks a variable or a coordinate that the report needs."""
+    missing = [name for name in ("radius", *schema.position_columns(grid)) if name not in catalog]
+    if missing:
+        raise InputError(f"The report needs {listing(missing)}, which the catalog lacks. Keep that when you select.")
+    for dim in ("member", "time"):
+        if dim not in catalog.coords:
+            raise InputError(f"The catalog has no {dim} labels. Select from it without drop=True.")
+
+
 def _checked_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
+    """Return the path with "~" expanded, once it is known to name a local HTML file that may be written."""
     if "://" in os.fspath(path):
         raise InputError(f"The report must be a file on this machine, but is '{path}'. Copy it there afterwards.")
     target = Path(path).expanduser()
@@ -88,7 +98,7 @@ def _render(catalog: xr.Dataset, steps: Sequence[int], scene: Scene | None, titl
     plan = Plan.of(catalog)
     tables = tabulate(plan, walk(plan), steps)
     curves = survival(catalog).compute()
-    found = _for_maps(catalog.isel(time=steps), plan.grid, scene)
+    map_contents = _map_contents(catalog.isel(time=steps), plan.grid, scene)
     painter = Painter(plan.grid)
     contents = Contents(
         catalog=catalog,
@@ -96,34 +106,41 @@ def _render(catalog: xr.Dataset, steps: Sequence[int], scene: Scene | None, titl
         eddy_count=len(tables.histories),
         survival=curves,
         agreement={"radius": plan.reach, "min_probability": plan.min_probability},
-        maps=dict(zip(steps, painter.eddies(found))),
+        maps=dict(zip(steps, painter.eddies(map_contents))),
         summary=summarize(catalog, probability(catalog, radius=plan.reach), tables.agreement, curves),
         commands=[],
         title=title,
-        shapes=found.shapes,
+        shapes=map_contents.shapes,
         stands_alone=True,
     )
     return render_report(contents, painter)
 
 
-def _for_maps(catalog: xr.Dataset, grid: Grid, scene: Scene | None) -> Found:
+def _map_contents(catalog: xr.Dataset, grid: Grid, scene: Scene | None) -> MapContents:
     """Gather what the maps show at each time of `catalog`: the background, and the eddies of its first members."""
     steps = range(catalog.sizes["time"])
     if scene is None:
         fields = [_blank_water(catalog.isel(time=step), grid) for step in steps]
     else:
-        fields_grid = Grid.from_dataset(scene.ensemble)
-        fields = [_on_grid(field, fields_grid, grid) for field in backgrounds(scene)]
+        fields = _backgrounds(scene, grid)
     if "spread_ratio" in catalog.coords:
         ratios = catalog["spread_ratio"].values
         fields = [field.assign_coords(spread_ratio=(field.dims, ratio)) for field, ratio in zip(fields, ratios)]
 
-    shown = schema.chunk_catalog(catalog.isel(member=slice(members_shown(grid, len(steps)))))
+    first_members = schema.chunk_catalog(catalog.isel(member=slice(members_shown(grid, len(steps)))))
     outline_names = [f"boundary_{name}" for name in grid.position_names]
-    if all(name in shown for name in outline_names):
-        return Found(fields, schema.gather(schema.compact(shown, outline_names)), steps)
-    cores = schema.gather(schema.compact(shown, ["radius", *schema.position_columns(grid)]))
-    return Found(fields, _with_circles(cores, grid), steps, shapes="circles")
+    if all(name in first_members for name in outline_names):
+        return MapContents(fields, schema.gather(schema.compact(first_members, outline_names)), steps)
+    cores = schema.gather(schema.compact(first_members, ["radius", *schema.position_columns(grid)]))
+    return MapContents(fields, _with_circles(cores, grid), steps, shapes="circles")
+
+
+def _backgrounds(scene: Scene, grid: Grid) -> list[xr.DataArray]:
+    """Return the (y, x) field to draw under the eddies at each time of the scene, on the catalog's `grid`."""
+    fields_grid = Grid.from_dataset(scene.ensemble)
+    member_count = members_shown(fields_grid, scene.ensemble.sizes["time"])
+    mean = mean_background(scene.ensemble.isel(member=slice(member_count)), scene.criterion).compute()
+    return [_regridded(for_display(frame, scene.criterion, fields_grid), fields_grid, grid) for frame in mean]
 
 
 def _blank_water(frame: xr.Dataset, grid: Grid) -> xr.DataArray:
@@ -137,8 +154,10 @@ def _with_circles(cores: Rows, grid: Grid) -> Rows:
     """Give each eddy the circle of its radius as an outline."""
     row, column = grid.indices(cores.positions)
     cell = grid.cells_of(row, column)
-    dx, dy = (np.broadcast_to(side, grid.shape)[cell] for side in grid.cell_sides)
-    angle = np.linspace(0, 2 * np.pi, _CIRCLE_VERTICES + 1)
+    cell_widths, cell_heights = grid.cell_sides
+    dx = np.broadcast_to(cell_widths, grid.shape)[cell]
+    dy = np.broadcast_to(cell_heights, grid.shape)[cell]
+    angle = np.linspace(0, 2 * np.pi, OUTLINE_VERTICES + 1)
     rows = row[:, None] + np.outer(cores.columns["radius"] / dy, np.sin(angle))
     columns = column[:, None] + np.outer(cores.columns["radius"] / dx, np.cos(angle))
     circles = grid.positions(rows.ravel(), columns.ravel())
@@ -147,7 +166,7 @@ def _with_circles(cores: Rows, grid: Grid) -> Rows:
 
 
 def _scene_of(fields: xr.Dataset, catalog: xr.Dataset, grid: Grid) -> Scene:
-    """Return the fields at the catalog's times, with the criterion whose own field is to be drawn."""
+    """Return the fields at the catalog's times, with the criterion that decides which field is drawn."""
     if not isinstance(fields, xr.Dataset):
         raise InputError(f"fields must be the Dataset that the eddies were found in, but is {type(fields).__name__}.")
     ensemble = read(fields).ensemble
@@ -158,7 +177,7 @@ def _scene_of(fields: xr.Dataset, catalog: xr.Dataset, grid: Grid) -> Scene:
             f"{times.labels(catalog['time'][steps < 0])[0]}. Give fields for all of them, or select the catalog."
         )
     fields_grid = Grid.from_dataset(ensemble)
-    if fields_grid.on_sphere != grid.on_sphere or not _cells_under(fields_grid, grid)[2].any():
+    if fields_grid.on_sphere != grid.on_sphere or not _overlaps(fields_grid, grid):
         raise InputError("The fields lie elsewhere than the catalog's grid. Give those that the eddies were found in.")
     return Scene(ensemble.isel(time=steps), _criterion_to_draw(catalog, ensemble))
 
@@ -168,7 +187,15 @@ def _criterion_to_draw(catalog: xr.Dataset, ensemble: xr.Dataset) -> Criterion:
     method = catalog.attrs.get("method")
     if method == SSHContour.name:
         return as_criterion(SSHContour(filter_wavelength=catalog.attrs.get("filter_wavelength")), ensemble)
-    return as_criterion(SSHContour.name if method == "atlas" else "okubo_weiss", ensemble)
+    if method == "atlas":
+        return as_criterion(SSHContour.name, ensemble)
+    return as_criterion("okubo_weiss", ensemble)
+
+
+def _overlaps(source: Grid, target: Grid) -> bool:
+    """Say whether any cell of `target` lies on `source`."""
+    _, _, is_covered = _cells_under(source, target)
+    return bool(is_covered.any())
 
 
 def _cells_under(source: Grid, target: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -178,10 +205,12 @@ def _cells_under(source: Grid, target: Grid) -> tuple[np.ndarray, np.ndarray, np
     centres = {name: np.broadcast_to(target.centres[name], target.shape).ravel() for name in names}
     is_known = np.all([np.isfinite(values) for values in centres.values()], axis=0)
     row, column = source.indices({name: np.nan_to_num(values) for name, values in centres.items()})
-    return (*source.cells_of(row, column), is_known & source.contains(row, column))
+    is_covered = is_known & source.contains(row, column)
+    cell_row, cell_column = source.cells_of(row, column)
+    return cell_row, cell_column, is_covered
 
 
-def _on_grid(field: xr.DataArray, source: Grid, target: Grid) -> xr.DataArray:
+def _regridded(field: xr.DataArray, source: Grid, target: Grid) -> xr.DataArray:
     """Return a (y, x) field on the `target` grid, from the nearest cell. It is NaN where the field does not reach."""
     row, column, is_covered = _cells_under(source, target)
     values = np.where(is_covered, field.values[row, column], np.nan)
