@@ -1,6 +1,6 @@
-"""`ds.eddy`, which only forwards.
+"""`ds.eddy`: the methods that xeddy adds to every xarray Dataset, with their reference documentation.
 
-Each method imports what it calls, so that `import xeddy` stays quick.
+The methods only forward. Each imports what it calls, so that `import xeddy` stays quick.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from xeddy.errors import InputError, one_of, whole_number
+from xeddy.errors import one_of, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,207 +29,419 @@ if TYPE_CHECKING:
 
 @xr.register_dataset_accessor("eddy")
 class EddyAccessor:
-    """Eddy methods for fields (any Dataset that `standardize` understands) and for catalogs.
+    """Find, track and summarize ocean eddies, as `ds.eddy` of any Dataset once xeddy is imported.
 
-    Results are lazy where the Dataset is chunked, and computed where it is not. A length or duration is
-    a number in SI or text such as "10 km" or "3 days".
+    Some methods take **fields**: gridded velocities, sea surface height or a stream function, in any Dataset that
+    `standardize` understands. The others take a **catalog** of eddies, which `identify`, `boundaries` and `track`
+    make from fields. Results are lazy if the Dataset is chunked, and computed if it is not. Tables, files and figures
+    are always computed. Bad input raises `xeddy.InputError`.
+
+    Values are in SI, except lifetimes and ages, which are in days. A length or a duration is given as a number in
+    metres or seconds, or as text such as "10 km" or "3 days". A time is given as text such as "2020-06-05", or as a
+    value of the time coordinate. These terms are used throughout:
+
+    - A **member** is one of an ensemble's equally likely versions of the ocean. A single map is one member.
+    - A **frame** is the map of one member at one time.
+    - An eddy's **core** is the point at its centre, and its **outline** is its boundary. Its **radius** is that of the
+      circle with the outline's area.
+    - **Polarity** is +1 for a cyclone and -1 for an anticyclone, in either hemisphere. A plane with no latitude is
+      taken to be northern.
+    - A **slot** holds one eddy of a frame. Every frame of a catalog has the same number of slots, and the unused ones
+      have polarity 0 and NaN values. A slot's number does not identify an eddy across times or members.
+    - A **track** is one eddy of one member through time. It is **censored** if its start or its end was not seen, as
+      at the ends of the record or the edge of the grid. Its lifetime is then only a lower bound.
+    - A **probability** is a share of the members. Those with no data at the place are left out.
+    - The **base rate** is the mean of a probability map over the water: what a place scores by chance.
+    - The **consensus** is the catalog of the eddies that enough of the members agree on.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        The fields or the catalog. xarray passes it when you write `ds.eddy`.
+
+    See Also
+    --------
+    xeddy.open_ensemble : Open model or reanalysis files as an ensemble.
+    xeddy.run : Find and track the eddies of a long record, and write all results to a folder.
+
+    Examples
+    --------
+    The radius in km of the largest eddy that all five members have:
+
+    >>> import xeddy
+    >>> catalog = xeddy.tutorial.ensemble(members=5, days=1, size=32).eddy.identify()
+    >>> eddies = catalog.eddy.consensus(min_probability=1)
+    >>> round(float(eddies.radius.max()) / 1e3)
+    39
     """
 
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds
 
-    def _reading(self, **overrides: Any) -> Reading:
+    def _read_fields(self, **overrides: Any) -> Reading:
+        """Interpret the Dataset as fields. The result has the standard `ensemble`, and can `restore` the dims."""
         from xeddy.io.grids.standard import read
 
         return read(self._ds, **overrides)
 
-    def _on_own_dims(self, result: Data) -> Data:
+    def _computed_unless_lazy(self, result: Data) -> Data:
         from xeddy.core.blocks import compute_unless_lazy
 
         return compute_unless_lazy(result, self._ds)
 
-    def _result(self, result: Data) -> Data:
+    def _finish(self, result: Data) -> Data:
+        """Give a result on the standard dims its CF attributes, and compute it unless the Dataset is chunked."""
         from xeddy.core.cf import described
 
-        return self._on_own_dims(described(result))
+        return self._computed_unless_lazy(described(result))
 
-    def _gradient(self, name: str) -> xr.DataArray:
+    def _gradient_field(self, name: str) -> xr.DataArray:
+        """Return the quantity `name` of the velocity gradient, such as "vorticity", on the Dataset's own dims."""
         from xeddy.diagnostics.gradients import gradient_field
 
-        reading = self._reading()
-        return self._on_own_dims(reading.restore(gradient_field(reading.ensemble, name)))
+        reading = self._read_fields()
+        return self._computed_unless_lazy(reading.restore(gradient_field(reading.ensemble, name)))
+
+    def _lagrangian_field(self, name: str, duration: Duration) -> xr.DataArray:
+        """Return the quantity `name` of particle paths, such as "ftle", on the Dataset's own dims."""
+        from xeddy.diagnostics.lagrangian import lagrangian_field
+
+        reading = self._read_fields()
+        return self._computed_unless_lazy(reading.restore(lagrangian_field(reading.ensemble, name, duration)))
 
     @property
     def plot(self) -> PlotMethods:
-        """Figures: `field`, `outlines`, `probability`, `consensus`, `tracks`, `counts`, `distribution` and more."""
+        """The figures of this Dataset, as in `ds.eddy.plot.probability()`. `PlotMethods` lists them."""
         from xeddy.plot.methods import PlotMethods
 
         return PlotMethods(self._ds)
 
-    # Fields
+    # From fields to fields
 
     def standardize(self, **overrides: Any) -> xr.Dataset:
-        """The Dataset as a standard ensemble: `u` and `v` in m/s on (member, time, y, x), NaN on land.
+        """Convert fields to a standard ensemble, with fixed names, dims and units.
 
-        The attribute `understood` says what was recognized. Each guess has an override.
+        Variables and coordinates are recognized by their CF attributes, and then by their names. Every method that
+        takes fields does this itself, so call it only to see what was recognized, or to override that.
 
         Parameters
         ----------
-        u, v, ssh, psi : str
-            The variables that hold the velocity components, the height and the stream function.
-        x, y, lon, lat, time : str
-            The coordinates.
-        member : str or list of str
-            The member dim, or the endings of the variables that are members, as ["glor", "oras"].
-        depth : length
-            Take the level nearest to this depth. The default is the one nearest the surface.
-        level : int
-            Take the level with this index.
-        region : (west, east, south, north)
-            In degrees, or in lengths on a plane or a map.
-        start, end : str
-            The first and last time to keep.
-        periodic : bool or {"x", "y", "xy"}
+        **overrides
+            Any of the keywords below. What they do not state is read from the Dataset.
+        u, v, ssh, psi : str, optional
+            The variables that hold the two velocity components, the sea surface height and the stream function.
+        x, y, lon, lat, time : str, optional
+            The names of the coordinates.
+        member : str or list of str, optional
+            The member dim. If each member is a variable of its own, the endings of their names, as ["glor", "oras"].
+        depth : float or str, optional
+            Take the level nearest to this depth, in metres or as text. The default is the level nearest the surface.
+        level : int, optional
+            Take the level with this index, instead of giving `depth`.
+        region : tuple, optional
+            The (west, east, south, north) bounds to keep: in degrees, or as lengths on a plane or a projected grid.
+        start, end : str or datetime, optional
+            The first and the last time to keep.
+        periodic : bool or {"x", "y", "xy"}, optional
             The axes that wrap around.
-        mask : str, DataArray or False
-            The land mask by name, an array that is true on water, or False to take every number as water.
-        units : str or dict
-            The flow's units, or units by variable or role, as {"u": "cm/s", "x": "km", "time": "days"}.
-        grid : path or Dataset
+        mask : str, xarray.DataArray or False, optional
+            The name of the land mask, an array that is true on water, or False to take every number as water.
+        units : str or dict, optional
+            The units of the flow, or units by variable or role, as {"u": "cm/s", "x": "km", "time": "days"}.
+        grid : path or xarray.Dataset, optional
             The model's grid file, for coordinates, cell sizes and land.
-        time_origin : str
-            The date from which a time axis with no epoch counts.
-        latitude : float
-            The latitude of a plane, for the Coriolis parameter and the hemisphere.
-        vectors : {"grid", "geographic"}
-            Whether velocities on a turned grid point along its axes, or east and north.
+        time_origin : str or datetime, optional
+            The date from which a time axis of plain numbers counts.
+        latitude : float, optional
+            The latitude of a plane in degrees north, which sets the Coriolis parameter and the hemisphere.
+        vectors : {"grid", "geographic"}, optional
+            Whether the velocities on a rotated or curvilinear grid point along its axes, or east and north.
+
+        Returns
+        -------
+        xarray.Dataset
+            On (member, time, y, x), with NaN on land: `u` and `v` along the grid's axes in m/s, and `ssh` in m or `psi`
+            in m2/s if the input has them. Other variables on the same cells are kept. The attribute `understood` says
+            what was recognized.
+
+        Raises
+        ------
+        xeddy.InputError
+            If the flow, its grid or its units are not found, or are ambiguous. The message names the override to give.
+
+        See Also
+        --------
+        xeddy.open_ensemble : Open files as a standard ensemble.
 
         Examples
         --------
         >>> import xeddy
-        >>> xeddy.tutorial.altimetry().eddy.standardize(end="2020-06-03").u.shape
-        (1, 3, 80, 80)
+        >>> ensemble = xeddy.tutorial.altimetry(days=5, size=40).eddy.standardize(end="2020-06-03")
+        >>> print(ensemble.understood)
+        Velocities are geostrophic, from the height 'adt'.
+        >>> dict(ensemble.u.sizes)
+        {'member': 1, 'time': 3, 'y': 40, 'x': 40}
         """
-        return self._result(self._reading(**overrides).ensemble)
+        return self._finish(self._read_fields(**overrides).ensemble)
 
     def okubo_weiss(self) -> xr.DataArray:
-        """W = strain^2 - vorticity^2 in s^-2, on the Dataset's own dims (Okubo 1970; Weiss 1991).
+        """Compute the Okubo-Weiss parameter, W = strain^2 - vorticity^2.
 
-        It is negative where rotation dominates.
+        Returns
+        -------
+        xarray.DataArray
+            W in s^-2 on the Dataset's own dims, with NaN on land. It is negative where rotation dominates strain.
+
+        See Also
+        --------
+        xeddy.OkuboWeiss : The criterion that finds eddies from W.
+
+        References
+        ----------
+        Okubo (1970), doi:10.1016/0011-7471(70)90059-8. Weiss (1991), doi:10.1016/0167-2789(91)90088-Q.
 
         Examples
         --------
+        The share of the area in which W is below -0.2 standard deviations, the usual threshold for an eddy:
+
         >>> import xeddy
-        >>> xeddy.tutorial.altimetry().eddy.okubo_weiss().dims
-        ('time', 'latitude', 'longitude')
+        >>> w = xeddy.tutorial.ensemble(members=1, days=1, size=32).eddy.okubo_weiss()
+        >>> round(float((w < -0.2 * w.std()).mean()), 2)
+        0.28
         """
-        return self._gradient("okubo_weiss")
+        return self._gradient_field("okubo_weiss")
 
     def vorticity(self) -> xr.DataArray:
-        """dv/dx - du/dy in s^-1, with the sphere's metric terms, on the Dataset's own dims.
+        """Compute the relative vorticity, dv/dx - du/dy, with the metric terms of a curved grid.
+
+        Returns
+        -------
+        xarray.DataArray
+            The vorticity in s^-1 on the Dataset's own dims, with NaN on land. It is positive anticlockwise.
+
+        See Also
+        --------
+        strain : The rate at which the flow deforms.
 
         Examples
         --------
+        The greatest Rossby number, where the Coriolis parameter is 1e-4 per second:
+
         >>> import xeddy
-        >>> xeddy.tutorial.ensemble().eddy.vorticity().units
-        's-1'
+        >>> vorticity = xeddy.tutorial.ensemble(members=1, days=1, size=32).eddy.vorticity()
+        >>> round(float(abs(vorticity).max()) / 1e-4, 2)
+        0.05
         """
-        return self._gradient("vorticity")
+        return self._gradient_field("vorticity")
 
     def strain(self, *, component: str = "total") -> xr.DataArray:
-        """The strain rate in s^-1: "normal" (du/dx - dv/dy), "shear" (dv/dx + du/dy) or their "total" norm.
+        """Compute the strain rate, with the metric terms of a curved grid.
+
+        Parameters
+        ----------
+        component : {"total", "normal", "shear"}, default "total"
+            The normal strain is du/dx - dv/dy, and the shear strain is dv/dx + du/dy, along the grid's axes. The
+            total is the square root of the sum of their squares.
+
+        Returns
+        -------
+        xarray.DataArray
+            The strain rate in s^-1 on the Dataset's own dims, with NaN on land.
+
+        See Also
+        --------
+        okubo_weiss : The balance of strain and vorticity.
 
         Examples
         --------
+        The mean strain rate, per day:
+
         >>> import xeddy
-        >>> bool(xeddy.tutorial.ensemble().eddy.strain().min() >= 0)
-        True
+        >>> strain = xeddy.tutorial.ensemble(members=1, days=1, size=32).eddy.strain()
+        >>> round(float(strain.mean()) * 86400, 2)
+        0.11
         """
         one_of(component, "component", ("total", "normal", "shear"))
-        return self._gradient("strain" if component == "total" else f"{component}_strain")
+        return self._gradient_field("strain" if component == "total" else f"{component}_strain")
 
     def geostrophic_velocity(self) -> xr.Dataset:
-        """u = -(g / f) d(ssh)/dy and v = (g / f) d(ssh)/dx in m/s, on the Dataset's own dims.
+        """Compute the geostrophic velocity from the sea surface height.
 
-        They point along the grid's axes, and are NaN within 5 degrees of the equator.
+        It is u = -(g / f) d(ssh)/dy and v = (g / f) d(ssh)/dx, with gravity g and the Coriolis parameter f.
+
+        Returns
+        -------
+        xarray.Dataset
+            `u` and `v` along the grid's axes, in m/s on the Dataset's own dims. They are NaN on land and within 5
+            degrees of the equator.
+
+        Raises
+        ------
+        xeddy.InputError
+            If there is no height, or the grid is a plane with no latitude.
+
+        See Also
+        --------
+        stream_function : Go the other way, from the velocity to a scalar field.
 
         Examples
         --------
-        >>> import xeddy
-        >>> list(xeddy.tutorial.altimetry().eddy.geostrophic_velocity().data_vars)
-        ['u', 'v']
+        The greatest speed, in m/s:
+
+        >>> import numpy as np, xeddy
+        >>> velocity = xeddy.tutorial.altimetry(days=1, size=40).eddy.geostrophic_velocity()
+        >>> round(float(np.hypot(velocity.u, velocity.v).max()), 2)
+        0.42
         """
         from xeddy.diagnostics.geostrophy import geostrophic_velocity
 
-        reading = self._reading()
+        reading = self._read_fields()
         velocity = geostrophic_velocity(reading.ensemble)
-        return self._on_own_dims(
-            xr.Dataset({name: reading.restore(velocity[name]) for name in "uv"}, attrs=velocity.attrs)
-        )
+        components = {name: reading.restore(velocity[name]) for name in ("u", "v")}
+        return self._computed_unless_lazy(xr.Dataset(components, attrs=velocity.attrs))
 
     def stream_function(self) -> xr.DataArray:
-        """The psi in m2/s whose u = -dpsi/dy and v = dpsi/dx fit the velocity best, on the Dataset's own dims.
+        """Fit a stream function psi to the velocity, so that u = -dpsi/dy and v = dpsi/dx as nearly as can be.
 
-        Coasts, islands and gaps need no special care, and each basin has the mean 0. The coordinate `divergent_share`
-        holds each frame's share of the kinetic energy that is left out.
+        The fit is by least squares and needs no boundary condition, so coasts, islands and gaps need no special care.
+
+        Returns
+        -------
+        xarray.DataArray
+            The stream function in m2/s on the Dataset's own dims, with NaN on land. Its mean over each connected
+            basin is 0. The coordinate `divergent_share` holds the share of each frame's kinetic energy that it leaves
+            out: the divergent flow, and any net flow around a periodic domain.
+
+        Raises
+        ------
+        xeddy.InputError
+            If the grid has more than four million cells.
+
+        See Also
+        --------
+        xeddy.SSHContour : The criterion that finds eddies as closed contours, also from currents alone.
 
         Examples
         --------
-        >>> import xeddy
-        >>> currents = xeddy.tutorial.ensemble().eddy.standardize()[["u", "v"]]
-        >>> bool(currents.eddy.stream_function().divergent_share.max() < 0.01)
-        True
+        From the currents alone, it gives back the stream function that they came from:
+
+        >>> import xarray as xr, xeddy
+        >>> ensemble = xeddy.tutorial.ensemble(members=1, days=1, size=32).eddy.standardize()
+        >>> psi = ensemble[["u", "v"]].eddy.stream_function()
+        >>> round(float(xr.corr(psi, ensemble.psi)), 2), round(float(psi.divergent_share.max()), 2)
+        (1.0, 0.0)
         """
         from xeddy.diagnostics.stream_function import stream_function
 
-        reading = self._reading()
+        reading = self._read_fields()
         psi = stream_function(reading.ensemble)
         share = reading.restore_frames(psi["divergent_share"].variable)
-        return self._on_own_dims(reading.restore(psi).assign_coords(divergent_share=share))
-
-    def _lagrangian(self, name: str, duration: Duration) -> xr.DataArray:
-        from xeddy.diagnostics.lagrangian import lagrangian_field
-
-        reading = self._reading()
-        return self._on_own_dims(reading.restore(lagrangian_field(reading.ensemble, name, duration)))
+        return self._computed_unless_lazy(reading.restore(psi).assign_coords(divergent_share=share))
 
     def ftle(self, duration: Duration) -> xr.DataArray:
-        """The finite-time Lyapunov exponent in s^-1: ln(the flow map's greatest stretching) / |duration|.
+        """Compute the finite-time Lyapunov exponent: the rate at which neighbouring particles separate.
 
-        Particles start in every cell at every time, and a negative `duration` runs backward. The result is NaN
-        where a particle beaches, leaves, or outlasts the record. A single frame is taken as a steady flow.
+        A particle is released in every cell at every time, and carried by its member's flow. The exponent is the
+        logarithm of the greatest stretching over `duration`, divided by the length of that time. A Dataset with one
+        time is taken as a steady flow.
+
+        Parameters
+        ----------
+        duration : float or str
+            How long particles are followed, in seconds or as text such as "5 days". A negative one runs backward.
+
+        Returns
+        -------
+        xarray.DataArray
+            The exponent in s^-1 on the Dataset's own dims, at the place and time of release. It is NaN where a
+            particle runs aground, leaves the grid, or would outlast the record.
+
+        See Also
+        --------
+        lavd : How much the same particles rotate.
 
         Examples
         --------
+        The greatest exponent, per day:
+
         >>> import xeddy
-        >>> xeddy.tutorial.ensemble(members=1, days=4).eddy.ftle("2 days").units
-        's-1'
+        >>> ftle = xeddy.tutorial.ensemble(members=1, days=3, size=32).eddy.ftle("2 days")
+        >>> round(float(ftle.max()) * 86400, 1)
+        0.2
         """
-        return self._lagrangian("ftle", duration)
+        return self._lagrangian_field("ftle", duration)
 
     def lagrangian_descriptor(self, duration: Duration) -> xr.DataArray:
-        """The length in metres of each cell's trajectory over `duration`, as in `ftle`.
+        """Compute the length of the path of a particle that is released in each cell at each time.
 
-        The sum of the forward and the backward one is the function M of Mancho et al. (2013).
+        The sum of the forward and the backward length is the function M of Mancho et al. (2013). A Dataset with one
+        time is taken as a steady flow.
+
+        Parameters
+        ----------
+        duration : float or str
+            How long particles are followed, in seconds or as text such as "5 days". A negative one runs backward.
+
+        Returns
+        -------
+        xarray.DataArray
+            The length in metres on the Dataset's own dims, at the place and time of release. It is NaN where the
+            particle runs aground, leaves the grid, or would outlast the record.
+
+        See Also
+        --------
+        ftle : How fast the same particles separate.
+
+        References
+        ----------
+        Mancho et al. (2013), doi:10.1016/j.cnsns.2013.05.002.
 
         Examples
         --------
+        How many km the water has travelled in the last two days, on average:
+
         >>> import xeddy
-        >>> xeddy.tutorial.ensemble(members=1, days=4).eddy.lagrangian_descriptor("-2 days").units
-        'm'
+        >>> length = xeddy.tutorial.ensemble(members=1, days=3, size=32).eddy.lagrangian_descriptor("-2 days")
+        >>> round(float(length.mean()) / 1e3, 1)
+        5.2
         """
-        return self._lagrangian("lagrangian_descriptor", duration)
+        return self._lagrangian_field("lagrangian_descriptor", duration)
 
     def lavd(self, duration: Duration) -> xr.DataArray:
-        """The integral of |vorticity - its spatial mean| along each trajectory, in radians (Haller et al. 2016).
+        """Compute the Lagrangian-averaged vorticity deviation (LAVD), which is greatest in coherent vortices.
+
+        It is the integral of |vorticity - its spatial mean| along the path of a particle that is released in each
+        cell at each time. A Dataset with one time is taken as a steady flow.
+
+        Parameters
+        ----------
+        duration : float or str
+            How long particles are followed, in seconds or as text such as "5 days". A negative one runs backward.
+
+        Returns
+        -------
+        xarray.DataArray
+            The LAVD in radians on the Dataset's own dims, at the place and time of release. It is NaN where the
+            particle runs aground, leaves the grid, or would outlast the record.
+
+        See Also
+        --------
+        xeddy.LAVD : The criterion that finds eddies from this field.
+
+        References
+        ----------
+        Haller et al. (2016), doi:10.1017/jfm.2016.151.
 
         Examples
         --------
+        Water turns at half its vorticity, so the fastest turns by this many radians in two days:
+
         >>> import xeddy
-        >>> xeddy.tutorial.ensemble(members=1, days=4).eddy.lavd("2 days").units
-        'radian'
+        >>> lavd = xeddy.tutorial.ensemble(members=1, days=3, size=32).eddy.lavd("2 days")
+        >>> round(float(lavd.max()) / 2, 1)
+        0.4
         """
-        return self._lagrangian("lavd", duration)
+        return self._lagrangian_field("lavd", duration)
 
     def perturb(
         self,
@@ -240,28 +452,59 @@ class EddyAccessor:
         time_scale: Duration | None = None,
         seed: int | None = None,
     ) -> xr.Dataset:
-        """A lazy ensemble around one map of height, with geostrophic velocities, or of currents.
+        """Draw an ensemble around a single map of sea surface height or of currents, from its stated error.
 
-        Each member adds a Gaussian field whose standard deviation is `error` (a variable's name, or one
-        length) and whose correlation is exp(-((distance / length_scale)^2 + (lag / time_scale)^2) / 2). No
-        product states the two scales. By default the length is derived from each map's own, by latitude, and the time
-        is 7 days. The default error is the variable `err`, or else `err_sla`. A cell with no error has no data.
+        Each member adds a Gaussian random field whose standard deviation is `error`, and whose correlation is
+        exp(-((distance / length_scale)^2 + (lag / time_scale)^2) / 2). Products do not state those two scales, so the
+        ones that were assumed are logged and kept in the attributes.
 
-        An `error` in units of speed, such as "5 cm/s", is that of each component of the velocity. The Gaussian field
-        is then a stream function, so the members differ by flows with no divergence, and have no height.
+        Parameters
+        ----------
+        error : str or float, default "err"
+            The name of the variable that holds the error, or one value for everywhere, such as "2 cm" or "5 cm/s". A
+            bare number is in metres if there is a height, and otherwise in m/s. The default also finds `err_sla` and
+            similar names. An error in units of speed is that of each velocity component; the random field is then a
+            stream function, so that it adds no divergence.
+        members : int, default 50
+            The number of members to draw.
+        length_scale : float or str, optional
+            The errors' correlation length, in metres or as text. By default it is derived from each map, by latitude.
+        time_scale : float or str, optional
+            The errors' correlation time, in seconds or as text. The default is 7 days.
+        seed : int, optional
+            With a seed, a member's values depend on neither the chunks nor the number of members. By default a new
+            one is drawn, and kept in the attribute `seed`.
+
+        Returns
+        -------
+        xarray.Dataset
+            A standard ensemble on (member, time, y, x), which is always lazy. For an error of height it has `ssh` in m
+            and the geostrophic `u` and `v` in m/s, and for an error of speed only `u` and `v`. It is NaN on land, and
+            where the error is NaN.
+
+        Raises
+        ------
+        xeddy.InputError
+            If the Dataset has several members already, or the error is not found or has no units.
+
+        See Also
+        --------
+        xeddy.map_sea_level : Draw members from along-track data, which needs no stated error.
 
         Examples
         --------
+        The members' spread of height in cm west of 13°E, where the stated error is from 0.8 to 2 cm:
+
         >>> import xeddy
-        >>> xeddy.tutorial.altimetry().eddy.perturb("err", members=5, seed=0).u.shape
-        (5, 10, 80, 80)
+        >>> ensemble = xeddy.tutorial.altimetry(days=1, size=40).eddy.perturb("err", members=10, seed=0)
+        >>> round(float(ensemble.ssh.sel(x=slice(10, 13)).std("member").mean()) * 100, 1)
+        1.3
         """
         from xeddy.core.blocks import is_lazy
         from xeddy.estimation.perturbation.members import perturb
 
-        ensemble = self._reading().ensemble
         return perturb(
-            ensemble,
+            self._read_fields().ensemble,
             error=error,
             members=members,
             length_scale=length_scale,
@@ -270,56 +513,131 @@ class EddyAccessor:
             may_read=not is_lazy(self._ds),
         )
 
-    # Fields to eddies
+    # From fields to eddies
 
     def identify(self, method: Method = "okubo_weiss", *, max_eddies: int | None = None) -> xr.Dataset:
-        """The (member, time, slot) catalog of the eddies that `method` finds.
+        """Find the eddies in every member at every time.
 
-        `method` is "okubo_weiss", "ssh_contour", "vector_geometry" or "lavd"; one of their classes with its
-        parameters; or a function of one frame that returns a field which is negative, or true, inside eddies.
-        `max_eddies` is the number of slots, by default one for every 16 cells. A frame with more eddies
-        raises an error.
+        Parameters
+        ----------
+        method : str, criterion or callable, default "okubo_weiss"
+            The criterion: "okubo_weiss", "ssh_contour" (the usual one for altimetry), "vector_geometry" or "lavd". To
+            set its parameters, give an instance such as `xeddy.OkuboWeiss(threshold=-0.3)`. It may also be a function
+            that takes one (y, x) frame and returns a field that is negative, or true, inside eddies.
+        max_eddies : int, optional
+            The number of slots, which is the most eddies that a frame may have. The default is one for every 16
+            cells, and at least 64.
+
+        Returns
+        -------
+        xarray.Dataset
+            The catalog, on (member, time, slot). An unused slot has polarity 0 and NaN values.
+
+            - `core_x`, `core_y` (m) or `core_lon`, `core_lat` (degrees): the core. A projected grid gives all four.
+            - `polarity`: +1 for a cyclone, and -1 for an anticyclone.
+            - `area` (m2), `radius` (m): the area inside the outline, and the radius of a circle of that area.
+            - `vorticity` (s^-1): the relative vorticity at the core.
+            - `closed`: false if land or the grid's edge cuts the outline.
+            - `cores`: the number of cores that share the outline.
+
+            Each criterion adds variables of its own, such as `amplitude` (m) from "ssh_contour". The catalog also
+            keeps the grid's coordinates, and in `water` the cells that had data.
+
+        Raises
+        ------
+        xeddy.InputError
+            If a frame has more eddies than there are slots. A lazy catalog raises this when it is computed.
+
+        See Also
+        --------
+        boundaries : The same catalog with the outlines.
+        track : The same catalog with the eddies linked through time.
+        to_dataframe : A catalog as a table, with no unused slots.
 
         Examples
         --------
+        The radius in km and the amplitude in cm of the strongest eddy:
+
         >>> import xeddy
-        >>> xeddy.tutorial.ensemble().eddy.identify().radius.dims
-        ('member', 'time', 'slot')
+        >>> catalog = xeddy.tutorial.altimetry(days=1, size=40).eddy.identify("ssh_contour")
+        >>> strongest = catalog.isel(catalog.amplitude.argmax(...))
+        >>> round(float(strongest.radius) / 1e3), round(float(strongest.amplitude) * 100)
+        (83, 12)
         """
         from xeddy.detection.identification import identify
 
-        return self._result(identify(self._reading().ensemble, method, max_eddies=max_eddies))
+        return self._finish(identify(self._read_fields().ensemble, method, max_eddies=max_eddies))
 
     def mask(self, method: Method = "okubo_weiss") -> xr.DataArray:
-        """(member, time, y, x): +1 inside cyclones, -1 inside anticyclones and 0 elsewhere.
+        """Mark the grid cells that lie inside eddies.
+
+        Parameters
+        ----------
+        method : str, criterion or callable, default "okubo_weiss"
+            The criterion, as in `identify`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Integers on (member, time, y, x): +1 inside cyclones, -1 inside anticyclones, and 0 elsewhere, land too.
+
+        See Also
+        --------
+        occupancy : The share of the members in which each cell is inside an eddy.
 
         Examples
         --------
+        The share of the area that cyclones cover:
+
         >>> import xeddy
-        >>> int(xeddy.tutorial.ensemble().eddy.mask().min())
-        -1
+        >>> mask = xeddy.tutorial.ensemble(members=1, days=1, size=32).eddy.mask()
+        >>> round(float((mask == 1).mean()), 2)
+        0.15
         """
         from xeddy.detection.identification import mask
 
-        return self._result(mask(self._reading().ensemble, method))
+        return self._finish(mask(self._read_fields().ensemble, method))
 
     def boundaries(
         self, method: Method = "okubo_weiss", *, max_eddies: int | None = None, vertices: int = 64
     ) -> xr.Dataset:
-        """The catalog with closed outlines: `boundary_x` and `boundary_y`, or `boundary_lon` and `boundary_lat`.
+        """Find the eddies in every member at every time, and keep their outlines.
 
-        An outline lies unbroken around its core, so it may run past a periodic edge or the longitude seam.
+        Parameters
+        ----------
+        method : str, criterion or callable, default "okubo_weiss"
+            The criterion, as in `identify`.
+        max_eddies : int, optional
+            The number of slots, as in `identify`.
+        vertices : int, default 64
+            The number of points on each outline, from 4 to 4096. The last one repeats the first.
+
+        Returns
+        -------
+        xarray.Dataset
+            The catalog of `identify`, and on (member, time, slot, vertex) either `boundary_x` and `boundary_y` in
+            metres or `boundary_lon` and `boundary_lat` in degrees. "ssh_contour" adds the contour of greatest speed as
+            `speed_contour_*`. An outline lies unbroken around its core, so it may run past a periodic edge or the
+            longitude seam.
+
+        See Also
+        --------
+        to_geojson : Write the outlines for a GIS.
 
         Examples
         --------
+        The southern and northern ends of the largest eddy:
+
         >>> import xeddy
-        >>> xeddy.tutorial.altimetry().eddy.boundaries().boundary_lon.dims
-        ('member', 'time', 'slot', 'vertex')
+        >>> catalog = xeddy.tutorial.altimetry(days=1, size=40).eddy.boundaries("ssh_contour")
+        >>> latitudes = catalog.boundary_lat.isel(catalog.radius.argmax(...))
+        >>> round(float(latitudes.min()), 1), round(float(latitudes.max()), 1)
+        (-39.9, -37.7)
         """
         from xeddy.detection.identification import identify
 
         vertices = whole_number(vertices, "vertices", minimum=4, maximum=4096)
-        return self._result(identify(self._reading().ensemble, method, max_eddies=max_eddies, vertices=vertices))
+        return self._finish(identify(self._read_fields().ensemble, method, max_eddies=max_eddies, vertices=vertices))
 
     def track(
         self,
@@ -331,46 +649,64 @@ class EddyAccessor:
         min_overlap: float | None = None,
         max_eddies: int | None = None,
     ) -> xr.Dataset:
-        """The catalog with `track`, `lifetime`, `age` (both in days) and `censored`, from fields or a catalog.
+        """Link each member's eddies through time, starting from fields or from a catalog.
 
-        Links are one-to-one and within one polarity. A track is censored where its start or its end went unseen.
+        Links are one-to-one, and join eddies of the same polarity. Any tracks that a catalog has are replaced.
 
         Parameters
         ----------
-        method, max_eddies
-            As in `identify`, where the Dataset holds fields.
-        max_distance
-            How far a core may move per day of elapsed time: 10 km by default, or 40 km linking by overlap. A link may
-            always span two cells.
-        max_gap
-            How many steps in a row an eddy may go unseen.
-        linking, min_overlap
-            "overlap" links outlines that share `min_overlap` (0.05) or more of their union. It adds `split_from`,
-            `merged_into`, `splits` and `merges`; see `events`.
+        method : str, criterion or callable, optional
+            The criterion, as in `identify`. It is for fields only, and the default is "okubo_weiss".
+        max_distance : float or str, optional
+            How far a core may move in a day, in metres or as text. The default is 10 km, or 40 km when linking by
+            overlap. A link may always span two cells.
+        max_gap : int, default 0
+            The number of time steps in a row for which an eddy may go unseen.
+        linking : {"distance", "overlap"}, default "distance"
+            Link the nearest cores, or the outlines that overlap most. Overlap also finds splits and merges, and needs
+            fields or a catalog from `boundaries`.
+        min_overlap : float, optional
+            The share of their union that two outlines must have in common. It is for overlap only, and the default is
+            0.05.
+        max_eddies : int, optional
+            The number of slots, as in `identify`. It is for fields only.
+
+        Returns
+        -------
+        xarray.Dataset
+            The catalog of `identify`, with more variables on (member, time, slot):
+
+            - `track`: the track's number within its member, and -1 in an unused slot.
+            - `lifetime`, `age` (days): from the track's first time to its last, and to this one.
+            - `start_censored`, `end_censored`, `censored`: whether its start, its end, or either was not seen.
+            - `split_from`, `merged_into` (by overlap): the track that it split off or merges into, or -1.
+            - `splits`, `merges` (by overlap): whether another ever splits off it, and whether it ever merges with one.
+
+        See Also
+        --------
+        survival : How long the eddies live, allowing for censored tracks.
+        histories : A table of the tracks that the members agree on.
+        events : A table of the splits and merges.
 
         Examples
         --------
+        The number of tracks in a record of ten days, and their median lifetime in days:
+
         >>> import xeddy
-        >>> float(xeddy.tutorial.ensemble(days=20).eddy.track().lifetime.max())
-        19.0
+        >>> tracks = xeddy.tutorial.ensemble(members=1, days=10, size=32).eddy.track(max_gap=1)
+        >>> lifetimes = tracks.eddy.to_dataframe().groupby("track").lifetime.first()
+        >>> len(lifetimes), float(lifetimes.median())
+        (20, 9.0)
         """
-        from xeddy.core.kinds import holds_eddies
-        from xeddy.detection.identification import VERTICES, identify
+        from xeddy.tracking.from_fields import catalog_to_track
         from xeddy.tracking.tracks import track
 
-        catalog = self._ds
-        if not holds_eddies(catalog):
-            catalog = identify(
-                self._reading().ensemble,
-                method or "okubo_weiss",
-                max_eddies=max_eddies,
-                vertices=VERTICES if linking == "overlap" else None,
-            )
-        elif method is not None or max_eddies is not None:
-            raise InputError("This is a catalog already, so method= and max_eddies= cannot apply. Drop them.")
-        return self._result(
+        catalog = catalog_to_track(self._ds, method, max_eddies=max_eddies, linking=linking)
+        return self._finish(
             track(catalog, max_distance=max_distance, max_gap=max_gap, linking=linking, min_overlap=min_overlap)
         )
+
+    # From catalogs to catalogs and statistics
 
     def select(
         self,
@@ -383,22 +719,50 @@ class EddyAccessor:
         min_radius: Length | None = None,
         min_amplitude: float | str | None = None,
     ) -> xr.Dataset:
-        """The part of a catalog that meets all of these. Every statistic of it is right, base rates too.
+        """Keep the eddies of a catalog that meet all the conditions given.
 
-        `region` is (west, east, south, north), in degrees, or in lengths on a plane or a map. It keeps the eddies
-        whose cores lie inside, and cuts the grid. A bare `min_lifetime` counts days, as `lifetime` does. Tracks keep
-        their whole lifetimes, whatever part of them is left.
+        Use this rather than `where` to choose a region. It cuts the grid too, so that base rates stay right.
+
+        Parameters
+        ----------
+        region : tuple, optional
+            The (west, east, south, north) bounds within which cores must lie: in degrees, or as lengths on a plane or
+            a projected grid.
+        start, end : str or datetime, optional
+            The first and the last time to keep.
+        polarity : {"cyclonic", "anticyclonic", 1, -1}, optional
+            The polarity to keep.
+        min_lifetime : float or str, optional
+            The shortest lifetime, in days or as text. It needs a catalog with tracks.
+        min_radius : float or str, optional
+            The smallest radius, in metres or as text.
+        min_amplitude : float or str, optional
+            The smallest amplitude, in the unit of `amplitude` or as text such as "2 cm". It needs a catalog from
+            "ssh_contour" or from an atlas.
+
+        Returns
+        -------
+        xarray.Dataset
+            The catalog, with the slots of all other eddies emptied. A track keeps its whole lifetime, however little
+            of it is left.
+
+        See Also
+        --------
+        xeddy.concat : Join catalogs along members or time.
 
         Examples
         --------
+        The number of eddies, and of those that are cyclones with a radius of 40 km or more:
+
         >>> import xeddy
-        >>> tracks = xeddy.tutorial.altimetry().eddy.track("ssh_contour")
-        >>> bool(tracks.eddy.select(region=(10, 15, -42, -37), min_lifetime=5).core_lon.max() <= 15)
-        True
+        >>> catalog = xeddy.tutorial.altimetry(days=1, size=40).eddy.identify("ssh_contour")
+        >>> large_cyclones = catalog.eddy.select(polarity="cyclonic", min_radius="40 km")
+        >>> catalog.eddy.count().item(), large_cyclones.eddy.count().item()
+        (11.0, 3.0)
         """
         from xeddy.statistics.selection import select
 
-        part = select(
+        selection = select(
             self._ds,
             region=region,
             start=start,
@@ -408,56 +772,112 @@ class EddyAccessor:
             min_radius=min_radius,
             min_amplitude=min_amplitude,
         )
-        return self._result(part)
-
-    # Catalogs to statistics
+        return self._finish(selection)
 
     def count(self, polarity: int | str | None = None) -> xr.DataArray:
-        """(member, time): the number of cores, of one `polarity` ("cyclonic" or "anticyclonic") or of both.
+        """Count the eddies of a catalog in each member at each time.
 
-        It is NaN where a member has no data, so that a mean over members leaves that member out.
+        Parameters
+        ----------
+        polarity : {"cyclonic", "anticyclonic", 1, -1}, optional
+            Use only the eddies of this polarity. The default is both.
+
+        Returns
+        -------
+        xarray.DataArray
+            The number of cores on (member, time). It is NaN in a frame with no data, so that a mean over members
+            leaves that frame out.
+
+        See Also
+        --------
+        census : Count the eddies by place.
 
         Examples
         --------
+        The number of cyclones in each member:
+
         >>> import xeddy
-        >>> xeddy.tutorial.ensemble().eddy.identify().eddy.count().dims
-        ('member', 'time')
+        >>> catalog = xeddy.tutorial.ensemble(members=5, days=1, size=32).eddy.identify()
+        >>> catalog.eddy.count("cyclonic").sel(time="2020-06-01").values.tolist()
+        [7.0, 10.0, 10.0, 10.0, 8.0]
         """
         from xeddy.statistics.counts import count
 
-        return self._result(count(self._ds, polarity=polarity))
+        return self._finish(count(self._ds, polarity=polarity))
 
     def probability(self, radius: Length | None = None, *, polarity: int | str | None = None) -> xr.DataArray:
-        """(time, y, x): the share of members with a core within `radius` (Covington et al., arXiv:2405.12342).
+        """Map the probability of an eddy: the share of a catalog's members that have a core near each cell.
 
-        `radius` defaults to the larger of 10 km and 1.5 cells. A member with no data in a cell is left out there.
-        The coordinate `base_rate` is the area mean at each time: what a point scores by chance.
+        Parameters
+        ----------
+        radius : float or str, optional
+            How near the core must be, in metres or as text. The default is the larger of 10 km and 1.5 cells.
+        polarity : {"cyclonic", "anticyclonic", 1, -1}, optional
+            Use only the eddies of this polarity. The default is both.
+
+        Returns
+        -------
+        xarray.DataArray
+            The probability on (time, y, x), from 0 to 1. It is NaN where no member has data, as on land. The
+            coordinate `base_rate` is its mean over the water at each time. A probability near that says nothing.
+
+        See Also
+        --------
+        occupancy : The probability of being anywhere inside an eddy.
+        occurrence : The probability at one place, with each member's eddy there.
+
+        References
+        ----------
+        Covington et al., arXiv:2405.12342.
 
         Examples
         --------
+        The highest probability, and what a place scores by chance:
+
         >>> import xeddy
-        >>> chance = xeddy.tutorial.ensemble().eddy.identify().eddy.probability(radius="10 km")
-        >>> float(chance.max()), chance.base_rate.dims
-        (1.0, ('time',))
+        >>> catalog = xeddy.tutorial.ensemble(members=5, days=1, size=32).eddy.identify()
+        >>> probability = catalog.eddy.probability("20 km")
+        >>> float(probability.max()), round(probability.base_rate.item(), 2)
+        (1.0, 0.14)
         """
         from xeddy.statistics.probability import probability
 
-        return self._result(probability(self._ds, radius=radius, polarity=polarity))
+        return self._finish(probability(self._ds, radius=radius, polarity=polarity))
 
     def occupancy(self, polarity: int | str | None = None) -> xr.DataArray:
-        """(time, y, x): the share of members in which the cell is inside an eddy, with its `base_rate`.
+        """Map the share of a catalog's members in which each cell is inside an eddy.
 
-        Inside means inside the outline where the catalog has outlines, and otherwise inside the circle of `radius`.
+        Inside means inside the outline if the catalog is from `boundaries`, and otherwise inside the circle of the
+        eddy's radius.
+
+        Parameters
+        ----------
+        polarity : {"cyclonic", "anticyclonic", 1, -1}, optional
+            Use only the eddies of this polarity. The default is both.
+
+        Returns
+        -------
+        xarray.DataArray
+            The share on (time, y, x), from 0 to 1. It is NaN where no member has data, as on land. The coordinate
+            `base_rate` is its mean over the water at each time.
+
+        See Also
+        --------
+        probability : The probability of a core nearby.
+        colocate : The same share at points in space and time.
 
         Examples
         --------
+        The share of the area that is inside an eddy in most members:
+
         >>> import xeddy
-        >>> float(xeddy.tutorial.ensemble().eddy.boundaries().eddy.occupancy("cyclonic").max())
-        1.0
+        >>> catalog = xeddy.tutorial.ensemble(members=5, days=1, size=32).eddy.boundaries()
+        >>> round(float((catalog.eddy.occupancy() > 0.5).mean()), 2)
+        0.28
         """
         from xeddy.statistics.occupancy import occupancy
 
-        return self._result(occupancy(self._ds, polarity=polarity))
+        return self._finish(occupancy(self._ds, polarity=polarity))
 
     def occurrence(
         self,
@@ -470,44 +890,103 @@ class EddyAccessor:
         radius: Length | None = None,
         polarity: int | str | None = None,
     ) -> xr.Dataset:
-        """The `probability` of a core within `radius` of one place, at one `time` or at all.
+        """Give the probability of an eddy at one place, and each member's nearest eddy there.
 
-        For each member it also gives `has_data`, `found`, and the `distance` and variables of the nearest such core.
-        Members with no data at the place are left out, so on land the probability is NaN.
+        Parameters
+        ----------
+        x, y : float or str, optional
+            The place on a plane or a projected grid, in metres or as text.
+        lon, lat : float, optional
+            The place on the Earth in degrees east and north, instead of `x` and `y`.
+        time : str or datetime, optional
+            Use only the catalog's time that is nearest to this. By default every time is used.
+        radius : float or str, optional
+            How near the core must be, in metres or as text. The default is the larger of 10 km and 1.5 cells.
+        polarity : {"cyclonic", "anticyclonic", 1, -1}, optional
+            Use only the eddies of this polarity. The default is both.
+
+        Returns
+        -------
+        xarray.Dataset
+            These variables, which have no time dim if `time` is given:
+
+            - `probability` (time): the share of members with such a core. It is NaN if none has data, as on land.
+            - `has_data`, `found` (member, time): whether the member has data at the place, and such a core.
+            - `distance` (member, time): from the place to the nearest such core in metres, or NaN if there is none.
+            - The catalog's variables for that eddy, such as `radius`. With no eddy they are as in an unused slot.
+
+        Raises
+        ------
+        xeddy.InputError
+            If the place is outside the grid, or the time is outside the record.
+
+        See Also
+        --------
+        follow : The whole track of that eddy in each member.
 
         Examples
         --------
+        The probability of an eddy near a mooring, and its median radius in km:
+
         >>> import xeddy
-        >>> tracks = xeddy.tutorial.ensemble().eddy.track()
-        >>> tracks.eddy.occurrence(x="200 km", y="100 km", time="2020-06-10").lifetime.dims
-        ('member',)
+        >>> catalog = xeddy.tutorial.ensemble(members=5, days=1, size=32).eddy.identify()
+        >>> mooring = catalog.eddy.occurrence(x="295 km", y="140 km", time="2020-06-01", radius="20 km")
+        >>> float(mooring.probability), round(float(mooring.radius.median()) / 1e3)
+        (0.8, 30)
         """
         from xeddy.statistics.occurrence import occurrence
 
-        found = occurrence(self._ds, x=x, y=y, lon=lon, lat=lat, time=time, radius=radius, polarity=polarity)
-        return self._result(found)
+        return self._finish(
+            occurrence(self._ds, x=x, y=y, lon=lon, lat=lat, time=time, radius=radius, polarity=polarity)
+        )
 
     def consensus(self, radius: Length | None = None, *, min_probability: float = 0.5) -> xr.Dataset:
-        """(time, slot): the eddies that at least `min_probability` of the members have within `radius`.
+        """Group the members' cores into the eddies that enough of the members agree on.
 
-        A member gives at most one core to an eddy, and a core belongs to at most one. Each eddy has its
-        mean position, `probability`, `position_spread`, and the median of the members' values, with the 5% and 95%
-        quantiles (`_q05`, `_q95`) of sizes and lifetime. Its outline, where the catalog has them, is that of the most
-        typical member. With tracks it has an `eddy_id`, which names one eddy through time.
+        A member gives at most one core to an eddy, and a core belongs to at most one eddy. Members that have nothing
+        in common agree on some eddies too, so look at `significant`.
 
-        Unrelated members agree on many eddies too. `chance` is the share of them that would have such a core there,
-        and `significant` marks the eddies whose agreement is beyond chance, with false discoveries held to 5%.
+        Parameters
+        ----------
+        radius : float or str, optional
+            How near to an eddy a member's core must be, in metres or as text. The default is the larger of 10 km and
+            1.5 cells.
+        min_probability : float, default 0.5
+            The smallest share of the members that must have an eddy.
+
+        Returns
+        -------
+        xarray.Dataset
+            A catalog on (time, slot), with each time's most probable eddies first:
+
+            - `core_*`, `position_spread` (m): the mean of the members' cores, and their rms distance from it.
+            - `probability`, `members`: the share and the number of the members that have the eddy.
+            - `chance`: the share that would have such a core there if the members were unrelated.
+            - `significant`: whether the agreement is beyond chance, with false discoveries held to 5% at each time.
+            - The members' median of `radius` and of their other values, in the catalog's units. Areas, radii,
+              amplitudes and lifetimes also have the 5% and 95% quantiles, as in `radius_q05` and `radius_q95`.
+            - `boundary_*`, if the catalog has outlines: that of the most typical member, moved to the mean core.
+            - `eddy_id` and `censored_share`, if the catalog has tracks: a number that names the eddy through time,
+              and the share of its members whose lifetime is only a lower bound.
+
+        See Also
+        --------
+        histories : One row for the whole life of each of these eddies.
+        follow : One of these eddies through time, in every member.
 
         Examples
         --------
+        The number of eddies that four of five members have, and the 5-95% range of the first one's radius in km:
+
         >>> import xeddy
-        >>> likely = xeddy.tutorial.ensemble().eddy.track().eddy.consensus(min_probability=0.8)
-        >>> float(likely.probability.min())
-        0.8
+        >>> catalog = xeddy.tutorial.ensemble(members=5, days=1, size=32).eddy.identify()
+        >>> eddies = catalog.eddy.consensus(min_probability=0.8).eddy.to_dataframe()
+        >>> len(eddies), round(eddies.radius_q05[0] / 1e3), round(eddies.radius_q95[0] / 1e3)
+        (14, 31, 33)
         """
         from xeddy.statistics.consensus import consensus
 
-        return self._result(consensus(self._ds, radius=radius, min_probability=min_probability))
+        return self._finish(consensus(self._ds, radius=radius, min_probability=min_probability))
 
     def follow(
         self,
@@ -522,175 +1001,413 @@ class EddyAccessor:
         eddy_id: int | None = None,
         min_probability: float = 0.5,
     ) -> xr.Dataset:
-        """(member, time): one eddy's whole track in each member, with NaN where it does not exist.
+        """Give one eddy's whole track in each member of a tracked catalog.
 
-        Choose it by a place and a time, which takes each member's nearest core within `radius`. Or give the `eddy_id`
-        of a consensus, with that consensus's `radius` and `min_probability`, which takes each member's track that is
-        part of it longest. `probability` is the share of members that have it at each time. `birth` and `death` are
-        each member's first and last time of it, which are only bounds where it is censored.
+        Choose the eddy either by a place and a time, which takes the track of each member's nearest core, or by
+        `eddy_id`, which takes each member's track that is part of that eddy for longest.
+
+        Parameters
+        ----------
+        x, y : float or str, optional
+            The place on a plane or a projected grid, in metres or as text.
+        lon, lat : float, optional
+            The place on the Earth in degrees east and north, instead of `x` and `y`.
+        time : str or datetime, optional
+            The time at which the eddy is at that place. A catalog with one time needs none.
+        radius : float or str, optional
+            How near to the place the core must be, in metres or as text. With `eddy_id`, give the radius of that
+            consensus. The default is the larger of 10 km and 1.5 cells.
+        polarity : {"cyclonic", "anticyclonic", 1, -1}, optional
+            Look only for this polarity at the place. The default is both.
+        eddy_id : int, optional
+            The eddy's id in `consensus` or `histories` of this catalog.
+        min_probability : float, default 0.5
+            With `eddy_id`, give the value of that consensus, since the ids depend on it.
+
+        Returns
+        -------
+        xarray.Dataset
+            These variables:
+
+            - `found` (member, time): whether the member has the eddy at that time.
+            - The catalog's variables on (member, time), such as `radius`. They are NaN where the member does not have
+              the eddy, so flags and ids are floats here.
+            - `probability` (time): the share of members that have the eddy.
+            - `birth`, `death` (member): the track's first and last time, which are only bounds if it is censored. On a
+              model calendar they are in days from the catalog's first time.
+
+        See Also
+        --------
+        histories : The ids of all the eddies, with a summary of each.
+        xeddy.plot.methods.PlotMethods.follow : Draw this result.
 
         Examples
         --------
+        The eddy's probability on each day, and its lifetime in each member:
+
         >>> import xeddy
-        >>> one = xeddy.tutorial.ensemble().eddy.track().eddy.follow(eddy_id=0)
-        >>> one.radius.dims, one.probability.dims, one.birth.dims
-        (('member', 'time'), ('time',), ('member',))
+        >>> tracks = xeddy.tutorial.ensemble(members=5, days=5, size=32).eddy.track()
+        >>> eddy = tracks.eddy.follow(x="295 km", y="140 km", time="2020-06-01")
+        >>> eddy.probability.values.tolist()
+        [0.8, 0.8, 0.8, 0.8, 0.8]
+        >>> eddy.lifetime.max("time").values.tolist()
+        [4.0, 4.0, 4.0, 4.0, nan]
         """
         from xeddy.statistics.following import follow
 
         place = {"x": x, "y": y, "lon": lon, "lat": lat, "time": time, "polarity": polarity}
-        return self._result(follow(self._ds, eddy_id=eddy_id, radius=radius, min_probability=min_probability, **place))
+        return self._finish(follow(self._ds, eddy_id=eddy_id, radius=radius, min_probability=min_probability, **place))
 
     def census(self, bin_size: Length | None = None, *, polarity: int | str | None = None) -> xr.Dataset:
-        """(member, y, x) maps of `frequency`, `births`, `deaths`, `propagation_u` and `propagation_v`.
+        """Map where the eddies of a tracked catalog are found, are born and die, and which way they move.
 
-        Bins are about `bin_size` wide, 4 cells by default, and NaN on land. A track's censored start or end is no
-        birth or death.
+        Parameters
+        ----------
+        bin_size : float or str, optional
+            The side of the map's bins, in metres or as text. It is rounded to whole cells, and the default is 4 cells.
+        polarity : {"cyclonic", "anticyclonic", 1, -1}, optional
+            Use only the eddies of this polarity. The default is both.
+
+        Returns
+        -------
+        xarray.Dataset
+            Maps of the whole record on (member, y, x), with NaN in bins that have no data:
+
+            - `frequency`: the mean number of cores in the bin at one time.
+            - `births`, `deaths`: the number of tracks that begin and end there. A censored start or end is not counted.
+            - `propagation_u`, `propagation_v` (m/s): the cores' mean velocity, east and north, or along x and y on a
+              plane. They are also NaN where no core was followed to the next time.
+
+        See Also
+        --------
+        count : Count the eddies by time.
 
         Examples
         --------
+        The number of eddies that are born in each member:
+
         >>> import xeddy
-        >>> xeddy.tutorial.ensemble().eddy.track().eddy.census("50 km").births.shape
-        (10, 8, 8)
+        >>> census = xeddy.tutorial.ensemble(members=5, days=5, size=32).eddy.track().eddy.census("100 km")
+        >>> census.births.sum(["y", "x"]).values.tolist()
+        [2.0, 0.0, 2.0, 2.0, 4.0]
         """
         from xeddy.statistics.census import census
 
-        return self._result(census(self._ds, bin_size=bin_size, polarity=polarity))
+        return self._finish(census(self._ds, bin_size=bin_size, polarity=polarity))
 
     def distribution(
         self, variable: str = "lifetime", *, bins: Sequence[float] | None = None, polarity: int | str | None = None
     ) -> xr.DataArray:
-        """(member, bin): how many tracks have each "lifetime", or how many eddies each "radius" or other value.
+        """Make each member's histogram of lifetime, radius or another variable of a catalog.
 
-        `bins` holds lower edges, in the variable's units; the last bin has no upper edge. Every track that is
-        present counts once, and a censored one at its lower bound, so use `survival` to say how long eddies live.
+        For "lifetime" each track counts once, and a censored one counts at its lower bound, so use `survival` to say
+        how long eddies live. For any other variable, an eddy counts once at each of its times.
+
+        Parameters
+        ----------
+        variable : str, default "lifetime"
+            The name of a variable that has one value for each eddy.
+        bins : sequence of float, optional
+            The bins' lower edges, ascending and in the variable's unit: days for a lifetime, metres for a radius. The
+            last bin has no upper edge, and values below the first are not counted. Only "lifetime", "radius",
+            "speed_radius" and "area" have a default, of 41 bins that suit the record or the grid.
+        polarity : {"cyclonic", "anticyclonic", 1, -1}, optional
+            Use only the eddies of this polarity. The default is both.
+
+        Returns
+        -------
+        xarray.DataArray
+            The number of tracks or of eddies on (member, bin). The coordinate `bin` holds the lower edges.
+
+        See Also
+        --------
+        survival : The distribution of lifetimes, allowing for censored tracks.
 
         Examples
         --------
+        The members' mean number of eddies with a radius under 20 km, from 20 to 30 km, and of 30 km or more:
+
         >>> import xeddy
-        >>> lifetimes = xeddy.tutorial.ensemble().eddy.track().eddy.distribution(bins=[0, 5, 10])
-        >>> lifetimes.quantile([0.05, 0.95], "member").shape
-        (2, 3)
+        >>> catalog = xeddy.tutorial.ensemble(members=5, days=1, size=32).eddy.identify()
+        >>> catalog.eddy.distribution("radius", bins=[0, 20e3, 30e3]).mean("member").values.tolist()
+        [4.2, 6.2, 7.8]
         """
         from xeddy.statistics.distributions import distribution
 
-        return self._result(distribution(self._ds, variable, bins=bins, polarity=polarity))
+        return self._finish(distribution(self._ds, variable, bins=bins, polarity=polarity))
 
     def survival(self, polarity: int | str | None = None) -> xr.DataArray:
-        """(member, lifetime): the share of eddies that outlive each lifetime, in days (Kaplan and Meier 1958).
+        """Estimate the share of eddies that live longer than each lifetime, from a tracked catalog.
 
-        A track whose end went unseen counts for as long as it was seen. One whose start went unseen is left out,
-        since its age is unknown. The coordinate `at_risk` holds the tracks that each value rests on. Where it is 0
-        the curve stays level, and is only an upper bound.
+        This is the Kaplan-Meier curve. A track whose end was not seen counts for as long as it was seen. One whose
+        start was not seen is left out, since its age is unknown.
+
+        Parameters
+        ----------
+        polarity : {"cyclonic", "anticyclonic", 1, -1}, optional
+            Use only the eddies of this polarity. The default is both.
+
+        Returns
+        -------
+        xarray.DataArray
+            The share on (member, lifetime), with `lifetime` in days. It is NaN for a member in which no birth was
+            seen. The coordinate `at_risk` holds the number of tracks that each value rests on. Where that is 0 the
+            curve stays level, and is only an upper bound.
+
+        See Also
+        --------
+        distribution : A plain histogram of the lifetimes.
+
+        References
+        ----------
+        Kaplan and Meier (1958), doi:10.1080/01621459.1958.10501452.
 
         Examples
         --------
+        The share of new eddies that live longer than three days:
+
         >>> import xeddy
-        >>> xeddy.tutorial.ensemble().eddy.track().eddy.survival().mean("member").dims
-        ('lifetime',)
+        >>> tracks = xeddy.tutorial.ensemble(members=5, days=10, size=32).eddy.track()
+        >>> round(float(tracks.eddy.survival().sel(lifetime=3).mean("member")), 2)
+        0.85
         """
         from xeddy.statistics.lifetimes import survival
 
-        return self._result(survival(self._ds, polarity=polarity))
+        return self._finish(survival(self._ds, polarity=polarity))
 
     def composite(
         self, field: xr.DataArray, *, extent: float = 2.0, size: int = 41, tolerance: Duration | None = None
     ) -> xr.Dataset:
-        """(member, polarity, y, x): the `mean` of `field` around the cores, out to `extent` radii, and its `samples`.
+        """Average a field around the cores of a catalog, with distances scaled by each eddy's radius.
 
-        The field may be on another grid, and has the catalog's members or no such dim. Each time of the catalog takes
-        the field's nearest, which must lie within half of the field's step. Given a `tolerance`, it must lie within
-        that instead, and times that have none are left out.
+        Parameters
+        ----------
+        field : xarray.DataArray
+            Any gridded quantity, such as a temperature. It may be on another grid. It has the catalog's members or no
+            member dim, and one with no time dim holds at all times.
+        extent : float, default 2.0
+            How far the composite reaches from the core along each axis, in radii.
+        size : int, default 41
+            The number of points along each side of the composite.
+        tolerance : float or str, optional
+            How far the field's nearest time may be from the catalog's, in seconds or as text. If it is given, times
+            with no match are left out with a warning. By default all must match within half of the field's time step.
+
+        Returns
+        -------
+        xarray.Dataset
+            On (member, polarity, y, x): the field's `mean` in its own unit, and in `samples` the number of eddies that
+            have a value there. The mean is NaN where that is 0. `x` and `y` are in radii, east and north of the core,
+            or along the axes of a plane.
+
+        See Also
+        --------
+        xeddy.plot.methods.PlotMethods.composite : Draw this result.
 
         Examples
         --------
+        The mean sea level in cm at the cores of cyclones, and of anticyclones:
+
         >>> import xeddy
-        >>> ds = xeddy.tutorial.altimetry()
-        >>> around = ds.eddy.identify().eddy.composite(ds.adt)["mean"].sel(x=0, y=0, member=0)
-        >>> bool(around.sel(polarity=1) < 0 < around.sel(polarity=-1))
-        True
+        >>> heights = xeddy.tutorial.altimetry(days=1, size=40)
+        >>> composite = heights.eddy.identify("ssh_contour").eddy.composite(heights.adt)
+        >>> at_core = composite["mean"].sel(member=0, x=0, y=0) * 100
+        >>> round(float(at_core.sel(polarity=1))), round(float(at_core.sel(polarity=-1)))
+        (-11, 6)
         """
         from xeddy.core.blocks import is_lazy
         from xeddy.io.grids.standard import read_field
         from xeddy.statistics.composites import composite
 
-        result = composite(
-            self._ds, read_field(field, keep_time=tolerance is not None), extent=extent, size=size, tolerance=tolerance
-        )
-        return result if is_lazy(field) else self._result(result)
+        standard_field = read_field(field, keep_time=tolerance is not None)
+        result = composite(self._ds, standard_field, extent=extent, size=size, tolerance=tolerance)
+        # A chunked field keeps the result lazy, even if the catalog is in memory.
+        return result if is_lazy(field) else self._finish(result)
 
-    # Tables and files. These compute.
+    # From catalogs to tables and files
 
     def histories(self, radius: Length | None = None, *, min_probability: float = 0.5) -> pd.DataFrame:
-        """One row for each `eddy_id` of the consensus with these options.
+        """Summarize the whole life of each eddy that the members of a tracked catalog agree on.
 
-        `first_` and `last_` give its time and place at each end, `duration` the days between, and `times` how often
-        it is in the consensus. `distance` is the length of its path. `lifetime`, `radius` and `amplitude` are medians
-        over the members, with `_q05` and `_q95`: of the lifetime of each one's main track, and of its mean over time.
+        Parameters
+        ----------
+        radius : float or str, optional
+            The radius of the `consensus`, in metres or as text. The default is the larger of 10 km and 1.5 cells.
+        min_probability : float, default 0.5
+            The smallest share of the members that must have an eddy.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each `eddy_id` of that consensus, with its `polarity` and these columns:
+
+            - `first_time`, `last_time`, `first_lon`, `last_x`, ...: when and where it enters and leaves the consensus.
+            - `duration` (days), `times`: the time between those two, and at how many times it is in the consensus.
+            - `distance` (m): the length of its path.
+            - `mean_probability`, `significant_share`: means over those times.
+            - `radius` (m), and `amplitude` if the catalog has it: the members' median of their means over time.
+            - `lifetime` (days): the members' median for the track that is part of the eddy for longest.
+            - `censored_share`: the share of those lifetimes that are only lower bounds.
+
+            Each median comes with the 5% and 95% quantiles, as in `lifetime_q05` and `lifetime_q95`.
+
+        See Also
+        --------
+        follow : One of these eddies through time, in every member.
 
         Examples
         --------
+        For how many days the largest eddy is seen, and how many km it travels:
+
         >>> import xeddy
-        >>> float(xeddy.tutorial.ensemble(days=20).eddy.track().eddy.histories().duration.max())
-        19.0
+        >>> histories = xeddy.tutorial.ensemble(members=5, days=5, size=32).eddy.track().eddy.histories()
+        >>> largest = histories.loc[histories.radius.idxmax()]
+        >>> float(largest.duration), round(largest.distance / 1e3)
+        (2.0, 2)
         """
         from xeddy.statistics.histories import histories
 
         return histories(self._ds, radius=radius, min_probability=min_probability)
 
     def colocate(self, points: Trajectories, *, tolerance: Duration | None = None, **overrides: Any) -> pd.DataFrame:
-        """The rows of `points`, in order and with their own columns, and whether each is in an eddy.
+        """Tell whether points in space and time, such as profiles or drifter fixes, lie inside a catalog's eddies.
 
-        `p_cyclone` and `p_anticyclone` are the shares of members in which it is inside one, as in `occupancy`.
-        `distance` and `distance_in_radii` are medians over members, to the nearest core. A row outside the record, off
-        the grid or on land gets NaN.
+        Inside means inside the outline if the catalog is from `boundaries`, and otherwise inside the circle of the
+        eddy's radius.
 
         Parameters
         ----------
-        points
-            A DataFrame, a file or trajectories, with a time and a place in each row.
-        tolerance
-            How far in time the nearest frame may be: by default half the catalog's step.
+        points : pandas.DataFrame, xarray.Dataset or path
+            A table or trajectories, with a time and a place in each row.
+        tolerance : float or str, optional
+            How far the catalog's nearest time may be from a point's, in seconds or as text. The default is half of the
+            catalog's time step.
         **overrides
-            Those of `xeddy.open_trajectories`.
+            Those of `xeddy.open_trajectories`, to name unusual columns or to state their units.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows and columns of `points`, in their order, with four more columns:
+
+            - `p_cyclone`, `p_anticyclone`: the share of members in which the point is inside such an eddy.
+            - `distance` (m), `distance_in_radii`: the members' median distance to the nearest core, and the same in
+              radii of that eddy. They are NaN if half of the members have no eddy at all.
+
+            All four are NaN for a row that is outside the record, off the grid, on land or unreadable. A name that
+            `points` has already gets the prefix `eddy_`.
+
+        See Also
+        --------
+        occupancy : The same shares as a map.
 
         Examples
         --------
         >>> import pandas as pd, xeddy
-        >>> floats = pd.DataFrame({"time": ["2020-06-05 10:00"], "lon": [14.2], "lat": [-38.5], "salinity": [35.1]})
-        >>> list(xeddy.tutorial.altimetry().eddy.identify().eddy.colocate(floats).columns[3:])
-        ['salinity', 'p_cyclone', 'p_anticyclone', 'distance', 'distance_in_radii']
+        >>> ensemble = xeddy.tutorial.altimetry(days=1, size=40).eddy.perturb("err", members=5, seed=0)
+        >>> profiles = pd.DataFrame({"time": "2020-06-01 10:00", "lon": [11.2, 12.0], "lat": [-38.6, -40.3]})
+        >>> colocated = ensemble.eddy.boundaries("ssh_contour").eddy.colocate(profiles)
+        >>> colocated[["lon", "lat", "p_cyclone", "p_anticyclone"]]
+            lon   lat  p_cyclone  p_anticyclone
+        0  11.2 -38.6        1.0            0.0
+        1  12.0 -40.3        0.4            0.0
         """
         from xeddy.statistics.colocation import colocate
 
         return colocate(self._ds, points, tolerance=tolerance, **overrides)
 
     def events(self) -> pd.DataFrame:
-        """The splits and merges among tracks by overlap: `track` splits off, or merges into, `other`.
+        """List the splits and merges in a catalog that was tracked with `linking="overlap"`.
 
-        The probability that one eddy splits is the mean over members of `splits` in its `occurrence`.
+        For the probability that one eddy splits, take the members' mean of `splits` in its `occurrence`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each event, with its `member` and `time`. `event` is "split" if the track numbered `track`
+            begins by splitting off the track `other`, and "merge" if it ends by merging into `other`. `polarity` and
+            `core_*` are those of `track` at that time.
+
+        See Also
+        --------
+        track : Link the eddies by overlap.
 
         Examples
         --------
         >>> import xeddy
-        >>> sorted(set(xeddy.tutorial.ensemble().eddy.track(linking="overlap").eddy.events().event))
-        ['merge', 'split']
+        >>> tracks = xeddy.tutorial.ensemble(members=5, days=10, size=32).eddy.track(linking="overlap")
+        >>> tracks.eddy.events().groupby("event").size().to_dict()
+        {'merge': 8, 'split': 9}
         """
         from xeddy.statistics.table import events
 
         return events(self._ds)
 
     def to_atlas(self, folder: str | PathLike[str], *, overwrite: bool = False) -> list[Path]:
-        """Write META-style files that py-eddy-tracker opens, and return their paths. See `xeddy.open_atlas`.
+        """Write a catalog as NetCDF files in the style of the META eddy atlas, which py-eddy-tracker opens.
 
-        They are Cyclonic.nc and Anticyclonic.nc, under member_0, member_1, ... where there are several members.
+        An eddy with no outline is written as a circle.
+
+        Parameters
+        ----------
+        folder : path
+            The folder to write into. It is made if it does not exist.
+        overwrite : bool, default False
+            Replace the atlas in that folder, if there is one.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files Cyclonic.nc and Anticyclonic.nc. With several members there is a pair in each of the subfolders
+            member_0, member_1 and so on.
+
+        Raises
+        ------
+        xeddy.InputError
+            If the catalog has no longitudes and latitudes, or no real dates from 1678 to 2261.
+
+        See Also
+        --------
+        xeddy.open_atlas : Read such files as a catalog.
+
+        Examples
+        --------
+        >>> import tempfile, xeddy
+        >>> catalog = xeddy.tutorial.altimetry(days=1, size=40).eddy.boundaries("ssh_contour")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     [path.name for path in catalog.eddy.to_atlas(folder)]
+        ['Cyclonic.nc', 'Anticyclonic.nc']
         """
         from xeddy.io.exchange.atlas import to_atlas
 
         return to_atlas(self._ds, folder, overwrite=overwrite)
 
     def to_csv(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write `to_dataframe`. A label that a spreadsheet would run as a formula gets a leading apostrophe."""
+        """Write a catalog or a consensus as a CSV file, with one row for each eddy at each time.
+
+        A label that a spreadsheet would run as a formula gets a leading apostrophe.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        overwrite : bool, default False
+            Replace the file if it exists.
+
+        See Also
+        --------
+        to_dataframe : The table that is written, with its columns and units.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile, xeddy
+        >>> catalog = xeddy.tutorial.altimetry(days=1, size=40).eddy.identify()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "eddies.csv")
+        ...     catalog.eddy.to_csv(path)
+        ...     print(path.read_text().splitlines()[0])
+        member,time,core_lon,core_lat,polarity,area,radius,closed,cores,vorticity,okubo_weiss
+        """
         from xeddy.io.exchange.writing import new_file, write_csv
 
         write_csv(self.to_dataframe(), new_file(path, overwrite=overwrite))
@@ -742,13 +1459,39 @@ class EddyAccessor:
         write_report(self._ds, path, fields=fields, title=title, overwrite=overwrite)
 
     def to_geojson(self, path: str | PathLike[str] | None = None, *, overwrite: bool = False) -> dict[str, Any]:
-        """The outlines of `boundaries`, or of their consensus, as a GeoJSON FeatureCollection, and in any `path`.
+        """Convert the outlines of a catalog from `boundaries`, or of its consensus, to GeoJSON.
+
+        Parameters
+        ----------
+        path : path, optional
+            A file to write as well. By default none is written.
+        overwrite : bool, default False
+            Replace the file if it exists.
+
+        Returns
+        -------
+        dict
+            A FeatureCollection with a polygon for each eddy at each time, whose properties are the eddy's row of
+            `to_dataframe`. An outline that crosses the date line is cut in two there.
+
+        Raises
+        ------
+        xeddy.InputError
+            If the catalog has no outlines in longitude and latitude.
+
+        See Also
+        --------
+        to_atlas : Write the eddies for py-eddy-tracker.
 
         Examples
         --------
+        The first eddy's shape, and its radius in km:
+
         >>> import xeddy
-        >>> xeddy.tutorial.altimetry(days=1).eddy.boundaries().eddy.to_geojson()["type"]
-        'FeatureCollection'
+        >>> catalog = xeddy.tutorial.altimetry(days=1, size=40).eddy.boundaries("ssh_contour")
+        >>> eddy = catalog.eddy.to_geojson()["features"][0]
+        >>> eddy["geometry"]["type"], round(eddy["properties"]["radius"] / 1e3)
+        ('Polygon', 58)
         """
         from xeddy.io.exchange.geojson import feature_collection
         from xeddy.io.exchange.writing import new_file
@@ -760,13 +1503,27 @@ class EddyAccessor:
         return collection
 
     def to_dataframe(self) -> pd.DataFrame:
-        """A catalog or consensus as a table with one row per eddy. This computes it.
+        """Convert a catalog or a consensus to a table, with one row for each eddy at each time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `member` (except for a consensus), `time`, and every variable that has one value for each
+            eddy, in the catalog's units. Outlines and unused slots are left out. Rows are in order of member and time.
+
+        See Also
+        --------
+        histories : One row for the whole life of each eddy.
+        to_csv : Write this table to a file.
 
         Examples
         --------
         >>> import xeddy
-        >>> list(xeddy.tutorial.ensemble().eddy.identify().eddy.to_dataframe().columns[:5])
-        ['member', 'time', 'core_x', 'core_y', 'polarity']
+        >>> table = xeddy.tutorial.altimetry(days=1, size=40).eddy.identify("ssh_contour").eddy.to_dataframe()
+        >>> table.nlargest(2, "amplitude")[["core_lon", "core_lat", "polarity"]].round(1).reset_index(drop=True)
+           core_lon  core_lat  polarity
+        0      11.2     -38.6         1
+        1      13.3     -39.3         1
         """
         from xeddy.statistics.table import to_dataframe
 
