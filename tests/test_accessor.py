@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+from collections.abc import Callable
+from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -10,6 +12,7 @@ import xarray as xr
 
 import xeddy
 from tests import flows
+from tests.seeds import shifted
 
 ON_FIELDS = {
     "standardize": lambda ds: ds.eddy.standardize(),
@@ -17,7 +20,7 @@ ON_FIELDS = {
     "vorticity": lambda ds: ds.eddy.vorticity(),
     "strain": lambda ds: ds.eddy.strain(),
     "geostrophic_velocity": lambda ds: ds.eddy.geostrophic_velocity(),
-    "perturb": lambda ds: ds.isel(member=0).eddy.perturb(error="1 cm", members=2, seed=0),
+    "perturb": lambda ds: ds.isel(member=0).eddy.perturb(error="1 cm", members=2, seed=shifted(0)),
     "identify": lambda ds: ds.eddy.identify(),
     "pooled": lambda ds: ds.eddy.identify(xeddy.OkuboWeiss(sigma="pooled")),
     "mask": lambda ds: ds.eddy.mask(),
@@ -28,7 +31,7 @@ ON_CATALOGS = {
     "retrack": lambda catalog: catalog.eddy.track(),
     "count": lambda catalog: catalog.eddy.count(),
     "probability": lambda catalog: catalog.eddy.probability(),
-    "occurrence": lambda catalog: catalog.eddy.occurrence(lon=12, lat=-40, time="2020-06-02", radius="60 km"),
+    "occurrence": lambda catalog: catalog.eddy.occurrence(lon=12, lat=-40, time="2020-06-02", radius="100 km"),
     "select": lambda catalog: catalog.eddy.select(region=(11, 14, -41, -38), min_lifetime=2),
     "survival": lambda catalog: catalog.eddy.survival(),
     "census": lambda catalog: catalog.eddy.census(),
@@ -38,7 +41,8 @@ ON_CATALOGS = {
 
 @pytest.fixture(scope="module")
 def ensemble():
-    return xeddy.tutorial.altimetry(days=5, size=40).eddy.perturb(members=3, seed=1).compute()
+    heights = xeddy.tutorial.altimetry(days=5, size=40, seed=shifted(0))
+    return heights.eddy.perturb(members=3, seed=shifted(1)).compute()
 
 
 @pytest.fixture(scope="module")
@@ -46,64 +50,112 @@ def catalog(ensemble):
     return ensemble.eddy.track()
 
 
-@pytest.fixture(params=[*ON_FIELDS, *ON_CATALOGS])
+class Case(NamedTuple):
+    """One call of the accessor, with its input and its result in memory."""
+
+    call: Callable
+    source: xr.Dataset
+    expected: xr.Dataset | xr.DataArray
+
+
+@pytest.fixture(scope="module", params=[*ON_FIELDS, *ON_CATALOGS])
 def case(request, ensemble, catalog):
-    name = request.param
-    return (ON_FIELDS[name], ensemble) if name in ON_FIELDS else (ON_CATALOGS[name], catalog)
+    call = (ON_FIELDS | ON_CATALOGS)[request.param]
+    source = ensemble if request.param in ON_FIELDS else catalog
+    expected = call(source).compute()
+    # Two results with no eddy in them, or with only NaN, would be equal whatever the code did.
+    variables = as_dataset(expected)
+    telling = variables["polarity"] if "polarity" in variables else next(iter(variables.values()))
+    assert (abs(telling) > 0).any()
+    return Case(call, source, expected)
+
+
+def as_dataset(result):
+    return result if isinstance(result, xr.Dataset) else result.to_dataset()
 
 
 def test_results_are_lazy_and_do_not_depend_on_chunks(case, no_compute):
-    call, source = case
     with no_compute():
-        result = call(source.chunk(member=2, time=2, x=17))
-    assert result.chunks
-    xr.testing.assert_allclose(result.compute(), call(source).compute(), rtol=1e-6)
+        result = case.call(case.source.chunk(member=2, time=2, x=17))
+    in_memory = {name for name, variable in as_dataset(result).items() if variable.chunks is None}
+    # That variable is a constant, which does not depend on the data.
+    assert in_memory <= {"criterion_id"}
+    xr.testing.assert_allclose(result.compute(), case.expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize("store", ["zarr", "netcdf"])
-def test_results_survive_storage_and_work_on_stored_input(case, store, tmp_path, no_compute):
-    def round_trip(ds, name):
-        getattr(ds, f"to_{store}")(tmp_path / name)
-        return xr.open_dataset(tmp_path / name, chunks={}, engine={"netcdf": "netcdf4"}.get(store, store))
+def round_trip(ds, path):
+    """Write a Dataset with plain xarray, as Zarr or NetCDF by the path's ending, and open it lazily."""
+    if path.suffix == ".zarr":
+        ds.to_zarr(path)
+        return xr.open_dataset(path, chunks={}, engine="zarr")
+    ds.to_netcdf(path)
+    return xr.open_dataset(path, chunks={}, engine="netcdf4")
 
-    call, source = case
-    with round_trip(source, "source") as stored:
-        with no_compute():
-            result = call(stored)
-        xr.testing.assert_allclose(result.compute(), call(source).compute(), rtol=1e-6)
+
+@pytest.fixture(scope="module")
+def stored_sources(ensemble, catalog, tmp_path_factory):
+    """The ensemble and the catalog as they are read from a store, by their kind and the store's ending."""
+    folder = tmp_path_factory.mktemp("sources")
+    stored = {
+        (source.xeddy_kind, ending): round_trip(source, folder / f"{source.xeddy_kind}.{ending}")
+        for source in (ensemble, catalog)
+        for ending in ("zarr", "nc")
+    }
+    yield stored
+    for ds in stored.values():
+        ds.close()
+
+
+@pytest.mark.parametrize("ending", ["zarr", "nc"])
+def test_results_survive_storage_and_work_on_stored_input(case, ending, stored_sources, tmp_path, no_compute):
+    with no_compute():
+        result = case.call(stored_sources[case.source.xeddy_kind, ending])
+    computed = result.compute()
+    xr.testing.assert_allclose(computed, case.expected, rtol=1e-6)
+    with round_trip(as_dataset(result), tmp_path / f"result.{ending}") as reopened:
+        xr.testing.assert_equal(reopened.compute(), as_dataset(computed))
         if isinstance(result, xr.Dataset):
-            assert result.attrs["xeddy_format"] == 1
-            assert result.attrs["xeddy_version"] == xeddy.__version__
-        result = result if isinstance(result, xr.Dataset) else result.to_dataset()
-        with round_trip(result, "result") as again:
-            xr.testing.assert_equal(again.compute(), result.compute())
+            for ds in (result, reopened):
+                assert ds.attrs["xeddy_format"] == 1
+                assert ds.attrs["xeddy_version"] == xeddy.__version__
 
 
 def test_a_selected_catalog_still_works(catalog):
     assert catalog.isel(member=1, time=2).eddy.count() == catalog.eddy.count()[1, 2]
     xr.testing.assert_equal(catalog.isel(time=2).eddy.probability(), catalog.eddy.probability().isel(time=2))
-    assert set(catalog.sel(member=[2]).eddy.probability().values.ravel()) >= {0, 1}
     xr.testing.assert_equal(catalog.isel(member=1).eddy.track().lifetime, catalog.lifetime.isel(member=1))
     assert set(catalog.isel(member=1).eddy.to_dataframe().member) == {1}
+
+
+def test_one_members_probability_is_1_near_its_cores_and_0_on_all_other_water(ensemble, catalog):
+    one_member = catalog.sel(member=[2])
+    probability = one_member.eddy.probability("20 km")
+    assert set(probability.values[np.isfinite(probability.values)]) == {0, 1}
+
+    distance = xr.apply_ufunc(flows.separation, catalog.lon, catalog.lat, one_member.core_lon, one_member.core_lat)
+    is_water = ensemble.u.sel(member=2).notnull()
+    expected = (distance <= 20e3).any(["member", "slot"]).where(is_water)
+    np.testing.assert_array_equal(probability, expected.transpose(*probability.dims))
 
 
 def test_a_catalog_filtered_with_where_counts_only_what_is_left(catalog):
     large = catalog.where(catalog.radius > 20e3)
     np.testing.assert_array_equal(large.eddy.count(), (catalog.radius > 20e3).sum("slot"))
-    assert large.eddy.probability().sum() < catalog.eddy.probability().sum()
+    assert 0 < large.eddy.probability().sum() < catalog.eddy.probability().sum()
     assert large.eddy.to_dataframe().radius.min() > 20e3
 
 
 def test_one_member_reads_only_its_own_chunks():
-    ds, read = flows.turbulence(members=3), []
+    ds = flows.turbulence(members=3, seed=shifted(0))
+    members_read = []
 
     def spy(block, block_info=None):
-        read.append(block_info[0]["chunk-location"][0])
+        members_read.append(block_info[0]["chunk-location"][0])
         return block
 
     ds["u"] = ds.u.copy(data=da.map_blocks(spy, ds.u.chunk(member=1).data, meta=np.empty((0,) * 4, "f4")))
     ds.eddy.track().isel(member=1).compute()
-    assert read == [1]
+    assert members_read == [1]
 
 
 def test_fields_and_catalogs_are_told_apart(ensemble, catalog):
