@@ -9,14 +9,14 @@ DAYS = 16
 
 
 def passing(first=0, last=DAYS, x=110e3, speed=8e3):
-    """A vortex that exists on some days, in a weak current that keeps the water from being taken for land."""
+    """Return a vortex that exists on some days, in a weak current that keeps the water from being taken for land."""
     frames = [[(x + speed * day, 200e3, 15e3, SPIN)] if first <= day <= last else [] for day in range(DAYS)]
     ds = flows.plane(frames, 96)
     return ds.assign(u=(ds.u + 1e-3).assign_attrs(ds.u.attrs))
 
 
 def ends(ds, **options):
-    """For each track, whether its start and its end are censored. Chunks must not matter."""
+    """Return for each track whether its start and its end are censored, and check that chunks do not matter."""
     tracks = ds.eddy.track(FIXED, **options)
     xr.testing.assert_equal(ds.chunk(time=1).eddy.track(FIXED, **options).compute(), tracks)
     table = tracks.eddy.to_dataframe().drop_duplicates("track")

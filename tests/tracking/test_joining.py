@@ -3,11 +3,12 @@ import xarray as xr
 
 import xeddy
 from tests import flows
+from tests.seeds import shifted
 
 
 @pytest.fixture(scope="module")
 def fields():
-    return flows.turbulence(members=3, days=8)
+    return flows.turbulence(members=3, days=8, seed=shifted(0))
 
 
 @pytest.mark.parametrize("options", [{}, {"linking": "overlap", "max_gap": 1}])

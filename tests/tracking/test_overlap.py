@@ -6,17 +6,19 @@ import xarray as xr
 import xeddy
 from tests import flows
 from tests.flows import FIXED, SPIN
+from tests.seeds import shifted
 from xeddy.tracking.overlap import overlap
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_overlap_equals_shapelys(seed):
-    rng, angle = np.random.default_rng(seed), np.linspace(0, 2 * np.pi, 12)[:-1]
+    rng = np.random.default_rng(shifted(seed))
+    angle = np.linspace(0, 2 * np.pi, 12)[:-1]
     rings = rng.uniform(0.5, 1.5, (2, 11, 1)) * np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
     shift = np.append(rng.uniform(-1, 1, 2), 0)
     a, b = shapely.Polygon(rings[0, :, :2]), shapely.Polygon((rings[1] + shift)[:, :2])
-    found = overlap(np.zeros(3), rings[0], shift + np.array([10, 0, 0]), rings[1], np.array([10.0, 0, 0]), False)
-    assert found == pytest.approx((a & b).area / (a | b).area, abs=0.01)
+    shared = overlap(np.zeros(3), rings[0], shift + np.array([10, 0, 0]), rings[1], np.array([10.0, 0, 0]), False)
+    assert shared == pytest.approx((a & b).area / (a | b).area, abs=0.01)
 
 
 def test_a_large_fast_eddy_is_followed_by_overlap_across_an_edge():
@@ -33,6 +35,7 @@ def test_overlap_allows_no_wild_jump():
 
 
 def splitting(gaps):
+    """Return fields of two cyclones whose centres are, on each day, that many metres apart."""
     return flows.plane(
         [[(200e3 - gap / 2, 200e3, 25e3, SPIN), (200e3 + gap / 2, 200e3, 25e3, 0.9 * SPIN)] for gap in gaps]
     )
@@ -52,7 +55,7 @@ def test_splits_merges_and_the_probability_of_a_split():
 
 
 def test_overlap_needs_outlines():
-    catalog = flows.turbulence().eddy.identify()
+    catalog = flows.turbulence(seed=shifted(0)).eddy.identify()
     with pytest.raises(xeddy.InputError, match="boundaries"):
         catalog.eddy.track(linking="overlap")
     with pytest.raises(xeddy.InputError, match="overlap"):

@@ -7,16 +7,18 @@ from scipy.optimize import linear_sum_assignment
 import xeddy
 from tests import flows
 from tests.flows import catalog_of
+from tests.seeds import shifted
 from xeddy.tracking.assignment import best_matching
 
 
 def ids(frames, *, periodic=False, time=None, **options):
+    """Track one member's frames of (x, y, polarity), and return the track of each core as nested lists."""
     return catalog_of([frames], periodic, time).eddy.track(**options).track.values[0].tolist()
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_matching_equals_scipys(seed):
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(shifted(seed))
     cost = rng.random(rng.integers(1, 25, 2))
     allowed = rng.random(cost.shape) < rng.uniform(0.05, 0.6)
     starts = np.append(0, np.cumsum(allowed.sum(axis=1)))
@@ -53,7 +55,7 @@ def test_an_eddy_at_rest_keeps_its_track_when_one_neighbour_dies_and_another_is_
 
 
 def test_unrelated_monthly_fields_get_a_warning_unless_eddies_hardly_move():
-    fields = xr.concat([flows.turbulence(1, 1, 64, seed) for seed in range(3)], "time").assign_coords(
+    fields = xr.concat([flows.turbulence(1, 1, 64, shifted(seed)) for seed in range(3)], "time").assign_coords(
         time=flows.dates(3, "MS")
     )
     with pytest.warns(xeddy.InputWarning, match="mean nothing"):
@@ -62,7 +64,7 @@ def test_unrelated_monthly_fields_get_a_warning_unless_eddies_hardly_move():
 
 
 def test_a_tracked_consensus_has_only_its_own_lifetimes():
-    tracks = flows.turbulence(members=3).eddy.track().eddy.consensus().eddy.track()
+    tracks = flows.turbulence(members=3, seed=shifted(0)).eddy.track().eddy.consensus().eddy.track()
     assert {"lifetime_q05", "lifetime_q95", "censored_share", "lifetime"} & set(tracks) == {"lifetime"}
 
 
@@ -110,7 +112,7 @@ def test_tracks_end_at_a_hole_with_a_warning_that_names_it():
 
 
 def test_times_without_units_are_refused_for_tracking_only():
-    ds = flows.turbulence().assign_coords(time=[0, 1, 2])
+    ds = flows.turbulence(seed=shifted(0)).assign_coords(time=[0, 1, 2])
     assert ds.eddy.identify().eddy.count().min() > 0
     with pytest.raises(xeddy.InputError, match="units="):
         ds.eddy.track()
@@ -120,7 +122,7 @@ def test_times_without_units_are_refused_for_tracking_only():
 @pytest.mark.parametrize("max_gap", [0, 2])
 @pytest.mark.parametrize("chunks", [{"time": 1}, {"time": 4, "member": 2}, {"time": (5, 1, 8)}])
 def test_tracks_do_not_depend_on_chunks(max_gap, chunks):
-    rng = np.random.default_rng(3)
+    rng = np.random.default_rng(shifted(3))
     cores = [
         [[(*rng.uniform(0, 60, 2), rng.choice([1, -1])) for _ in range(rng.integers(0, 20))] for _ in range(14)]
         for _ in range(3)

@@ -22,7 +22,7 @@ from xeddy.statistics.agreement import agree, of_members
 from xeddy.statistics.identities import Memory, Namer
 from xeddy.statistics.over_members import QUANTILES, lifetime_quantiles
 from xeddy.statistics.probability import member_blocks, search_radius
-from xeddy.tracking.rules import USUAL_MAX_DISTANCE
+from xeddy.tracking.options import DEFAULT_MAX_DISTANCE
 from xeddy.tracking.tracks import EVENT_COLUMNS, TRACK_COLUMNS
 
 # The members' other numbers get a median alone.
@@ -81,7 +81,7 @@ class Plan:
 
     @property
     def namer(self) -> Namer:
-        return Namer(self.grid, self.reach, self.blocked.attrs.get("max_distance", USUAL_MAX_DISTANCE["distance"]))
+        return Namer(self.grid, self.reach, self.blocked.attrs.get("max_distance", DEFAULT_MAX_DISTANCE["distance"]))
 
     @property
     def days(self) -> np.ndarray:

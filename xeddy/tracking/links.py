@@ -1,125 +1,240 @@
-"""Links one member's cores from frame to frame."""
+"""Links one member's cores from frame to frame, and finds where tracks split and merge.
+
+A link joins an old core, of an earlier frame, to a new core of the same polarity. Every possible link between two
+frames gets a cost, and the one-to-one set of links with the least total cost is chosen. A new core that is left without
+a link begins a track.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from xeddy.kernels.arrays import grow, largest
-from xeddy.kernels.compiled import kernel
+from xeddy.kernels.compiled import inline_kernel, kernel, leaf_kernel
 from xeddy.kernels.neighbors import pairs_within
-from xeddy.tracking.assignment import best_matching
+from xeddy.tracking.assignment import UNMATCHED, best_matching
+from xeddy.tracking.cores import NO_TRACK, Cores
 from xeddy.tracking.overlap import overlap
 
-SPLIT, MERGE, _NO_EVENT = range(3)
-NO_TRACK = -1
-
 # A link by distance costs the square root of its length over the longest allowed. With this cost for an eddy left
-# unlinked, two links of over 42% of that length never replace one of none, so an eddy at rest keeps its track.
-_UNLINKED_BY_DISTANCE = 1.3
-# A link by overlap costs 1 less the overlap, so this makes the summed overlap greatest.
-_UNLINKED_BY_OVERLAP = 1.01
+# unlinked, two links of over 42% of that length never replace one of no length, so an eddy at rest keeps its track.
+_UNLINKED_COST_BY_DISTANCE = 1.3
+# A link by overlap costs 1 minus the overlap, so this cost for an unlinked eddy makes the summed overlap greatest.
+_UNLINKED_COST_BY_OVERLAP = 1.01
+# Distance adds a little to the cost of a link by overlap, to decide between cores that share one outline.
+_DISTANCE_WEIGHT = 0.01
+
+# A contact is a pair of cores in consecutive frames whose outlines overlap enough to be linked, whether or not they
+# are. The kernels keep contacts as the rows of one array of floats, with these columns.
+_COST, _OLD, _NEW, _KIND, _FRAME = range(5)
+_CONTACT_COLUMNS = 5
+# These are the values of the column _KIND.
+_SPLIT, _MERGE, _NO_EVENT = range(3)
 
 
-class Cores(NamedTuple):
-    """One member's cores over consecutive steps. Frame f holds rows `starts[f]:starts[f + 1]` of the other arrays."""
+class TrackEvents(NamedTuple):
+    """Splits and merges, with one entry of each array for each. They are in order of time, and then worst first."""
 
-    starts: np.ndarray
-    points: np.ndarray
-    polarity: np.ndarray
-    radius: np.ndarray
-    two_cells: np.ndarray  # the distance that a link may always span
-    rings: np.ndarray  # (core, vertex, 3): the outline's offsets from the core; no vertices when linking by distance
-    width: np.ndarray  # twice the greatest of them, and at least two cells
-    # What `link` fills in:
+    is_split: np.ndarray  # whether `track` splits off `other_track`; otherwise it merges into it
+    frame: np.ndarray  # the later of the two frames between which it happens
     track: np.ndarray
-    is_first: np.ndarray
-    is_continued: np.ndarray
-    came_from: np.ndarray  # the track's point before, or this one where there is none
-    went_to: np.ndarray  # likewise after
+    other_track: np.ndarray
+
+
+class _CandidateLinks(NamedTuple):
+    """The pairs of nearby cores in two frames, with one entry of each array for each pair."""
+
+    old: np.ndarray  # a row of `Cores`
+    new: np.ndarray  # a row of `Cores`
+    distance: np.ndarray
+    cost: np.ndarray  # infinite where the two may not be linked
 
 
 def link(
     cores: Cores,
-    first_new: int,
+    first_new_frame: int,
     reach: np.ndarray,
     min_overlap: float | None,
     periods: np.ndarray,
     on_sphere: bool,
     next_track: int,
-) -> tuple[int, np.ndarray]:
-    """Give a track to the cores of frames from `first_new` on, by overlap if `min_overlap` is given.
+) -> tuple[int, TrackEvents]:
+    """Give a track to each core from `first_new_frame` on, in place. Return the next unused id, and the events.
 
-    `reach[f, g]` is how far a link into frame f that skips g frames may go, and NaN if there may be
-    none. Tracks seen more recently choose first. Returns the next unused id, and a row of (kind, frame,
-    track, other track) for each track that split off another or merged into another.
+    Cores are linked by overlap if `min_overlap` is given, and otherwise by distance, which finds no events.
+    `reach[f, g]` is the longest chord in metres of a link into frame f that skips g frames, and NaN if there may be no
+    such link. Tracks that were seen more recently choose first. New tracks are numbered from `next_track`.
     """
-    next_track, events = _link_frames(cores, first_new, reach, min_overlap, periods, on_sphere, next_track)
-    cost, old, new, kind, frame = events[events[:, 3] != _NO_EVENT].T
-    old_track, new_track = cores.track[old.astype(int)], cores.track[new.astype(int)]
-    tracks = np.where(kind == SPLIT, [new_track, old_track], [old_track, new_track])
-    # Worst first, so that a track's best partner is the last word on it.
-    return next_track, np.column_stack([kind, frame, *tracks]).astype(int)[np.lexsort((-new, -old, -cost, frame))]
+    next_track, contacts = _link_frames(cores, first_new_frame, reach, min_overlap, periods, on_sphere, next_track)
+    events = contacts[contacts[:, _KIND] != _NO_EVENT]
+    # The worst come first, so that a track's best partner overwrites the others.
+    events = events[np.lexsort((-events[:, _NEW], -events[:, _OLD], -events[:, _COST], events[:, _FRAME]))]
+    is_split = events[:, _KIND] == _SPLIT
+    old_track = cores.track[events[:, _OLD].astype(int)]
+    new_track = cores.track[events[:, _NEW].astype(int)]
+    return next_track, TrackEvents(
+        is_split=is_split,
+        frame=events[:, _FRAME].astype(int),
+        track=np.where(is_split, new_track, old_track),
+        other_track=np.where(is_split, old_track, new_track),
+    )
 
 
 @kernel
 def _link_frames(
     cores: Cores,
-    first_new: int,
+    first_new_frame: int,
     reach: np.ndarray,
     min_overlap: float | None,
     periods: np.ndarray,
     on_sphere: bool,
     next_track: int,
 ) -> tuple[int, np.ndarray]:
-    """With a row of (cost, old core, new core, kind of event, frame) for outlines that touch from frame to frame."""
-    starts, points, track, polarity = cores.starts, cores.points, cores.track, cores.polarity
-    is_first, is_continued, width, two_cells = cores.is_first, cores.is_continued, cores.width, cores.two_cells
-    came_from, went_to = cores.came_from, cores.went_to
-    touching, used = np.empty((0, 5)), 0
-    for frame in range(first_new, starts.size - 1):
-        first, stop, used_before = starts[frame], starts[frame + 1], used
+    """Link the frames in order, as `link` describes. Return the next unused id, and all contacts."""
+    starts = cores.starts
+    points = cores.points
+    contacts = np.empty((0, _CONTACT_COLUMNS))
+    contact_count = 0
+    for frame in range(first_new_frame, starts.size - 1):
+        first_new, stop_new = starts[frame], starts[frame + 1]
+        first_contact = contact_count
         for gap in range(min(frame, reach.shape[1])):
-            before, before_stop = starts[frame - gap - 1], starts[frame - gap]
-            if np.isnan(reach[frame, gap]) or first == stop or before == before_stop:
+            old_frame = frame - gap - 1
+            first_old, stop_old = starts[old_frame], starts[old_frame + 1]
+            if np.isnan(reach[frame, gap]) or first_new == stop_new or first_old == stop_old:
                 continue
-            widest = max(largest(width, before, before_stop), largest(width, first, stop))
+
+            search_distance = max(largest(cores.width, first_old, stop_old), largest(cores.width, first_new, stop_new))
             if min_overlap is None:
-                widest = max(widest, reach[frame, gap])
-            edges, targets, costs = pairs_within(points[first:stop], points[before:before_stop], widest, periods)
-            for new in range(first, stop):
-                for edge in range(edges[new - first], edges[new - first + 1]):
-                    old, distance = before + targets[edge], costs[edge]
-                    costs[edge] = np.inf
-                    if track[new] != NO_TRACK or is_continued[old] or polarity[old] != polarity[new]:
-                        continue
-                    longest = max(reach[frame, gap], two_cells[old], two_cells[new])
-                    if min_overlap is None:
-                        costs[edge] = np.sqrt(distance / longest) if distance <= longest else np.inf
-                    elif 2 * distance <= width[old] + width[new]:
-                        rings = cores.rings
-                        shared = overlap(points[old], rings[old], points[new], rings[new], periods, on_sphere)
-                        if shared >= min_overlap:
-                            # Distance decides between cores that share one outline.
-                            cost = max(1 - shared, 0.0) + 0.01 * distance / (width[old] + width[new])
-                            costs[edge] = cost if distance <= longest else np.inf
-                            if gap == 0:
-                                touching = grow(touching, used + 1)
-                                touching[used, 0], touching[used, 1], touching[used, 2] = cost, old, new
-                                used += 1
-            unlinked = _UNLINKED_BY_DISTANCE if min_overlap is None else _UNLINKED_BY_OVERLAP
-            matched = best_matching(edges, targets, costs, before_stop - before, unlinked)
-            for new in range(first, stop):
-                if matched[new - first] >= 0:
-                    old = before + matched[new - first]
-                    track[new], is_continued[old] = track[old], True
-                    for axis in range(3):
-                        came_from[new, axis], went_to[old, axis] = points[old, axis], points[new, axis]
-        for new in range(first, stop):
-            if track[new] == NO_TRACK:
-                track[new], is_first[new], next_track = next_track, True, next_track + 1
+                search_distance = max(search_distance, reach[frame, gap])
+            pair_starts, targets, distance = pairs_within(
+                points[first_new:stop_new], points[first_old:stop_old], search_distance, periods
+            )
+            size = targets.size
+            links = _CandidateLinks(np.empty(size, np.int64), np.empty(size, np.int64), distance, np.empty(size))
+            _list_candidates(links, pair_starts, targets, first_old, first_new)
+
+            if min_overlap is None:
+                unlinked_cost = _UNLINKED_COST_BY_DISTANCE
+                _set_costs_by_distance(links, cores, reach[frame, gap])
+            else:
+                unlinked_cost = _UNLINKED_COST_BY_OVERLAP
+                _set_costs_by_overlap(links, cores, min_overlap, periods, on_sphere)
+                if gap == 0:
+                    contacts = grow(contacts, contact_count + size)
+                    contact_count = _add_contacts(contacts, contact_count, links, frame)
+                _forbid_long_links(links, cores, reach[frame, gap])
+
+            matched = best_matching(pair_starts, targets, links.cost, stop_old - first_old, unlinked_cost)
+            _continue_tracks(cores, matched, first_old, first_new)
+
+        for new in range(first_new, stop_new):
+            if cores.track[new] == NO_TRACK:
+                cores.track[new] = next_track
+                cores.is_first[new] = True
+                next_track += 1
         if min_overlap is not None:
-            for row in range(used_before, used):
-                goes_on, is_new = is_continued[int(touching[row, 1])], is_first[int(touching[row, 2])]
-                touching[row, 3] = _NO_EVENT if goes_on != is_new else SPLIT if is_new else MERGE
-                touching[row, 4] = frame
-    return next_track, touching[:used]
+            _classify_contacts(contacts, first_contact, contact_count, cores)
+    return next_track, contacts[:contact_count]
+
+
+@leaf_kernel
+def _list_candidates(
+    links: _CandidateLinks, pair_starts: np.ndarray, targets: np.ndarray, first_old: int, first_new: int
+) -> None:
+    """Fill in the rows of the pairs that `pairs_within` found, and make every cost infinite."""
+    for source in range(pair_starts.size - 1):
+        for pair in range(pair_starts[source], pair_starts[source + 1]):
+            links.old[pair] = first_old + targets[pair]
+            links.new[pair] = first_new + source
+            links.cost[pair] = np.inf
+
+
+@inline_kernel
+def _may_link(cores: Cores, old: int, new: int) -> bool:
+    """Say whether two cores have the same polarity and are both still free."""
+    return cores.track[new] == NO_TRACK and not cores.is_continued[old] and cores.polarity[old] == cores.polarity[new]
+
+
+@inline_kernel
+def _longest_link(cores: Cores, old: int, new: int, reach: float) -> float:
+    """Return the greatest distance at which two cores may be linked."""
+    return max(reach, cores.min_reach[old], cores.min_reach[new])
+
+
+@leaf_kernel
+def _set_costs_by_distance(links: _CandidateLinks, cores: Cores, reach: float) -> None:
+    """Give a cost from 0 to 1 to each pair that is free to link and near enough."""
+    for pair in range(links.cost.size):
+        old, new = links.old[pair], links.new[pair]
+        longest = _longest_link(cores, old, new, reach)
+        if _may_link(cores, old, new) and links.distance[pair] <= longest:
+            links.cost[pair] = np.sqrt(links.distance[pair] / longest)
+
+
+@kernel
+def _set_costs_by_overlap(
+    links: _CandidateLinks, cores: Cores, min_overlap: float, periods: np.ndarray, on_sphere: bool
+) -> None:
+    """Give a cost to each pair that is free to link and whose outlines overlap by `min_overlap` or more."""
+    points = cores.points
+    outlines = cores.outlines
+    width = cores.width
+    for pair in range(links.cost.size):
+        old, new = links.old[pair], links.new[pair]
+        summed_width = width[old] + width[new]
+        might_touch = 2 * links.distance[pair] <= summed_width
+        if might_touch and _may_link(cores, old, new):
+            shared = overlap(points[old], outlines[old], points[new], outlines[new], periods, on_sphere)
+            if shared >= min_overlap:
+                links.cost[pair] = max(1 - shared, 0.0) + _DISTANCE_WEIGHT * links.distance[pair] / summed_width
+
+
+@leaf_kernel
+def _forbid_long_links(links: _CandidateLinks, cores: Cores, reach: float) -> None:
+    """Make the cost infinite for each pair whose cores are too far apart."""
+    for pair in range(links.cost.size):
+        if links.distance[pair] > _longest_link(cores, links.old[pair], links.new[pair], reach):
+            links.cost[pair] = np.inf
+
+
+@leaf_kernel
+def _continue_tracks(cores: Cores, matched: np.ndarray, first_old: int, first_new: int) -> None:
+    """Add each new core to the track of the old core that `best_matching` chose for it."""
+    for source in range(matched.size):
+        if matched[source] == UNMATCHED:
+            continue
+        old = first_old + matched[source]
+        new = first_new + source
+        cores.track[new] = cores.track[old]
+        cores.is_continued[old] = True
+        for axis in range(3):
+            cores.previous_point[new, axis] = cores.points[old, axis]
+            cores.next_point[old, axis] = cores.points[new, axis]
+
+
+@leaf_kernel
+def _add_contacts(contacts: np.ndarray, count: int, links: _CandidateLinks, frame: int) -> int:
+    """Write each pair with a finite cost after the first `count` rows of `contacts`, and return the new count."""
+    for pair in range(links.cost.size):
+        if links.cost[pair] < np.inf:
+            contacts[count, _COST] = links.cost[pair]
+            contacts[count, _OLD] = links.old[pair]
+            contacts[count, _NEW] = links.new[pair]
+            contacts[count, _FRAME] = frame
+            count += 1
+    return count
+
+
+@leaf_kernel
+def _classify_contacts(contacts: np.ndarray, first: int, stop: int, cores: Cores) -> None:
+    """Mark each of the contacts `first:stop`, whose frame has just been linked, as a split, a merge or neither."""
+    for row in range(first, stop):
+        old_track_goes_on = cores.is_continued[int(contacts[row, _OLD])]
+        new_track_begins = cores.is_first[int(contacts[row, _NEW])]
+        if old_track_goes_on and new_track_begins:
+            contacts[row, _KIND] = _SPLIT
+        elif not old_track_goes_on and not new_track_begins:
+            contacts[row, _KIND] = _MERGE
+        else:
+            contacts[row, _KIND] = _NO_EVENT
