@@ -4,11 +4,14 @@ import xarray as xr
 
 from tests import flows
 from tests.flows import FIXED, SPIN, catalog_of
+from tests.seeds import shifted
 
 
 @pytest.mark.parametrize("chunks", [{}, {"time": 2}])
 def test_frequency_births_deaths_and_propagation(chunks):
-    frames = [[(20, 20, 1)] + [(110 + 8 * day, 210 - 2 * day, -1)] * (2 <= day <= 7) for day in range(10)]
+    frames = [[(20, 20, 1)] for _ in range(10)]
+    for day in range(2, 8):
+        frames[day].append((110 + 8 * day, 210 - 2 * day, -1))
     tracks = catalog_of([frames, [[]] * 10]).chunk(chunks).eddy.track()
     maps = tracks.eddy.census("50 km").isel(member=0).compute()
     assert (maps.frequency[0, 0], maps.frequency.sum()) == pytest.approx((1, 1.6))
@@ -30,7 +33,7 @@ def test_propagation_on_the_sphere_is_east_and_north():
 
 
 def test_a_size_distribution_counts_every_eddy():
-    catalog = flows.turbulence().eddy.identify()
+    catalog = flows.turbulence(seed=shifted(0)).eddy.identify()
     np.testing.assert_array_equal(catalog.eddy.distribution("radius").sum("bin"), catalog.eddy.count().sum("time"))
 
 
@@ -48,10 +51,8 @@ def test_composites_scale_by_radius(no_compute):
 
 def test_a_composite_of_a_field_on_another_grid():
     catalog = flows.lonlat(np.arange(340, 360, 0.25), np.arange(30, 45, 0.25), [(350, 38, 150e3)]).eddy.identify(FIXED)
-    lon, lat = (
-        xr.DataArray(np.arange(-30.0, 10), dims="longitude"),
-        xr.DataArray(np.arange(50.0, 20, -1), dims="latitude"),
-    )
+    lon = xr.DataArray(np.arange(-30.0, 10), dims="longitude")
+    lat = xr.DataArray(np.arange(50.0, 20, -1), dims="latitude")
     field = (lat + 0 * lon).assign_coords(longitude=lon, latitude=lat)
     around = catalog.eddy.composite(field)["mean"].sel(member=0, polarity=1)
     assert around.sel(x=0, y=1) == pytest.approx(38 + np.degrees(catalog.radius.max().item() / flows.EARTH), abs=0.02)

@@ -3,9 +3,11 @@ import pytest
 
 import xeddy
 from tests.flows import catalog_of
+from tests.seeds import shifted
 
 
 def scattered(rng, count, side=400):
+    """Return the (x, y, polarity) of cores at random places in a square, in km."""
     return np.column_stack([rng.uniform(0, side, (count, 2)), rng.choice([1, -1], count)])
 
 
@@ -16,7 +18,8 @@ def consensus_of(members, **options):
 @pytest.mark.parametrize("members", [2, 3, 4, 10, 50])
 @pytest.mark.parametrize("side", [400, 150], ids=["everywhere", "in one corner"])
 def test_members_that_share_nothing_have_no_significant_eddy(members, side):
-    rng, frames = np.random.default_rng(members), 20
+    rng = np.random.default_rng(shifted(members))
+    frames = 20
     eddies = consensus_of(
         [[scattered(rng, 150, side) for _ in range(frames)] for _ in range(members)], min_probability=0.2
     )
@@ -25,22 +28,23 @@ def test_members_that_share_nothing_have_no_significant_eddy(members, side):
 
 
 def test_chance_is_the_base_rate_of_one_polarity():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     catalog = catalog_of([[scattered(rng, 150)] for _ in range(40)], periodic=True)
     chance = catalog.eddy.consensus("10 km", min_probability=0).chance.mean()
+    # Over six seeds, it was 6% to 9% higher.
     assert chance == pytest.approx(catalog.eddy.probability("10 km", polarity=1).base_rate.item(), rel=0.15)
 
 
 @pytest.mark.parametrize(("members", "jitter"), [(4, 1.0), (10, 3.0), (50, 5.0)])
 def test_shared_eddies_are_found_among_unrelated_ones_with_few_false_discoveries(members, jitter):
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(shifted(1))
     shared = scattered(rng, 50)
     cores = [
         [np.vstack([(shared + rng.normal(0, jitter, (50, 3)) * [1, 1, 0]), scattered(rng, 100)]) for _ in range(5)]
         for _ in range(members)
     ]
-    found = consensus_of(cores).query("significant")
-    away = (found[["core_x", "core_y"]].to_numpy()[:, None] / 1e3 - shared[:, :2] + 200) % 400 - 200
+    significant = consensus_of(cores).query("significant")
+    away = (significant[["core_x", "core_y"]].to_numpy()[:, None] / 1e3 - shared[:, :2] + 200) % 400 - 200
     is_true = (np.linalg.norm(away, axis=-1) < 6).any(axis=1)
     assert is_true.sum() > 0.8 * 5 * 50
     assert is_true.mean() > 0.95
@@ -51,6 +55,6 @@ def test_one_member_agrees_with_nobody():
 
 
 def test_likely_eddies_of_real_altimetry_are_significant(data):
-    ensemble = xeddy.open_ensemble(data / "med-2018").isel(time=[0, 5]).eddy.perturb(members=20, seed=0)
+    ensemble = xeddy.open_ensemble(data / "med-2018").isel(time=[0, 5]).eddy.perturb(members=20, seed=shifted(0))
     likely = ensemble.eddy.identify("ssh_contour").eddy.consensus().eddy.to_dataframe().query("probability >= 0.9")
     assert likely.significant.mean() >= 0.9

@@ -4,9 +4,11 @@ import pytest
 import xeddy
 from tests import flows
 from tests.flows import catalog_of
+from tests.seeds import shifted
 
 
 def agreed(members, periodic=False, **options):
+    """Return the consensus, as a table, of members that each have one frame of (x, y, polarity)."""
     return catalog_of([[frame] for frame in members], periodic).eddy.consensus(**options).eddy.to_dataframe()
 
 
@@ -30,10 +32,10 @@ def test_a_member_gives_one_core_and_a_core_serves_one_eddy():
 
 
 def test_every_core_is_used_once_whatever_the_order_of_members():
-    catalog = flows.turbulence(members=8).eddy.track()
+    catalog = flows.turbulence(members=8, seed=shifted(0)).eddy.track()
     everything = catalog.eddy.consensus(min_probability=0)
     np.testing.assert_array_equal(everything.members.sum("slot"), catalog.eddy.count().sum("member"))
-    shuffled = catalog.isel(member=np.random.default_rng(0).permutation(8)).eddy.consensus(min_probability=0)
+    shuffled = catalog.isel(member=np.random.default_rng(shifted(0)).permutation(8)).eddy.consensus(min_probability=0)
     for name in ("probability", "core_x", "lifetime_q95"):
         np.testing.assert_allclose(np.sort(shuffled[name]), np.sort(everything[name]))
     likely = catalog.eddy.consensus(min_probability=0.5).eddy.to_dataframe()
@@ -41,7 +43,7 @@ def test_every_core_is_used_once_whatever_the_order_of_members():
 
 
 def test_identical_members_agree_on_their_own_eddies():
-    one = flows.turbulence(members=1).eddy.identify()
+    one = flows.turbulence(members=1, seed=shifted(0)).eddy.identify()
     eddies = xeddy.concat([one] * 3, "member").eddy.consensus().eddy.to_dataframe()
     assert set(eddies.probability) == {1}
     np.testing.assert_allclose(np.sort(eddies.area), np.sort(one.eddy.to_dataframe().area))

@@ -8,13 +8,15 @@ import xarray as xr
 import xeddy
 from tests import flows
 from tests.flows import FIXED, SIDE, SPIN
+from tests.seeds import shifted
 
-DAYS, SIZE = 12, 20e3
+DAYS = 12
+SIZE = 20e3
 RADIUS = np.sqrt(flows.vortex_area(SIZE) / np.pi)
 
 
 def crossing(day):
-    """A cyclone's x, which passes the periodic edge."""
+    """Return the cyclone's x on that day. It passes the periodic edge."""
     return (370e3 + 6e3 * day) % SIDE
 
 
@@ -26,9 +28,14 @@ def fields():
     """
 
     def frame(member, day):
-        is_there = not (day == 5 and member > 0) and not (day > 8 and member == 3)
-        cyclone = [(crossing(day), 100e3 + 2e3 * member, SIZE, SPIN)] * is_there
-        return cyclone + [(200e3, 300e3, SIZE, -SPIN)] * (day >= 3)
+        vortices = []
+        is_lost = day == 5 and member > 0
+        has_ended = day > 8 and member == 3
+        if not (is_lost or has_ended):
+            vortices.append((crossing(day), 100e3 + 2e3 * member, SIZE, SPIN))
+        if day >= 3:
+            vortices.append((200e3, 300e3, SIZE, -SPIN))
+        return vortices
 
     members = [flows.plane([frame(member, day) for day in range(DAYS)], periodic=True) for member in range(4)]
     return xr.concat(members, "member")
@@ -53,7 +60,7 @@ def test_follow_gives_each_members_whole_track(tracks):
     xr.testing.assert_equal(tracks.eddy.follow(eddy_id=0), one)
 
 
-def test_follow_is_lazy_storable_and_honest_about_nothing(tracks, no_compute, tmp_path):
+def test_follow_is_lazy_and_storable_and_gives_zero_where_there_is_no_eddy(tracks, no_compute, tmp_path):
     with no_compute():
         lazy = tracks.chunk(member=3, time=5).eddy.follow(eddy_id=1)
     lazy.to_zarr(tmp_path / "one.zarr", consolidated=False)
@@ -72,7 +79,7 @@ def test_follow_is_lazy_storable_and_honest_about_nothing(tracks, no_compute, tm
 
 
 @pytest.mark.parametrize("max_gap", [0, 1])
-def test_an_id_outlasts_a_dip_in_any_chunks(fields, max_gap):
+def test_an_id_outlasts_a_day_of_low_probability_in_any_chunks(fields, max_gap):
     tracks = fields.eddy.track(FIXED, max_gap=max_gap, max_eddies=8)
     table = tracks.eddy.consensus().eddy.to_dataframe()
     assert table.groupby("polarity").eddy_id.agg(set).to_dict() == {1: {0}, -1: {1}}
@@ -156,9 +163,16 @@ def test_colocate_keeps_the_users_rows(tracks):
 
 
 def test_colocate_agrees_with_brute_force_and_with_occupancy():
-    catalog = xeddy.tutorial.altimetry(days=2).eddy.perturb(members=5, seed=0).eddy.boundaries("ssh_contour").compute()
+    catalog = (
+        xeddy.tutorial.altimetry(days=2, seed=shifted(0))
+        .eddy.perturb(members=5, seed=shifted(0))
+        .eddy.boundaries("ssh_contour")
+        .compute()
+    )
     share = catalog.eddy.occupancy("anticyclonic")
-    cells = share.to_dataframe().reset_index()[["time", "lon", "lat", "occupancy"]].sample(frac=1, random_state=0)
+    cells = (
+        share.to_dataframe().reset_index()[["time", "lon", "lat", "occupancy"]].sample(frac=1, random_state=shifted(0))
+    )
     found = catalog.chunk(member=2, time=1).eddy.colocate(cells)
     np.testing.assert_allclose(found.p_anticyclone, found.occupancy)
     for row in found.dropna().head(50).itertuples():
@@ -168,7 +182,8 @@ def test_colocate_agrees_with_brute_force_and_with_occupancy():
 
 
 def test_across_the_date_line_and_beside_land(command, tmp_path):
-    lon, lat = (np.arange(174, 186, 0.125) + 180) % 360 - 180, np.arange(-45, -35, 0.125)
+    lon = (np.arange(174, 186, 0.125) + 180) % 360 - 180
+    lat = np.arange(-45, -35, 0.125)
     ds = flows.lonlat(lon, lat, [(179.7 + 0.1 * day, -40, 60e3, -SPIN) for day in range(7)])
     tracks = ds.where(ds.lat < -36).eddy.track(FIXED, linking="overlap")
     one = tracks.eddy.follow(lon=-179.9, lat=-40, time="2020-01-05")
@@ -176,13 +191,10 @@ def test_across_the_date_line_and_beside_land(command, tmp_path):
     (history,) = tracks.eddy.histories().itertuples()
     assert history.distance == pytest.approx(6 * flows.separation(0, -40, 0.1, -40), rel=0.02)
     inside = tracks.eddy.occupancy().isel(time=3)
-    distance, radius = (
-        flows.separation(inside.lon.values, lat[:, None], 180, -40),
-        np.sqrt(flows.vortex_area(60e3) / np.pi),
-    )
-    assert (inside.values[distance < 0.97 * radius] == 1).all() and np.nansum(
-        inside.values[distance > 1.03 * radius]
-    ) == 0
+    distance = flows.separation(inside.lon.values, lat[:, None], 180, -40)
+    radius = np.sqrt(flows.vortex_area(60e3) / np.pi)
+    assert (inside.values[distance < 0.97 * radius] == 1).all()
+    assert np.nansum(inside.values[distance > 1.03 * radius]) == 0
 
     tracks.to_zarr(tmp_path / "catalog.zarr", consolidated=False)
     (tmp_path / "casts.csv").write_text(
@@ -196,13 +208,15 @@ def test_across_the_date_line_and_beside_land(command, tmp_path):
 
 
 def test_the_consensus_has_the_criterions_values_and_an_outline():
-    ds = xeddy.tutorial.altimetry(days=1)
+    ds = xeddy.tutorial.altimetry(days=1, seed=shifted(0))
     single = ds.eddy.boundaries("ssh_contour")
-    agreed = ds.eddy.perturb("0.01 mm", members=3, seed=0).eddy.boundaries("ssh_contour").eddy.consensus().compute()
+    agreed = (
+        ds.eddy.perturb("0.01 mm", members=3, seed=shifted(0)).eddy.boundaries("ssh_contour").eddy.consensus().compute()
+    )
     ours, theirs = (catalog.eddy.to_dataframe().sort_values("core_lon") for catalog in (agreed, single))
     for name in ("speed_radius", "mean_speed", "vorticity", "closed"):
         np.testing.assert_allclose(ours[name], theirs[name], rtol=0.05)
-    middles = [np.sort(own.boundary_lat.mean("vertex").values.ravel())[: len(ours)] for own in (agreed, single)]
+    middles = [np.sort(catalog.boundary_lat.mean("vertex").values.ravel())[: len(ours)] for catalog in (agreed, single)]
     assert np.quantile(abs(np.subtract(*middles)), 0.9) < 0.005
     features = agreed.eddy.to_geojson()["features"]
     assert len(features) == len(ours) and features[0]["properties"]["probability"] == 1

@@ -7,9 +7,10 @@ import pytest
 import xarray as xr
 
 from tests.flows import catalog_of
+from tests.seeds import shifted
 from xeddy.plot import report_eddies
-from xeddy.statistics import histories
-from xeddy.statistics.consensus import Plan
+from xeddy.statistics import consensus_spans, histories
+from xeddy.statistics.consensus_plan import Plan
 from xeddy.statistics.lifetimes import survival_of_whole_tracks
 
 DAYS = 120
@@ -18,7 +19,7 @@ DAYS = 120
 @pytest.fixture(scope="module")
 def catalog():
     """Eddies that come and go, each in a place of its own. Each of four members misses one in ten."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(shifted(0))
     born = rng.integers(-20, DAYS, 100)
     died = born + rng.integers(1, 60, 100)
 
@@ -47,19 +48,44 @@ def test_survival_from_first_cores_alone(catalog, short_blocks):
     xr.testing.assert_allclose(survival_of_whole_tracks(tracks), tracks.eddy.survival())
 
 
-def test_eddies_are_summarized_and_chosen_as_they_end(catalog, short_blocks, monkeypatch):
-    plan, steps = Plan.of(catalog.eddy.track(max_gap=1).chunk(member=2, time=4)), [0, 50]
-    monkeypatch.setattr(report_eddies, "MOST_EDDIES", 10)
-    (whole,) = histories.summarize_spans(plan, histories.walk(plan))
-    monkeypatch.setattr(histories, "_MOST_SLOTS", 1)
-    monkeypatch.setattr(histories, "_CARRIERS_AT_ONCE", 1)
-    parts = list(histories.summarize_spans(plan, histories.walk(plan)))
-    assert len(parts) > 5
-    pd.testing.assert_frame_equal(histories.in_order_of_id([part.histories for part in parts]), whole.histories)
+def test_the_spans_hold_the_lazy_consensus_whether_or_not_some_were_stored(catalog, short_blocks, monkeypatch):
+    tracks = catalog.isel(time=slice(22)).eddy.track(max_gap=1).chunk(member=2, time=4)
+    plan = Plan.of(tracks)
+    monkeypatch.setattr(consensus_spans, "MAX_SLOTS_PER_SPAN", 1)
+    spans = list(consensus_spans.walk(plan))
+    table = pd.concat(span.table for span in spans)
+    lazy = tracks.eddy.consensus().eddy.to_dataframe()
+    pd.testing.assert_frame_equal(table.drop(columns="step"), lazy.drop(columns="time"))
 
-    shown = report_eddies.choose_shown(parts[:1], steps)
-    for part in parts[1:]:
-        shown = report_eddies.choose_shown([shown, part], steps)
+    stored = {span.first: span.agreed for span in spans}
+    resumed = consensus_spans.walk(plan, spans[-1].first, lambda steps: stored[steps.start])
+    pd.testing.assert_frame_equal(pd.concat(span.table for span in resumed), table)
+
+
+def test_only_the_ids_of_a_consensus_need_earlier_times(catalog, short_blocks):
+    last = catalog.eddy.track().chunk(member=2, time=4).eddy.consensus().isel(time=-1)
+
+    def task_count(variable):
+        (optimized,) = dask.optimize(variable.data)
+        return len(optimized.dask)
+
+    assert 10 * task_count(last.lifetime) < task_count(last.eddy_id)
+
+
+def test_eddies_are_summarized_and_chosen_as_they_end(catalog, short_blocks, monkeypatch):
+    plan = Plan.of(catalog.eddy.track(max_gap=1).chunk(member=2, time=4))
+    steps = [0, 50]
+    monkeypatch.setattr(report_eddies, "MOST_EDDIES", 10)
+    (whole,) = histories.summarize_spans(plan, consensus_spans.walk(plan))
+    monkeypatch.setattr(consensus_spans, "MAX_SLOTS_PER_SPAN", 1)
+    monkeypatch.setattr(histories, "MEMBER_TRACKS_PER_BATCH", 1)
+    batches = list(histories.summarize_spans(plan, consensus_spans.walk(plan)))
+    assert len(batches) > 5
+    pd.testing.assert_frame_equal(histories.in_order_of_id([batch.histories for batch in batches]), whole.histories)
+
+    shown = report_eddies.choose_shown(batches[:1], steps)
+    for batch in batches[1:]:
+        shown = report_eddies.choose_shown([shown, batch], steps)
     at_once = report_eddies.choose_shown([whole], steps)
     assert shown.histories.eddy_id.tolist() == at_once.histories.eddy_id.tolist()
     pd.testing.assert_frame_equal(shown.table, at_once.table)

@@ -4,11 +4,12 @@ import pytest
 import xeddy
 from tests import flows
 from tests.flows import SIDE, catalog_of
+from tests.seeds import shifted
 
 
 @pytest.mark.parametrize(("polarity", "signs"), [(None, (1, -1)), ("cyclonic", (1,)), (-1, (-1,))])
 def test_probability_and_count_equal_brute_force_on_a_torus(polarity, signs):
-    catalog = flows.turbulence(members=5).eddy.identify()
+    catalog = flows.turbulence(members=5, seed=shifted(0)).eddy.identify()
     chosen = catalog.polarity.isin(signs)
     dx, dy = ((catalog[f"core_{axis}"] - catalog[axis] + SIDE / 2) % SIDE - SIDE / 2 for axis in "xy")
     expected = ((np.hypot(dx, dy) <= 25e3) & chosen).any("slot").mean("member").transpose("time", "y", "x")
@@ -19,7 +20,9 @@ def test_probability_and_count_equal_brute_force_on_a_torus(polarity, signs):
 
 
 def test_probability_on_the_sphere_uses_great_circles_and_leaves_land_out():
-    ensemble = xeddy.tutorial.altimetry(days=1, size=40).eddy.perturb(members=4, seed=0).compute()
+    ensemble = (
+        xeddy.tutorial.altimetry(days=1, size=40, seed=shifted(0)).eddy.perturb(members=4, seed=shifted(0)).compute()
+    )
     catalog = ensemble.eddy.identify()
     lon, lat = (catalog[name].values[:, 0, :, None, None] for name in ("core_lon", "core_lat"))
     near = flows.separation(catalog.lon.values, catalog.lat.values[:, None], lon, lat) <= 30e3

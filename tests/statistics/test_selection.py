@@ -5,11 +5,12 @@ import xarray as xr
 
 import xeddy
 from tests import flows
+from tests.seeds import shifted
 
 
 @pytest.fixture(scope="module")
 def catalog():
-    ensemble = xeddy.tutorial.altimetry(days=6).eddy.perturb(members=3, seed=0)
+    ensemble = xeddy.tutorial.altimetry(days=6, seed=shifted(0)).eddy.perturb(members=3, seed=shifted(0))
     return ensemble.eddy.boundaries("ssh_contour", max_eddies=80).eddy.track().compute()
 
 

@@ -1,15 +1,16 @@
 """How much agreement members with nothing in common would show, and which eddies go beyond it.
 
 With nothing in common, each member has cores of one polarity at the density d that the members have around that
-place. For an eddy that k of n members have, two p-values ask how likely one core is to gather as much:
+place. For an eddy that k of n members have, two p-values ask how likely one core is to gather as many others:
 
 - by number: k P(Binomial(n - 1, d pi radius^2) >= k - 1), where the factor k allows for choosing the best centre;
 - by tightness: C(n - 1, k - 1) (d pi k spread^2)^(k - 1) / (k - 1)!, the expected number of sets that tight. It is
   multiplied by n - 1, since it is tried for any k.
 
-They take the highest density of the squares around and beside the place, in case it lies at the rim of a lively area.
-The first has power with many members, and the second with few. Twice the smaller, times the number of cores in the
-frame, bounds how many such eddies chance would give. The Benjamini-Hochberg rule is applied to that, frame by frame.
+The first has power with many members, and the second with few. Both take the highest density of the squares around and
+beside the place, in case it lies at the rim of an area full of eddies. Twice the smaller p-value, times the number of
+cores at that time, bounds how many such eddies chance would give. The Benjamini-Hochberg rule is applied to that bound,
+at each time on its own.
 """
 
 import numpy as np
@@ -19,92 +20,123 @@ from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
 from xeddy.kernels.compiled import leaf_kernel
 from xeddy.kernels.stencil import Periodic, value_at
+from xeddy.statistics.binning import sum_into_bins
 
 FALSE_DISCOVERY_RATE = 0.05
 
-# The density is taken over 5 x 5 bins of two radii each, in which an eddy's own cores add 0.03 to `chance`. The squares
-# beside a place are the four corners of that, of 3 x 3 bins.
-_BIN_IN_RADII, _BINS_AROUND = 2, 2
+# Cores are counted in bins that are two search radii wide. The square around a place is 5 x 5 bins, in which an eddy's
+# own cores add 0.03 to `chance`. The squares beside the place are the four corners of that one, of 3 x 3 bins.
+_BIN_IN_RADII = 2
+_BINS_TO_EACH_SIDE = 2
+
+Cells = tuple[np.ndarray, np.ndarray]  # the rows and the columns of some cells of the grid
 
 
-def sum_into_bins(values: np.ndarray, cells: int) -> np.ndarray:
-    """(..., y, x) summed over squares of `cells` a side. The last ones may be smaller."""
-    for axis in (-2, -1):
-        values = np.add.reduceat(values, np.arange(0, values.shape[axis], cells), axis=axis, dtype=float)
-    return values
+class CoreDensity:
+    """Measures the number of cores per member and square metre, at one time.
 
+    `members_with_data` is the (y, x) number of members that have data in each cell, and `radius` is the search radius.
+    """
 
-class Density:
-    """Cores per member and square metre, in one frame. `observers` is the (y, x) number of members with data."""
+    def __init__(self, grid: Grid, radius: float, members_with_data: np.ndarray) -> None:
+        self._cells_per_bin = max(1, round(_BIN_IN_RADII * radius / grid.cell_size))
+        self._periodic = grid.periodic
+        # This is the area in which cores could have been found, summed over the members.
+        self._searched_area = sum_into_bins(members_with_data * np.nan_to_num(grid.metric.area), self._cells_per_bin)
 
-    def __init__(self, grid: Grid, radius: float, observers: np.ndarray) -> None:
-        self._cells, self._periodic = max(1, round(_BIN_IN_RADII * radius / grid.cell_size)), grid.periodic
-        self._searched = sum_into_bins(observers * np.nan_to_num(grid.metric.area), self._cells)
+    def around(self, cores: Cells, places: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """Return the density of `cores` in the square around each of `places`, and the highest around or beside it."""
+        core_counts = np.zeros(self._searched_area.shape)
+        np.add.at(core_counts, self._bins_of(cores), 1)
+        row, column = self._bins_of(places)
+        density = np.empty(row.size)
+        highest = np.empty(row.size)
+        _fill_densities(core_counts, self._searched_area, row, column, self._periodic, density, highest)
+        return density, highest
 
-    def around(self, cores: tuple[np.ndarray, np.ndarray], places: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-        """(place, 2): that of `cores` around each of `places`, and the highest there. Both are (rows, columns)."""
-        counts, density = np.zeros(self._searched.shape), np.empty((places[0].size, 2))
-        np.add.at(counts, (cores[0] // self._cells, cores[1] // self._cells), 1)
-        south, west = (index // self._cells - _BINS_AROUND for index in places)
-        _fill_densities(counts, self._searched, south, west, self._periodic, density)
-        return density
+    def _bins_of(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """Return the row and the column of the bin that holds each cell."""
+        row, column = cells
+        return row // self._cells_per_bin, column // self._cells_per_bin
 
 
 @leaf_kernel
 def _fill_densities(
-    counts: np.ndarray,
-    searched: np.ndarray,
+    core_counts: np.ndarray,
+    searched_area: np.ndarray,
     row: np.ndarray,
     column: np.ndarray,
     periodic: Periodic,
     density: np.ndarray,
+    highest: np.ndarray,
 ) -> None:
+    """Fill in the two results of `CoreDensity.around`, for the places in the bins (`row`, `column`)."""
+    side = 2 * _BINS_TO_EACH_SIDE + 1
+    corner_side = _BINS_TO_EACH_SIDE + 1
     for k in range(row.size):
-        around = highest = _density_in(counts, searched, row[k], column[k], 2 * _BINS_AROUND + 1, periodic)
-        for corner in range(4):
-            south, west = row[k] + corner // 2 * _BINS_AROUND, column[k] + corner % 2 * _BINS_AROUND
-            highest = max(highest, _density_in(counts, searched, south, west, _BINS_AROUND + 1, periodic))
-        density[k, 0], density[k, 1] = around, highest
+        south = row[k] - _BINS_TO_EACH_SIDE
+        west = column[k] - _BINS_TO_EACH_SIDE
+        density[k] = _density_in_square(core_counts, searched_area, south, west, side, periodic)
+        highest[k] = density[k]
+        for corner_south in (south, row[k]):
+            for corner_west in (west, column[k]):
+                beside = _density_in_square(
+                    core_counts, searched_area, corner_south, corner_west, corner_side, periodic
+                )
+                highest[k] = max(highest[k], beside)
 
 
 @leaf_kernel
-def _density_in(
-    counts: np.ndarray, searched: np.ndarray, south: int, west: int, side: int, periodic: Periodic
+def _density_in_square(
+    core_counts: np.ndarray, searched_area: np.ndarray, south: int, west: int, side: int, periodic: Periodic
 ) -> float:
-    count = area = 0.0
+    """Return the cores per searched area in the `side` x `side` bins from (`south`, `west`) on, or 0 with no data."""
+    count = 0.0
+    area = 0.0
     for j in range(south, south + side):
         for i in range(west, west + side):
-            own = value_at(searched, j, i, periodic)
-            if own > 0:
-                count, area = count + value_at(counts, j, i, periodic), area + own
+            bin_area = value_at(searched_area, j, i, periodic)
+            if bin_area > 0:
+                count += value_at(core_counts, j, i, periodic)
+                area += bin_area
     return count / area if area > 0 else 0.0
 
 
 def chance_level(density: np.ndarray, radius: float) -> np.ndarray:
-    """The share of unrelated members with a core within `radius`. Where cores cluster it is less than this."""
+    """Return the share of unrelated members with a core within `radius`. Where cores cluster, this is too high."""
     return np.minimum(density * np.pi * radius**2, 1.0)
 
 
 def p_value(
-    members: np.ndarray, observers: np.ndarray, spread: np.ndarray, density: np.ndarray, radius: float, cell: float
+    k: np.ndarray, n: np.ndarray, spread: np.ndarray, density: np.ndarray, radius: float, cell: float
 ) -> np.ndarray:
-    """For eddies that `members` of `observers` have, with their cores an rms of `spread` from their mean."""
-    k, n = members, observers
+    """Return the combined p-value of each eddy that `k` of the `n` members with data there have.
+
+    `spread` is the rms distance of its cores from their mean, `radius` the search radius and `cell` the size of the
+    grid's cells, all in metres. `density` is in cores per member and square metre.
+    """
     by_number = k * special.bdtrc(k - 2, n - 1, chance_level(density, radius))
-    # Cores in one cell may coincide by rounding alone.
-    squared = np.maximum(spread**2, cell**2 / 6)
-    log_sets = special.gammaln(n) - 2 * special.gammaln(k) - special.gammaln(n - k + 1)
-    log_tight = log_sets + special.xlogy(k - 1, density * np.pi * k * squared)
-    by_tightness = (n - 1) * np.exp(np.minimum(log_tight, 0))
-    return np.where(k > 1, np.minimum(2 * np.minimum(by_number, by_tightness), 1.0), 1.0)
+
+    # Cores in one cell may coincide by rounding alone, so the spread is at least that of uniform points in a cell.
+    squared_spread = np.maximum(spread**2, cell**2 / 6)
+    log_combinations = special.gammaln(n) - 2 * special.gammaln(k) - special.gammaln(n - k + 1)
+    log_tight_sets = log_combinations + special.xlogy(k - 1, density * np.pi * k * squared_spread)
+    by_tightness = (n - 1) * np.exp(np.minimum(log_tight_sets, 0))
+
+    combined = np.minimum(2 * np.minimum(by_number, by_tightness), 1.0)
+    return np.where(k > 1, combined, 1.0)
 
 
-def is_significant(expected_by_chance: np.ndarray, frame: np.ndarray) -> np.ndarray:
-    """In each frame, the most eddies among which chance is expected to give at most `FALSE_DISCOVERY_RATE`."""
-    order = np.lexsort((expected_by_chance, frame))
-    rank = np.empty(frame.size, int)
-    rank[order] = schema.slots_in_order(frame[order]) + 1
-    accepted = np.zeros(frame.max(initial=0) + 1, int)
+def is_significant(expected_by_chance: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Say which eddies are significant by the Benjamini-Hochberg rule, applied at each time `step` on its own.
+
+    `expected_by_chance` is, for each eddy, how many with as much agreement chance would give. The rule accepts the
+    largest set of eddies of which chance is expected to give at most `FALSE_DISCOVERY_RATE`.
+    """
+    order = np.lexsort((expected_by_chance, step))
+    rank = np.empty(step.size, int)
+    rank[order] = schema.slots_in_order(step[order]) + 1
     passes = expected_by_chance <= FALSE_DISCOVERY_RATE * rank
-    np.maximum.at(accepted, frame[passes], rank[passes])
-    return rank <= accepted[frame]
+    last_passing_rank = np.zeros(step.max(initial=0) + 1, int)
+    np.maximum.at(last_passing_rank, step[passes], rank[passes])
+    return rank <= last_passing_rank[step]

@@ -15,21 +15,38 @@ from xeddy.errors import InputError, listing, logger, warn
 from xeddy.io.trajectories.points import read_points
 from xeddy.io.trajectories.reader import Trajectories
 from xeddy.kernels import neighbors
-from xeddy.kernels.compiled import kernel
-from xeddy.statistics.interiors import IN_ANTICYCLONE, IN_CYCLONE, mark_inside, shape_variables, shapes_of
-from xeddy.statistics.probability import member_blocks
+from xeddy.statistics.inputs import member_blocks
+from xeddy.statistics.interiors import (
+    IN_ANTICYCLONE,
+    IN_CYCLONE,
+    EddyInteriors,
+    eddy_interiors,
+    interior_variables,
+    mark_inside,
+)
+from xeddy.statistics.nearest_cores import find_nearest_cores
 
+# The columns that `colocate` adds to the user's table.
 COLUMNS = ("p_cyclone", "p_anticyclone", "distance", "distance_in_radii")
 
-_POINTS_AT_ONCE = 2**15
+_NO_STEP = -1
+# This bounds the size of the (member, point) arrays.
+_POINTS_PER_BATCH = 2**15
+# The search has n ** this many bins along an axis for n points, which balances the work for each bin against the work
+# for each point.
+_BIN_COUNT_EXPONENT = 0.42
 
 
-class _Points(NamedTuple):
-    """In order of `step`."""
+class _LocatedPoints(NamedTuple):
+    """The user's points that lie in the record and on the grid, in order of time."""
 
-    step: np.ndarray
-    point: np.ndarray
-    cell: np.ndarray
+    step: np.ndarray  # the catalog's nearest time
+    point: np.ndarray  # (point, 3)
+    cell: np.ndarray  # the flat index of the cell under the point
+
+    def take(self, index: slice) -> "_LocatedPoints":
+        """Return the points that `index` selects."""
+        return _LocatedPoints(self.step[index], self.point[index], self.cell[index])
 
 
 def colocate(
@@ -40,177 +57,194 @@ def colocate(
     as_text: bool = False,
     **overrides: Any,
 ) -> pd.DataFrame:
-    """The rows of `points` with `COLUMNS`. With `as_text`, a text file's cells stay as they were written."""
-    blocked, grid = member_blocks(catalog)
-    allowed = times.tolerance_in_seconds(tolerance, blocked["time"])
+    """Return the table of `points` with the `COLUMNS` added, which are NaN where the catalog does not cover a point.
+
+    With `as_text`, the cells of a text file stay as they were written. `overrides` are those of `open_trajectories`.
+    """
+    chunked, grid = member_blocks(catalog)
+    tolerance_in_seconds = times.tolerance_in_seconds(tolerance, chunked["time"])
     table, fixes = read_points(points, as_text=as_text, **overrides)
-    step = _nearest_steps(fixes, blocked["time"], allowed)
-    rows, found = _on_grid(fixes, step, grid)
+    step = _nearest_steps(fixes, chunked["time"], tolerance_in_seconds)
+    located_rows, located = _locate_on_grid(fixes, step, grid)
 
-    cores, shared = schema.compact(blocked, shape_variables(blocked, grid), water=True), blocks.share(grid)
-    firsts, parts = np.cumsum([0, *cores.chunks[1]]), cores.to_delayed()
-    spans = np.searchsorted(found.step, firsts)
-    tasks = [
-        dask.delayed(_colocate_block)(
-            list(parts[:, t]), found.step[span] - firsts[t], found.point[span], found.cell[span], shared
-        )
-        for t, span in enumerate(map(slice, spans, spans[1:]))
-        if span.stop > span.start
-    ]
     values = np.full((len(table), len(COLUMNS)), np.nan)
-    values[rows] = np.concatenate([values[:0], *dask.compute(*tasks)])
-    _tell_of_misses(fixes, step, rows, values, blocked["time"])
-    return table.assign(**dict(zip(_free_names(table), values.T)))
+    values[located_rows] = _colocate_points(chunked, grid, located)
+    _report_missed_points(fixes, step, located_rows, values, chunked["time"])
+    return table.assign(**dict(zip(_unused_names(table), values.T)))
 
 
-def _nearest_steps(fixes: pd.DataFrame, time: xr.DataArray, allowed: float) -> np.ndarray:
-    """Each point's step of the record, or -1."""
-    when, unread = fixes["time"], fixes["time"].isna().to_numpy()
-    steps = np.full(len(fixes), -1) if unread.all() else _steps_of_read_times(when, time, allowed)
-    if time.dtype.kind == "O" and unread.any():
-        # Such as 30 February, or the year 5 of a control run.
-        seconds = times.seconds_on_calendar(fixes["time_as_given"][unread], time.values[0].calendar)
-        steps[unread] = times.nearest_steps(times.in_seconds(time), seconds, allowed)
+def _nearest_steps(fixes: pd.DataFrame, time: xr.DataArray, tolerance: float) -> np.ndarray:
+    """Return the step of `time` nearest to each point's time, or `_NO_STEP` if none is within `tolerance` seconds."""
+    is_unread = fixes["time"].isna().to_numpy()
+    steps = np.full(len(fixes), _NO_STEP)
+    if not is_unread.all():
+        steps = _steps_of_read_times(fixes["time"], time, tolerance)
+    has_model_calendar = time.dtype.kind == "O"
+    if has_model_calendar and is_unread.any():
+        # Dates such as 30 February, or the year 5 of a control run, can be read only on the model's calendar.
+        seconds = times.seconds_on_calendar(fixes["time_as_given"][is_unread], time.values[0].calendar)
+        steps[is_unread] = times.nearest_steps(times.in_seconds(time), seconds, tolerance)
     return steps
 
 
-def _steps_of_read_times(when: pd.Series, time: xr.DataArray, allowed: float) -> np.ndarray:
-    if (when.dtype.kind == "M") != (time.dtype.kind in "MO"):
-        kinds = ("dates", "has none") if when.dtype.kind == "M" else ("day numbers", "has dates")
+def _steps_of_read_times(point_time: pd.Series, time: xr.DataArray, tolerance: float) -> np.ndarray:
+    """Return the nearest step of `time`, or `_NO_STEP`, for points whose times are real dates or numbers of days."""
+    points_have_dates = point_time.dtype.kind == "M"
+    catalog_has_dates = time.dtype.kind in "MO"
+    if points_have_dates and not catalog_has_dates:
+        raise InputError("The points have dates, and the catalog has none. Give time_origin= for the one without.")
+    if catalog_has_dates and not points_have_dates:
         raise InputError(
-            f"The points have {kinds[0]}, and the catalog {kinds[1]}. Give time_origin= for the one without."
+            "The points have day numbers, and the catalog has dates. Give time_origin= for the one without."
         )
-    if when.dtype.kind != "M":
-        return times.nearest_steps(times.in_seconds(time), when.to_numpy(float) * units.DAY, allowed)
-    return times.nearest_steps(
-        times.on_real_calendar(time), times.in_seconds(xr.Variable("point", when.to_numpy())), allowed
-    )
+    if points_have_dates:
+        point_seconds = times.in_seconds(xr.Variable("point", point_time.to_numpy()))
+        return times.nearest_steps(times.on_real_calendar(time), point_seconds, tolerance)
+    return times.nearest_steps(times.in_seconds(time), point_time.to_numpy(float) * units.DAY, tolerance)
 
 
-def _on_grid(fixes: pd.DataFrame, step: np.ndarray, grid: Grid) -> tuple[np.ndarray, _Points]:
-    """The rows that lie in the record and on the grid, and their points."""
-    axes = next(
-        (pair for pair in (["lon", "lat"], ["x", "y"]) if set(pair) <= set(fixes) & set(grid.position_names)), None
-    )
-    if axes is None:
-        raise InputError(
-            f"The catalog's places are in {listing(grid.position_names)}, and the points have none of those. Add them, "
-            "or name their columns."
-        )
-    rows = np.flatnonzero((step >= 0) & np.isfinite(fixes[axes].to_numpy()).all(axis=1))
+def _locate_on_grid(fixes: pd.DataFrame, step: np.ndarray, grid: Grid) -> tuple[np.ndarray, _LocatedPoints]:
+    """Return the rows of `fixes` that lie in the record and on the grid, in order of time, and where they lie."""
+    axes = _shared_axes(fixes, grid)
+    rows = np.flatnonzero((step != _NO_STEP) & np.isfinite(fixes[axes].to_numpy()).all(axis=1))
     rows = rows[np.argsort(step[rows], kind="stable")]
-    place = {axis: fixes[axis].to_numpy(float)[rows] for axis in axes}
-    row, column = grid.indices(place)
-    if ("lon" in place) != grid.on_sphere:
-        place = grid.positions(row, column)
-    inside = grid.contains(row, column)
-    cell = np.ravel_multi_index(grid.cells_of(row[inside], column[inside]), grid.shape)
-    return rows[inside], _Points(step[rows[inside]], grid.points(place)[inside].astype(float), cell)
+    positions = {axis: fixes[axis].to_numpy(float)[rows] for axis in axes}
+    j, i = grid.indices(positions)
+    # On a map, the points may be given in the other pair of coordinates than distances are measured in.
+    if ("lon" in positions) != grid.on_sphere:
+        positions = grid.positions(j, i)
+    is_on_grid = grid.contains(j, i)
+    cell = np.ravel_multi_index(grid.cells_of(j[is_on_grid], i[is_on_grid]), grid.shape)
+    rows = rows[is_on_grid]
+    return rows, _LocatedPoints(step[rows], grid.points(positions)[is_on_grid].astype(float), cell)
 
 
-def _colocate_block(
-    parts: list[Rows], step: np.ndarray, points: np.ndarray, cells: np.ndarray, grid: Grid
-) -> np.ndarray:
-    """(point, column)"""
-    rows = schema.join_members(parts)
-    shapes, packed, result = shapes_of(rows, grid), rows.water(grid.shape), np.empty((step.size, len(COLUMNS)))
+def _shared_axes(fixes: pd.DataFrame, grid: Grid) -> list[str]:
+    """Return the pair of coordinates that both the points and the grid have. Longitude and latitude are preferred."""
+    for axes in (["lon", "lat"], ["x", "y"]):
+        if all(axis in fixes and axis in grid.position_names for axis in axes):
+            return axes
+    raise InputError(
+        f"The catalog's places are in {listing(grid.position_names)}, and the points have none of those. Add them, "
+        "or name their columns."
+    )
+
+
+def _colocate_points(chunked: xr.Dataset, grid: Grid, located: _LocatedPoints) -> np.ndarray:
+    """Compute the (point, column) values of `COLUMNS`. Only the blocks of time that hold a point are read."""
+    cores = schema.compact(chunked, interior_variables(chunked, grid), water=True)
+    delayed_rows = cores.to_delayed()
+    shared_grid = blocks.share(grid)
+    first_steps = np.cumsum([0, *cores.chunks[1]])
+    first_points = np.searchsorted(located.step, first_steps)
+    tasks = []
+    for t in range(cores.numblocks[1]):
+        in_block = located.take(slice(first_points[t], first_points[t + 1]))
+        if in_block.step.size:
+            in_block = in_block._replace(step=in_block.step - first_steps[t])
+            tasks.append(dask.delayed(_colocate_block)(list(delayed_rows[:, t]), in_block, shared_grid))
+    return np.concatenate([np.empty((0, len(COLUMNS))), *dask.compute(*tasks)])
+
+
+def _colocate_block(member_rows: list[Rows], located: _LocatedPoints, grid: Grid) -> np.ndarray:
+    """Return the (point, column) values in one block of time. The points' steps count from the block's start."""
+    rows = schema.join_members(member_rows)
+    member_count, step_count = rows.shape
+    eddies = eddy_interiors(rows, grid)
     radii = rows.columns["radius"].astype(float)
-    bounds = np.union1d(np.searchsorted(step, np.arange(rows.shape[1] + 1)), np.arange(0, step.size, _POINTS_AT_ONCE))
-    for span in map(slice, bounds, bounds[1:]):
-        time, own = step[span.start], points[span]
-        # More points get finer bins, which balances the work for each bin against that for each point.
-        width = np.ptp(own, axis=0).max() / len(own) ** 0.42
-        bins = neighbors.sort_into_bins(own, max(width, grid.cell_size), grid.periods)
-        marks, chords, radius = (
-            np.zeros((rows.shape[0], len(own)), kind) for kind in (np.uint8, np.float32, np.float32)
-        )
-        for member in range(rows.shape[0]):
-            frame = member * rows.shape[1] + time
-            mark_inside(shapes, frame, own, bins, grid.periods, marks[member])
-            eddies = slice(*shapes.starts[frame : frame + 2])
-            _find_nearest(shapes.cores[eddies], radii[eddies], own, bins, grid.periods, chords[member], radius[member])
-        has_data = water.has_data_at(packed[:, time], cells[span])
-        with np.errstate(invalid="ignore", divide="ignore"):
-            shares = [
-                ((marks & bit > 0) & has_data).sum(axis=0) / has_data.sum(axis=0)
-                for bit in (IN_CYCLONE, IN_ANTICYCLONE)
+    packed_water = rows.water(grid.shape)
+
+    # The points are cut into batches, each of which lies at one time.
+    point_count = located.step.size
+    first_of_each_step = np.searchsorted(located.step, np.arange(step_count + 1))
+    cuts = np.union1d(first_of_each_step, np.arange(0, point_count, _POINTS_PER_BATCH))
+    values = np.empty((point_count, len(COLUMNS)))
+    for start, stop in zip(cuts, cuts[1:]):
+        batch = located.take(slice(start, stop))
+        step = batch.step[0]
+        frames = [member * step_count + step for member in range(member_count)]
+        has_data = water.has_data_at(packed_water[:, step], batch.cell)
+        values[start:stop] = _colocate_batch(eddies, radii, frames, batch.point, has_data, grid)
+    return values
+
+
+def _colocate_batch(
+    eddies: EddyInteriors, radii: np.ndarray, frames: list[int], points: np.ndarray, has_data: np.ndarray, grid: Grid
+) -> np.ndarray:
+    """Return the (point, column) values for points at one time.
+
+    `frames` holds each member's frame at that time, and `has_data` is (member, point).
+    """
+    bin_width = np.ptp(points, axis=0).max() / len(points) ** _BIN_COUNT_EXPONENT
+    bins = neighbors.sort_into_bins(points, max(bin_width, grid.cell_size), grid.periods)
+    marks = np.zeros(has_data.shape, np.uint8)
+    chord = np.zeros(has_data.shape, np.float32)
+    radius = np.zeros(has_data.shape, np.float32)
+    for member, frame in enumerate(frames):
+        mark_inside(eddies, frame, points, bins, grid.periods, marks[member])
+        rows = slice(eddies.starts[frame], eddies.starts[frame + 1])
+        find_nearest_cores(eddies.cores[rows], radii[rows], points, bins, grid.periods, chord[member], radius[member])
+
+    def share_inside(polarity_bit: int) -> np.ndarray:
+        is_inside = (marks & polarity_bit) > 0
+        return (is_inside & has_data).sum(axis=0) / has_data.sum(axis=0)
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        distance = np.where(np.isinf(chord), chord, grid.arc(chord))
+        return np.column_stack(
+            [
+                share_inside(IN_CYCLONE),
+                share_inside(IN_ANTICYCLONE),
+                _median_over_members(distance, has_data),
+                _median_over_members(distance / radius, has_data),
             ]
-            distance = np.where(np.isinf(chords), chords, grid.arc(chords))
-            result[span] = np.transpose([*shares, _median(distance, has_data), _median(distance / radius, has_data)])
-    return result
+        )
 
 
-def _median(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Over the members that count. It is NaN where half of them have no eddy at all."""
-    ranked, last = np.where(counts, values, np.nan).T.copy(), np.maximum(counts.sum(axis=0) - 1, 0)
-    ranked.sort(axis=1)
-    median = (ranked[np.arange(last.size), last // 2] + ranked[np.arange(last.size), (last + 1) // 2]) / 2
+def _median_over_members(distance: np.ndarray, has_data: np.ndarray) -> np.ndarray:
+    """Return each point's median of a (member, point) distance, over the members with data.
+
+    It is NaN where half of them have no eddy at all, and so an infinite distance.
+    """
+    ranked = np.where(has_data, distance, np.nan).T.copy()
+    ranked.sort(axis=1)  # NaN comes last
+    point = np.arange(len(ranked))
+    last_rank = np.maximum(has_data.sum(axis=0) - 1, 0)
+    median = (ranked[point, last_rank // 2] + ranked[point, (last_rank + 1) // 2]) / 2
     return np.where(np.isinf(median), np.nan, median)
 
 
-@kernel
-def _find_nearest(
-    cores: np.ndarray,
-    radii: np.ndarray,
-    points: np.ndarray,
-    bins: neighbors.Bins,
-    periods: np.ndarray,
-    chords: np.ndarray,
-    radius: np.ndarray,
+def _report_missed_points(
+    fixes: pd.DataFrame, step: np.ndarray, located_rows: np.ndarray, values: np.ndarray, time: xr.DataArray
 ) -> None:
-    """Fill in each point's chord to the nearest core, and that eddy's radius. `bins` are those of the points."""
-    candidates, away = np.empty(len(cores), np.int64), np.empty(len(cores))
-    period_x, period_y, order = periods[0], periods[1], bins.order
-
-    def squared_distance(a: np.ndarray, i: int, b: np.ndarray, j: int) -> float:
-        dx, dy = neighbors.offset(a[i, 0], b[j, 0], period_x), neighbors.offset(a[i, 1], b[j, 1], period_y)
-        return dx * dx + dy * dy + (a[i, 2] - b[j, 2]) ** 2
-
-    for group in range(bins.starts.size - 1):
-        first, stop = bins.starts[group], bins.starts[group + 1]
-        if first == stop:
-            continue
-        # Only a few cores can be the nearest to any point of one bin.
-        anchor, spread, nearest, count = order[first], 0.0, np.inf, 0
-        for place in range(first, stop):
-            spread = max(spread, squared_distance(points, anchor, points, order[place]))
-        for core in range(len(cores)):
-            away[core] = squared_distance(points, anchor, cores, core)
-            nearest = min(nearest, away[core])
-        furthest = (np.sqrt(nearest) + 2 * np.sqrt(spread)) ** 2 * (1 + 1e-9)
-        for core in range(len(cores)):
-            candidates[count] = core
-            count += away[core] <= furthest
-        for place in range(first, stop):
-            point, nearest, best = order[place], np.inf, 0
-            for k in range(count):
-                squared = squared_distance(points, point, cores, candidates[k])
-                best, nearest = (k, squared) if squared < nearest else (best, nearest)
-            chords[point], radius[point] = np.sqrt(nearest), radii[candidates[best]] if count else 1.0
-
-
-def _tell_of_misses(
-    fixes: pd.DataFrame, step: np.ndarray, rows: np.ndarray, values: np.ndarray, time: xr.DataArray
-) -> None:
-    unread = int((fixes["time"].isna() & (step < 0)).sum())
-    misses = {
-        "with no readable time": unread,
-        f"outside the record ({times.span(time)})": int((step < 0).sum()) - unread,
-        "with no place on the grid": int((step >= 0).sum()) - rows.size,
-        "on land or with no data": int(np.isnan(values[rows, 0]).sum()),
+    """Log how many points get NaN, and why. If all do, it is a warning."""
+    has_step = step != _NO_STEP
+    has_time = fixes["time"].notna().to_numpy()
+    missed_by_reason = {
+        "with no readable time": np.count_nonzero(~has_step & ~has_time),
+        f"outside the record ({times.span(time)})": np.count_nonzero(~has_step & has_time),
+        "with no place on the grid": np.count_nonzero(has_step) - located_rows.size,
+        "on land or with no data": np.count_nonzero(np.isnan(values[located_rows, COLUMNS.index("p_cyclone")])),
     }
-    if any(misses.values()):
-        reasons = "; ".join(f"{count} {reason}" for reason, count in misses.items() if count)
-        tell = warn if sum(misses.values()) == len(fixes) else logger.warning
-        tell(f"{sum(misses.values())} of {len(fixes)} rows get NaN: {reasons}.")
+    missed = sum(missed_by_reason.values())
+    if not missed:
+        return
+    reasons = "; ".join(f"{count} {reason}" for reason, count in missed_by_reason.items() if count)
+    message = f"{missed} of {len(fixes)} rows get NaN: {reasons}."
+    if missed == len(fixes):
+        warn(message)
+    else:
+        logger.warning(message)
 
 
-def _free_names(table: pd.DataFrame) -> list[str]:
+def _unused_names(table: pd.DataFrame) -> list[str]:
+    """Return the names of `COLUMNS`, with "eddy_" before any that the user's table has already."""
     names = []
-    for name in COLUMNS:
+    for usual_name in COLUMNS:
+        name = usual_name
+        while name in table.columns:
+            name = f"eddy_{name}"
+        if name != usual_name:
+            warn(f"The points have a column '{usual_name}' of their own, so the result is in '{name}'.")
         names.append(name)
-        while names[-1] in table.columns:
-            names[-1] = f"eddy_{names[-1]}"
-        if names[-1] != name:
-            warn(f"The points have a column '{name}' of their own, so the result is in '{names[-1]}'.")
     return names

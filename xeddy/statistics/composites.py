@@ -1,4 +1,4 @@
-"""The mean of a field around eddies."""
+"""The mean of a field around eddies, with distances from each core scaled by that eddy's radius."""
 
 import dask.array as da
 import numpy as np
@@ -10,9 +10,13 @@ from xeddy.core.catalog import POLARITIES, Rows
 from xeddy.core.grid import Grid
 from xeddy.errors import InputError, warn, whole_number
 from xeddy.kernels import stencil
-from xeddy.statistics.probability import member_blocks
+from xeddy.statistics.inputs import member_blocks
 
-_EDDIES_AT_ONCE = 200
+# This bounds the size of the (eddy, y, x) arrays of samples.
+_EDDIES_PER_BATCH = 200
+# At most about this many cells of the catalog's grid are tried, to see whether the field covers any.
+_CELLS_TO_CHECK = 100_000
+_LARGEST_SIZE = 1001
 
 
 def composite(
@@ -23,91 +27,142 @@ def composite(
     size: int = 41,
     tolerance: units.Duration | None = None,
 ) -> xr.Dataset:
-    """`field` is on standard dims, on any grid that shares the catalog's kind of position."""
-    axis = np.linspace(-1, 1, whole_number(size, "size", minimum=2, maximum=1001)) * units.quantity(
-        extent, "1", "extent", example="2"
-    )
-    own = Grid.from_dataset(field)
-    blocked, grid = member_blocks(catalog, makes_maps=True)
-    if own.on_sphere != grid.on_sphere:
-        raise InputError(
-            "One of the field and the catalog is on the Earth and the other on a plane. A variable that is taken from "
-            'a Dataset loses its grid mapping, unless that is a coordinate, as in ds.set_coords("crs").sst.'
-        )
-    nodes = grid.nodes[1][:: len(grid.nodes[1]) // 100_000 + 1]
-    if not own.contains(*own.indices(grid.positions_of(nodes))).any():
-        warn("The field's grid does not overlap the catalog's, so the composite is empty. Check its coordinates.")
+    """Return the lazy `mean` of `field` around the eddies, and its number of `samples`, on (member, polarity, y, x).
+
+    The field is sampled at `size` x `size` points, out to `extent` radii from each core. It must have standard dims,
+    and may be on another grid than the catalog, if both are on the Earth or both are on a plane.
+    """
+    size = whole_number(size, "size", minimum=2, maximum=_LARGEST_SIZE)
+    offsets = np.linspace(-1, 1, size) * units.quantity(extent, "1", "extent", example="2")
+    field_grid = Grid.from_dataset(field)
+    chunked, grid = member_blocks(catalog, makes_maps=True)
+    _check_grids(grid, field_grid)
+
     if "member" in field.dims:
-        if not blocked["member"].isin(field["member"].values).all():
+        if not chunked["member"].isin(field["member"].values).all():
             raise InputError("The field lacks some of the catalog's values of member. Select those that they share.")
-        field = field.sel(member=blocked["member"].values)
-    allowed = None
+        field = field.sel(member=chunked["member"].values)
+    tolerance_in_seconds = None
     if "time" in field.dims:
-        allowed = times.tolerance_in_seconds(tolerance, field["time"])
-        steps = _matching_steps(blocked["time"], field["time"], allowed, may_skip=tolerance is not None)
-        if (steps < 0).any():
-            blocked = member_blocks(blocked.isel(time=steps >= 0), makes_maps=True)[0]
-        field = field.isel(time=steps[steps >= 0])
-    frames = blocks.chunk_variable(field.variable, blocks.DIMS, blocked["polarity"].data.chunksize[:2])
-    sums = da.blockwise(
-        _composite_block,
-        "mtqpab",
-        *(schema.compact(blocked, [*schema.position_columns(grid), "radius"]), "mt", frames, "mtyx"),
-        *(blocks.share(grid), None, blocks.share(own), None),
-        new_axes={"q": 2, "p": 2, "a": size, "b": size},
-        adjust_chunks={"t": 1},
-        align_arrays=False,
-        meta=np.empty((0,) * 6),
-        axis=axis,
-    ).sum(axis=1)
-    total, samples = sums[:, 0], sums[:, 1]
-    dims, directions = ("member", "polarity", "y", "x"), ("north", "east") if grid.on_sphere else ("along y", "along x")
+        tolerance_in_seconds = times.tolerance_in_seconds(tolerance, field["time"])
+        steps = _matching_steps(chunked["time"], field["time"], tolerance_in_seconds, may_skip=tolerance is not None)
+        has_match = steps >= 0
+        if not has_match.all():
+            chunked, _ = member_blocks(chunked.isel(time=has_match), makes_maps=True)
+        field = field.isel(time=steps[has_match])
+
+    total, samples = _sum_around_eddies(chunked, grid, field, field_grid, offsets)
+    dims = ("member", "polarity", "y", "x")
     variables = {
         "mean": (dims, total / np.where(samples > 0, samples, np.nan), field.attrs),
         "samples": (dims, samples.astype(int), {"long_name": "eddies that have a value there"}),
     }
-    coords = {"member": blocked["member"].variable, "polarity": list(POLARITIES.values())} | {
-        name: (name, axis, {"long_name": f"distance {direction} in radii"}) for name, direction in zip("yx", directions)
+    y_word, x_word = ("north", "east") if grid.on_sphere else ("along y", "along x")
+    coords = {
+        "member": chunked["member"].variable,
+        "polarity": list(POLARITIES.values()),
+        "y": ("y", offsets, {"long_name": f"distance {y_word} in radii"}),
+        "x": ("x", offsets, {"long_name": f"distance {x_word} in radii"}),
     }
-    return schema.with_dims_of(
-        xr.Dataset(variables, coords, provenance.attributes(blocked.attrs, extent=extent, tolerance=allowed)), catalog
-    )
+    attrs = provenance.attributes(chunked.attrs, extent=extent, tolerance=tolerance_in_seconds)
+    return schema.with_dims_of(xr.Dataset(variables, coords, attrs), catalog)
 
 
-def _matching_steps(wanted: xr.DataArray, own: xr.DataArray, allowed: float, *, may_skip: bool) -> np.ndarray:
-    """The field's step for each time of the catalog, or -1."""
-    if (wanted.dtype.kind in "MO") != (own.dtype.kind in "MO"):
-        raise InputError("Of the field and the catalog, only one has dates as its time. Give both alike.")
-    seconds = times.in_seconds if type(wanted.values[0]) is type(own.values[0]) else times.on_real_calendar
-    steps = times.nearest_steps(seconds(own), seconds(wanted), allowed)
-    if (steps < 0).any():
-        missed = (
-            f"The field ({times.span(own)}) lacks a time within {allowed / 3600:g} hours of {(steps < 0).sum()} of the "
-            f"catalog's {steps.size} ({times.span(wanted[steps < 0])})."
+def _check_grids(grid: Grid, field_grid: Grid) -> None:
+    """Refuse a field whose places cannot be compared with the catalog's, and warn of one that covers none of them."""
+    if field_grid.on_sphere != grid.on_sphere:
+        raise InputError(
+            "One of the field and the catalog is on the Earth and the other on a plane. A variable that is taken from "
+            'a Dataset loses its grid mapping, unless that is a coordinate, as in ds.set_coords("crs").sst.'
         )
-        if not (may_skip and (steps >= 0).any()):
-            raise InputError(f'{missed} Give a tolerance, as in tolerance="3 days", or select the times they share.')
-        warn(f"{missed} Those are left out.")
+    _, centres = grid.nodes
+    stride = len(centres) // _CELLS_TO_CHECK + 1
+    row, column = field_grid.indices(grid.positions_of(centres[::stride]))
+    if not field_grid.contains(row, column).any():
+        warn("The field's grid does not overlap the catalog's, so the composite is empty. Check its coordinates.")
+
+
+def _matching_steps(
+    catalog_time: xr.DataArray, field_time: xr.DataArray, tolerance: float, *, may_skip: bool
+) -> np.ndarray:
+    """Return the field's nearest step for each time of the catalog, or -1 if none is within `tolerance` seconds.
+
+    A time with no match is an error, unless `may_skip` is set and some other time has one.
+    """
+    catalog_has_dates = catalog_time.dtype.kind in "MO"
+    field_has_dates = field_time.dtype.kind in "MO"
+    if catalog_has_dates != field_has_dates:
+        raise InputError("Of the field and the catalog, only one has dates as its time. Give both alike.")
+    is_same_calendar = type(catalog_time.values[0]) is type(field_time.values[0])
+    to_seconds = times.in_seconds if is_same_calendar else times.on_real_calendar
+    steps = times.nearest_steps(to_seconds(field_time), to_seconds(catalog_time), tolerance)
+
+    is_unmatched = steps < 0
+    if is_unmatched.any():
+        problem = (
+            f"The field ({times.span(field_time)}) lacks a time within {tolerance / 3600:g} hours of "
+            f"{is_unmatched.sum()} of the catalog's {steps.size} ({times.span(catalog_time[is_unmatched])})."
+        )
+        if is_unmatched.all() or not may_skip:
+            raise InputError(f'{problem} Give a tolerance, as in tolerance="3 days", or select the times they share.')
+        warn(f"{problem} Those are left out.")
     return steps
 
 
-def _composite_block(rows: Rows, nested: blocks.Nested, grid: Grid, own: Grid, *, axis: np.ndarray) -> np.ndarray:
-    frames = np.broadcast_to(blocks.only_block(nested), (*rows.shape, *own.shape))
-    result = np.zeros((rows.shape[0], 1, 2, 2, axis.size, axis.size))
-    points, starts = grid.points(rows.positions), np.searchsorted(rows.frame, np.arange(np.prod(rows.shape) + 1))
-    for number, (member, time) in enumerate(np.ndindex(rows.shape)):
-        frame = np.ascontiguousarray(frames[member, time], float)
-        for first in range(starts[number], starts[number + 1], _EDDIES_AT_ONCE):
-            eddies = slice(first, min(first + _EDDIES_AT_ONCE, starts[number + 1]))
-            across, up = (
-                (direction * rows.columns["radius"][eddies, None])[:, None, None]
-                for direction in grid.directions(points[eddies])
-            )
-            around = (points[eddies, None, None] + across * axis[:, None] + up * axis[:, None, None]).reshape(-1, 3)
-            row, column = own.indices(grid.positions_of(around))
-            values = stencil.sample(frame, np.where(own.contains(row, column), row, np.nan), column, own.periodic)
-            values = values.reshape(-1, axis.size, axis.size)
+def _sum_around_eddies(
+    chunked: xr.Dataset, grid: Grid, field: xr.DataArray, field_grid: Grid, offsets: np.ndarray
+) -> tuple[da.Array, da.Array]:
+    """Return the lazy (member, polarity, y, x) sum of the field around all eddies, and the number of values in it."""
+    members_per_chunk, steps_per_chunk, _ = chunked["polarity"].data.chunksize
+    frames = blocks.chunk_variable(field.variable, blocks.DIMS, (members_per_chunk, steps_per_chunk))
+    per_block = da.blockwise(
+        _sums_of_block,
+        "mtqpab",
+        *(schema.compact(chunked, [*schema.position_columns(grid), "radius"]), "mt"),
+        *(frames, "mtyx"),
+        *(blocks.share(grid), None),
+        *(blocks.share(field_grid), None),
+        new_axes={"q": 2, "p": len(POLARITIES), "a": offsets.size, "b": offsets.size},
+        adjust_chunks={"t": 1},
+        align_arrays=False,
+        meta=np.empty((0, 0, 0, 0, 0, 0)),
+        offsets=offsets,
+    )
+    stacked = per_block.sum(axis=1)
+    return stacked[:, 0], stacked[:, 1]
+
+
+def _sums_of_block(
+    rows: Rows, field: blocks.Nested, grid: Grid, field_grid: Grid, *, offsets: np.ndarray
+) -> np.ndarray:
+    """Return (member, 1, 2, polarity, y, x): the field's sum around a block's eddies, and then the number of values."""
+    member_count, step_count = rows.shape
+    frames = np.broadcast_to(blocks.only_block(field), (member_count, step_count, *field_grid.shape))
+    cores = grid.points(rows.positions)
+    starts = np.searchsorted(rows.frame, np.arange(member_count * step_count + 1))
+    total = np.zeros((member_count, len(POLARITIES), offsets.size, offsets.size))
+    samples = np.zeros_like(total)
+    for frame, (member, step) in enumerate(np.ndindex(rows.shape)):
+        values = np.ascontiguousarray(frames[member, step], float)
+        for first in range(starts[frame], starts[frame + 1], _EDDIES_PER_BATCH):
+            batch = slice(first, min(first + _EDDIES_PER_BATCH, starts[frame + 1]))
+            patches = _sample_around(values, field_grid, cores[batch], rows.columns["radius"][batch], grid, offsets)
             for index, sign in enumerate(POLARITIES.values()):
-                chosen = values[rows.columns["polarity"][eddies] == sign]
-                result[member, 0, :, index] += np.nansum(chosen, axis=0), np.isfinite(chosen).sum(axis=0)
-    return result
+                of_polarity = patches[rows.columns["polarity"][batch] == sign]
+                total[member, index] += np.nansum(of_polarity, axis=0)
+                samples[member, index] += np.isfinite(of_polarity).sum(axis=0)
+    return np.stack([total, samples], axis=1)[:, None]
+
+
+def _sample_around(
+    values: np.ndarray, field_grid: Grid, cores: np.ndarray, radii: np.ndarray, grid: Grid, offsets: np.ndarray
+) -> np.ndarray:
+    """Interpolate one (y, x) field at `offsets` radii from each of the (eddy, 3) `cores`, and return (eddy, y, x)."""
+    x_direction, y_direction = grid.directions(cores)
+    # These broadcast to (eddy, y, x, 3).
+    along_x = (x_direction * radii[:, None])[:, None, None] * offsets[:, None]
+    along_y = (y_direction * radii[:, None])[:, None, None] * offsets[:, None, None]
+    points = cores[:, None, None] + along_x + along_y
+    row, column = field_grid.indices(grid.positions_of(points.reshape(-1, 3)))
+    row = np.where(field_grid.contains(row, column), row, np.nan)
+    return stencil.sample(values, row, column, field_grid.periodic).reshape(-1, offsets.size, offsets.size)

@@ -1,4 +1,4 @@
-"""Histograms of the eddies' values."""
+"""Histograms of the eddies' lifetimes, sizes and other values."""
 
 import math
 from collections.abc import Sequence
@@ -14,10 +14,14 @@ from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
 from xeddy.core.steps import steps_of
 from xeddy.errors import InputError, one_of, warn
-from xeddy.statistics.lifetimes import track_tables
-from xeddy.statistics.probability import member_blocks
+from xeddy.statistics.inputs import member_blocks, member_indices
+from xeddy.statistics.per_track import tracks_present
 
-_USUAL_BINS = 40
+_DEFAULT_BIN_COUNT = 40
+# The default bins reach to these at most.
+_LONGEST_LIFETIME_IN_STEPS = 400
+_LARGEST_RADIUS_IN_CELLS = 20
+_RADII = ("radius", "speed_radius")
 
 
 def distribution(
@@ -27,63 +31,91 @@ def distribution(
     bins: Sequence[float] | None = None,
     polarity: int | str | None = None,
 ) -> xr.DataArray:
-    """(member, bin): the number of tracks (for "lifetime") or of eddies in each bin, and beyond the last edge."""
-    blocked, grid = member_blocks(catalog)
-    one_of(variable, "variable", schema.eddy_variables(blocked))
-    edges = _usual_edges(blocked, grid, variable) if bins is None else np.asarray(bins, float)
+    """Return each member's lazy histogram of one variable, on (member, bin).
+
+    "lifetime" counts each track once, and any other variable counts each eddy at each time. `bins` holds the lower
+    edges, and the last bin has no upper edge.
+    """
+    chunked, grid = member_blocks(catalog)
+    one_of(variable, "variable", schema.eddy_variables(chunked))
+    edges = _default_edges(chunked, grid, variable) if bins is None else np.asarray(bins, float)
     if edges.ndim != 1 or edges.size < 2 or not (np.diff(edges) > 0).all():
         raise InputError("bins must be two or more ascending edges, as in bins=[0, 5, 10, 20].")
-    if variable in ("radius", "speed_radius") and edges[-1] < grid.cell_size / 10:
+    if variable in _RADII and edges[-1] < grid.cell_size / 10:
         warn(f"bins are in metres, so all of these end far below one cell. For km, write {edges[-1]:g}e3 and so on.")
     sign = schema.polarity_sign(polarity)
-    options = {"new_axes": {"b": edges.size}, "edges": edges}
+
     if variable == "lifetime":
-        members = da.arange(blocked.sizes["member"], chunks=blocked["polarity"].data.chunks[:1])
-        tracks = track_tables(blocked, sign)
-        counts = da.blockwise(_count_tracks, "mb", tracks, "m", members, "m", meta=np.empty((0, 0), int), **options)
+        counted = "tracks"
+        counts = _count_tracks(chunked, sign, edges)
     else:
-        rows = schema.compact(blocked, [variable], polarity=sign)
-        counts = da.blockwise(
-            _count_eddies,
-            "mtb",
-            rows,
-            "mt",
-            adjust_chunks={"t": 1},
-            meta=np.empty((0, 0, 0), int),
-            variable=variable,
-            **options,
-        ).sum(axis=1)
-    unit = {"units": blocked[variable].attrs.get("units", "1")}
-    coords = {
-        "member": blocked["member"].variable,
-        "bin": ("bin", edges, {"long_name": f"lower edge of {variable}", **unit}),
-    }
-    counted = "tracks" if variable == "lifetime" else "eddies"
+        counted = "eddies"
+        counts = _count_eddies(chunked, sign, edges, variable)
+    edge_attrs = {"long_name": f"lower edge of {variable}", "units": chunked[variable].attrs.get("units", "1")}
+    coords = {"member": chunked["member"].variable, "bin": ("bin", edges, edge_attrs)}
     attrs = provenance.attributes(long_name=f"number of {counted}", polarity=sign)
-    return schema.with_dims_of(
-        xr.DataArray(counts, coords, ("member", "bin"), f"{variable}_distribution", attrs), catalog
+    histograms = xr.DataArray(counts, coords, ("member", "bin"), f"{variable}_distribution", attrs)
+    return schema.with_dims_of(histograms, catalog)
+
+
+def _default_edges(chunked: xr.Dataset, grid: Grid, variable: str) -> np.ndarray:
+    """Return edges for a lifetime, a radius or an area, from the time axis and the grid, so without computing."""
+    if variable == "lifetime":
+        steps = steps_of(chunked, warn=False)
+        days_per_step = steps.usual or 1
+        steps_per_bin = math.ceil(min(steps.days.size, _LONGEST_LIFETIME_IN_STEPS) / _DEFAULT_BIN_COUNT)
+        return np.arange(_DEFAULT_BIN_COUNT + 1) * days_per_step * steps_per_bin
+    largest_radius = min(_LARGEST_RADIUS_IN_CELLS, min(grid.shape) / 4) * grid.cell_size
+    radii = np.linspace(0, largest_radius, _DEFAULT_BIN_COUNT + 1)
+    if variable in _RADII:
+        return radii
+    if variable == "area":
+        return np.pi * radii**2
+    raise InputError(f"'{variable}' has no usual bins. Give their edges, as in bins=[0, 0.05, 0.1].")
+
+
+def _count_tracks(chunked: xr.Dataset, sign: int | None, edges: np.ndarray) -> da.Array:
+    """Return the lazy (member, bin) number of tracks whose lifetime lies in each bin."""
+    return da.blockwise(
+        _count_tracks_in_block,
+        "mb",
+        *(tracks_present(chunked, sign), "m"),
+        *(member_indices(chunked), "m"),
+        new_axes={"b": edges.size},
+        meta=np.empty((0, 0), int),
+        edges=edges,
     )
 
 
-def _usual_edges(blocked: xr.Dataset, grid: Grid, variable: str) -> np.ndarray:
-    if variable == "lifetime":
-        steps = steps_of(blocked, warn=False)
-        return np.arange(_USUAL_BINS + 1) * (steps.usual or 1) * math.ceil(min(steps.days.size, 400) / _USUAL_BINS)
-    radii = np.linspace(0, min(_USUAL_BINS / 2, min(grid.shape) / 4) * grid.cell_size, _USUAL_BINS + 1)
-    usual = {"radius": radii, "speed_radius": radii, "area": np.pi * radii**2}
-    if variable not in usual:
-        raise InputError(f"'{variable}' has no usual bins. Give their edges, as in bins=[0, 0.05, 0.1].")
-    return usual[variable]
-
-
-def _count_tracks(tracks: pd.DataFrame, members: np.ndarray, *, edges: np.ndarray) -> np.ndarray:
+def _count_tracks_in_block(tracks: pd.DataFrame, members: np.ndarray, *, edges: np.ndarray) -> np.ndarray:
+    """Return the (member, bin) histograms of the lifetimes in one block of members."""
     return _histograms(tracks["lifetime"].to_numpy(), tracks["member"].to_numpy(), members.size, edges)
 
 
-def _count_eddies(rows: Rows, *, variable: str, edges: np.ndarray) -> np.ndarray:
-    return _histograms(rows.columns[variable], rows.frame // rows.shape[1], rows.shape[0], edges)[:, None]
+def _count_eddies(chunked: xr.Dataset, sign: int | None, edges: np.ndarray, variable: str) -> da.Array:
+    """Return the lazy (member, bin) number of eddies, over all times, whose `variable` lies in each bin."""
+    per_block = da.blockwise(
+        _count_eddies_in_block,
+        "mtb",
+        *(schema.compact(chunked, [variable], polarity=sign), "mt"),
+        new_axes={"b": edges.size},
+        adjust_chunks={"t": 1},
+        meta=np.empty((0, 0, 0), int),
+        variable=variable,
+        edges=edges,
+    )
+    return per_block.sum(axis=1)
 
 
-def _histograms(values: np.ndarray, member: np.ndarray, members: int, edges: np.ndarray) -> np.ndarray:
-    place = member * edges.size + np.searchsorted(edges, values, side="right") - 1
-    return np.bincount(place[values >= edges[0]], minlength=members * edges.size).reshape(members, edges.size)
+def _count_eddies_in_block(rows: Rows, *, variable: str, edges: np.ndarray) -> np.ndarray:
+    """Return the (member, 1, bin) histograms of one variable over all times of a block."""
+    member_count, step_count = rows.shape
+    return _histograms(rows.columns[variable], rows.frame // step_count, member_count, edges)[:, None]
+
+
+def _histograms(values: np.ndarray, member: np.ndarray, member_count: int, edges: np.ndarray) -> np.ndarray:
+    """Return (member, bin) counts of `values`, each of which belongs to a `member`. NaN is in no bin."""
+    is_counted = values >= edges[0]
+    bin_index = np.searchsorted(edges, values[is_counted], side="right") - 1
+    counts = np.bincount(member[is_counted] * edges.size + bin_index, minlength=member_count * edges.size)
+    return counts.reshape(member_count, edges.size)

@@ -1,6 +1,6 @@
-"""One eddy through time, in every member."""
+"""Follows one eddy through time, in every member."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -13,16 +13,25 @@ from xeddy.core.catalog import Column, Rows
 from xeddy.core.grid import grid_coordinates
 from xeddy.core.kinds import Kind
 from xeddy.errors import InputError, whole_number
-from xeddy.statistics.consensus import Plan
+from xeddy.statistics.consensus_graph import ConsensusBlock, build_consensus_graph
+from xeddy.statistics.consensus_plan import Plan
 from xeddy.statistics.counts import count
-from xeddy.statistics.histories import main_tracks
-from xeddy.statistics.lifetimes import REUSED_IDS, has_reused_ids, require_tracks
+from xeddy.statistics.inputs import member_blocks, require_tracks
+from xeddy.statistics.member_tracks import main_tracks, tally_member_tracks
 from xeddy.statistics.occurrence import occurrence
-from xeddy.statistics.probability import member_blocks
-from xeddy.tracking.links import NO_TRACK
+from xeddy.statistics.per_track import refuse_reused_ids
+from xeddy.tracking.cores import NO_TRACK
 
 _FOUND = Column("the member has the eddy at this time", None, bool, False)
-_PROBABILITY = {"long_name": "share of the members in which the eddy exists", "units": "1"}
+_PROBABILITY_ATTRS = {"long_name": "share of the members in which the eddy exists", "units": "1"}
+
+
+class _ChosenTracks(NamedTuple):
+    """The track that stands for the followed eddy in each member."""
+
+    track: da.Array  # (member,): its id, or NO_TRACK
+    had_data: da.Array  # (member,): whether the member had data where the eddy was chosen, and so counts
+    attrs: dict[Any, Any]  # how the eddy was chosen
 
 
 def follow(
@@ -33,135 +42,173 @@ def follow(
     min_probability: float = 0.5,
     **place: Any,
 ) -> xr.Dataset:
-    """`place` holds the options of `occurrence`."""
-    blocked, _ = member_blocks(catalog)
-    require_tracks(blocked, "Following an eddy needs")
+    """Return one eddy's track in each member, lazily on (member, time), with NaN where a member lacks it.
+
+    The eddy is chosen by its `eddy_id` in the consensus, or else by `place`, which holds the options of `occurrence`.
+    The result also has its `probability` at each time, and each member's `birth` and `death`.
+    """
+    chunked, _ = member_blocks(catalog)
+    require_tracks(chunked, "following an eddy")
     place = {name: value for name, value in place.items() if value is not None}
     if eddy_id is None:
-        chosen, counts, attrs = _by_place(blocked, radius, place)
+        chosen = _choose_by_place(chunked, radius, place)
     elif place:
         raise InputError(f"eddy_id names the eddy already. Drop it, or drop {next(iter(place))}=.")
     else:
-        chosen, counts, attrs = _by_id(Plan.of(catalog, radius, min_probability), eddy_id)
+        chosen = _choose_by_id(Plan.of(catalog, radius, min_probability), eddy_id)
 
-    outlines = schema.outline_variables(blocked)
-    names = [*schema.eddy_variables(blocked), *outlines]
-    cores = schema.compact(blocked, names)
-    rows = da.blockwise(
-        _of_tracks, "mt", cores, "mt", chosen.rechunk(cores.chunks[:1]), "m", meta=blocks.meta_like(cores)
-    )
-    variables: dict[str, xr.Variable] = {}
+    outlines = schema.outline_variables(chunked)
+    names = [*schema.eddy_variables(chunked), *outlines]
+    cores = schema.compact(chunked, names)
+    track = chosen.track.rechunk((cores.chunks[0],))
+    rows = da.blockwise(_cores_of_tracks, "mt", cores, "mt", track, "m", meta=blocks.meta_like(cores))
+
+    variables = {"probability": _share_with_eddy(rows, chosen.had_data, chunked)}
+    variables |= _birth_and_death(rows, chunked["time"])
     for name in names:
-        column = schema.column_of(blocked[name])
-        # Flags and ids become numbers, so that they too can be NaN.
+        column = schema.column_of(chunked[name])
+        # Flags and ids become real numbers, so that they too can be NaN.
         column = column._replace(dtype=np.result_type(column.dtype, np.float32), fill=np.nan)
-        vertices = blocked.sizes["vertex"] if name in outlines else None
-        variables[name] = schema.pad_column(rows, name, column, 1, vertices=vertices).isel(slot=0)
-    variables["found"] = schema.pad_column(rows, "found", _FOUND, 1).isel(slot=0)
+        vertices = chunked.sizes["vertex"] if name in outlines else None
+        variables[name] = schema.pad_column(rows, name, column, slots=1, vertices=vertices).isel(slot=0)
+    variables["found"] = schema.pad_column(rows, "found", _FOUND, slots=1).isel(slot=0)
 
-    found = schema.pad_column(rows, "found", _FOUND._replace(dtype=np.uint8), 1).data[..., 0]
-    observers = (counts[:, None] & da.isfinite(count(blocked).data) | (found > 0)).sum(axis=0)
-    share = found.sum(axis=0) / da.where(observers > 0, observers, np.nan)
-    variables = {
-        "probability": xr.Variable("time", share, _PROBABILITY),
-        **_birth_and_death(rows, blocked["time"]),
-        **variables,
-    }
-    coords = grid_coordinates(blocked) | {dim: blocked[dim].variable for dim in ("member", "time")}
-    attrs = provenance.attributes(blocked.attrs | attrs, Kind.FOLLOWED)
+    coords = grid_coordinates(chunked) | {dim: chunked[dim].variable for dim in ("member", "time")}
+    attrs = provenance.attributes(chunked.attrs | chosen.attrs, Kind.FOLLOWED)
     return schema.with_dims_of(xr.Dataset(variables, coords, attrs), catalog)
 
 
-def _by_place(
-    blocked: xr.Dataset, radius: units.Length | None, place: dict[str, Any]
-) -> tuple[da.Array, da.Array, dict[Any, Any]]:
-    """Each member's track, whether the member counts, and attributes."""
-    if "time" not in place and blocked.sizes["time"] > 1:
+def _choose_by_place(chunked: xr.Dataset, radius: units.Length | None, place: dict[str, Any]) -> _ChosenTracks:
+    """Choose, in each member, the track of the nearest core within `radius` of a place at one time."""
+    if "time" not in place and chunked.sizes["time"] > 1:
         raise InputError(
             "Say which eddy to follow: by its place and time=, as in follow(lon=5, lat=38, time='2020-06-05'), or by "
             "the eddy_id= that consensus() and histories() give."
         )
-    there = occurrence(blocked, radius=radius, **place)
-    there = there.isel(time=0, missing_dims="ignore")
-    return there["track"].data, there["has_data"].data, there.attrs | {"at_time": times.labels(there["time"])[0]}
+    nearest = occurrence(chunked, radius=radius, **place).isel(time=0, missing_dims="ignore")
+    attrs = nearest.attrs | {"at_time": times.labels(nearest["time"])[0]}
+    return _ChosenTracks(nearest["track"].data, nearest["has_data"].data, attrs)
 
 
-def _by_id(plan: Plan, eddy_id: int) -> tuple[da.Array, da.Array, dict[Any, Any]]:
-    # It may be one element of a table or a consensus, and a float after `where`.
-    given = np.asarray(eddy_id).item() if np.size(eddy_id) == 1 else eddy_id
-    given = int(given) if isinstance(given, float) and given.is_integer() else given
-    eddy_id, members = whole_number(given, "eddy_id", minimum=0), plan.blocked.sizes["member"]
-    bare = Plan(
-        plan.blocked.drop_vars(schema.outline_variables(plan.blocked)), plan.grid, plan.reach, plan.min_probability
+def _choose_by_id(plan: Plan, eddy_id: Any) -> _ChosenTracks:
+    """Choose, in each member, the track that is most often part of the consensus's eddy with that id."""
+    eddy_id = _checked_id(eddy_id)
+    members = plan.blocked.sizes["member"]
+    consensus_blocks = build_consensus_graph(plan.without_outlines()).with_ids
+    meta = blocks.meta_like(consensus_blocks)
+    per_block = da.blockwise(_tracks_in_eddy, "nt", consensus_blocks, "nt", meta=meta, eddy_id=eddy_id)
+    track = da.blockwise(
+        _main_track_of_each_member,
+        "m",
+        per_block,
+        "nt",
+        new_axes={"m": members},
+        meta=np.empty(0, int),
+        eddy_id=eddy_id,
     )
-    named = bare.with_ids(bare.with_lifetimes(bare.agreed_rows()))
-    own = da.blockwise(_tracks_in, "nt", named, "nt", meta=blocks.meta_like(named), eddy_id=eddy_id)
-    chosen = da.blockwise(_main_tracks, "m", own, "nt", new_axes={"m": members}, meta=np.empty(0, int), eddy_id=eddy_id)
     attrs = {"eddy_id": eddy_id, "radius": plan.reach, "min_probability": plan.min_probability}
-    return chosen, da.ones(members, dtype=bool), attrs
+    return _ChosenTracks(track, da.ones(members, dtype=bool), attrs)
 
 
-def _tracks_in(rows: Rows, *, eddy_id: int) -> np.ndarray:
-    return rows.columns["member_track"][rows.columns["eddy_id"] == eddy_id]
+def _checked_id(eddy_id: Any) -> int:
+    """Return the user's id as an int. It may be one element of a table or a consensus, and a float after `where`."""
+    if np.size(eddy_id) == 1:
+        eddy_id = np.asarray(eddy_id).item()
+    if isinstance(eddy_id, float) and eddy_id.is_integer():
+        eddy_id = int(eddy_id)
+    return whole_number(eddy_id, "eddy_id", minimum=0)
 
 
-def _main_tracks(nested: list[list[np.ndarray]], *, eddy_id: int) -> np.ndarray:
-    tracks = np.concatenate(nested[0])
-    if not len(tracks):
+def _tracks_in_eddy(block: ConsensusBlock, *, eddy_id: int) -> np.ndarray:
+    """Return the (time, member) ids of the tracks that make up one eddy, at the block's times that have it."""
+    return block.member_values["track"][block.track_columns["eddy_id"] == eddy_id]
+
+
+def _main_track_of_each_member(per_block: list[list[np.ndarray]], *, eddy_id: int) -> np.ndarray:
+    """Return each member's main track, or NO_TRACK, from what `_tracks_in_eddy` gives for the (1, time) blocks."""
+    tracks = np.concatenate(per_block[0])
+    time_count, member_count = tracks.shape
+    if time_count == 0:
         raise InputError(
             f"No eddy has eddy_id={eddy_id}. Take one from histories() or consensus() of this catalog, and give the "
             "same radius and min_probability."
         )
-    time, member = np.nonzero(~np.isnan(tracks))
-    cores = pd.DataFrame({"eddy_id": eddy_id, "member": member, "track": tracks[time, member]})
-    main, chosen = main_tracks(cores.value_counts().reset_index(name="times")), np.full(tracks.shape[1], NO_TRACK)
+    main = main_tracks(tally_member_tracks(np.full(time_count, eddy_id), {"track": tracks}))
+    chosen = np.full(member_count, NO_TRACK)
     chosen[main["member"]] = main["track"]
     return chosen
 
 
-def _of_tracks(rows: Rows, chosen: np.ndarray) -> Rows:
-    kept = np.flatnonzero(rows.columns["track"] == chosen[rows.frame // rows.shape[1]])
-    columns = {name: values[kept] for name, values in rows.columns.items()} | {"found": np.ones(kept.size, bool)}
+def _cores_of_tracks(rows: Rows, track_of_member: np.ndarray) -> Rows:
+    """Keep the block's cores that belong to each member's chosen track, move them to slot 0, and add `found`."""
+    member = rows.frame // rows.shape[1]
+    kept = np.flatnonzero(rows.columns["track"] == track_of_member[member])
+    columns = {name: values[kept] for name, values in rows.columns.items()}
+    columns["found"] = np.ones(kept.size, bool)
     return Rows(rows.shape, rows.frame[kept], np.zeros_like(kept), columns, {})
 
 
+def _share_with_eddy(rows: da.Array, had_data: da.Array, chunked: xr.Dataset) -> xr.Variable:
+    """Return the share of the members that have the eddy at each time.
+
+    A member counts if it has the eddy, or if it `had_data` where the eddy was chosen and has any data at that time.
+    """
+    # Its dtype makes this a different dask array from the variable `found`, which dask could otherwise fuse away.
+    found = schema.pad_column(rows, "found", _FOUND._replace(dtype=np.uint8), slots=1).data[..., 0]
+    frame_has_data = da.isfinite(count(chunked).data)
+    members_that_count = ((had_data[:, None] & frame_has_data) | (found > 0)).sum(axis=0)
+    share = found.sum(axis=0) / da.where(members_that_count > 0, members_that_count, np.nan)
+    return xr.Variable("time", share, _PROBABILITY_ATTRS)
+
+
 def _birth_and_death(rows: da.Array, time: xr.DataArray) -> dict[str, xr.Variable]:
-    """On the time axis's own scale. A model calendar has no missing date, and so gets days."""
+    """Return each member's `birth` and `death`, as values of the same kind as `time`.
+
+    A model calendar has no value for a missing date, so there they are in days from the first time.
+    """
     seconds = times.in_seconds(time)
-    ends = da.blockwise(_ends, "me", rows, "mt", new_axes={"e": 2}, meta=np.empty((0, 0)), seconds=seconds - seconds[0])
-    remark, attrs = "", {}
+    ends = da.blockwise(
+        _ends_in_seconds, "me", rows, "mt", new_axes={"e": 2}, meta=np.empty((0, 0)), seconds=seconds - seconds[0]
+    )
+    remark = ""
+    attrs = {}
     if time.dtype.kind in "Mm":
-        ends = ends.map_blocks(_as_times, time.values[0], meta=np.empty((0, 0), f"{time.dtype.kind}8[ns]"))
+        ends = ends.map_blocks(_add_seconds, time.values[0], meta=np.empty((0, 0), f"{time.dtype.kind}8[ns]"))
     elif time.dtype.kind == "O":
-        ends, attrs, remark = ends / units.DAY, {"units": "day"}, f", in days from {times.labels(time[:1])[0]}"
+        ends = ends / units.DAY
+        attrs["units"] = "day"
+        remark = f", in days from {times.labels(time[:1])[0]}"
     else:
-        per_second = np.ptp(time.values) / np.ptp(seconds) if time.size > 1 else 0.0
-        ends, attrs = time.values[0] + ends * per_second, {key: time.attrs[key] for key in {"units"} & set(time.attrs)}
+        time_units_per_second = np.ptp(time.values) / np.ptp(seconds) if time.size > 1 else 0.0
+        ends = time.values[0] + ends * time_units_per_second
+        if "units" in time.attrs:
+            attrs["units"] = time.attrs["units"]
     return {
-        name: xr.Variable("member", ends[:, index], {"long_name": f"the track's {word} time{remark}"} | attrs)
-        for index, (name, word) in enumerate((("birth", "first"), ("death", "last")))
+        "birth": xr.Variable("member", ends[:, 0], {"long_name": f"the track's first time{remark}"} | attrs),
+        "death": xr.Variable("member", ends[:, 1], {"long_name": f"the track's last time{remark}"} | attrs),
     }
 
 
-def _ends(parts: list[Rows], *, seconds: np.ndarray) -> np.ndarray:
-    """(member, 2), in seconds. A track keeps its age where the catalog was cut to a part of it."""
-    rows = schema.join_blocks([parts])
-    member, time = np.divmod(rows.frame, rows.shape[1])
-    cores = pd.DataFrame(
-        {"member": member, "at": seconds[time]} | {name: rows.columns[name] for name in ("track", "age", "lifetime")}
-    )
-    cores = cores.sort_values(["member", "at"])
-    if has_reused_ids(cores):
-        raise InputError(REUSED_IDS)
-    first, last, ends = (
-        cores.groupby("member").first(),
-        cores.groupby("member").last(),
-        np.full((rows.shape[0], 2), np.nan),
-    )
-    ends[first.index, 0] = first["at"] - np.rint(first["age"].astype(float) * units.DAY)
-    ends[last.index, 1] = last["at"] + np.rint((last["lifetime"] - last["age"]).astype(float) * units.DAY)
+def _ends_in_seconds(blocks_in_time: list[Rows], *, seconds: np.ndarray) -> np.ndarray:
+    """Return the (member, 2) first and last time of each member's one track, or NaN, on the scale of `seconds`.
+
+    They are worked out from the age and the lifetime, so they stay right where the catalog holds only a part of it.
+    """
+    rows = schema.join_blocks([blocks_in_time])
+    member, step = np.divmod(rows.frame, rows.shape[1])
+    columns = {name: rows.columns[name] for name in ("track", "age", "lifetime")}
+    cores = pd.DataFrame({"member": member, "seconds": seconds[step], **columns}).sort_values(["member", "seconds"])
+    refuse_reused_ids(cores)
+
+    first = cores.groupby("member").first()
+    last = cores.groupby("member").last()
+    days_left = last["lifetime"] - last["age"]
+    ends = np.full((rows.shape[0], 2), np.nan)
+    ends[first.index, 0] = first["seconds"] - np.rint(first["age"].astype(float) * units.DAY)
+    ends[last.index, 1] = last["seconds"] + np.rint(days_left.astype(float) * units.DAY)
     return ends
 
 
-def _as_times(seconds: np.ndarray, first: np.datetime64 | np.timedelta64) -> np.ndarray:
-    return first + pd.to_timedelta(seconds.ravel(), "s").to_numpy("timedelta64[ns]").reshape(seconds.shape)
+def _add_seconds(seconds: np.ndarray, origin: np.datetime64 | np.timedelta64) -> np.ndarray:
+    """Return the times that lie `seconds` after `origin`, with NaT for NaN."""
+    return origin + pd.to_timedelta(seconds.ravel(), "s").to_numpy("timedelta64[ns]").reshape(seconds.shape)

@@ -1,4 +1,4 @@
-"""Which points lie inside eddies: inside the outline where there is one, and otherwise the circle of `radius`."""
+"""Finds the points that lie inside eddies: inside the outline where there is one, and otherwise within `radius`."""
 
 from typing import NamedTuple
 
@@ -11,56 +11,87 @@ from xeddy.core.grid import Grid
 from xeddy.kernels import neighbors, polygon
 from xeddy.kernels.compiled import kernel
 
-# The bits that `mark_inside` sets.
-IN_CYCLONE, IN_ANTICYCLONE = 1, 2
+# `mark_inside` sets these bits. A point may be inside eddies of both polarities.
+IN_CYCLONE = 1
+IN_ANTICYCLONE = 2
 
 
-class Shapes(NamedTuple):
-    """The eddies of a block. Frame f holds the rows `starts[f]:starts[f + 1]` of the other arrays."""
+class EddyInteriors(NamedTuple):
+    """The shapes of a block's eddies, in metres. Frame f holds the rows `starts[f]:starts[f + 1]` of the others."""
 
     starts: np.ndarray
     cores: np.ndarray  # (eddy, 3)
-    bit: np.ndarray
-    extent: np.ndarray  # the chord to the circle, or to the furthest vertex
+    polarity_bit: np.ndarray  # IN_CYCLONE or IN_ANTICYCLONE
+    extent: np.ndarray  # the chord from the core to the furthest vertex, or to the circle
     has_outline: np.ndarray
     axes: np.ndarray  # (eddy, 2, 3): the directions of the plane that touches the surface at the core
     outline: np.ndarray  # (eddy, vertex, 2), in that plane
 
 
-def shape_variables(catalog: xr.Dataset, grid: Grid) -> list[str]:
-    """Those that `shapes_of` needs."""
-    outlines = [f"boundary_{name}" for name in grid.position_names]
-    return [*schema.position_columns(grid), "radius", *(outlines if set(outlines) <= set(catalog.data_vars) else ())]
+def has_outlines(catalog: xr.Dataset, grid: Grid) -> bool:
+    """Say whether the catalog holds the eddies' outlines."""
+    return all(name in catalog.data_vars for name in _outline_names(grid))
 
 
-def shapes_of(rows: Rows, grid: Grid) -> Shapes:
+def interior_variables(catalog: xr.Dataset, grid: Grid) -> list[str]:
+    """Return the names of the catalog's variables that `eddy_interiors` needs."""
+    names = [*schema.position_columns(grid), "radius"]
+    if has_outlines(catalog, grid):
+        names += _outline_names(grid)
+    return names
+
+
+def _outline_names(grid: Grid) -> list[str]:
+    return [f"boundary_{axis}" for axis in grid.position_names]
+
+
+def eddy_interiors(rows: Rows, grid: Grid) -> EddyInteriors:
+    """Return the shapes of a block's eddies, in the form that `mark_inside` takes."""
     cores = grid.points(rows.positions).astype(float)
-    axes, offsets = np.stack(grid.directions(cores), axis=1), np.empty((len(cores), 0, 3))
-    if f"boundary_{grid.position_names[0]}" in rows.columns:
-        vertices = grid.points({name: rows.columns[f"boundary_{name}"].astype(float) for name in grid.position_names})
+    if all(name in rows.columns for name in _outline_names(grid)):
+        vertices = grid.points({axis: rows.columns[f"boundary_{axis}"].astype(float) for axis in grid.position_names})
         offsets = vertices - cores[:, None]
-    furthest = np.sqrt(np.einsum("evc,evc->ev", offsets, offsets).max(axis=1, initial=0))
-    has_outline = furthest > 0
-    extent = np.where(has_outline, furthest, grid.chord(np.nan_to_num(rows.columns["radius"]).astype(float)))
-    starts = np.searchsorted(rows.frame, np.arange(rows.shape[0] * rows.shape[1] + 1))
-    bit = np.where(rows.columns["polarity"] > 0, IN_CYCLONE, IN_ANTICYCLONE).astype(np.uint8)
-    return Shapes(starts, cores, bit, extent, has_outline, axes, offsets @ axes.swapaxes(1, 2))
+    else:
+        offsets = np.empty((len(cores), 0, 3))
+    furthest_vertex = np.sqrt(np.einsum("evc,evc->ev", offsets, offsets).max(axis=1, initial=0))
+    has_outline = furthest_vertex > 0
+    circle = grid.chord(np.nan_to_num(rows.columns["radius"]).astype(float))
+    axes = np.stack(grid.directions(cores), axis=1)
+    frame_count = rows.shape[0] * rows.shape[1]
+    return EddyInteriors(
+        starts=np.searchsorted(rows.frame, np.arange(frame_count + 1)),
+        cores=cores,
+        polarity_bit=np.where(rows.columns["polarity"] > 0, IN_CYCLONE, IN_ANTICYCLONE).astype(np.uint8),
+        extent=np.where(has_outline, furthest_vertex, circle),
+        has_outline=has_outline,
+        axes=axes,
+        outline=offsets @ axes.swapaxes(1, 2),
+    )
 
 
 @kernel
 def mark_inside(
-    shapes: Shapes, frame: int, points: np.ndarray, bins: neighbors.Bins, periods: np.ndarray, marks: np.ndarray
+    eddies: EddyInteriors, frame: int, points: np.ndarray, bins: neighbors.Bins, periods: np.ndarray, marks: np.ndarray
 ) -> None:
-    """Set the bits of `marks` for the `points` that one frame's eddies hold."""
-    found, distances = np.empty(len(points), np.int64), np.empty(len(points))
-    for eddy in range(shapes.starts[frame], shapes.starts[frame + 1]):
-        outline = shapes.outline[eddy]
-        for k in range(
-            neighbors.search(shapes.cores, eddy, points, bins, shapes.extent[eddy], periods, found, distances)
-        ):
-            across = up = 0.0
+    """Set the bit of an eddy's polarity in `marks`, for each of the (point, 3) `points` inside an eddy of one frame.
+
+    `bins` must be those of the points.
+    """
+    nearby = np.empty(len(points), np.int64)
+    distances = np.empty(len(points))
+    for eddy in range(eddies.starts[frame], eddies.starts[frame + 1]):
+        outline = eddies.outline[eddy]
+        nearby_count = neighbors.search(
+            eddies.cores, eddy, points, bins, eddies.extent[eddy], periods, nearby, distances
+        )
+        for k in range(nearby_count):
+            point = nearby[k]
+            # These are the point's coordinates in the plane of the outline.
+            x = 0.0
+            y = 0.0
             for axis in range(3):
-                away = neighbors.offset(shapes.cores[eddy, axis], points[found[k], axis], periods[axis])
-                across, up = across + away * shapes.axes[eddy, 0, axis], up + away * shapes.axes[eddy, 1, axis]
-            if not shapes.has_outline[eddy] or polygon.contains(outline, len(outline), across, up):
-                marks[found[k]] |= shapes.bit[eddy]
+                offset = neighbors.offset(eddies.cores[eddy, axis], points[point, axis], periods[axis])
+                x += offset * eddies.axes[eddy, 0, axis]
+                y += offset * eddies.axes[eddy, 1, axis]
+            if not eddies.has_outline[eddy] or polygon.contains(outline, len(outline), x, y):
+                marks[point] |= eddies.polarity_bit[eddy]

@@ -1,4 +1,8 @@
-"""One row for each track, and the survival curve (Kaplan and Meier 1958, doi:10.1080/01621459.1958.10501452)."""
+"""The survival curve: the share of eddies that outlive each lifetime.
+
+A track is censored if its end went unseen, so that its lifetime is only a lower bound. The estimator of Kaplan and
+Meier (1958, doi:10.1080/01621459.1958.10501452) counts such a track for as long as it was seen.
+"""
 
 import dask.array as da
 import numpy as np
@@ -7,165 +11,146 @@ import xarray as xr
 
 from xeddy.core import blocks, provenance
 from xeddy.core import catalog as schema
-from xeddy.core.catalog import Rows
 from xeddy.core.steps import steps_of
 from xeddy.errors import InputError
-from xeddy.statistics.probability import member_blocks
+from xeddy.statistics.inputs import member_blocks, member_indices, require_tracks
+from xeddy.statistics.per_track import tracks_born, tracks_present
 
-REUSED_IDS = (
-    "One track id stands for several eddies, as after xr.concat along time. "
-    'Join catalogs with xeddy.concat(catalogs, "time"), or call .eddy.track() again.'
-)
-_SINGLE_PRECISION = 1e-6  # of a stored lifetime or age
-
-
-def require_tracks(catalog: xr.Dataset, purpose: str) -> None:
-    if "track" not in catalog:
-        raise InputError(f"{purpose} tracks. Call this on the result of ds.eddy.track().")
+# Lifetimes and ages are stored in single precision, and so are known to this relative error.
+_RELATIVE_ROUNDING = 1e-6
+# Tracks are counted by these, since nothing else about them changes the curve.
+_TALLY_KEYS = ["member", "lifetime", "censored"]
 
 
-def has_reused_ids(eddies: pd.DataFrame) -> bool:
-    """For rows in order of time within each member: whether a track fails to grow older, or changes its lifetime."""
-    changes = eddies.groupby([name for name in ("member", "track") if name in eddies])[["age", "lifetime"]].diff()
-    return bool(((changes["age"] <= 0) | (changes["lifetime"].abs() > 0)).any())
+def kaplan_meier(
+    lifetime: np.ndarray, censored: np.ndarray, group: np.ndarray, weights: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Estimate a survival curve for each `group` of tracks. Every argument has an entry for each track.
 
-
-def track_tables(blocked: xr.Dataset, sign: int | None) -> da.Array:
-    """For each block of members, a DataFrame with a row for each track that is present.
-
-    It has `member` (within the block), `lifetime`, `born` (in days from the catalog's first time), and `censored`
-    and `start_censored` where the catalog has them.
-    """
-    rows, days = _track_rows(blocked, sign)
-    ends = da.blockwise(_track_ends, "mt", rows, "mt", days, "t", meta=blocks.meta_like(rows))
-    return da.blockwise(_join_ends, "m", ends, "mt", meta=np.empty(0, object))
-
-
-def _track_rows(blocked: xr.Dataset, sign: int | None) -> tuple[da.Array, da.Array]:
-    """Each block's `Rows`, and its times in days."""
-    names = ["track", "age", "lifetime", *(name for name in ("censored", "start_censored") if name in blocked)]
-    rows = schema.compact(blocked, names, polarity=sign)
-    return rows, da.from_array(steps_of(blocked, warn=False).days, rows.chunks[1:])
-
-
-def _as_table(rows: Rows, days: np.ndarray) -> pd.DataFrame:
-    member, time = np.divmod(rows.frame, rows.shape[1])
-    return pd.DataFrame({"member": member, "born": days[time] - rows.columns["age"], **rows.columns})
-
-
-def _track_ends(rows: Rows, days: np.ndarray) -> pd.DataFrame:
-    """The first and last rows of each track in a block, which are enough to tell whether blocks fit together."""
-    eddies = _as_table(rows, days)
-    if has_reused_ids(eddies):
-        raise InputError(REUSED_IDS)
-    keys = ["member", "track"]
-    return eddies[~eddies.duplicated(keys) | ~eddies.duplicated(keys, keep="last")]
-
-
-def _join_ends(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    ends = pd.concat(parts, ignore_index=True)
-    if has_reused_ids(ends):
-        raise InputError(REUSED_IDS)
-    return ends.drop_duplicates(["member", "track"])
-
-
-def kaplan_meier(lifetime: np.ndarray, censored: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The order that sorts tracks by `group` and lifetime, and in that order the share that outlives each.
+    Return the order that sorts the tracks by group and then by lifetime, and in that order the share of the group that
+    outlives each track. With `weights`, each entry stands for that many equal tracks.
 
     A track that is censored at a lifetime might have ended just then or not, so it does not count at that lifetime.
     """
     order = np.lexsort((~censored, lifetime, group))
     group = group[order]
-    at_risk = np.searchsorted(group, group, side="right") - np.arange(group.size)
-    surviving = np.where(censored[order], 1.0, 1 - 1 / at_risk)
-    return order, pd.Series(surviving).groupby(group).cumprod().to_numpy()
+    weights = np.ones(order.size, int) if weights is None else weights[order]
+    # The tracks at risk are those from an entry to the end of its group.
+    running_total = np.cumsum(weights)
+    last_of_group = np.searchsorted(group, group, side="right") - 1
+    at_risk = running_total[last_of_group] - running_total + weights
+    share_that_survives = np.where(censored[order], 1.0, 1 - weights / at_risk)
+    return order, pd.Series(share_that_survives).groupby(group).cumprod().to_numpy()
 
 
 def survival(catalog: xr.Dataset, *, polarity: int | str | None = None) -> xr.DataArray:
-    """(member, lifetime), with the coordinate `at_risk`."""
-    blocked, _ = member_blocks(catalog)
-    require_tracks(blocked, "A survival curve needs")
+    """Return each member's lazy survival curve on (member, lifetime), with the coordinate `at_risk`."""
+    chunked, _ = member_blocks(catalog)
+    require_tracks(chunked, "a survival curve")
     sign = schema.polarity_sign(polarity)
-    tallies = track_tables(blocked, sign).map_blocks(_tally, meta=np.empty(0, object))
-    return schema.with_dims_of(_survival_from(tallies, blocked, sign), catalog)
+    tallies = tracks_present(chunked, sign).map_blocks(_tally_tracks, meta=np.empty(0, object))
+    return schema.with_dims_of(_curves_from_tallies(tallies, chunked, sign), catalog)
 
 
 def survival_of_whole_tracks(catalog: xr.Dataset) -> xr.DataArray:
-    """`survival` of a catalog as `track` made it. Each track then has its first core, so none need be remembered."""
-    blocked, _ = member_blocks(catalog)
-    rows, days = _track_rows(blocked, None)
-    births = da.blockwise(_tally_births, "mt", rows, "mt", days, "t", meta=blocks.meta_like(rows))
-    tallies = da.reduction(
-        births, _add_tallies, _add_tallies, axis=1, concatenate=False, dtype=object, meta=blocks.meta_like(rows)
-    )
-    return _survival_from(tallies, blocked, None)
+    """Return what `survival` does, in less memory, for a catalog from which nothing was removed after tracking.
+
+    Every track then has its first core, so it can be counted there, and no track has to be remembered.
+    """
+    chunked, _ = member_blocks(catalog)
+    births = tracks_born(chunked)
+    meta = blocks.meta_like(births)
+    per_block = births.map_blocks(_tally_tracks, meta=meta)
+    tallies = da.reduction(per_block, _add_tallies, _add_tallies, axis=1, concatenate=False, dtype=object, meta=meta)
+    return _curves_from_tallies(tallies, chunked, sign=None)
 
 
-def _tally(tracks: pd.DataFrame) -> pd.Series:
-    """How many tracks were seen to be born, by member, lifetime and `censored`."""
-    return tracks[_birth_was_seen(tracks)].groupby(["member", "lifetime", "censored"]).size()
+def median_lifetime(curves: xr.DataArray) -> tuple[float, bool]:
+    """Return the median lifetime in days of the members' mean survival curve, and whether it is only a lower bound."""
+    lifetimes = curves["lifetime"].values
+    half_have_died = curves.mean("member").values <= 0.5
+    if half_have_died.any():
+        return float(lifetimes[np.argmax(half_have_died)]), False
+    is_observed = (curves["at_risk"] > 0).any("member").values
+    return float(lifetimes[is_observed].max(initial=0)), True
 
 
-def _tally_births(rows: Rows, days: np.ndarray) -> pd.Series:
-    return _tally(_as_table(rows, days)[rows.columns["age"] == 0])
+def _tally_tracks(tracks: pd.DataFrame) -> pd.Series:
+    """Count the tracks whose birth was seen, by `_TALLY_KEYS`. `tracks` is a table from `per_track.py`."""
+    return tracks[_birth_was_seen(tracks)].groupby(_TALLY_KEYS).size()
 
 
-def _add_tallies(parts: pd.Series | list[pd.Series], **_: object) -> pd.Series:
-    return pd.concat(parts).groupby(level=[0, 1, 2]).sum() if isinstance(parts, list) else parts
+def _birth_was_seen(tracks: pd.DataFrame) -> pd.Series:
+    """Say for each track whether it was seen to begin, within the catalog's times.
+
+    A track that was there already is of unknown age, and likelier to be a long one, so the curve cannot use it.
+    """
+    if "censored" not in tracks:
+        raise InputError("The catalog lacks the variable 'censored'. Keep it when you select or drop.")
+    rounding = _RELATIVE_ROUNDING * (tracks["age"] + 1)
+    if "start_censored" in tracks:
+        start_is_unseen = tracks["start_censored"]
+    else:
+        # A catalog that does not say which end is censored still shows the tracks that begin with the record.
+        start_is_unseen = tracks["censored"] & (tracks["birth_day"] <= rounding)
+    return ~start_is_unseen & (tracks["birth_day"] >= -rounding)
 
 
-def _survival_from(tallies: da.Array, blocked: xr.Dataset, sign: int | None) -> xr.DataArray:
-    lifetimes = steps_of(blocked, warn=False).days
-    members = da.arange(blocked.sizes["member"], chunks=blocked["polarity"].data.chunks[:1])
-    curves = da.blockwise(
-        _curves,
+def _add_tallies(tallies: pd.Series | list[pd.Series], **_: object) -> pd.Series:
+    """Add up a list of tallies. `da.reduction` also passes each tally on its own, which is returned as it is."""
+    if not isinstance(tallies, list):
+        return tallies
+    return pd.concat(tallies).groupby(level=_TALLY_KEYS).sum()
+
+
+def _curves_from_tallies(tallies: da.Array, chunked: xr.Dataset, sign: int | None) -> xr.DataArray:
+    """Return the result of `survival`, from a lazy tally for each block of members of the chunked catalog."""
+    # A curve is given at the time from the record's start to each of its steps.
+    lifetimes = steps_of(chunked, warn=False).days
+    stacked = da.blockwise(
+        _curves_of_block,
         "mql",
-        *(tallies, "m", members, "m"),
+        *(tallies, "m"),
+        *(member_indices(chunked), "m"),
         new_axes={"q": 2, "l": lifetimes.size},
         meta=np.empty((0, 0, 0)),
         lifetimes=lifetimes,
     )
-    share, at_risk, dims = curves[:, 0], curves[:, 1].astype(int), ("member", "lifetime")
+    surviving = stacked[:, 0]
+    at_risk = stacked[:, 1].astype(int)
+    dims = ("member", "lifetime")
     coords = {
-        "member": blocked["member"].variable,
+        "member": chunked["member"].variable,
         "lifetime": xr.Variable("lifetime", lifetimes, schema.COLUMNS["lifetime"].attrs),
         "at_risk": xr.Variable(dims, at_risk, {"long_name": "tracks that were seen to outlive it or to end at it"}),
     }
     attrs = provenance.attributes(long_name="share of eddies that outlive the lifetime", units="1", polarity=sign)
-    return xr.DataArray(share, coords, dims, "survival", attrs)
+    return xr.DataArray(surviving, coords, dims, "survival", attrs)
 
 
-def _curves(tally: pd.Series, members: np.ndarray, *, lifetimes: np.ndarray) -> np.ndarray:
-    """(member, 2, lifetime): the surviving share, and the tracks at risk. It is `kaplan_meier` for counted tracks."""
-    result = np.tile([[np.nan], [0.0]], (members.size, 1, lifetimes.size))
-    below, above = lifetimes * (1 - _SINGLE_PRECISION), lifetimes * (1 + _SINGLE_PRECISION)
-    table = tally.reset_index(name="tracks").sort_values(["lifetime", "censored"], ascending=[True, False])
-    for member, own in table.groupby("member"):
-        lifetime, tracks = own["lifetime"].to_numpy(float), own["tracks"].to_numpy()
-        lost = np.where(own["censored"], tracks, 0)
-        died = tracks - lost
-        share = np.append(1.0, np.cumprod(1 - died / np.cumsum(tracks[::-1])[::-1]))
-        shorter, no_longer = np.searchsorted(lifetime, below), np.searchsorted(lifetime, above, side="right")
-        gone = np.append(0, np.cumsum(lost))[no_longer] + np.append(0, np.cumsum(died))[shorter]
-        result[member] = share[no_longer], tracks.sum() - gone
-    return result
+def _curves_of_block(tally: pd.Series, members: np.ndarray, *, lifetimes: np.ndarray) -> np.ndarray:
+    """Return a (member, 2, lifetime) array: the surviving share, and then the number of tracks at risk.
 
+    The share is NaN for a member that has no track in the tally.
+    """
+    tracks = tally.reset_index(name="count")
+    member = tracks["member"].to_numpy(int)
+    lifetime = tracks["lifetime"].to_numpy(float)
+    is_censored = tracks["censored"].to_numpy(bool)
+    count = tracks["count"].to_numpy(int)
+    order, surviving_each = kaplan_meier(lifetime, is_censored, member, count)
 
-def _birth_was_seen(tracks: pd.DataFrame) -> pd.Series:
-    """A track that was there already is of unknown age, and likelier to be a long one, so it cannot be used."""
-    if "censored" not in tracks:
-        raise InputError("The catalog lacks the variable 'censored'. Keep it when you select or drop.")
-    rounding = _SINGLE_PRECISION * (tracks["age"] + 1)
-    # A catalog that does not say which end is censored still shows the tracks that begin with the record.
-    is_unseen = (
-        tracks["start_censored"] if "start_censored" in tracks else tracks["censored"] & (tracks["born"] <= rounding)
-    )
-    return ~is_unseen & (tracks["born"] >= -rounding)
+    surviving = np.full((members.size, lifetimes.size), np.nan)
+    at_risk = np.zeros((members.size, lifetimes.size))
+    for m in np.unique(member):
+        is_of_member = member[order] == m
+        rows = order[is_of_member]
+        # For each of `lifetimes`, these are the numbers of the member's rows that are shorter, and that are no longer.
+        shorter = np.searchsorted(lifetime[rows], lifetimes * (1 - _RELATIVE_ROUNDING))
+        no_longer = np.searchsorted(lifetime[rows], lifetimes * (1 + _RELATIVE_ROUNDING), side="right")
+        surviving[m] = np.append(1.0, surviving_each[is_of_member])[no_longer]
 
-
-def median_lifetime(curves: xr.DataArray) -> tuple[float, bool]:
-    """In days, from the members' mean curve; and whether it is only a lower bound."""
-    share, known = curves.mean("member").values, (curves["at_risk"] > 0).any("member").values
-    if (share <= 0.5).any():
-        return float(curves["lifetime"][np.argmax(share <= 0.5)]), False
-    return float(curves["lifetime"].values[known].max(initial=0)), True
+        censored_so_far = np.append(0, np.cumsum(np.where(is_censored[rows], count[rows], 0)))
+        died_so_far = np.append(0, np.cumsum(np.where(is_censored[rows], 0, count[rows])))
+        at_risk[m] = count[rows].sum() - censored_so_far[no_longer] - died_so_far[shorter]
+    return np.stack([surviving, at_risk], axis=1)

@@ -1,4 +1,4 @@
-"""The share of members in which each cell is inside an eddy."""
+"""The share of members in which each cell is inside an eddy, among the members that have data there."""
 
 from typing import Any
 
@@ -9,30 +9,37 @@ from xeddy.core import catalog as schema
 from xeddy.core import water
 from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
-from xeddy.statistics.interiors import mark_inside, shape_variables, shapes_of
-from xeddy.statistics.probability import member_blocks, node_bins, share_map
+from xeddy.statistics.inputs import member_blocks
+from xeddy.statistics.interiors import eddy_interiors, has_outlines, interior_variables, mark_inside
+from xeddy.statistics.share_maps import binned_cell_centres, share_map
 
 OCCUPANCY_ATTRS: dict[str, Any] = {"long_name": "probability of being inside an eddy", "units": "1"}
 
-_BIN_IN_CELLS = 4
+# The width of the bins in which cells are searched for. It changes only the speed.
+_SEARCH_BIN_IN_CELLS = 4
 
 
 def occupancy(catalog: xr.Dataset, *, polarity: int | str | None = None) -> xr.DataArray:
-    """(time, y, x), NaN on land, with the area mean at each time as the coordinate `base_rate`."""
-    blocked, grid = member_blocks(catalog, makes_maps=True)
-    sign, names = schema.polarity_sign(polarity), shape_variables(blocked, grid)
-    rows = schema.compact(blocked, names, polarity=sign, water=True)
-    inside = "outline" if names[-1].startswith("boundary") else "circle"
-    return share_map(
-        catalog, blocked, grid, rows, _count_inside, "occupancy", OCCUPANCY_ATTRS | {"inside": inside, "polarity": sign}
-    )
+    """Return the lazy (time, y, x) share of members in which a cell's centre is inside an eddy, which is NaN on land.
+
+    The coordinate `base_rate` is its area mean at each time.
+    """
+    chunked, grid = member_blocks(catalog, makes_maps=True)
+    sign = schema.polarity_sign(polarity)
+    rows = schema.compact(chunked, interior_variables(chunked, grid), polarity=sign, water=True)
+    attrs = OCCUPANCY_ATTRS | {"inside": "outline" if has_outlines(chunked, grid) else "circle", "polarity": sign}
+    return share_map(catalog, chunked, grid, rows, _count_inside, "occupancy", attrs)
 
 
 def _count_inside(rows: Rows, grid: Grid, hits: np.ndarray) -> None:
-    shapes, (cells, nodes), packed = shapes_of(rows, grid), grid.nodes, rows.water(grid.shape)
-    bins = node_bins(grid, _BIN_IN_CELLS * grid.cell_size)
-    for frame, (member, time) in enumerate(np.ndindex(rows.shape)):
+    """Add to the (time, cell) `hits` the block's members in which a cell has data and is inside an eddy."""
+    eddies = eddy_interiors(rows, grid)
+    packed_water = rows.water(grid.shape)
+    cells, centres = grid.nodes
+    bins = binned_cell_centres(grid, _SEARCH_BIN_IN_CELLS * grid.cell_size)
+    for frame, (member, step) in enumerate(np.ndindex(rows.shape)):
         marks = np.zeros(cells.size, np.uint8)
-        mark_inside(shapes, frame, nodes, bins, grid.periods, marks)
+        mark_inside(eddies, frame, centres, bins, grid.periods, marks)
         inside = cells[marks > 0]
-        hits[time, inside[water.has_data_at(packed[member, time], inside)]] += 1
+        has_data = water.has_data_at(packed_water[member, step], inside)
+        hits[step, inside[has_data]] += 1

@@ -1,5 +1,7 @@
 """Whether there is an eddy at one place, and what each member says of it."""
 
+from typing import Any
+
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -11,7 +13,9 @@ from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind, holds_eddies
 from xeddy.core.water import has_data_at
 from xeddy.errors import InputError
-from xeddy.statistics.probability import PROBABILITY_ATTRS, member_blocks, search_radius
+from xeddy.statistics.inputs import member_blocks, search_radius
+from xeddy.statistics.probability import PROBABILITY_ATTRS
+from xeddy.statistics.rounding import DISTANCE_MARGIN
 
 _FOUND = Column("the member has a core within the radius", None, bool, False)
 _HAS_DATA = Column("the member has data at the place", None, bool, False)
@@ -29,82 +33,100 @@ def occurrence(
     radius: units.Length | None = None,
     polarity: int | str | None = None,
 ) -> xr.Dataset:
-    """`probability`, and for each member `found`, `distance` and the variables of the nearest core."""
+    """Return the lazy `probability` of a core within `radius` of one place, at one `time` or at each.
+
+    For each member, the result also has `has_data`, `found`, and the `distance` and the variables of the nearest such
+    core.
+    """
     if time is not None and holds_eddies(catalog):
-        index = times.nearest_index(xr.DataArray(catalog["time"].variable.set_dims(["time"])), time)
-        catalog = catalog.isel(time=index, missing_dims="ignore")
-    blocked, grid = member_blocks(catalog)
-    reach, sign = search_radius(radius, grid), schema.polarity_sign(polarity)
-    place = place_in_grid(grid, x, y, lon, lat)
-    columns = {name: schema.column_of(blocked[name]) for name in schema.eddy_variables(blocked)}
-    columns |= {"found": _FOUND, "distance": _DISTANCE}
+        # The catalog's time may be a scalar already.
+        time_axis = xr.DataArray(catalog["time"].variable.set_dims(["time"]))
+        catalog = catalog.isel(time=times.nearest_index(time_axis, time), missing_dims="ignore")
+    chunked, grid = member_blocks(catalog)
+    radius = search_radius(radius, grid)
+    sign = schema.polarity_sign(polarity)
+    place = _checked_place(grid, {"x": x, "y": y, "lon": lon, "lat": lat})
+
+    names = schema.eddy_variables(chunked)
     nearest = da.blockwise(
-        _nearest_block,
+        _nearest_core_in_each_frame,
         "mt",
-        schema.compact(blocked, schema.eddy_variables(blocked), polarity=sign, water=True),
-        "mt",
-        blocks.share(grid),
-        None,
+        *(schema.compact(chunked, names, polarity=sign, water=True), "mt"),
+        *(blocks.share(grid), None),
         meta=np.empty((0, 0), object),
         point=grid.points(place)[0],
         cell=int(np.ravel_multi_index(grid.cells_at(place), grid.shape)[0]),
-        reach=reach,
+        radius=radius,
     )
-    variables = {name: schema.pad_column(nearest, name, column, 1).isel(slot=0) for name, column in columns.items()}
+    columns = {name: schema.column_of(chunked[name]) for name in names} | {"found": _FOUND, "distance": _DISTANCE}
+    by_member = {
+        name: schema.pad_column(nearest, name, column, slots=1).isel(slot=0) for name, column in columns.items()
+    }
     has_data = schema.frame_variable(nearest, "has_data", _HAS_DATA)
-    variables["has_data"], observers = has_data.copy(data=blocks.as_result(has_data.data)), has_data.sum("member")
-    share = variables["found"].sum("member") / observers.where(observers > 0)
-    variables = {"probability": xr.Variable(share.dims, share.data, PROBABILITY_ATTRS), **variables}
-    attrs = provenance.attributes(
-        blocked.attrs,
-        Kind.OCCURRENCE,
-        radius=reach,
-        polarity=sign,
-        **{name: float(value[0]) for name, value in place.items()},
-    )
-    coords = {dim: blocked[dim].variable for dim in ("member", "time")}
+    by_member["has_data"] = has_data.copy(data=blocks.as_result(has_data.data))
+
+    members_with_data = has_data.sum("member")
+    share = by_member["found"].sum("member") / members_with_data.where(members_with_data > 0)
+    variables = {"probability": xr.Variable(share.dims, share.data, PROBABILITY_ATTRS), **by_member}
+    coords = {dim: chunked[dim].variable for dim in ("member", "time")}
+    position = {axis: float(values[0]) for axis, values in place.items()}
+    attrs = provenance.attributes(chunked.attrs, Kind.OCCURRENCE, radius=radius, polarity=sign, **position)
     return schema.with_dims_of(xr.Dataset(variables, coords, attrs), catalog)
 
 
-def place_in_grid(
-    grid: Grid, x: units.Length | None, y: units.Length | None, lon: float | None, lat: float | None
-) -> dict[str, np.ndarray]:
-    """The point in every coordinate that the grid has, once it is known to lie in the domain."""
-    options = " or ".join(
-        text for name, text in (("x", "x= and y="), ("lon", "lon= and lat=")) if name in grid.position_names
-    )
-    given = {name: value for name, value in zip(("x", "y", "lon", "lat"), (x, y, lon, lat)) if value is not None}
-    if list(given) not in (["x", "y"], ["lon", "lat"]) or not set(given) <= set(grid.position_names):
-        raise InputError(f"On this grid, give the place as {options}.")
-    if "x" in given:
-        # One small coordinate is an ordinary place, and two are likelier to be kilometres.
-        is_corner = all(
-            abs(units.metres(value, name, sign="any")) < grid.cell_size / 10 for name, value in given.items()
-        )
-        place = {
-            name: np.array([units.metres(value, name, sign="any", cell=grid.cell_size if is_corner else None)])
-            for name, value in given.items()
-        }
-    else:
-        place = {
-            name: np.array([units.quantity(value, "degree", name, example="18.2", sign="any")])
-            for name, value in given.items()
-        }
+def _checked_place(grid: Grid, arguments: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Check the user's x, y, lon and lat, and return the place in every coordinate of the grid, as arrays of size 1."""
+    arguments = {axis: value for axis, value in arguments.items() if value is not None}
+    possible_pairs = [pair for pair in (("x", "y"), ("lon", "lat")) if set(pair) <= set(grid.position_names)]
+    if tuple(arguments) not in possible_pairs:
+        choices = " or ".join(f"{first}= and {second}=" for first, second in possible_pairs)
+        raise InputError(f"On this grid, give the place as {choices}.")
+
+    numbers = _in_metres(arguments, grid) if "x" in arguments else _in_degrees(arguments)
+    place = {axis: np.array([value]) for axis, value in numbers.items()}
     row, column = grid.indices(place)
-    if not grid.contains(row, column)[0] or ("lat" in place and abs(place["lat"][0]) > 90):
-        axes = {"x": grid.x, "y": grid.y, "lon": grid.x if grid.rectilinear_lonlat else grid.lon, "lat": grid.lat}
-        extent = ", ".join(f"{name} {np.nanmin(axes[name]):g} to {np.nanmax(axes[name]):g}" for name in given)  # type: ignore[arg-type]
-        where = ", ".join(f"{name}={value}" for name, value in given.items())
-        raise InputError(f"The point {where} is outside the domain. Choose one within {extent}.")
+    if not grid.contains(row, column)[0] or abs(numbers.get("lat", 0)) > 90:
+        point = ", ".join(f"{axis}={value}" for axis, value in arguments.items())
+        extent = ", ".join(_describe_extent(grid, axis) for axis in arguments)
+        raise InputError(f"The point {point} is outside the domain. Choose one within {extent}.")
     return grid.positions(row, column) | place
 
 
-def _nearest_block(rows: Rows, grid: Grid, *, point: np.ndarray, cell: int, reach: float) -> Rows:
+def _in_metres(arguments: dict[str, Any], grid: Grid) -> dict[str, float]:
+    """Convert the user's x and y to metres."""
+    metres = {axis: units.metres(value, axis, sign="any") for axis, value in arguments.items()}
+    # One small coordinate is an ordinary place, but two are likelier to be kilometres. Given the size of a cell,
+    # `units.metres` says so of a bare number.
+    if all(abs(value) < grid.cell_size / 10 for value in metres.values()):
+        return {axis: units.metres(value, axis, sign="any", cell=grid.cell_size) for axis, value in arguments.items()}
+    return metres
+
+
+def _in_degrees(arguments: dict[str, Any]) -> dict[str, float]:
+    """Convert the user's lon and lat to degrees."""
+    return {
+        axis: units.quantity(value, "degree", axis, example="18.2", sign="any") for axis, value in arguments.items()
+    }
+
+
+def _describe_extent(grid: Grid, axis: str) -> str:
+    """Return the grid's range along "x", "y", "lon" or "lat" as text for a message."""
+    longitudes = grid.x if grid.rectilinear_lonlat else grid.lon
+    values = np.asarray({"x": grid.x, "y": grid.y, "lon": longitudes, "lat": grid.lat}[axis])
+    return f"{axis} {np.nanmin(values):g} to {np.nanmax(values):g}"
+
+
+def _nearest_core_in_each_frame(rows: Rows, grid: Grid, *, point: np.ndarray, cell: int, radius: float) -> Rows:
+    """Keep each frame's nearest core within `radius` of `point`, in slot 0, with the columns `found` and `distance`.
+
+    `cell` is the flat index of the cell under the point. A frame with no data there keeps no core.
+    """
     distance = grid.distance(point, grid.points(rows.positions))
     has_data = has_data_at(rows.water(grid.shape), cell)
-    near = np.flatnonzero((distance <= reach * (1 + 1e-9)) & has_data.ravel()[rows.frame])
-    near = near[np.lexsort((distance[near], rows.frame[near]))]
-    frame, first = np.unique(rows.frame[near], return_index=True)
-    columns = {name: values[near[first]] for name, values in rows.columns.items()}
-    columns |= {"found": np.ones(frame.size, bool), "distance": distance[near[first]]}
+    nearby = np.flatnonzero((distance <= radius * DISTANCE_MARGIN) & has_data.ravel()[rows.frame])
+    nearest_first = nearby[np.lexsort((distance[nearby], rows.frame[nearby]))]
+    frame, first_of_frame = np.unique(rows.frame[nearest_first], return_index=True)
+    nearest = nearest_first[first_of_frame]
+    columns = {name: values[nearest] for name, values in rows.columns.items()}
+    columns |= {"found": np.ones(frame.size, bool), "distance": distance[nearest]}
     return Rows(rows.shape, frame, np.zeros_like(frame), columns, {"has_data": has_data})

@@ -1,35 +1,59 @@
-"""Quantiles over the members that have an eddy. Values are (eddy, member), with NaN where a member has none."""
+"""Quantiles over the members that have an eddy. Inputs are (eddy, member), with NaN where a member lacks the eddy."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from xeddy.statistics.lifetimes import kaplan_meier
+from xeddy.statistics.rounding import SHARE_MARGIN
 
+# Each suffix of a variable's name, and the level of its quantile.
 QUANTILES = {"_q05": 0.05, "": 0.5, "_q95": 0.95}
 
 
 def quantiles(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
-    """The median under `name`, and the others under its suffixes. It is `np.nanquantile`, many times faster."""
-    ranked, eddy = np.sort(values, axis=1), np.arange(len(values))
-    last, result = np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0), {}
+    """Return each eddy's `QUANTILES` of `values`, under `name` with their suffixes.
+
+    The numbers are those of `np.nanquantile`, which is many times slower.
+    """
+    ranked = np.sort(values, axis=1)  # NaN comes last
+    eddy = np.arange(len(values))
+    last_rank = np.maximum(np.count_nonzero(~np.isnan(values), axis=1) - 1, 0)
+    columns = {}
     for suffix, level in QUANTILES.items():
-        whole, fraction = np.divmod(level * last, 1)
-        low, high = ranked[eddy, whole.astype(int)], ranked[eddy, np.minimum(whole + 1, last).astype(int)]
-        result[name + suffix] = low + fraction * (high - low)
-    return result
+        rank, fraction = np.divmod(level * last_rank, 1)
+        below = ranked[eddy, rank.astype(int)]
+        above = ranked[eddy, np.minimum(rank + 1, last_rank).astype(int)]
+        columns[name + suffix] = below + fraction * (above - below)
+    return columns
 
 
-def lifetime_quantiles(lifetime: np.ndarray, censored: np.ndarray | None) -> dict[str, np.ndarray]:
-    """Likewise, with `censored_share` where it is known which lifetimes are lower bounds."""
-    result = quantiles("lifetime", lifetime)
-    if censored is None:
-        return result
-    eddy, member = np.nonzero(~np.isnan(lifetime))
-    lifetime, is_bound, size = lifetime[eddy, member], censored[eddy, member] > 0, np.bincount(eddy)
-    result["censored_share"] = np.bincount(eddy, is_bound) / size
-    # Lower bounds need the survival curve. Where that never falls far enough, the longest bound stands in.
-    order, surviving = kaplan_meier(lifetime, is_bound, eddy)
+def lifetime_statistics(member_values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return each eddy's `QUANTILES` of the members' `lifetime`, or nothing if they have no such variable.
+
+    If they also have `censored`, the result has `censored_share`. An eddy with any censored lifetime then takes its
+    quantiles from the Kaplan-Meier curve of its members, since those lifetimes are only lower bounds.
+    """
+    if "lifetime" not in member_values:
+        return {}
+    columns = quantiles("lifetime", member_values["lifetime"])
+    if "censored" not in member_values:
+        return columns
+
+    eddy, member = np.nonzero(~np.isnan(member_values["lifetime"]))
+    lifetime = member_values["lifetime"][eddy, member]
+    is_censored = member_values["censored"][eddy, member] > 0
+    member_count = np.bincount(eddy)
+    columns["censored_share"] = np.bincount(eddy, is_censored) / member_count
+
+    order, surviving = kaplan_meier(lifetime, is_censored, eddy)
+    sorted_lifetime = lifetime[order]
+    first_of_eddy = np.cumsum(member_count) - member_count
     for suffix, level in QUANTILES.items():
-        outlived = np.bincount(eddy[surviving > 1 - level + 1e-9], minlength=size.size)
-        estimate = lifetime[order[np.cumsum(size) - size + np.minimum(outlived, size - 1)]]
-        result[f"lifetime{suffix}"] = np.where(result["censored_share"] > 0, estimate, result[f"lifetime{suffix}"])
-    return result
+        # The quantile is the first lifetime at which the curve falls to 1 - level. If it never falls that far, the
+        # longest lifetime stands in. `eddy` is sorted already, so it is also in the order of `surviving`.
+        rank = np.bincount(eddy[surviving > 1 - level + SHARE_MARGIN], minlength=member_count.size)
+        estimate = sorted_lifetime[first_of_eddy + np.minimum(rank, member_count - 1)]
+        name = f"lifetime{suffix}"
+        columns[name] = np.where(columns["censored_share"] > 0, estimate, columns[name])
+    return columns

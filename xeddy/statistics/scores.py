@@ -15,11 +15,40 @@ from xeddy.core.water import unpack_water
 from xeddy.errors import InputError
 from xeddy.kernels import neighbors
 from xeddy.statistics.counts import count
-from xeddy.statistics.probability import probability, search_radius
+from xeddy.statistics.inputs import search_radius
+from xeddy.statistics.probability import probability
+from xeddy.statistics.scoring_rules import ReliabilityCurve, SampleScores, reliability_curve, score_samples
 from xeddy.statistics.table import to_dataframe
 
-INTERVAL = (0.05, 0.95)
-RELIABILITY_BINS = 10
+_NO_MATCH = -1
+# All of a forecast's eddies together are stood for by these evenly spaced quantiles.
+_POOLED_LEVELS = np.linspace(0.0025, 0.9975, 200)
+
+
+class _ScoredDomain(NamedTuple):
+    """Where and how the forecasts are compared with the truth."""
+
+    grid: Grid
+    radius: float  # in metres
+    is_scored: np.ndarray  # (time, y, x): the cells where the truth, the ensemble and the mean field all have data
+    area: np.ndarray  # (time, y, x): the area of those cells, and 0 elsewhere
+
+
+class _Outcome(NamedTuple):
+    """What the truth or one forecast says of the eddies in the scored domain."""
+
+    probability: np.ndarray  # of a core nearby, for each scored cell and time; it is 0 or 1 for the truth
+    counts: np.ndarray  # (member, time)
+    eddies: pd.DataFrame
+
+
+class _ForecastScores(NamedTuple):
+    """The scores of one forecast."""
+
+    brier: float
+    reliability: ReliabilityCurve
+    matched_share: float
+    by_quantity: list[SampleScores]  # of the count, and then of each variable of the eddies
 
 
 def score(
@@ -30,201 +59,272 @@ def score(
     climatology: xr.Dataset | None = None,
     radius: units.Length | None = None,
 ) -> xr.Dataset:
-    """How well an ensemble's `catalog` describes the eddies of `truth`, at each of the truth's times.
+    """Score how well an ensemble's eddies describe those of a known truth.
 
-    `mean` is the mean field's catalog, and `climatology` that of a free run. All are tracked, if lifetimes are
-    wanted, and all but the climatology share one grid. Along `forecast` the result has:
+    The ensemble is scored at each of the truth's times. Two baselines can be scored beside it: the eddies of the mean
+    field, and those of a climatology.
 
-    - `brier`: the mean of (p - o)^2 for "a core lies within `radius`", and `brier_skill`, which is 1 minus its
-      ratio to that of the truth's constant `base_rate` (Brier 1950). The climatology's p is its own base rate.
-    - `calibrated_brier_skill`: the same once each forecast probability is replaced by how often it came true. That
-      is the fair figure for one field, whose raw forecasts are all 0 or 1.
-    - `crps`, `bias` and `coverage` (of the 5-95% interval) for each `quantity`: the count at each time, and the
-      area and lifetime of every true eddy. CRPS is E|X - y| - E|X - X'| / 2, which for one field is its
-      absolute error (Gneiting and Raftery 2007, doi:10.1198/016214506000001437).
-    - `matched`: the share of true eddies near which a forecast has a core of the same polarity. The nearest
-      such core of each member makes the forecast. Without one, all its eddies do (their median for one field).
+    Parameters
+    ----------
+    catalog : xarray.Dataset
+        The ensemble's catalog, from `ds.eddy.identify` or `ds.eddy.track`. It must be on the truth's grid, and have
+        all of the truth's times.
+    truth : xarray.Dataset
+        The catalog of the true flow, with one member or no such dim.
+    mean : xarray.Dataset, optional
+        The catalog of the ensemble's mean field, on the truth's grid and with all of its times.
+    climatology : xarray.Dataset, optional
+        The catalog of a free run, which may have any grid and times. It forecasts its own base rate everywhere.
+    radius : float or str, optional
+        How near a core must be to count, in metres or as text such as "20 km". The default is the larger of 10 km and
+        1.5 cells.
+
+    Returns
+    -------
+    xarray.Dataset
+        The scores, in memory. The dim `forecast` holds "ensemble", and "mean" and "climatology" if they are given. The
+        dim `quantity` holds "count", and "area" and "lifetime" if every catalog has them.
+
+        - `brier` (forecast): the area-weighted mean of (p - o)^2, where p is the forecast probability of a core
+          within `radius`, and o is 1 where the truth has one and 0 elsewhere. 0 is perfect.
+        - `base_rate`: the mean of o.
+        - `brier_skill` (forecast): 1 minus the ratio of `brier` to that of forecasting `base_rate` everywhere. 1 is
+          perfect, and 0 is no skill.
+        - `calibrated_brier_skill` (forecast): the same, once each forecast probability is replaced by how often it
+          came true. That is the fair figure for a single field, whose raw forecasts are all 0 or 1.
+        - `matched` (forecast): the share of true eddies for which any member has a core of the same polarity within
+          `radius`. It is NaN for the climatology.
+        - `crps` and `bias` (forecast, quantity): the continuous ranked probability score, and the forecast's mean
+          minus the truth. They are means over the times for the count, and over the true eddies for the area (in m2)
+          and the lifetime (in days).
+        - `coverage` (forecast, quantity): the share of those cases in which the truth lies within the forecast's
+          5-95% interval. It is NaN for a single field.
+        - `forecast_probability`, `observed_frequency` and `cases` (bin): the ensemble's reliability curve, in ten bins
+          of p.
+
+    Raises
+    ------
+    InputError
+        If the truth has several members, if the ensemble or the mean field is on another grid or lacks one of the
+        truth's times, or if they have data at no place and time in common.
+
+    See Also
+    --------
+    xarray.Dataset.eddy.probability : The map of probabilities that the Brier score judges.
+    cross_validate : Score an estimate against withheld observations, where the truth is unknown.
+
+    Notes
+    -----
+    The CRPS of a forecast X of the true value y is E|X - y| - E|X - X'| / 2, which for a single field is its absolute
+    error. The forecast of a true eddy's area or lifetime is made of each member's nearest matching core. Where no
+    member has one, it is made of all the forecast's eddies, or of their median for a single field.
 
     Places where the truth, the ensemble or the mean field has no data are left out of every score. Lifetimes are
     compared as the record shows them, censored alike in the truth and the forecasts.
 
-    Along `bin` it has the ensemble's reliability curve: `forecast_probability`, `observed_frequency` and `cases`.
+    References
+    ----------
+    Brier (1950), for the Brier score.
+
+    Gneiting and Raftery (2007), doi:10.1198/016214506000001437, for the CRPS.
 
     Examples
     --------
+    Take one member of the tutorial's ensemble as the truth. The other members together place its eddies with more
+    skill than their mean field does.
+
     >>> import xeddy
-    >>> tracks = xeddy.tutorial.ensemble(days=5).eddy.track()
-    >>> scores = xeddy.score(tracks.isel(member=slice(1, None)), tracks.isel(member=0))
-    >>> bool(scores.brier_skill.sel(forecast="ensemble") > 0)
-    True
+    >>> ds = xeddy.tutorial.ensemble(days=5)
+    >>> truth = ds.isel(member=0).eddy.identify()
+    >>> others = ds.isel(member=slice(1, None))
+    >>> mean_field = others.mean("member", keep_attrs=True)
+    >>> scores = xeddy.score(others.eddy.identify(), truth, mean=mean_field.eddy.identify())
+    >>> scores.brier_skill.round(1).to_series().to_dict()
+    {'ensemble': 0.4, 'mean': 0.2}
     """
     if truth.sizes.get("member", 1) != 1:
         raise InputError("truth must have one member. Choose it, as in truth.isel(member=0).")
-    truth = _with_dims(truth)
+    truth = _loaded_with_all_dims(truth)
     grid = Grid.from_dataset(truth)
-    reach = search_radius(radius, grid)
-    forecasts = {"ensemble": _at_times(catalog, truth)} | ({} if mean is None else {"mean": _at_times(mean, truth)})
-    forecasts |= {} if climatology is None else {"climatology": _with_dims(climatology)}
-    occurred = probability(truth, radius=reach).values
-    chances = {name: probability(own, radius=reach) for name, own in forecasts.items()}
-    is_known = np.isfinite(occurred)
-    for name in chances.keys() - {"climatology"}:
-        is_known &= np.isfinite(chances[name].values)
-    if not is_known.any():
-        raise InputError("The truth and the forecasts have data at no place and time in common. Check their masks.")
-    weight = np.broadcast_to(np.nan_to_num(grid.metric.area), is_known.shape)[is_known]
-    occurred = occurred[is_known]
-    base_rate = np.average(occurred, weights=weight)
-    true_eddies = _eddies_where(truth, is_known, grid)
-    true_counts = _counts_where(truth, true_eddies, is_known, grid)[0]
-    quantities = [name for name in ("area", "lifetime") if all(name in own for own in (truth, *forecasts.values()))]
+    radius = search_radius(radius, grid)
+    catalogs = {"ensemble": _at_times_of_truth(catalog, truth)}
+    if mean is not None:
+        catalogs["mean"] = _at_times_of_truth(mean, truth)
+    every_catalog = [truth, *catalogs.values()]
+    if climatology is not None:
+        climatology = _loaded_with_all_dims(climatology)
+        every_catalog.append(climatology)
+    variables = [name for name in ("area", "lifetime") if all(name in each for each in every_catalog)]
 
-    briers, curves, matched, measures = [], [], [], []
-    for name, own in forecasts.items():
-        if name == "climatology":
-            eddies, chance = to_dataframe(own), np.full(occurred.shape, float(chances[name]["base_rate"].mean()))
-            known_area = np.where(is_known, np.nan_to_num(grid.metric.area), 0).sum(axis=(1, 2))
-            counts = np.outer(count(own).values, known_area / known_area.max())
-            nearest = np.empty((len(true_eddies), 0), int)
-        else:
-            eddies, chance = _eddies_where(own, is_known, grid), chances[name].values[is_known]
-            counts = _counts_where(own, eddies, is_known, grid)
-            nearest = _nearest_cores(true_eddies, eddies, grid, reach)
-        briers.append(np.average((chance - occurred) ** 2, weights=weight))
-        curves.append(_reliability(chance, occurred, weight))
-        is_matched = (nearest >= 0).any(axis=1)
-        matched.append(is_matched.mean() if nearest.size else np.nan)
-        is_one_field = name != "climatology" and own.sizes["member"] == 1
-        measures.append([_mean_measures([_measures(counts.T, true_counts)], is_one_field)])
-        for quantity in quantities:
-            values = eddies[quantity].to_numpy(float)
-            levels = [0.5] if is_one_field else np.linspace(0.0025, 0.9975, 200)
-            pooled = np.quantile(values, levels) if values.size else np.zeros(1)
-            true = true_eddies[quantity].to_numpy(float)
-            near = _measures(np.append(values, np.nan)[nearest], true)
-            others = _measures(np.tile(pooled, ((~is_matched).sum(), 1)), true[~is_matched])
-            measures[-1].append(_mean_measures([near, others], is_one_field))
+    true_map = probability(truth, radius=radius).values
+    forecast_maps = {name: probability(forecast, radius=radius).values for name, forecast in catalogs.items()}
+    domain = _scored_domain(grid, radius, [true_map, *forecast_maps.values()])
+    true_outcome = _outcome_of(truth, true_map, domain)
 
-    reference = base_rate * (1 - base_rate) or np.nan
-    crps_values, bias, coverage = np.moveaxis(np.array(measures), -1, 0)
-    variables = {
-        "brier": ("forecast", briers),
-        "brier_skill": ("forecast", 1 - np.array(briers) / reference),
-        "calibrated_brier_skill": ("forecast", [1 - curve.calibrated_brier / reference for curve in curves]),
-        "matched": ("forecast", matched),
-        "crps": (("forecast", "quantity"), crps_values),
-        "bias": (("forecast", "quantity"), bias),
-        "coverage": (("forecast", "quantity"), coverage),
-        "forecast_probability": ("bin", curves[0].forecast),
-        "observed_frequency": ("bin", curves[0].observed),
-        "cases": ("bin", curves[0].cases),
-        "base_rate": base_rate,
-    }
-    coords = {"forecast": np.array(list(forecasts), object), "quantity": np.array(["count", *quantities], object)}
-    return xr.Dataset(
-        variables, coords, provenance.attributes({}, Kind.SCORES, radius=reach, true_eddies=len(true_eddies))
-    )
+    scores = {}
+    for name, forecast in catalogs.items():
+        outcome = _outcome_of(forecast, forecast_maps[name], domain)
+        matches = _matching_cores(true_outcome.eddies, outcome.eddies, domain)
+        is_one_field = forecast.sizes["member"] == 1
+        scores[name] = _score_forecast(outcome, true_outcome, matches, variables, domain, is_one_field=is_one_field)
+    if climatology is not None:
+        outcome = _outcome_of_climatology(climatology, domain)
+        no_matches = np.empty((len(true_outcome.eddies), 0), int)
+        scores["climatology"] = _score_forecast(
+            outcome, true_outcome, no_matches, variables, domain, is_one_field=False
+        )
+    return _as_dataset(scores, true_outcome, ["count", *variables], domain)
 
 
-def _eddies_where(catalog: xr.Dataset, is_known: np.ndarray, grid: Grid) -> pd.DataFrame:
-    """Those whose cores lie in the (time, y, x) cells marked. `member` and `time` are indices."""
-    eddies = to_dataframe(catalog.assign_coords({dim: np.arange(catalog.sizes[dim]) for dim in ("member", "time")}))
-    cells = grid.cells_at({name: values.to_numpy() for name, values in positions_in(eddies).items()})
-    return eddies[is_known[(eddies["time"].to_numpy(), *cells)]].reset_index(drop=True)
-
-
-def _counts_where(catalog: xr.Dataset, eddies: pd.DataFrame, is_known: np.ndarray, grid: Grid) -> np.ndarray:
-    """(member, time) counts in the cells marked. Those of a member with data in only some are scaled up to all."""
-    counts = np.zeros((catalog.sizes["member"], catalog.sizes["time"]))
-    np.add.at(counts, (eddies["member"], eddies["time"]), 1)
-    area = np.where(is_known, np.nan_to_num(grid.metric.area), 0)
-    for own, packed in zip(counts, water_of(chunk_catalog(catalog), grid).compute()):
-        seen = np.where(unpack_water(packed, grid.shape), area, 0).sum(axis=(1, 2))
-        own *= area.sum(axis=(1, 2)) / np.where(seen > 0, seen, np.nan)
-    return counts
-
-
-def _with_dims(catalog: xr.Dataset) -> xr.Dataset:
+def _loaded_with_all_dims(catalog: xr.Dataset) -> xr.Dataset:
+    """Return the catalog in memory, with the dims member and time even if they had been selected away."""
     missing = [dim for dim in ("member", "time") if dim not in catalog.dims]
     return catalog.expand_dims(missing).compute()
 
 
-def _at_times(catalog: xr.Dataset, truth: xr.Dataset) -> xr.Dataset:
-    if any(
-        axis not in catalog.coords
-        or not np.array_equal(catalog[axis].shape, truth[axis].shape)
-        or not np.allclose(catalog[axis], truth[axis])
-        for axis in "xy"
-    ):
-        raise InputError("The catalogs are on different grids. Put the truth's fields on the ensemble's grid first.")
+def _at_times_of_truth(catalog: xr.Dataset, truth: xr.Dataset) -> xr.Dataset:
+    """Return a forecast's catalog at the truth's times, or refuse it if it lacks one or is on another grid."""
+    for axis in ("x", "y"):
+        has_same_size = axis in catalog.coords and catalog[axis].shape == truth[axis].shape
+        if not (has_same_size and np.allclose(catalog[axis], truth[axis])):
+            raise InputError(
+                "The catalogs are on different grids. Put the truth's fields on the ensemble's grid first."
+            )
     if not truth["time"].isin(catalog["time"]).all():
         raise InputError(
             "The truth has times that a forecast lacks. Select those they share, as in truth.sel(time=...)."
         )
-    return _with_dims(catalog.sel(time=truth["time"].values) if "time" in catalog.dims else catalog)
+    if "time" in catalog.dims:
+        catalog = catalog.sel(time=truth["time"].values)
+    return _loaded_with_all_dims(catalog)
 
 
-def _nearest_cores(truth: pd.DataFrame, eddies: pd.DataFrame, grid: Grid, reach: float) -> np.ndarray:
-    """(true eddy, member): the row of `eddies` that is the nearest core within `reach`, or -1."""
-    theirs, member = eddies.groupby(["time", "polarity"]).indices, eddies["member"].to_numpy()
-    result = np.full((len(truth), member.max(initial=0) + 1), -1)
-    true_points, points = (
-        grid.points({key: own.to_numpy(float) for key, own in positions_in(table).items()}) for table in (truth, eddies)
-    )
-    for key, rows in truth.groupby(["time", "polarity"]).indices.items():
-        others = theirs.get(key, np.empty(0, int))
-        starts, index, distance = neighbors.pairs_within(
-            true_points[rows], points[others], grid.chord(reach), grid.periods
+def _scored_domain(grid: Grid, radius: float, probability_maps: Sequence[np.ndarray]) -> _ScoredDomain:
+    """Return the cells and times at which all the (time, y, x) maps have data."""
+    is_scored = np.all([np.isfinite(values) for values in probability_maps], axis=0)
+    if not is_scored.any():
+        raise InputError("The truth and the forecasts have data at no place and time in common. Check their masks.")
+    return _ScoredDomain(grid, radius, is_scored, np.where(is_scored, np.nan_to_num(grid.metric.area), 0))
+
+
+def _outcome_of(catalog: xr.Dataset, probability_map: np.ndarray, domain: _ScoredDomain) -> _Outcome:
+    """Cut a catalog on the truth's grid and times, and its map, to the scored domain.
+
+    In the table of eddies, `member` and `time` are indices.
+    """
+    grid = domain.grid
+    indices = {dim: np.arange(catalog.sizes[dim]) for dim in ("member", "time")}
+    eddies = to_dataframe(catalog.assign_coords(indices))
+    row, column = grid.cells_at(_positions(eddies))
+    eddies = eddies[domain.is_scored[eddies["time"].to_numpy(), row, column]].reset_index(drop=True)
+
+    counts = np.zeros((catalog.sizes["member"], catalog.sizes["time"]))
+    np.add.at(counts, (eddies["member"], eddies["time"]), 1)
+    # The count of a member with data in only some of the scored cells is scaled up to all of them.
+    scored_area = domain.area.sum(axis=(1, 2))
+    for member, packed_water in enumerate(water_of(chunk_catalog(catalog), grid).compute()):
+        area_with_data = np.where(unpack_water(packed_water, grid.shape), domain.area, 0).sum(axis=(1, 2))
+        counts[member] *= scored_area / np.where(area_with_data > 0, area_with_data, np.nan)
+    return _Outcome(probability_map[domain.is_scored], counts, eddies)
+
+
+def _outcome_of_climatology(climatology: xr.Dataset, domain: _ScoredDomain) -> _Outcome:
+    """Return what a free run forecasts: its base rate everywhere, with each of its frames as a member at every time."""
+    base_rate = float(probability(climatology, radius=domain.radius)["base_rate"].mean())
+    # Counts are scaled down at the times when less water is scored.
+    scored_area = domain.area.sum(axis=(1, 2))
+    counts = np.outer(count(climatology).values, scored_area / scored_area.max())
+    return _Outcome(np.full(np.count_nonzero(domain.is_scored), base_rate), counts, to_dataframe(climatology))
+
+
+def _positions(eddies: pd.DataFrame) -> dict[str, np.ndarray]:
+    return {axis: values.to_numpy(float) for axis, values in positions_in(eddies).items()}
+
+
+def _matching_cores(true_eddies: pd.DataFrame, eddies: pd.DataFrame, domain: _ScoredDomain) -> np.ndarray:
+    """Return the (true eddy, member) row of `eddies` that matches each true eddy, or `_NO_MATCH`.
+
+    The match is the member's nearest core of the same time and polarity within the domain's radius.
+    """
+    grid = domain.grid
+    member = eddies["member"].to_numpy()
+    true_points = grid.points(_positions(true_eddies))
+    points = grid.points(_positions(eddies))
+    rows_by_key = eddies.groupby(["time", "polarity"]).indices
+    matches = np.full((len(true_eddies), member.max(initial=0) + 1), _NO_MATCH)
+    for key, true_rows in true_eddies.groupby(["time", "polarity"]).indices.items():
+        rows = rows_by_key.get(key, np.empty(0, int))
+        pair_starts, nearby, distance = neighbors.pairs_within(
+            true_points[true_rows], points[rows], grid.chord(domain.radius), grid.periods
         )
-        ranked = np.argsort(distance, kind="stable")
-        cores = others[index[ranked]]
-        places = np.repeat(rows, np.diff(starts))[ranked] * result.shape[1] + member[cores]
-        places, first = np.unique(places, return_index=True)
-        result.flat[places] = cores[first]
-    return result
+        nearest_first = np.argsort(distance, kind="stable")
+        true_row_of_pair = np.repeat(true_rows, np.diff(pair_starts))[nearest_first]
+        row_of_pair = rows[nearby[nearest_first]]
+        # Of the pairs with one true eddy and one member, `np.unique` keeps the first, which is the nearest.
+        flat_index = np.ravel_multi_index((true_row_of_pair, member[row_of_pair]), matches.shape)
+        flat_index, first = np.unique(flat_index, return_index=True)
+        matches.flat[flat_index] = row_of_pair[first]
+    return matches
 
 
-def crps(sample: np.ndarray, true: float | np.ndarray) -> np.ndarray:
-    """Of (..., member) forecasts."""
-    ranked, size = np.sort(sample), sample.shape[-1]
-    return abs(ranked - np.expand_dims(true, -1)).mean(axis=-1) - ranked @ (2 * np.arange(size) + 1 - size) / size**2
+def _score_forecast(
+    forecast: _Outcome,
+    truth: _Outcome,
+    matches: np.ndarray,
+    variables: Sequence[str],
+    domain: _ScoredDomain,
+    *,
+    is_one_field: bool,
+) -> _ForecastScores:
+    """Score one forecast's map, its counts and the `variables` of its eddies. `matches` is from `_matching_cores`."""
+    is_matched = (matches != _NO_MATCH).any(axis=1)
+    by_quantity = [score_samples((forecast.counts.T, truth.counts[0]))]
+    for name in variables:
+        values = forecast.eddies[name].to_numpy(float)
+        true_values = truth.eddies[name].to_numpy(float)
+        # _NO_MATCH is the index of the NaN that is put last.
+        of_matching_cores = np.append(values, np.nan)[matches]
+        levels = np.array([0.5]) if is_one_field else _POOLED_LEVELS
+        pooled = np.quantile(values, levels) if values.size else np.zeros(1)
+        for_unmatched = np.tile(pooled, (int(np.count_nonzero(~is_matched)), 1))
+        by_quantity.append(score_samples((of_matching_cores, true_values), (for_unmatched, true_values[~is_matched])))
+    if is_one_field:
+        by_quantity = [scores._replace(coverage=np.nan) for scores in by_quantity]
+
+    weight = domain.area[domain.is_scored]
+    return _ForecastScores(
+        brier=np.average((forecast.probability - truth.probability) ** 2, weights=weight),
+        reliability=reliability_curve(forecast.probability, truth.probability, weight),
+        matched_share=is_matched.mean() if matches.size else np.nan,
+        by_quantity=by_quantity,
+    )
 
 
-def _measures(samples: np.ndarray, truths: np.ndarray) -> np.ndarray:
-    """(case, 3): the CRPS, bias and coverage of the (case, member) `samples`, leaving out what is not finite."""
-    sizes, rows = np.isfinite(samples).sum(axis=1) * np.isfinite(truths), [np.empty((0, 3))]
-    for size in np.unique(sizes[sizes > 0]):
-        own, true = samples[sizes == size], truths[sizes == size]
-        own = own[np.isfinite(own)].reshape(-1, size)
-        low, high = np.quantile(own, INTERVAL, axis=1, method="weibull")
-        rows.append(np.column_stack([crps(own, true), own.mean(axis=1) - true, (low <= true) & (true <= high)]))
-    return np.concatenate(rows)
-
-
-def _mean_measures(parts: Sequence[np.ndarray], is_one_field: bool) -> np.ndarray:
-    rows = np.concatenate(parts)
-    return rows.mean(axis=0) * [1, 1, np.nan if is_one_field else 1] if len(rows) else np.full(3, np.nan)
-
-
-class _Reliability(NamedTuple):
-    """For each bin of forecast probability."""
-
-    forecast: np.ndarray
-    observed: np.ndarray
-    cases: np.ndarray
-    area: np.ndarray
-
-    @property
-    def calibrated_brier(self) -> float:
-        """The Brier score of forecasting each bin's observed frequency."""
-        return float(np.nansum(self.area * self.observed * (1 - self.observed)) / np.nansum(self.area))
-
-
-def _reliability(chance: np.ndarray, occurred: np.ndarray, weight: np.ndarray) -> _Reliability:
-    bins = np.minimum(chance * RELIABILITY_BINS + 1e-9, RELIABILITY_BINS - 1).astype(int)
-
-    def total(values: np.ndarray | None) -> np.ndarray:
-        return np.bincount(bins, values, RELIABILITY_BINS)
-
-    area = np.where(total(weight) > 0, total(weight), np.nan)
-    return _Reliability(total(weight * chance) / area, total(weight * occurred) / area, total(None), area)
+def _as_dataset(
+    scores: dict[str, _ForecastScores], truth: _Outcome, quantities: Sequence[str], domain: _ScoredDomain
+) -> xr.Dataset:
+    """Lay out the scores of each named forecast as the result of `score`."""
+    base_rate = np.average(truth.probability, weights=domain.area[domain.is_scored])
+    brier_of_base_rate = base_rate * (1 - base_rate)
+    if brier_of_base_rate == 0:
+        brier_of_base_rate = np.nan
+    brier = np.array([forecast.brier for forecast in scores.values()])
+    calibrated_brier = np.array([forecast.reliability.calibrated_brier for forecast in scores.values()])
+    crps, bias, coverage = np.moveaxis(np.array([forecast.by_quantity for forecast in scores.values()]), -1, 0)
+    reliability = scores["ensemble"].reliability
+    variables = {
+        "brier": ("forecast", brier),
+        "brier_skill": ("forecast", 1 - brier / brier_of_base_rate),
+        "calibrated_brier_skill": ("forecast", 1 - calibrated_brier / brier_of_base_rate),
+        "matched": ("forecast", [forecast.matched_share for forecast in scores.values()]),
+        "crps": (("forecast", "quantity"), crps),
+        "bias": (("forecast", "quantity"), bias),
+        "coverage": (("forecast", "quantity"), coverage),
+        "forecast_probability": ("bin", reliability.forecast_probability),
+        "observed_frequency": ("bin", reliability.observed_frequency),
+        "cases": ("bin", reliability.cases),
+        "base_rate": base_rate,
+    }
+    coords = {"forecast": np.array(list(scores), object), "quantity": np.array(quantities, object)}
+    attrs = provenance.attributes({}, Kind.SCORES, radius=domain.radius, true_eddies=len(truth.eddies))
+    return xr.Dataset(variables, coords, attrs)

@@ -1,4 +1,4 @@
-"""A part of a catalog, on which every statistic stays right."""
+"""Takes a part of a catalog, in such a way that every statistic of the part is right."""
 
 from collections.abc import Sequence
 
@@ -25,40 +25,52 @@ def select(
     min_radius: units.Length | None = None,
     min_amplitude: float | str | None = None,
 ) -> xr.Dataset:
-    """The catalog with the other eddies' slots emptied, and with its grid and its water cut to `region`."""
-    part = schema.chunk_catalog(catalog)
-    grid = Grid.from_dataset(part)
+    """Return the lazy catalog of the eddies that meet all the conditions. The slots of the others are emptied.
+
+    The times are cut to `start` and `end`. The grid and the water are cut to `region`, so that base rates are its own.
+    """
+    selected = schema.chunk_catalog(catalog)
+    grid = Grid.from_dataset(selected)
     if start is not None or end is not None:
-        part = part.isel(time=times.slice_between(part["time"].variable, start, end))
+        selected = selected.isel(time=times.slice_between(selected["time"].variable, start, end))
+
     sign = schema.polarity_sign(polarity)
-    keep = part["polarity"].data != 0 if sign is None else part["polarity"].data == sign
+    keep = selected["polarity"].data != 0 if sign is None else selected["polarity"].data == sign
     if min_lifetime is not None:
-        keep &= _values(part, "lifetime", "ds.eddy.track()") >= np.float32(units.days(min_lifetime, "min_lifetime"))
+        lifetime = _required_variable(selected, "lifetime", made_by="ds.eddy.track()")
+        # Lifetimes are stored in single precision, so the limit is rounded in the same way.
+        keep &= lifetime >= np.float32(units.days(min_lifetime, "min_lifetime"))
     if min_radius is not None:
-        least = units.metres(min_radius, "min_radius", sign="non-negative", cell=grid.cell_size)
-        keep &= _values(part, "radius", "ds.eddy.identify()") >= least
+        metres = units.metres(min_radius, "min_radius", sign="non-negative", cell=grid.cell_size)
+        keep &= _required_variable(selected, "radius", made_by="ds.eddy.identify()") >= metres
     if min_amplitude is not None:
-        amplitude = _values(part, "amplitude", 'ds.eddy.identify("ssh_contour")')
-        keep &= amplitude >= units.amplitude(min_amplitude, part["amplitude"].attrs.get("units", "m"), "min_amplitude")
+        amplitude = _required_variable(selected, "amplitude", made_by='ds.eddy.identify("ssh_contour")')
+        keep &= amplitude >= units.amplitude(
+            min_amplitude, selected["amplitude"].attrs.get("units", "m"), "min_amplitude"
+        )
     if region is not None:
         check_region(region)
-        keep &= _is_inside({name: own.data for name, own in schema.positions_in(part).items()}, region, grid)
-        part = _cut_grid(part, region, grid)
-    for name, variable in part.data_vars.items():
+        cores = {axis: variable.data for axis, variable in schema.positions_in(selected).items()}
+        keep &= _is_inside(cores, region, grid)
+        selected = _cut_grid(selected, region, grid)
+
+    for name, variable in selected.data_vars.items():
         if "slot" in variable.dims:
-            fill = np.array(schema.column_of(variable).fill, variable.dtype)
+            empty = np.array(schema.column_of(variable).fill, variable.dtype)
             mask = keep[..., None] if "vertex" in variable.dims else keep
-            part[name] = variable.variable.copy(data=da.where(mask, variable.data, fill))
-    return catalog_checks.record_sizes(schema.with_dims_of(part, catalog))
+            selected[name] = variable.variable.copy(data=da.where(mask, variable.data, empty))
+    return catalog_checks.record_sizes(schema.with_dims_of(selected, catalog))
 
 
-def _values(catalog: xr.Dataset, name: str, maker: str) -> da.Array:
+def _required_variable(catalog: xr.Dataset, name: str, *, made_by: str) -> da.Array:
+    """Return the values of the variable that the option min_<name> tests, or say which call gives that variable."""
     if name not in catalog:
-        raise InputError(f"min_{name} needs the variable '{name}', which this catalog lacks. {maker} gives it.")
+        raise InputError(f"min_{name} needs the variable '{name}', which this catalog lacks. {made_by} gives it.")
     return catalog[name].data
 
 
 def _is_inside(positions: dict[str, np.ndarray], region: Sequence[units.Length], grid: Grid) -> np.ndarray:
+    """Say for each position whether it lies in the region (west, east, south, north), in degrees or in lengths."""
     if "lon" in positions and (not grid.in_metres or region_is_in_degrees(region)):
         return np.logical_and(*inside_degrees(positions["lon"], positions["lat"], region))
     west, east, south, north = (units.metres(bound, "region", sign="any") for bound in region)
@@ -67,32 +79,41 @@ def _is_inside(positions: dict[str, np.ndarray], region: Sequence[units.Length],
 
 
 def _cut_grid(catalog: xr.Dataset, region: Sequence[units.Length], grid: Grid) -> xr.Dataset:
-    """The smallest rectangle of cells around the region, with no data in those that lie outside it."""
-    inside = np.broadcast_to(_is_inside(grid.centres, region, grid), grid.shape)
-    y = Axis(grid.y, np.arange(grid.y.size), grid.period_y or None).cut_to(inside.max(axis=1))
-    x = Axis(grid.x, np.arange(grid.x.size), grid.period_x or None).cut_to(inside.max(axis=0))
-    if min(y.values.size, x.values.size) < 2:
+    """Return the catalog on the smallest rectangle of cells around the region. Cells outside it have no data."""
+    is_inside = np.broadcast_to(_is_inside(grid.centres, region, grid), grid.shape)
+    y = Axis(grid.y, np.arange(grid.y.size), grid.period_y or None).cut_to(is_inside.max(axis=1))
+    x = Axis(grid.x, np.arange(grid.x.size), grid.period_x or None).cut_to(is_inside.max(axis=0))
+    shape = (y.values.size, x.values.size)
+    if min(shape) < 2:
         raise InputError(
-            f"region={tuple(region)} holds {y.values.size} x {x.values.size} cells of the grid. Give (west, east, "
+            f"region={tuple(region)} holds {shape[0]} x {shape[1]} cells of the grid. Give (west, east, "
             "south, north) that overlaps it, in degrees, or in lengths on a plane."
         )
-    packed = schema.water_of(catalog, grid)
-    shape = y.values.size, x.values.size
-    packed = packed.map_blocks(
+    whole_water = schema.water_of(catalog, grid)
+    member_chunks, time_chunks, _ = whole_water.chunks
+    cut_water = whole_water.map_blocks(
         _cut_water,
-        blocks.share((inside, y.source, x.source)),
-        chunks=(*packed.chunks[:2], water.byte_count(shape)),
-        meta=blocks.meta_like(packed),
+        blocks.share((is_inside, y.source, x.source)),
+        chunks=(member_chunks, time_chunks, water.byte_count(shape)),
+        meta=blocks.meta_like(whole_water),
     )
-    part = catalog.drop_vars("water", errors="ignore").isel(y=y.source, x=x.source)
-    coords = {name: xr.Variable(name, axis.values, catalog[name].attrs) for name, axis in (("y", y), ("x", x))}
-    return part.assign_coords(coords | {"water": xr.Variable(schema.WATER_DIMS, packed, schema.WATER.attrs)})
+    cut = catalog.drop_vars("water", errors="ignore").isel(y=y.source, x=x.source)
+    return cut.assign_coords(
+        y=xr.Variable("y", y.values, catalog["y"].attrs),
+        x=xr.Variable("x", x.values, catalog["x"].attrs),
+        water=xr.Variable(schema.WATER_DIMS, cut_water, schema.WATER.attrs),
+    )
 
 
-def _cut_water(packed: np.ndarray, cut: tuple[np.ndarray, np.ndarray, np.ndarray]) -> np.ndarray:
-    inside, rows, columns = cut
-    frames = packed.reshape(-1, packed.shape[-1])
-    result = [
-        np.packbits((water.unpack_water(frame, inside.shape) & inside)[np.ix_(rows, columns)]) for frame in frames
-    ]
-    return np.reshape(result, (*packed.shape[:2], -1))
+def _cut_water(packed_water: np.ndarray, cut: tuple[np.ndarray, np.ndarray, np.ndarray]) -> np.ndarray:
+    """Return a block's (member, time, byte) water on the smaller grid.
+
+    `cut` holds the (y, x) flags of the cells inside the region, and the indices of the rows and columns that are kept.
+    """
+    is_inside, rows, columns = cut
+    member_count, step_count, byte_count = packed_water.shape
+    cut_frames = []
+    for frame in packed_water.reshape(-1, byte_count):
+        has_data = water.unpack_water(frame, is_inside.shape) & is_inside
+        cut_frames.append(np.packbits(has_data[np.ix_(rows, columns)]))
+    return np.reshape(cut_frames, (member_count, step_count, -1))

@@ -1,4 +1,4 @@
-"""A catalog as a table."""
+"""A catalog's eddies, and its splits and merges, as pandas tables."""
 
 import numpy as np
 import pandas as pd
@@ -6,44 +6,47 @@ import xarray as xr
 
 from xeddy.core import catalog as schema
 from xeddy.errors import InputError, warn
-from xeddy.statistics.lifetimes import REUSED_IDS, has_reused_ids
+from xeddy.statistics.per_track import REUSED_IDS_MESSAGE, has_reused_ids
+from xeddy.tracking.cores import NO_TRACK
 
 
 def to_dataframe(catalog: xr.Dataset) -> pd.DataFrame:
-    """One row per eddy, in order of member, time and slot."""
-    blocked = schema.chunk_catalog(catalog)
-    # `where` spreads a criterion's per-frame values along the slots, which does no harm here.
-    names = schema.eddy_variables(blocked)
-    rows = schema.gather(schema.compact(blocked, names))
-    member, time = np.divmod(rows.frame, rows.shape[1])
+    """Compute a table with a row for each eddy in each frame, in order of member, time and slot."""
+    chunked = schema.chunk_catalog(catalog)
+    # After `where`, a criterion's values for each frame have a slot dim too and become columns, which does no harm.
+    names = schema.eddy_variables(chunked)
+    rows = schema.gather(schema.compact(chunked, names))
+    member, step = np.divmod(rows.frame, rows.shape[1])
     labels = {
-        dim: blocked[dim].values[index]
-        for dim, index in (("member", member), ("time", time))
+        dim: chunked[dim].values[index]
+        for dim, index in (("member", member), ("time", step))
         if dim in catalog.dims or dim in catalog.coords
     }
     table = pd.DataFrame(labels | {name: rows.columns[name] for name in names})
+
     if {"track", "age", "lifetime"} <= set(names):
-        in_time = np.lexsort((np.argsort(np.argsort(blocked["time"].values))[time], member))
-        if has_reused_ids(table[["track", "age", "lifetime"]].assign(member=member).iloc[in_time]):
-            warn(REUSED_IDS)
+        # The user may have put the times in another order.
+        rank_of_step = np.argsort(np.argsort(chunked["time"].values))
+        in_order_of_time = np.lexsort((rank_of_step[step], member))
+        if has_reused_ids(table[["track", "age", "lifetime"]].assign(member=member).iloc[in_order_of_time]):
+            warn(REUSED_IDS_MESSAGE)
     return table
 
 
 def events(catalog: xr.Dataset) -> pd.DataFrame:
-    """One row for each track that splits off another or merges into another."""
+    """Compute a table with a row for each `track` that splits off an `other`, or merges into it.
+
+    A split has the time and place of the track's first core, and a merge those of its last.
+    """
     if "split_from" not in catalog:
         raise InputError('Splits and merges need tracks by overlap. Make them with ds.eddy.track(linking="overlap").')
     eddies = to_dataframe(catalog)
+    splits = eddies[(eddies["age"] == 0) & (eddies["split_from"] > NO_TRACK)]
+    merges = eddies[(eddies["age"] == eddies["lifetime"]) & (eddies["merged_into"] > NO_TRACK)]
+    splits = splits.assign(event="split", other=splits["split_from"])
+    merges = merges.assign(event="merge", other=merges["merged_into"])
+    table = pd.concat([splits, merges]).sort_index(kind="stable", ignore_index=True)
+
     labels = [name for name in ("member", "time") if name in eddies]
-    place = [name for name in eddies if name.startswith("core_")]
-    moments = {
-        "split": ("split_from", eddies["age"] == 0),
-        "merge": ("merged_into", eddies["age"] == eddies["lifetime"]),
-    }
-    parts = [
-        eddies[now & (eddies[name] >= 0)].assign(event=kind, other=lambda own, name=name: own[name])
-        for kind, (name, now) in moments.items()
-    ]
-    return pd.concat(parts).sort_index(kind="stable", ignore_index=True)[
-        [*labels, "event", "track", "other", "polarity", *place]
-    ]
+    position = [name for name in eddies if name.startswith("core_")]
+    return table[[*labels, "event", "track", "other", "polarity", *position]]

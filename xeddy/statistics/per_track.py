@@ -1,0 +1,90 @@
+"""Reduces a tracked catalog, which has a row for each core, to tables with a row for each track.
+
+The tables have the columns `member` (counted within the block of members), `track`, `polarity`, `age`, `lifetime`,
+`birth_day` (in days from the catalog's first time), and `censored` and `start_censored` where the catalog has them.
+"""
+
+from collections.abc import Callable
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xeddy.core import blocks
+from xeddy.core import catalog as schema
+from xeddy.core.catalog import Rows
+from xeddy.core.steps import steps_of
+from xeddy.errors import InputError
+
+REUSED_IDS_MESSAGE = (
+    "One track id stands for several eddies, as after xr.concat along time. "
+    'Join catalogs with xeddy.concat(catalogs, "time"), or call .eddy.track() again.'
+)
+
+
+def has_reused_ids(cores: pd.DataFrame) -> bool:
+    """Say whether one id stands for several tracks, which shows when its age fails to grow or its lifetime changes.
+
+    `cores` has the columns `member`, `track`, `age` and `lifetime`, and each member's rows are in order of time.
+    """
+    changes = cores.groupby(["member", "track"])[["age", "lifetime"]].diff()
+    return bool(((changes["age"] <= 0) | (changes["lifetime"].abs() > 0)).any())
+
+
+def refuse_reused_ids(cores: pd.DataFrame) -> None:
+    """Raise an InputError if `has_reused_ids` holds for the table."""
+    if has_reused_ids(cores):
+        raise InputError(REUSED_IDS_MESSAGE)
+
+
+def tracks_present(chunked: xr.Dataset, sign: int | None) -> da.Array:
+    """Return, for each block of members, a lazy table of the tracks that have any core in the chunked catalog.
+
+    A track's row is that of its earliest core. `sign` chooses one polarity, or both if it is None.
+    """
+    end_cores = _table_per_block(_first_and_last_cores, chunked, sign)
+    return da.blockwise(_one_row_per_track, "m", end_cores, "mt", meta=np.empty(0, object))
+
+
+def tracks_born(chunked: xr.Dataset) -> da.Array:
+    """Return, for each (member, time) block of the chunked catalog, a lazy table of the tracks that begin in it."""
+    return _table_per_block(_first_cores, chunked, sign=None)
+
+
+def _table_per_block(
+    make_table: Callable[[Rows, np.ndarray], pd.DataFrame], chunked: xr.Dataset, sign: int | None
+) -> da.Array:
+    """Lazily call `make_table` with the `Rows` of each block, and with the block's times in days."""
+    names = ["track", "age", "lifetime"]
+    names += [name for name in ("censored", "start_censored") if name in chunked]
+    rows = schema.compact(chunked, names, polarity=sign)
+    days = da.from_array(steps_of(chunked, warn=False).days, (rows.chunks[1],))
+    return da.blockwise(make_table, "mt", rows, "mt", days, "t", meta=blocks.meta_like(rows))
+
+
+def _all_cores(rows: Rows, days: np.ndarray) -> pd.DataFrame:
+    """Return a block's cores as a table with the columns that this module's docstring lists."""
+    member, step = np.divmod(rows.frame, rows.shape[1])
+    return pd.DataFrame({"member": member, "birth_day": days[step] - rows.columns["age"], **rows.columns})
+
+
+def _first_cores(rows: Rows, days: np.ndarray) -> pd.DataFrame:
+    """Return the cores of a block that begin a track."""
+    return _all_cores(rows, days)[rows.columns["age"] == 0]
+
+
+def _first_and_last_cores(rows: Rows, days: np.ndarray) -> pd.DataFrame:
+    """Return each track's first and last core within a block, which are enough to tell whether blocks fit together."""
+    cores = _all_cores(rows, days)
+    refuse_reused_ids(cores)
+    is_first = ~cores.duplicated(["member", "track"])
+    is_last = ~cores.duplicated(["member", "track"], keep="last")
+    return cores[is_first | is_last]
+
+
+def _one_row_per_track(tables_in_time: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join what `_first_and_last_cores` gives for consecutive blocks, and keep each track's earliest core."""
+    cores = pd.concat(tables_in_time, ignore_index=True)
+    refuse_reused_ids(cores)
+    return cores.drop_duplicates(["member", "track"])
