@@ -5,13 +5,14 @@ import pytest
 import xarray as xr
 
 import xeddy
+from tests.seeds import shifted
 
 STATISTICS = ("count", "probability", "consensus", "census", "survival", "distribution", "to_dataframe")
 
 
 @pytest.fixture(scope="module")
 def fields():
-    return xeddy.tutorial.altimetry(days=6).eddy.perturb(members=4, seed=0).compute()
+    return xeddy.tutorial.altimetry(days=6, seed=shifted(0)).eddy.perturb(members=4, seed=shifted(0)).compute()
 
 
 @pytest.fixture(scope="module")

@@ -1,13 +1,16 @@
+"""Every result states its kind, and one that does not is recognized by its variables."""
+
 import pytest
 import xarray as xr
 
 import xeddy
+from tests.seeds import shifted
 from xeddy.core.kinds import Kind, kind_of
 
 
 @pytest.fixture(scope="module")
 def results():
-    ensemble = xeddy.tutorial.ensemble(members=3, days=3, size=32).eddy.standardize()
+    ensemble = xeddy.tutorial.ensemble(members=3, days=3, size=32, seed=shifted(0)).eddy.standardize()
     catalog = ensemble.eddy.track()
     return {
         Kind.ENSEMBLE: ensemble,

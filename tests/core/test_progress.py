@@ -1,3 +1,5 @@
+"""Progress is shown as suits a log, a terminal or a notebook."""
+
 import re
 
 import nbclient
@@ -13,7 +15,8 @@ def test_short_work_is_silent_and_a_log_gets_a_line_for_each_quarter(capsys):
     list(progress.show(range(100), "Slow", always=True))
     printed = capsys.readouterr()
     assert re.findall(r"^Slow: (\d+)%", printed.err, re.MULTILINE) == ["1", "25", "50", "75", "100"]
-    assert ("\x1b" in printed.err, printed.out) == (False, "")
+    assert "\x1b" not in printed.err
+    assert printed.out == ""
 
 
 def test_a_terminal_gets_nested_bars_and_its_cursor_back_after_an_error(capsys, monkeypatch):
@@ -25,7 +28,9 @@ def test_a_terminal_gets_nested_bars_and_its_cursor_back_after_an_error(capsys, 
         print("a result")
         raise KeyError
     printed = capsys.readouterr()
-    assert ("━" in printed.err, "Outer" in printed.err, printed.out) == (True, True, "a result\n")
+    assert "━" in printed.err and "Outer" in printed.err
+    assert printed.out == "a result\n"
+    # The code that shows the cursor comes after the last one that hides it.
     assert printed.err.rindex("\x1b[?25h") > printed.err.rindex("\x1b[?25l")
 
 

@@ -1,3 +1,5 @@
+"""Units are read as files spell them, and options as users type them."""
+
 import datetime
 
 import numpy as np

@@ -1,1 +1,5 @@
-"""What every stage shares: the grid, the catalog's schema, dask blocks, units, times and provenance."""
+"""What every stage of xeddy shares.
+
+Three modules define the project's own terms, and are the place to start: `blocks` (frame, block), `catalog` (slot,
+`Rows`, water) and `grid` (indices, positions, points). The others deal with units, times, attributes and progress.
+"""

@@ -1,4 +1,19 @@
-"""The catalog's schema, and the moves between its padded form and compact rows."""
+"""The layout of a catalog of eddies, and the conversions between its padded and its compact form.
+
+A **catalog** is a Dataset on the dims (member, time, slot). A frame, which is one member at one time, holds a varying
+number of eddies, and an array cannot be ragged. So every frame has the same number of **slots**, each of which holds
+one eddy or is empty. An empty slot has the polarity 0. A slot's number says nothing of which eddy is in it: the same
+eddy may be in another slot at the next time, or in the next member. Each variable, such as `radius`, is described by a
+`Column`.
+
+Most slots are empty, so computations use the compact form, **`Rows`**: a table with a row for each eddy of one block
+(one dask chunk of members and times; see `xeddy.core.blocks`). A lazy computation goes
+
+    catalog --chunk_catalog--> --compact--> dask array with one Rows for each block --pad_column--> new variable
+
+The coordinate **water** records which cells of each frame held data, as opposed to land, ice or a gap. It tells a place
+with no eddy from a place where none could have been seen. `xeddy.core.water` packs it, eight cells to a byte.
+"""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -18,13 +33,51 @@ from xeddy.errors import InputError
 
 DIMS = ("member", "time", "slot")
 WATER_DIMS = ("member", "time", "water_byte")
-CELLS_PER_SLOT = 16
+_FRAME_DIMS = ("member", "time")
+
 POLARITIES = {"cyclonic": 1, "anticyclonic": -1}
 POLARITY_FLAGS = {"flag_values": np.array([-1, 0, 1], np.int8), "flag_meanings": "anticyclonic none cyclonic"}
 
+# By default a catalog has one slot for so many cells of its grid.
+_GRID_CELLS_PER_SLOT = 16
+_FEWEST_SLOTS = 64
+# When blocks are sized, a slot with its many variables counts as so many cells of a field.
+_COST_OF_SLOT_IN_CELLS = 4
+
 
 class Column(NamedTuple):
-    """One variable of a catalog. `fill` is what an empty slot holds."""
+    """Describe one variable of a catalog of eddies.
+
+    A criterion of your own lists a `Column` for each variable that it adds to the catalog.
+
+    Parameters
+    ----------
+    long_name : str
+        What the variable is, in words. It becomes the attribute `long_name`.
+    units : str, optional
+        The variable's units, as the CF conventions spell them, such as ``"m s-1"``. Flags and ids have none.
+    dtype : data-type, default numpy.float32
+        The type in which the variable is stored.
+    fill : float, default NaN
+        The value in a slot that holds no eddy. An integer or boolean `dtype` cannot hold NaN, and needs another.
+
+    See Also
+    --------
+    Criterion : The protocol of a criterion, whose `variables` are columns.
+    Eddies : The eddies that a criterion finds, with the values of those variables.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xeddy
+    >>> xeddy.Column("greatest speed inside the boundary", "m s-1").attrs
+    {'long_name': 'greatest speed inside the boundary', 'units': 'm s-1'}
+
+    A count is an integer, so it says what an empty slot holds.
+
+    >>> xeddy.Column("closed contours around the core", "1", np.int32, fill=0).fill
+    0
+    """
 
     long_name: str
     units: str | None = None
@@ -33,7 +86,11 @@ class Column(NamedTuple):
 
     @property
     def attrs(self) -> dict[str, str]:
-        return {"long_name": self.long_name} | ({"units": self.units} if self.units else {})
+        """The variable's attributes: `long_name`, and `units` if it has any."""
+        attrs = {"long_name": self.long_name}
+        if self.units:
+            attrs["units"] = self.units
+        return attrs
 
 
 WATER = Column("the cells that hold data, eight to a byte", None, np.uint8)
@@ -64,7 +121,7 @@ COLUMNS = {
     "start_censored": Column("the track may have begun earlier, unseen", None, bool, False),
     "end_censored": Column("the track may have gone on, unseen", None, bool, False),
 }
-# Those of a consensus alone.
+# Only a consensus, the eddies on which the members agree, has these variables.
 CONSENSUS_COLUMNS = {
     "probability": Column("share of the members with data there that have this eddy", "1", np.float64),
     "chance": Column("share that would have such a core there if members had nothing in common", "1"),
@@ -72,79 +129,92 @@ CONSENSUS_COLUMNS = {
     "members": Column("members that have this eddy", "1", np.int32, 0),
     "position_spread": Column("rms distance of the members' cores from their mean", "m"),
 }
-_WHOLE_COLUMNS = {
+_FLAG_AND_INTEGER_COLUMNS = {
     name: column for name, column in (COLUMNS | CONSENSUS_COLUMNS).items() if np.dtype(column.dtype).kind in "bi"
 }
 
 
 def column_of(variable: xr.DataArray) -> Column:
-    """The schema of a variable that a catalog already has."""
-    kind = variable.dtype.kind
-    fill = np.nan if kind == "f" else COLUMNS[str(variable.name)].fill if variable.name in COLUMNS else 0
+    """Return the `Column` that describes a variable which a catalog already has."""
+    if variable.dtype.kind == "f":
+        fill = np.nan
+    elif variable.name in COLUMNS:
+        fill = COLUMNS[str(variable.name)].fill
+    else:
+        fill = 0
     return Column(variable.attrs.get("long_name", variable.name), variable.attrs.get("units"), variable.dtype, fill)
 
 
 class Rows(NamedTuple):
-    """The eddies of one (member, time) block, with no padding, ordered by frame and slot.
+    """The eddies of one block as a table, with a row for each eddy and no empty slots.
 
-    `frame` counts through the block's members and times in C order. `frame_values` holds
-    (member, time, ...) arrays.
+    The rows are ordered by frame, and within a frame by slot.
     """
 
-    shape: tuple[int, int]
-    frame: np.ndarray
-    slot: np.ndarray
-    columns: dict[str, np.ndarray]
-    frame_values: dict[str, np.ndarray]
+    shape: tuple[int, int]  # the block's numbers of members and of times
+    frame: np.ndarray  # (row,): each eddy's frame within the block, numbered as member * times + time
+    slot: np.ndarray  # (row,): each eddy's slot in the padded catalog
+    columns: dict[str, np.ndarray]  # (row, ...): the variables that have a value for each eddy
+    frame_values: dict[str, np.ndarray]  # (member, time, ...): the variables that have a value for each frame
 
     @property
     def positions(self) -> dict[str, np.ndarray]:
+        """The coordinates of the eddies' cores, under the names that `Grid` uses."""
         return positions_in(self.columns)
 
     def water(self, shape: tuple[int, int]) -> np.ndarray:
-        """(member, time, byte). A catalog that does not record its water has data everywhere."""
+        """Return the packed (member, time, byte) flags of the cells that hold data, on a grid of `shape`.
+
+        A catalog that does not record its water has data everywhere.
+        """
         if "water" in self.frame_values:
             return self.frame_values["water"]
         return np.tile(all_water(shape), (*self.shape, 1))
 
     def of_member(self, member: int) -> "Rows":
+        """Return the rows of one member, given by its index within the block, as a block of their own."""
         times = self.shape[1]
-        own = slice(*np.searchsorted(self.frame, [member * times, (member + 1) * times]))
-        columns = {name: values[own] for name, values in self.columns.items()}
+        first_frame = member * times
+        start, stop = np.searchsorted(self.frame, [first_frame, first_frame + times])
+        columns = {name: values[start:stop] for name, values in self.columns.items()}
         frame_values = {name: values[member : member + 1] for name, values in self.frame_values.items()}
-        return Rows((1, times), self.frame[own] - member * times, self.slot[own], columns, frame_values)
+        return Rows((1, times), self.frame[start:stop] - first_frame, self.slot[start:stop], columns, frame_values)
 
 
 def positions_in(columns: Mapping[Any, Any]) -> dict[str, Any]:
-    """The cores' coordinates, under the names that `Grid` uses."""
+    """Pick the cores' coordinates from a catalog or its columns, under `Grid`'s names: "lon" for "core_lon"."""
     return {name: columns[f"core_{name}"] for name in POSITION_UNITS if f"core_{name}" in columns}
 
 
 def position_columns(grid: Grid) -> list[str]:
+    """Return the names of the variables that say where a core is on this grid, such as "core_lon" and "core_lat"."""
     return [f"core_{name}" for name in grid.position_names]
 
 
 def usual_slots(grid: Grid) -> int:
-    """More than any criterion finds in a frame of ocean."""
-    return max(64, math.ceil(grid.x.size * grid.y.size / CELLS_PER_SLOT))
+    """Return the default number of slots, which is more than the eddies that any criterion finds in real ocean."""
+    return max(_FEWEST_SLOTS, math.ceil(grid.x.size * grid.y.size / _GRID_CELLS_PER_SLOT))
 
 
 def slots_in_order(frame: np.ndarray) -> np.ndarray:
-    """0, 1, 2, ... within each run of the sorted `frame`."""
+    """Number the eddies 0, 1, 2, ... within each frame, given the sorted `frame` of each eddy."""
     counts = np.bincount(frame)
-    return np.arange(frame.size) - np.repeat(np.cumsum(counts) - counts, counts)
+    first_rows = np.cumsum(counts) - counts
+    return np.arange(frame.size) - np.repeat(first_rows, counts)
 
 
 def polarity_sign(polarity: int | str | None) -> int | None:
-    """+1 or -1 for a polarity option, and None for both."""
-    sign = POLARITIES.get(polarity) if isinstance(polarity, str) else polarity
-    if polarity is not None and sign not in (1, -1):
+    """Read the option `polarity` as +1 for cyclones, -1 for anticyclones, or None for both."""
+    if polarity is None:
+        return None
+    sign = POLARITIES.get(polarity, 0) if isinstance(polarity, str) else polarity
+    if sign not in (1, -1):
         raise InputError(f'polarity must be "cyclonic" (+1), "anticyclonic" (-1) or None, but is {polarity!r}.')
-    return None if sign is None else int(sign)
+    return int(sign)
 
 
 def eddy_variables(catalog: xr.Dataset) -> list[str]:
-    """The variables with one value per eddy."""
+    """Return the names of the variables that have one value for each eddy, in the order of `in_usual_order`."""
     return in_usual_order(
         str(name)
         for name, variable in catalog.data_vars.items()
@@ -153,29 +223,46 @@ def eddy_variables(catalog: xr.Dataset) -> list[str]:
 
 
 def outline_variables(catalog: xr.Dataset) -> list[str]:
+    """Return the sorted names of the variables that hold the vertices of the eddies' boundaries."""
     return sorted(str(name) for name, variable in catalog.data_vars.items() if "vertex" in variable.dims)
 
 
 def in_usual_order(names: Iterable[str]) -> list[str]:
-    """An order that storage does not change. A quantile follows its median."""
-    order = [*COLUMNS]
-    order[order.index("area") : order.index("area")] = CONSENSUS_COLUMNS
-    places = {name: place for place, name in enumerate(order)}
-    return sorted(names, key=lambda name: (places.get(name.partition("_q")[0], len(order)), name))
+    """Sort the names of variables as tables list them, whatever order a store gave them.
+
+    The order is that of `COLUMNS`, with a consensus's variables before "area", and other names last. A quantile, such
+    as "radius_q05", follows its variable.
+    """
+    order = list(COLUMNS)
+    area = order.index("area")
+    order = [*order[:area], *CONSENSUS_COLUMNS, *order[area:]]
+    ranks = {name: rank for rank, name in enumerate(order)}
+
+    def sort_key(name: str) -> tuple[int, str]:
+        without_quantile = name.partition("_q")[0]
+        return ranks.get(without_quantile, len(order)), name
+
+    return sorted(names, key=sort_key)
 
 
 def spread_ratio_of(ds: xr.Dataset, steps: tuple[int, ...]) -> dict[Hashable, xr.Variable]:
-    """The (time, y, x) coordinate that results of a posterior carry, if `ds` has it, in chunks of `steps`."""
+    """Return the (time, y, x) coordinate `spread_ratio` by its name, with the chunks `steps` along time.
+
+    Only results that come from a posterior carry that coordinate. For others the dict is empty.
+    """
     if "spread_ratio" not in ds.coords:
         return {}
     ratio = ds["spread_ratio"].variable.set_dims(("time", "y", "x"))
-    return {"spread_ratio": xr.Variable(ratio.dims, ratio.data, ratio.attrs).chunk({"time": steps, "y": -1, "x": -1})}
+    without_encoding = xr.Variable(ratio.dims, ratio.data, ratio.attrs)
+    return {"spread_ratio": without_encoding.chunk({"time": steps, "y": -1, "x": -1})}
 
 
 def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int | None = None) -> xr.Dataset:
-    """`catalog` with member and time dims, all chunked alike and whole along the other dims.
+    """Check a user's catalog, and return it in the form that computations start from.
 
-    `cells_per_frame` is the size of what the caller makes of each frame, where that is a field.
+    Every variable is then a dask array whose first dims are member and time. All are in the same blocks, and whole
+    along their other dims. Flags and ids have their proper dtypes, even after `where`. If the caller makes a field of
+    each frame, `cells_per_frame` is that field's size, so that the blocks can be small enough.
     """
     if not (holds_eddies(catalog) and "slot" in catalog.dims and "polarity" in catalog.data_vars):
         raise InputError(
@@ -184,50 +271,66 @@ def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int | None = None) ->
         )
     provenance.check_format(catalog.attrs)
     catalog_checks.check_edits(catalog)
-    shape = [catalog.sizes.get(dim, 1) for dim in DIMS[:2]]
-    cells = max(cells_per_frame or 1, 4 * catalog.sizes["slot"])
-    own = catalog["polarity"].variable.chunksizes
-    if own:
-        chunks = blocks.sensible_sizes([max(own.get(dim, (1,))) for dim in DIMS[:2]], shape, cells)
-    else:
-        chunks = blocks.chunk_sizes(shape, cells)
+    shape = [catalog.sizes.get(dim, 1) for dim in _FRAME_DIMS]
+    sizes = _choose_block_sizes(catalog, shape, cells_per_frame or 1)
 
-    def rechunk(name: Hashable) -> xr.Variable:
-        variable = catalog.variables[name]
-        dims = ("member", "time", *(dim for dim in variable.dims if dim not in DIMS[:2]))
-        data = blocks.broadcast_frames(blocks.chunk_variable(variable, dims, chunks), shape, chunks)
-        return xr.Variable(dims, data, variable.attrs)
-
-    coords: dict[Hashable, xr.Variable] = {name: catalog.variables[name].copy(deep=False) for name in catalog.coords}
-    for variable in coords.values():
-        variable.encoding = {}
-    for dim in DIMS[:2]:
-        if dim not in catalog.dims and dim in coords:
-            coords[dim] = coords[dim].set_dims([dim])
+    variables = {
+        name: _restore_dtype(str(name), _in_blocks(catalog.variables[name], shape, sizes)) for name in catalog.data_vars
+    }
+    coords = _plain_coordinates(catalog)
     if "water" in coords:
-        # Where xarray filled in a frame, it is NaN, which means that the frame has no data.
-        water = rechunk("water")
+        water = _in_blocks(catalog.variables["water"], shape, sizes)
+        # A frame that xarray filled in is NaN, which means that it has no data.
         coords["water"] = water if water.dtype == np.uint8 else water.fillna(0).astype(np.uint8)
-    variables = {name: rechunk(name) for name in catalog.data_vars}
-    if variables["polarity"].dtype.kind == "f":
-        signs = variables["polarity"].data.map_blocks(_whole_polarity, meta=np.empty((0, 0, 0), np.int8))
-        variables["polarity"] = variables["polarity"].copy(data=signs)
-    for name, variable in variables.items():
-        column = _WHOLE_COLUMNS.get(str(name))
-        if column is not None and variable.dtype.kind in "fO":
-            data = variable.data.map_blocks(_refill, column, meta=np.empty((0,) * variable.ndim, column.dtype))
-            variables[name] = variable.copy(data=data)
     coords |= spread_ratio_of(catalog, variables["polarity"].chunksizes["time"])
     return xr.Dataset(variables, coords, catalog.attrs)
 
 
-def _refill(values: np.ndarray, column: Column) -> np.ndarray:
-    """After `where`, flags and ids have become floats or objects."""
+def _choose_block_sizes(catalog: xr.Dataset, shape: Sequence[int], cells_per_frame: int) -> tuple[int, int]:
+    """Return the members and times per block. A lazy catalog keeps its chunks if they are sensible."""
+    cells = max(cells_per_frame, _COST_OF_SLOT_IN_CELLS * catalog.sizes["slot"])
+    chunks = catalog["polarity"].variable.chunksizes
+    if not chunks:
+        return blocks.chunk_sizes(shape, cells)
+    return blocks.sensible_sizes([max(chunks.get(dim, (1,))) for dim in _FRAME_DIMS], shape, cells)
+
+
+def _in_blocks(variable: xr.Variable, shape: Sequence[int], sizes: tuple[int, int]) -> xr.Variable:
+    """Return `variable` on (member, time, ...), with `shape` members and times in blocks of `sizes`."""
+    dims = (*_FRAME_DIMS, *(dim for dim in variable.dims if dim not in _FRAME_DIMS))
+    data = blocks.broadcast_frames(blocks.chunk_variable(variable, dims, sizes), shape, sizes)
+    return xr.Variable(dims, data, variable.attrs)
+
+
+def _plain_coordinates(catalog: xr.Dataset) -> dict[Hashable, xr.Variable]:
+    """Return the catalog's coordinates with no encoding, and with a scalar member or time made into a dim."""
+    coords = {name: catalog.variables[name].copy(deep=False) for name in catalog.coords}
+    for coordinate in coords.values():
+        coordinate.encoding = {}
+    for dim in _FRAME_DIMS:
+        if dim in coords and dim not in catalog.dims:
+            coords[dim] = coords[dim].set_dims([dim])
+    return coords
+
+
+def _restore_dtype(name: str, variable: xr.Variable) -> xr.Variable:
+    """Give a flag or an id its dtype back. `where` turns those into floats or objects, with NaN in empty slots."""
+    column = _FLAG_AND_INTEGER_COLUMNS.get(name)
+    if column is None or variable.dtype.kind not in "fO":
+        return variable
+    meta = np.empty((0,) * variable.ndim, column.dtype)
+    if name == "polarity" and variable.dtype.kind == "f":
+        return variable.copy(data=variable.data.map_blocks(_restore_polarity, meta=meta))
+    return variable.copy(data=variable.data.map_blocks(_fill_empty_slots, column, meta=meta))
+
+
+def _fill_empty_slots(values: np.ndarray, column: Column) -> np.ndarray:
+    """Return `values` in the column's dtype, with its fill value in place of NaN."""
     return np.nan_to_num(values.astype(float), nan=column.fill).astype(column.dtype)
 
 
-def _whole_polarity(polarity: np.ndarray) -> np.ndarray:
-    """After `where`, an empty slot holds NaN."""
+def _restore_polarity(polarity: np.ndarray) -> np.ndarray:
+    """Return polarities as integers, with 0 in place of NaN. Fractions, which come from averaging, are refused."""
     polarity = np.nan_to_num(polarity)
     if not np.isin(polarity, (-1, 0, 1)).all():
         raise InputError(
@@ -238,139 +341,182 @@ def _whole_polarity(polarity: np.ndarray) -> np.ndarray:
 
 
 def with_dims_of(result: blocks.Data, catalog: xr.Dataset) -> blocks.Data:
-    """`result` without the member or time dim that the caller had selected away."""
-    return result.squeeze([dim for dim in DIMS[:2] if dim in result.dims and dim not in catalog.dims])
+    """Drop from `result` the member or time dim that `chunk_catalog` added, because the user's `catalog` lacks it."""
+    return result.squeeze([dim for dim in _FRAME_DIMS if dim in result.dims and dim not in catalog.dims])
 
 
 def water_of(catalog: xr.Dataset, grid: Grid) -> da.Array:
-    """The (member, time, byte) water of a `chunk_catalog` catalog, as in `Rows.water`."""
+    """Return the packed (member, time, byte) flags of the cells that hold data, for a result of `chunk_catalog`.
+
+    A catalog that does not record its water has data everywhere.
+    """
     if "water" in catalog.coords:
         return catalog["water"].data
-    frames, everywhere = catalog["polarity"].data, all_water(grid.shape)
-    return da.broadcast_to(everywhere, (*frames.shape[:2], everywhere.size), (*frames.chunks[:2], everywhere.shape))
+    polarity = catalog["polarity"].data
+    everywhere = all_water(grid.shape)
+    shape = (*polarity.shape[:2], everywhere.size)
+    chunks = (*polarity.chunks[:2], everywhere.shape)
+    return da.broadcast_to(everywhere, shape, chunks)
 
 
 def resize_slots(catalog: xr.Dataset, slots: int) -> xr.Dataset:
-    """The catalog with empty slots added, up to `slots`."""
-    extra = {"slot": (0, slots - catalog.sizes["slot"])}
+    """Return the catalog with empty slots added, so that it has `slots` of them."""
+    added = slots - catalog.sizes["slot"]
+    if added == 0:
+        return catalog
     padded = {
-        name: variable.variable.pad(extra, constant_values=column_of(variable).fill)
+        name: variable.variable.pad({"slot": (0, added)}, constant_values=column_of(variable).fill)
         for name, variable in catalog.data_vars.items()
         if "slot" in variable.dims
     }
-    return catalog.drop_dims("slot").assign(padded) if extra["slot"][1] else catalog
+    return catalog.drop_dims("slot").assign(padded)
 
 
 def compact(catalog: xr.Dataset, names: Sequence[str], *, polarity: int | None = None, water: bool = False) -> da.Array:
-    """One `Rows` per block of a `chunk_catalog` catalog, with the columns `names` and polarity.
+    """Turn a result of `chunk_catalog` into a (member, time) dask array whose chunks are `Rows`, one for each block.
 
-    Each has the frame value "valid" and, on request, "water": the cells that had data.
+    The rows have the columns `names` and "polarity". Given a `polarity` of +1 or -1, only those eddies are kept. The
+    frame value "valid" says whether a frame had any data. With `water`, the frame value "water" says which cells had.
     """
     missing = [name for name in names if name not in catalog.data_vars]
     if missing:
         raise InputError(f"The catalog lacks the variable '{missing[0]}'. Keep it when you select or drop.")
     names = ["polarity", *(name for name in names if name != "polarity")]
-    arguments = [item for name in names for item in (catalog[name].data, "mtsv"[: catalog[name].ndim])]
-    arguments += [catalog["water"].data, "mtb"] if "water" in catalog.coords else [None, None]
+    # The letters stand for member, time, slot, vertex and byte.
+    arguments: list[object] = []
+    for name in names:
+        arguments += [catalog[name].data, "mtsv"[: catalog[name].ndim]]
+    if "water" in catalog.coords:
+        arguments += [catalog["water"].data, "mtb"]
+    else:
+        arguments += [None, None]
+    meta = np.empty((0, 0), object)
     return da.blockwise(
-        _compact_block,
-        "mt",
-        *arguments,
-        meta=np.empty((0, 0), object),
-        names=tuple(names),
-        sign=polarity,
-        keep_water=water,
+        _compact_block, "mt", *arguments, meta=meta, names=tuple(names), sign=polarity, keep_water=water
     )
 
 
 def _compact_block(*nested: blocks.Nested, names: Sequence[str], sign: int | None, keep_water: bool) -> Rows:
-    *arrays, water = (blocks.only_block(item) for item in nested)
+    """Return the `Rows` of one block. `nested` has that block of each variable in `names`, then its water or None."""
+    *arrays, water = [blocks.only_block(block) for block in nested]
     polarity = arrays[0]
+    members, times, slots = polarity.shape
     filled = np.flatnonzero(polarity if sign is None else polarity == sign)
-    frame, slot = np.divmod(filled, max(polarity.shape[2], 1))
+    frame, slot = np.divmod(filled, max(slots, 1))
     columns = {name: array.reshape(-1, *array.shape[3:])[filled] for name, array in zip(names, arrays)}
     columns["polarity"] = columns["polarity"].astype(np.int8)
-    shape = polarity.shape[:2]
-    frame_values = {"valid": np.ones(shape, bool) if water is None else water.any(axis=2)}
-    if keep_water and water is not None:
-        frame_values["water"] = water
-    return Rows(shape, frame, slot, columns, frame_values)
+    if water is None:
+        frame_values = {"valid": np.ones((members, times), bool)}
+    else:
+        frame_values = {"valid": water.any(axis=2)}
+        if keep_water:
+            frame_values["water"] = water
+    return Rows((members, times), frame, slot, columns, frame_values)
 
 
-def join_members(parts: Sequence[Rows]) -> Rows:
-    """The blocks of one span of time as one `Rows`."""
-    times = parts[0].shape[1]
-    firsts = np.cumsum([0, *(part.shape[0] for part in parts)])
+def join_members(member_blocks: Sequence[Rows]) -> Rows:
+    """Join blocks that hold successive members at the same times into one `Rows`."""
+    first = member_blocks[0]
+    times = first.shape[1]
+    first_members = np.cumsum([0, *(rows.shape[0] for rows in member_blocks)])
     return Rows(
-        (int(firsts[-1]), times),
-        np.concatenate([part.frame + first * times for part, first in zip(parts, firsts)]),
-        np.concatenate([part.slot for part in parts]),
-        {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns},
-        {name: np.concatenate([part.frame_values[name] for part in parts]) for name in parts[0].frame_values},
+        shape=(int(first_members[-1]), times),
+        frame=np.concatenate([rows.frame + member * times for rows, member in zip(member_blocks, first_members)]),
+        slot=np.concatenate([rows.slot for rows in member_blocks]),
+        columns={name: np.concatenate([rows.columns[name] for rows in member_blocks]) for name in first.columns},
+        frame_values={
+            name: np.concatenate([rows.frame_values[name] for rows in member_blocks]) for name in first.frame_values
+        },
     )
 
 
-def join_blocks(parts: Sequence[Sequence[Rows]]) -> Rows:
-    """A (member, time) lattice of blocks as one `Rows`."""
-    spans = [join_members(column) for column in zip(*parts)]
-    firsts = np.cumsum([0, *(span.shape[1] for span in spans)])
-    frame = np.concatenate(
-        [
-            span.frame // span.shape[1] * firsts[-1] + span.frame % span.shape[1] + first
-            for span, first in zip(spans, firsts)
-        ]
-    )
+def join_blocks(all_blocks: Sequence[Sequence[Rows]]) -> Rows:
+    """Join blocks into one `Rows`. `all_blocks[m][t]` is the m-th block along member and the t-th along time."""
+    periods = [join_members(same_times) for same_times in zip(*all_blocks)]
+    first_times = np.cumsum([0, *(rows.shape[1] for rows in periods)])
+    all_times = first_times[-1]
+    renumbered = []
+    for rows, first_time in zip(periods, first_times):
+        member, time = np.divmod(rows.frame, rows.shape[1])
+        renumbered.append(member * all_times + time + first_time)
+    frame = np.concatenate(renumbered)
     order = np.argsort(frame, kind="stable")
+    first = periods[0]
     return Rows(
-        (spans[0].shape[0], int(firsts[-1])),
-        frame[order],
-        np.concatenate([span.slot for span in spans])[order],
-        {name: np.concatenate([span.columns[name] for span in spans])[order] for name in spans[0].columns},
-        {name: np.concatenate([span.frame_values[name] for span in spans], 1) for name in spans[0].frame_values},
+        shape=(first.shape[0], int(all_times)),
+        frame=frame[order],
+        slot=np.concatenate([rows.slot for rows in periods])[order],
+        columns={name: np.concatenate([rows.columns[name] for rows in periods])[order] for name in first.columns},
+        frame_values={
+            name: np.concatenate([rows.frame_values[name] for rows in periods], axis=1) for name in first.frame_values
+        },
     )
 
 
 def gather(rows: da.Array) -> Rows:
-    """Compute the `Rows` of all blocks, as one."""
-    return join_blocks(dask.compute(rows.to_delayed().tolist())[0])
+    """Compute a dask array of `Rows`, such as `compact` gives, and join all of its blocks into one."""
+    (all_blocks,) = dask.compute(rows.to_delayed().tolist())
+    return join_blocks(all_blocks)
 
 
 def pad_column(rows: da.Array, name: str, column: Column, slots: int, *, vertices: int | None = None) -> xr.Variable:
-    """The (member, time, slot) variable of one column of the `Rows` in each block."""
-    new_axes = {"s": slots} | ({} if vertices is None else {"v": vertices})
-    index = "mt" + "".join(new_axes)
+    """Return the column `name` of a dask array of `Rows` as a lazy (member, time, slot) variable of a catalog.
+
+    Given the number of `vertices` of an outline, the variable has the dim "vertex" too.
+    """
+    dims = list(DIMS)
+    new_axes = {"s": slots}
+    if vertices is not None:
+        dims.append("vertex")
+        new_axes["v"] = vertices
     data = da.blockwise(
         _pad_block,
-        index,
+        "mt" + "".join(new_axes),
         rows,
-        "mtyx"[: rows.ndim],
+        blocks.axis_letters(rows),
         new_axes=new_axes,
-        meta=np.empty((0,) * len(index), column.dtype),
+        meta=np.empty((0,) * len(dims), column.dtype),
         token=name,
         variable=name,
         slots=slots,
         fill=np.array(column.fill, column.dtype),
     )
-    return xr.Variable((*DIMS, "vertex")[: len(index)], data, column.attrs)
+    return xr.Variable(dims, data, column.attrs)
 
 
 def _pad_block(nested: Rows | list[list[Rows]], *, variable: str, slots: int, fill: np.ndarray) -> np.ndarray:
+    """Spread one column of a block's `Rows` over (member, time, slot, ...), with `fill` in the empty slots."""
     rows: Rows = blocks.only_block(nested)
+    members, times = rows.shape
     values = rows.columns[variable]
-    result = np.full((rows.shape[0] * rows.shape[1] * slots, *values.shape[1:]), fill)
-    result[rows.frame * slots + rows.slot] = values
-    return result.reshape(*rows.shape, slots, *values.shape[1:])
+    shape_per_eddy = values.shape[1:]
+    padded = np.full((members * times * slots, *shape_per_eddy), fill)
+    padded[rows.frame * slots + rows.slot] = values
+    return padded.reshape(members, times, slots, *shape_per_eddy)
 
 
 def frame_variable(rows: da.Array, name: str, column: Column, extra: Mapping[str, int] | None = None) -> xr.Variable:
-    """The (member, time) variable of one frame value of the `Rows` in each block, with any `extra` dim."""
-    new_axes = dict(zip("e", (extra or {}).values()))
-    index = "mt" + "".join(new_axes)
-    meta = np.empty((0,) * len(index), column.dtype)
+    """Return the frame value `name` of a dask array of `Rows` as a lazy (member, time) variable of a catalog.
+
+    If the value has one more dim, `extra` gives that dim's name and size.
+    """
+    dims = list(_FRAME_DIMS)
+    new_axes = {}
+    if extra:
+        (extra_dim,) = extra
+        dims.append(extra_dim)
+        new_axes["e"] = extra[extra_dim]
     data = da.blockwise(
-        _frame_value, index, rows, "mtyx"[: rows.ndim], new_axes=new_axes, meta=meta, token=name, variable=name
+        _frame_value,
+        "mt" + "".join(new_axes),
+        rows,
+        blocks.axis_letters(rows),
+        new_axes=new_axes,
+        meta=np.empty((0,) * len(dims), column.dtype),
+        token=name,
+        variable=name,
     )
-    return xr.Variable((*DIMS[:2], *(extra or {})), data, column.attrs)
+    return xr.Variable(dims, data, column.attrs)
 
 
 def _frame_value(nested: Rows | list[list[Rows]], *, variable: str) -> np.ndarray:

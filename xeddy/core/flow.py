@@ -1,4 +1,4 @@
-"""Velocity from a stream function or from sea surface height."""
+"""Computes velocity from a stream function, or from sea surface height by geostrophy."""
 
 import dask.array as da
 import numpy as np
@@ -10,6 +10,7 @@ from xeddy.errors import InputError, listing
 from xeddy.kernels import stencil
 from xeddy.kernels.compiled import kernel
 
+# Within so many degrees of the equator, geostrophy does not hold.
 EQUATORIAL_BAND = 5.0
 
 FIELD_ATTRIBUTES = {
@@ -21,7 +22,7 @@ FIELD_ATTRIBUTES = {
 
 
 def height_of(ensemble: xr.Dataset) -> xr.DataArray:
-    """A standard ensemble's `ssh`, for the calls that cannot do without one."""
+    """Return the sea surface height of a standard ensemble, or raise an `InputError` that says how to name one."""
     if "ssh" not in ensemble:
         raise InputError(
             "This needs the sea surface height, and found no single one in known units among "
@@ -31,24 +32,31 @@ def height_of(ensemble: xr.Dataset) -> xr.DataArray:
 
 
 def geostrophic_factor(grid: Grid) -> np.ndarray:
-    """g / f, which turns height into a local stream function. NaN near the equator."""
+    """Return g / f in m/s, which turns height into a local stream function.
+
+    The array broadcasts to (y, x), and is NaN near the equator.
+    """
     coriolis = grid.coriolis
     assert grid.latitude is not None
     return GRAVITY / np.where(abs(grid.latitude) >= EQUATORIAL_BAND, coriolis, np.nan)
 
 
 def velocity(field: da.Array, grid: Grid, *, geostrophic: bool) -> tuple[da.Array, da.Array]:
-    """u = -c d(field)/dy and v = c d(field)/dx, where c is g / f for a height and 1 for a stream function."""
+    """Return the lazy u = -c d(field)/dy and v = c d(field)/dx of a (member, time, y, x) field, in m/s.
+
+    If `geostrophic`, the field is a height and c is g / f. Otherwise it is a stream function and c is 1.
+    """
     if geostrophic:
-        _ = grid.coriolis  # A missing latitude is reported now, not at compute time.
+        _ = grid.coriolis  # This reports a missing latitude at once, and not when the result is computed.
     results = blocks.apply_per_block(block_velocity, [field], blocks.share(grid), geostrophic)
     return blocks.field_from(results, 0, field.dtype), blocks.field_from(results, 1, field.dtype)
 
 
 def block_velocity(block: np.ndarray, grid: Grid, geostrophic: bool) -> tuple[np.ndarray, np.ndarray]:
-    """`velocity` for one (member, time, y, x) block."""
+    """Return u and v, as `velocity` defines them, for a (member, time, y, x) array in memory."""
     frames = blocks.as_frames(block)
-    u, v = np.empty_like(frames), np.empty_like(frames)
+    u = np.empty_like(frames)
+    v = np.empty_like(frames)
     _rotated_gradient(frames, grid.metric.per_dx, grid.metric.per_dy, grid.periodic, u, v)
     if geostrophic:
         factor = geostrophic_factor(grid).astype(frames.dtype)
@@ -61,13 +69,16 @@ def block_velocity(block: np.ndarray, grid: Grid, geostrophic: bool) -> tuple[np
 def _rotated_gradient(
     frames: np.ndarray, per_dx: np.ndarray, per_dy: np.ndarray, periodic: stencil.Periodic, u: np.ndarray, v: np.ndarray
 ) -> None:
+    """Fill `u` with -d/dy and `v` with d/dx of the (frame, y, x) array `frames`."""
     count, ny, nx = frames.shape
-    along_x, along_y = np.empty(nx), np.empty(nx)
+    change_along_x = np.empty(nx)
+    change_along_y = np.empty(nx)
     for frame in range(count):
         for j in range(ny):
-            stencil.row_differences(frames[frame], j, periodic, along_x, along_y)
+            stencil.row_differences(frames[frame], j, periodic, change_along_x, change_along_y)
             for i in range(nx):
-                eastward, northward = -along_y[i] * per_dy[j, i], along_x[i] * per_dx[j, i]
-                # Half a vector is no velocity.
-                u[frame, j, i] = eastward if northward == northward else np.nan
-                v[frame, j, i] = northward if eastward == eastward else np.nan
+                u_here = -change_along_y[i] * per_dy[j, i]
+                v_here = change_along_x[i] * per_dx[j, i]
+                # Where one component is unknown, the other alone is no velocity.
+                u[frame, j, i] = np.nan if np.isnan(v_here) else u_here
+                v[frame, j, i] = np.nan if np.isnan(u_here) else v_here

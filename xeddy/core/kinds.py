@@ -1,4 +1,4 @@
-"""What kind of Dataset something is. This is the one place that decides."""
+"""Tells what kind of Dataset something is: an ensemble, a catalog, a consensus and so on. No other module decides."""
 
 from enum import StrEnum
 
@@ -10,18 +10,20 @@ ATTRIBUTE = "xeddy_kind"
 
 
 class Kind(StrEnum):
-    ENSEMBLE = "ensemble"  # fields, whether or not they are standard yet
-    CATALOG = "catalog"
-    CONSENSUS = "consensus"
-    OCCURRENCE = "occurrence"
+    """The kinds of Dataset that xeddy makes, as the attribute `xeddy_kind` names them."""
+
+    ENSEMBLE = "ensemble"  # gridded fields, whether or not they have the standard names and dims yet
+    CATALOG = "catalog"  # the eddies of each member at each time
+    CONSENSUS = "consensus"  # the eddies on which the members agree
+    OCCURRENCE = "occurrence"  # each member's eddy at one place
     FOLLOWED = "followed"  # one eddy through time
-    SCORES = "scores"
-    PRIOR = "prior"
-    POSTERIOR = "posterior"
+    SCORES = "scores"  # the skill of a catalog against a truth
+    PRIOR = "prior"  # the statistics of an ocean before it is observed
+    POSTERIOR = "posterior"  # a model that is fitted to observations, from which members are drawn
 
 
 def kind_of(ds: xr.Dataset) -> Kind:
-    """The kind that `ds` states, or else the one that its variables suggest."""
+    """Return the kind that the attributes of `ds` state, or else the one that its variables suggest."""
     stated = ds.attrs.get(ATTRIBUTE)
     # Version 0.1.0 labels only priors and posteriors. Any other label on its results is copied from their input.
     is_copied = ds.attrs.get("xeddy_version") == "0.1.0" and stated not in (Kind.PRIOR, Kind.POSTERIOR)
@@ -34,13 +36,16 @@ def kind_of(ds: xr.Dataset) -> Kind:
 
 
 def holds_eddies(ds: xr.Dataset) -> bool:
-    """Whether `ds` has an eddy to a slot."""
+    """Say whether `ds` lists eddies along the dim "slot", as a catalog and a consensus do."""
     return kind_of(ds) in (Kind.CATALOG, Kind.CONSENSUS)
 
 
 def _guess_kind(ds: xr.Dataset) -> Kind:
+    """Recognize a Dataset that states no kind by the variables that only one kind has."""
     if "slot" in ds.dims and "polarity" in ds.data_vars:
         return Kind.CONSENSUS if "position_spread" in ds.data_vars else Kind.CATALOG
     if "found" in ds.data_vars and "polarity" in ds.data_vars:
         return Kind.OCCURRENCE
-    return Kind.SCORES if "brier" in ds.data_vars else Kind.ENSEMBLE
+    if "brier" in ds.data_vars:
+        return Kind.SCORES
+    return Kind.ENSEMBLE

@@ -1,4 +1,4 @@
-"""Random numbers. Each use has a stream of its own, so that one seed can serve them all.
+"""Gives each use of random numbers an independent stream, so that one seed can serve them all.
 
 Otherwise a simulated truth and a member drawn with the same seed would share their noise, and the member would
 know the truth.
@@ -10,7 +10,7 @@ import numpy as np
 
 
 class Stream(IntEnum):
-    """The numbers only have to differ. Changing one changes what every seed gives."""
+    """The uses of random numbers. Their values only have to differ, but changing one changes what every seed gives."""
 
     PRIOR_RUN = 1
     QG_START = 2
@@ -23,7 +23,7 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
-    """`place` tells apart the draws within a stream, such as its members.
+    """Return the random generator of one stream. The numbers `place`, such as a member's, pick a draw within it.
 
     Members from floes, `perturb` and the tutorial's fields take their seeds directly, with no stream. A stream
     can never coincide with those.

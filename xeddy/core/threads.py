@@ -7,31 +7,39 @@ from collections.abc import Iterator
 from threadpoolctl import threadpool_limits
 
 
-class _Limit:
-    """The limit holds for the whole process, so the first task to start sets it and the last to end lifts it."""
+class _BlasLimit:
+    """A limit of one BLAS thread, shared by the tasks that run side by side.
+
+    The limit applies to the whole process, so the first task to start sets it and the last to end lifts it.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._tasks = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._running_tasks = 0
         self._limits = contextlib.ExitStack()
 
     @contextlib.contextmanager
     def hold(self) -> Iterator[None]:
+        """Keep the limit in force for at least as long as the context lasts."""
         with self._lock:
-            if self._tasks == 0:
+            if self._running_tasks == 0:
                 self._limits.enter_context(threadpool_limits(1, "blas"))
-            self._tasks += 1
+            self._running_tasks += 1
         try:
             yield
         finally:
             with self._lock:
-                self._tasks -= 1
-                if self._tasks == 0:
+                self._running_tasks -= 1
+                if self._running_tasks == 0:
                     self._limits.close()
 
 
-_LIMIT = _Limit()
+_BLAS_LIMIT = _BlasLimit()
 
 
 def one_blas_thread() -> "contextlib._GeneratorContextManager[None]":
-    """A context, or a decorator. It also makes rounding the same under every scheduler."""
-    return _LIMIT.hold()
+    """Return a context, or a decorator, in which linear algebra uses one thread.
+
+    That also makes its rounding the same under every dask scheduler.
+    """
+    return _BLAS_LIMIT.hold()

@@ -1,9 +1,20 @@
-"""True elapsed time on any calendar."""
+"""Decodes times, measures elapsed time on any calendar, and reads the times that users give as options.
+
+A time axis holds one of four things, which NumPy's `dtype.kind` tells apart:
+
+| kind | values |
+|---|---|
+| "M" | NumPy's dates |
+| "O" | cftime's dates, for model calendars and for years that NumPy cannot hold |
+| "m" | timedeltas, such as a forecast's lead |
+| "f", "i", "u" | plain numbers, with or without units |
+"""
 
 import datetime
+import numbers
 import re
 import warnings
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import cftime
 import numpy as np
@@ -17,153 +28,131 @@ Date: TypeAlias = str | datetime.date | np.datetime64
 # A time as users give one: a date, text for one, or a number on an axis that has no dates.
 Moment: TypeAlias = Date | float | np.timedelta64 | cftime.datetime | xr.DataArray
 
-# Other spellings of CF's calendars
-_CALENDARS = {
+# Files use these spellings for CF's calendars.
+_CALENDAR_SPELLINGS = {
     **dict.fromkeys(("360", "360_days", "360day", "thirty_day_months"), "360_day"),
     **dict.fromkeys(("365", "365_days", "365day", "no_leap"), "noleap"),
     **dict.fromkeys(("366", "366_days", "366day"), "all_leap"),
 }
+# Times are compared with this much slack, in seconds, since they are rounded in floating point.
+_ROUNDING = 1e-3
+
+
+# Decoding
 
 
 def decode(time: xr.Variable, *, override: str | None = None, origin: Date | None = None) -> xr.Variable:
-    """Dates where the units or `origin` give an epoch; otherwise the numbers, with their units."""
+    """Turn a file's time variable into dates, if its units or `origin` give an epoch.
+
+    Otherwise the numbers are returned, with their units if they have any. `override` replaces the file's units.
+    """
     if time.dtype.kind == "m" and origin is not None:
         time = xr.Variable(time.dims, time.values / np.timedelta64(1, "s"), {"units": "seconds"})
-    if time.dtype.kind in "US" or (time.dtype.kind == "O" and isinstance(time.values.flat[0], str)):
+    is_text = time.dtype.kind in "US" or (time.dtype.kind == "O" and isinstance(time.values.flat[0], str))
+    if is_text:
         dates = pd.to_datetime(time.values.ravel().astype(str), format="ISO8601", errors="coerce")
         return xr.Variable(time.dims, dates.to_numpy().reshape(time.shape))
     if time.dtype.kind not in "fiu":
         return xr.Variable(time.dims, time.values)
+
     stated = units.declared({"units": override} if override else time.attrs)
     values = time.values.astype(float) if time.dtype.kind == "f" else time.values
     if stated is None:
         return xr.Variable(time.dims, values)
-    step, _, epoch = (part.strip() for part in stated.partition(" since "))
-    epoch = epoch or ("" if origin is None else str(origin))
+    unit, _, epoch = stated.partition(" since ")
+    unit = unit.strip()
+    epoch = epoch.strip()
+    if not epoch and origin is not None:
+        epoch = str(origin)
     if not epoch:
-        return xr.Variable(time.dims, values, {"units": step})
+        return xr.Variable(time.dims, values, {"units": unit})
+
     calendar = str(time.attrs.get("calendar", "standard")).lower().strip()
-    calendar = _CALENDARS.get(calendar, calendar)
+    calendar = _CALENDAR_SPELLINGS.get(calendar, calendar)
     try:
-        return _decode_dates(xr.Variable(time.dims, values), step, epoch, calendar)
+        return _decode_dates(xr.Variable(time.dims, values), unit, epoch, calendar)
     except (ValueError, OverflowError) as error:
         raise InputError(
-            f"Cannot read times in '{step} since {epoch}' on the '{calendar}' calendar. Mend the time's attribute "
+            f"Cannot read times in '{unit} since {epoch}' on the '{calendar}' calendar. Mend the time's attribute "
             'calendar, or state its units, as in units={"time": "days since 2000-01-01"}.'
         ) from error
 
 
-def _decode_dates(numbers: xr.Variable, step: str, epoch: str, calendar: str) -> xr.Variable:
-    if step.lower() not in ("days", "hours", "minutes", "seconds") and not re.match("month|year", step):
-        scale = units.factor(step, "s")
-        if scale is not None:
-            numbers, step = numbers * scale, "seconds"
-    numbers.attrs = {"units": f"{step.lower()} since {epoch}", "calendar": calendar}
+def _decode_dates(elapsed: xr.Variable, unit: str, epoch: str, calendar: str) -> xr.Variable:
+    """Return the dates that lie `elapsed` times `unit` after `epoch`."""
+    # xarray knows few spellings, so others are converted to seconds. Months and years have no fixed length.
+    is_left_to_xarray = unit.lower() in ("days", "hours", "minutes", "seconds") or unit.startswith(("month", "year"))
+    if not is_left_to_xarray:
+        seconds_per_unit = units.factor(unit, "s")
+        if seconds_per_unit is not None:
+            elapsed = elapsed * seconds_per_unit
+            unit = "seconds"
+    elapsed.attrs = {"units": f"{unit.lower()} since {epoch}", "calendar": calendar}
     with warnings.catch_warnings():
-        # Falling back to cftime, for early years and model calendars, is what is wanted.
+        # xarray warns when it falls back to cftime, for early years and model calendars, but that is what is wanted.
         warnings.simplefilter("ignore")
-        return xr.Variable(numbers.dims, xr.coders.CFDatetimeCoder().decode(numbers).values)
+        return xr.Variable(elapsed.dims, xr.coders.CFDatetimeCoder().decode(elapsed).values)
 
 
 def on_one_calendar(axes: list[xr.Variable]) -> list[xr.Variable]:
-    """Dates from 1678 to 2261 decode to NumPy's, and others to cftime's. Beside those, these become cftime's too."""
+    """Give the time axes of several files one type of date, so that they can be joined.
+
+    On the real calendar, dates from 1678 to 2261 decode to NumPy's type and others to cftime's. If both occur, all
+    become cftime's. Any other mixture is returned as it is.
+    """
     calendars = {axis.values[0].calendar for axis in axes if axis.dtype.kind == "O"}
-    if len(calendars) != 1 or not calendars <= {"standard", "proleptic_gregorian"}:
+    if calendars not in ({"standard"}, {"proleptic_gregorian"}):
         return axes
     (calendar,) = calendars
-    return [
-        axis.copy(data=cftime.num2date(in_seconds(axis), "seconds since 1970-01-01", calendar))
-        if axis.dtype.kind == "M"
-        else axis
-        for axis in axes
-    ]
+    converted = []
+    for axis in axes:
+        if axis.dtype.kind == "M":
+            axis = axis.copy(data=cftime.num2date(in_seconds(axis), "seconds since 1970-01-01", calendar))
+        converted.append(axis)
+    return converted
 
 
 def regular_dates(start: Date, count: int, seconds: float) -> np.ndarray:
-    """`count` dates from `start`, `seconds` apart."""
+    """Return `count` dates that begin at `start` and lie `seconds` apart."""
     return np.array(start, "datetime64[ns]") + (np.arange(count) * seconds * 1e9).astype("timedelta64[ns]")
 
 
+# Elapsed time
+
+
 def in_seconds(time: xr.DataArray | xr.Variable) -> np.ndarray:
-    """Seconds since 1970 on the axis's own calendar, or since its zero where it has no dates."""
+    """Return each time as seconds since 1970 on the axis's own calendar, or since its zero if it has no dates."""
     values = np.atleast_1d(time.values)
-    if values.dtype.kind in "Mm":
-        zero = np.datetime64(0, "s") if values.dtype.kind == "M" else np.timedelta64(0, "s")
-        return (values - zero) / np.timedelta64(1, "s")
+    if values.dtype.kind == "M":
+        return (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    if values.dtype.kind == "m":
+        return values / np.timedelta64(1, "s")
     if values.dtype.kind == "O":
         epoch = values[0].replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
         return np.array([(value - epoch).total_seconds() for value in values])
     stated = units.declared(time.attrs)
-    scale = units.factor(stated.partition(" since ")[0], "s") if stated else None
-    if scale is None and values.size > 1:
-        found = f"the unknown units '{stated}'" if stated else "no units"
+    seconds_per_unit = units.factor(stated.partition(" since ")[0], "s") if stated else None
+    if seconds_per_unit is None and values.size > 1:
+        problem = f"the unknown units '{stated}'" if stated else "no units"
         raise InputError(
-            f"The time axis holds plain numbers with {found}, so elapsed time is unknown. "
+            f"The time axis holds plain numbers with {problem}, so elapsed time is unknown. "
             'State them, as in ds.eddy.standardize(units={"time": "days"}).'
         )
-    return values * (scale or 1.0)
+    return values * (seconds_per_unit or 1.0)
 
 
 def usual_step(time: xr.DataArray | xr.Variable) -> float:
-    """The median step in seconds, and a day where there is only one time."""
-    return float(np.median(np.diff(in_seconds(time)))) if time.size > 1 else units.DAY
-
-
-def labels(time: xr.DataArray | xr.Variable) -> list[str]:
-    """Times as text for people, with no time of day where all are midnight."""
-    values = np.atleast_1d(time.values)
-    if values.dtype.kind == "M":
-        text = [str(value).replace("T", " ") for value in values.astype("datetime64[s]")]
-    elif values.dtype.kind == "m":
-        text = [f"day {value / units.DAY:g}" for value in in_seconds(time)]
-    else:
-        text = [f"{value} {time.attrs.get('units', '')}".strip() for value in values]
-    if all(label.endswith(" 00:00:00") for label in text):
-        return [label.removesuffix(" 00:00:00") for label in text]
-    return text
-
-
-def span(time: xr.DataArray | xr.Variable) -> str:
-    """The first and last time, as text."""
-    first, last = labels(time[[0, -1]])
-    return first if first == last else f"{first} to {last}"
-
-
-def nearest_index(time: xr.DataArray, wanted: Moment) -> int:
-    """The step nearest to `wanted`, which must lie within half a usual step (or the day that it names)."""
-    if time.dtype.kind in "MO":
-        axis = in_seconds(time)
-        target = in_seconds(xr.Variable((), _as_date(time.values[0], wanted)))[0]
-    elif time.dtype.kind == "m":
-        axis, target = in_seconds(time), units.seconds(np.asarray(wanted)[()], "time", sign="any")
-    else:
-        axis, target = time.values.astype(float), units.quantity(wanted, "", "time", example="3", sign="any")
-    index = int(np.argmin(abs(axis - target)))
-    tolerance = np.median(np.diff(np.sort(axis))) / 2 if axis.size > 1 else 1e-6
-    if isinstance(wanted, str) and re.fullmatch(r"\d+-\d+-\d+", wanted):
-        same_day = np.flatnonzero((axis >= target) & (axis < target + units.DAY))
-        if same_day.size:
-            return int(same_day[np.argmin(axis[same_day])])
-    if abs(axis[index] - target) > tolerance:
-        raise InputError(f"There is no step at time={wanted!s}. Choose one of the record's: {span(time)}.")
-    return index
-
-
-def tolerance_in_seconds(tolerance: units.Duration | None, time: xr.DataArray) -> float:
-    """By default half the usual step of `time`."""
-    step = float(np.median(np.diff(np.sort(in_seconds(time))))) if time.size > 1 else units.DAY
-    return step / 2 if tolerance is None else units.seconds(tolerance, "tolerance", sign="non-negative", step=step)
-
-
-def nearest_steps(axis: np.ndarray, wanted: np.ndarray, tolerance: float) -> np.ndarray:
-    """For each of `wanted`, the index of the nearest of `axis`, or -1 past `tolerance`. Of two it is the earlier."""
-    order = np.argsort(axis)[: max(np.isfinite(axis).sum(), 1)]
-    nearest = order[np.searchsorted((axis[order][1:] + axis[order][:-1]) / 2, wanted)]
-    return np.where(abs(axis[nearest] - wanted) <= tolerance + 1e-3, nearest, -1)
+    """Return the median step of a sorted time axis in seconds, or a day if there is only one time."""
+    if time.size < 2:
+        return units.DAY
+    return float(np.median(np.diff(in_seconds(time))))
 
 
 def on_real_calendar(time: xr.DataArray) -> np.ndarray:
-    """`in_seconds`, with a model calendar's dates taken by their names. 30 February is NaN."""
+    """Return each time as `in_seconds` does, but take a model calendar's date for the real date of the same name.
+
+    A date that the real calendar lacks, such as 30 February, gives NaN.
+    """
     if time.dtype.kind != "O":
         return in_seconds(time)
     dates = pd.to_datetime([date.isoformat() for date in time.values], format="ISO8601", errors="coerce")
@@ -171,42 +160,169 @@ def on_real_calendar(time: xr.DataArray) -> np.ndarray:
 
 
 def seconds_on_calendar(cells: pd.Series, calendar: str) -> np.ndarray:
-    """`in_seconds` of cftime dates, or of text such as "0005-02-30 12:00", on a model calendar. Others are NaN."""
+    """Return a table's column of dates as seconds since 1970 on a model calendar.
 
-    def seconds(cell: object) -> float:
+    The cells are cftime's dates, or text such as "0005-02-30 12:00". Any other cell gives NaN.
+    """
+
+    def seconds_of(text: object) -> float:
+        without_fraction = str(text).strip().partition(".")[0]
         try:
-            numbers = [int(number) for number in re.split(r"[-T :]", str(cell).strip().partition(".")[0])]
-            date = cftime.datetime(*numbers, calendar=calendar)
+            fields = [int(field) for field in re.split(r"[-T :]", without_fraction)]
+            date = cftime.datetime(*fields, calendar=calendar)
         except (ValueError, TypeError):
             return np.nan
         return float(in_seconds(xr.Variable((), np.array(date)))[0])
 
     codes, distinct = pd.factorize(cells.astype(str), use_na_sentinel=False)
-    return np.array([seconds(cell) for cell in distinct])[codes]
+    return np.array([seconds_of(text) for text in distinct])[codes]
 
 
-def _as_date(like: np.datetime64 | cftime.datetime, wanted: Moment) -> np.ndarray:
-    wanted = wanted.values[()] if isinstance(wanted, xr.DataArray) else wanted
+# Times as text
+
+
+def labels(time: xr.DataArray | xr.Variable) -> list[str]:
+    """Return each time as text for people. The time of day is left out if all are at midnight."""
+    values = np.atleast_1d(time.values)
+    if values.dtype.kind == "M":
+        texts = [str(value).replace("T", " ") for value in values.astype("datetime64[s]")]
+    elif values.dtype.kind == "m":
+        texts = [f"day {value / units.DAY:g}" for value in in_seconds(time)]
+    else:
+        texts = [f"{value} {time.attrs.get('units', '')}".strip() for value in values]
+    if all(text.endswith(" 00:00:00") for text in texts):
+        return [text.removesuffix(" 00:00:00") for text in texts]
+    return texts
+
+
+def span(time: xr.DataArray | xr.Variable) -> str:
+    """Return the first and last time as text, such as "2021-01-01 to 2021-03-31"."""
+    first, last = labels(time[[0, -1]])
+    return first if first == last else f"{first} to {last}"
+
+
+# Finding one time
+
+
+def nearest_index(time: xr.DataArray, wanted: Moment) -> int:
+    """Return the index of the time nearest to the option `wanted`, which must lie within half a usual step of it.
+
+    Text that names a day, such as "2002-02-01", gives the first time of that day if there is one.
+    """
+    if time.dtype.kind in "MO":
+        axis = in_seconds(time)
+        target = in_seconds(xr.Variable((), _as_date_like(time.values[0], wanted)))[0]
+    elif time.dtype.kind == "m":
+        axis = in_seconds(time)
+        target = units.seconds(np.asarray(wanted)[()], "time", sign="any")
+    else:
+        axis = time.values.astype(float)
+        target = units.quantity(wanted, "", "time", example="3", sign="any")
+
+    if isinstance(wanted, str) and re.fullmatch(r"\d+-\d+-\d+", wanted):
+        same_day = np.flatnonzero((axis >= target) & (axis < target + units.DAY))
+        if same_day.size:
+            return int(same_day[np.argmin(axis[same_day])])
+    index = int(np.argmin(abs(axis - target)))
+    tolerance = np.median(np.diff(np.sort(axis))) / 2 if axis.size > 1 else 1e-6
+    if abs(axis[index] - target) > tolerance:
+        raise InputError(f"There is no step at time={wanted!s}. Choose one of the record's: {span(time)}.")
+    return index
+
+
+def _as_date_like(example: np.datetime64 | cftime.datetime, wanted: Moment) -> np.ndarray:
+    """Return the option `wanted` as a 0-d array that holds a date of the type and calendar of `example`."""
+    if isinstance(wanted, xr.DataArray):
+        wanted = wanted.values[()]
     try:
-        if isinstance(like, cftime.datetime):
+        if isinstance(example, cftime.datetime):
             if isinstance(wanted, np.datetime64 | datetime.date):
                 wanted = pd.Timestamp(wanted).isoformat()
             if isinstance(wanted, str):
-                wanted = xr.date_range(wanted, periods=1, calendar=like.calendar, use_cftime=True)[0]
-            return np.array(like + (wanted - like))
+                wanted = xr.date_range(wanted, periods=1, calendar=example.calendar, use_cftime=True)[0]
+            # The subtraction refuses a date of another calendar, and anything that is no date.
+            return np.array(example + (wanted - example))
         if isinstance(wanted, int | float):
-            raise TypeError
+            raise TypeError("A number is no date.")
         return np.array(pd.Timestamp(wanted).to_datetime64())
     except (ValueError, TypeError) as error:
         raise InputError(f'Cannot read time={wanted!r} as a date. Write it like "2002-02-01".') from error
 
 
+def tolerance_in_seconds(tolerance: units.Duration | None, time: xr.DataArray) -> float:
+    """Read the option `tolerance` in seconds. Its default is half the median step of `time`, which may be unsorted."""
+    step = float(np.median(np.diff(np.sort(in_seconds(time))))) if time.size > 1 else units.DAY
+    if tolerance is None:
+        return step / 2
+    return units.seconds(tolerance, "tolerance", sign="non-negative", step=step)
+
+
+def nearest_steps(axis: np.ndarray, wanted: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return, for each time in `wanted`, the index of the nearest time in `axis`, or -1 if none is within `tolerance`.
+
+    All three are in seconds. `axis` may be unsorted and may hold NaN. Of two equally near times, the earlier is taken.
+    """
+    # NaN sorts last, and is left out. If all are NaN one stays, and matches nothing.
+    known_count = max(np.isfinite(axis).sum(), 1)
+    order = np.argsort(axis)[:known_count]
+    ascending = axis[order]
+    midpoints = (ascending[1:] + ascending[:-1]) / 2
+    nearest = order[np.searchsorted(midpoints, wanted)]
+    return np.where(abs(axis[nearest] - wanted) <= tolerance + _ROUNDING, nearest, -1)
+
+
+# The options `start` and `end`
+
+
+def read_period(bound: Moment) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """Return the first and the last instant, in UTC, of the period that the option `start` or `end` names.
+
+    Text names as long a period as it leaves open: "2021-01" is a whole month, and "2021-01-15" a whole day. A
+    `datetime.date` is a whole day too, and any other date is one instant. What is no date raises a `ValueError` or a
+    `TypeError`, for the caller to word.
+    """
+    label = _as_label(bound)
+    if isinstance(label, numbers.Real):
+        raise TypeError("A number is no date.")
+    first = pd.Timestamp(label)
+    if first is pd.NaT:
+        raise ValueError("The date is missing.")
+    if first.tzinfo:
+        first = first.tz_convert(None)
+    # pandas reads these two words as the present instant.
+    if not isinstance(label, str) or label in ("now", "today"):
+        return first, first
+    period = pd.Period(label)
+    return first, first + (period.end_time - period.start_time)
+
+
+def _as_label(bound: Moment | None) -> Any:
+    """Return `start` or `end` in a form that an index of times takes. A `datetime.date` becomes its text."""
+    if isinstance(bound, xr.DataArray):
+        return bound.values[()]
+    if isinstance(bound, datetime.date) and not isinstance(bound, datetime.datetime):
+        return bound.isoformat()
+    return bound
+
+
 def slice_between(time: xr.Variable, start: Moment | None, end: Moment | None) -> slice:
-    """The steps of a sorted axis from `start` to `end`, both included. A bare date means its whole day."""
+    """Return the slice of a sorted time axis from the option `start` to the option `end`, both included.
+
+    A date with no time of day means that whole day; see `read_period`. None leaves that side open.
+    """
     try:
+        index = xr.IndexVariable("time", time.values).to_index()
         if time.dtype.kind in "fiu":
-            start, end = (None if bound is None else float(np.asarray(bound)) for bound in (start, end))
-        window = xr.IndexVariable("time", time.values).to_index().slice_indexer(start, end)
+            first = None if start is None else float(np.asarray(start))
+            last = None if end is None else float(np.asarray(end))
+        elif time.dtype.kind == "M" and index.is_monotonic_increasing:
+            first = None if start is None else read_period(start)[0]
+            last = None if end is None else read_period(end)[1]
+        else:
+            # Only the index itself can read a timedelta, or a date of a model calendar such as 30 February.
+            first = _as_label(start)
+            last = _as_label(end)
+        window = index.slice_indexer(first, last)
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(
             f"Cannot read start={start!r}, end={end!r} as times. Write them like the record's: {span(time)}."
