@@ -1,57 +1,85 @@
 """Maps of sea level, against dense Gaussian conditioning with the closed-form covariance."""
 
+import datetime
+
 import dask
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import optimize
+from scipy import optimize, stats
 from scipy.spatial.distance import cdist
 
 import xeddy
+from tests.seeds import shifted
 from xeddy.core.grid import earth_centred
-from xeddy.estimation.altimetry import fitting, preparation
-from xeddy.estimation.altimetry.covariance import Constants, Covariance
-from xeddy.estimation.altimetry.observations import average
+from xeddy.estimation.altimetry import preparation
+from xeddy.estimation.altimetry.covariance import Covariance, MappingConstants
+from xeddy.estimation.altimetry.likelihood import SubsetLikelihood
+from xeddy.estimation.altimetry.observations import average_heights
 from xeddy.io.along_track.reader import as_frame
 from xeddy.kernels.keyed_noise import normal_rows
 
-DAY, START = 86400.0, np.datetime64("2021-01-01", "ns")
-TRUE = Covariance(0.06, 70e3, 8 * DAY, 1.0, 0.03, 900e3, 40 * DAY, 0.012, 30e3, 0.008, 0.01)
+DAY = 86400.0
+START = np.datetime64("2021-01-01", "ns")
+TRUE = Covariance(
+    eddy_std=0.06,
+    length_scale=70e3,
+    time_scale=8 * DAY,
+    roughness=1.0,
+    large_std=0.03,
+    large_length_scale=900e3,
+    large_time_scale=40 * DAY,
+    pass_error=0.012,
+    pass_length_scale=30e3,
+    pass_bias=0.008,
+    noise=0.01,
+)
 GIVEN = TRUE._asdict()
 SMALL = {"region": (-30, -24, 32, 38), "resolution": 0.25, "mask": False}
+# A mask that is true east of 26.5 W.
 EAST = xr.DataArray(np.arange(-31, -23) > -27, {"lon": np.arange(-31.0, -23)}).expand_dims(lat=np.arange(31.0, 40))
 
 
-def sea_level_covariance(a, b, own=TRUE):
+def sea_level_covariance(a, b, parameters=TRUE):
+    """Return the closed-form covariance of sea level between the rows of two tables: a Matern 5/2 and large scales."""
     distance = cdist(earth_centred(a.lon.values, a.lat.values), earth_centred(b.lon.values, b.lat.values))
     lag = abs(a.time.values[:, None] - b.time.values) / np.timedelta64(1, "s")
-    r = np.sqrt(5) * np.hypot(distance / own.length_scale, lag / own.time_scale)
-    large = np.exp(-((distance / own.large_length_scale) ** 2) / 2 - lag / own.large_time_scale)
-    return own.eddy_std**2 * (1 + r + r**2 / 3) * np.exp(-r) + own.large_std**2 * large
+    r = np.sqrt(5) * np.hypot(distance / parameters.length_scale, lag / parameters.time_scale)
+    large = np.exp(-((distance / parameters.large_length_scale) ** 2) / 2 - lag / parameters.large_time_scale)
+    return parameters.eddy_std**2 * (1 + r + r**2 / 3) * np.exp(-r) + parameters.large_std**2 * large
 
 
-def observed_covariance(table, own=TRUE):
-    distance = cdist(*[earth_centred(table.lon.values, table.lat.values)] * 2)
-    errors = own.pass_error**2 * np.exp(-((distance / own.pass_length_scale) ** 2) / 2)
-    errors += own.pass_bias**2 * np.exp(-((distance / 1000e3) ** 2) / 2)
+def observed_covariance(table, parameters=TRUE):
+    """Return the covariance of the heights that a table's rows measure, errors included."""
+    points = earth_centred(table.lon.values, table.lat.values)
+    distance = cdist(points, points)
+    errors = parameters.pass_error**2 * np.exp(-((distance / parameters.pass_length_scale) ** 2) / 2)
+    errors += parameters.pass_bias**2 * np.exp(-((distance / 1000e3) ** 2) / 2)
     same_pass = table.number.values[:, None] == table.number.values
-    return sea_level_covariance(table, table, own) + same_pass * errors + own.noise**2 * np.eye(len(table))
+    return (
+        sea_level_covariance(table, table, parameters) + same_pass * errors + parameters.noise**2 * np.eye(len(table))
+    )
 
 
 def draw_tracks(days=24, west=-30, seed=0):
-    """Points 33 km apart or more, so that none are averaged, with heights of exactly the model's covariance."""
-    rng, lat, passes = np.random.default_rng(seed), np.arange(32.1, 38, 0.3), []
+    """Return passes whose heights have exactly the model's covariance. Points are 33 km apart, so none is averaged."""
+    rng = np.random.default_rng(shifted(seed))
+    lat = np.arange(32.1, 38, 0.3)
+    passes = []
     for number, day in enumerate(np.arange(0.1, days, 0.4)):
         lon = west + 6 * (number * 0.618034 % 1) + (-1) ** number * 0.3 * (lat - 35)
         time = START + (day * DAY + 5 * np.arange(lat.size)).astype("timedelta64[s]")
-        own = pd.DataFrame({"time": time, "lon": lon, "lat": lat, "satellite": "abc"[number % 3], "number": number})
-        passes.append(own[(lon > west) & (lon < west + 6)])
+        one_pass = pd.DataFrame(
+            {"time": time, "lon": lon, "lat": lat, "satellite": "abc"[number % 3], "number": number}
+        )
+        passes.append(one_pass[(lon > west) & (lon < west + 6)])
     table = pd.concat(passes, ignore_index=True)
     return table.assign(sla=0.1 + np.linalg.cholesky(observed_covariance(table)) @ rng.standard_normal(len(table)))
 
 
 def condition(table, wanted):
+    """Return the exact posterior mean and covariance at the rows of `wanted`, given all the heights in `table`."""
     across = sea_level_covariance(wanted, table)
     gain = np.linalg.solve(observed_covariance(table), across.T).T
     mean = table.sla.mean() + gain @ (table.sla - table.sla.mean())
@@ -59,8 +87,9 @@ def condition(table, wanted):
 
 
 def in_small_tiles(tracks, **options):
+    """Map with the true covariance, in tiles so small that even this map has seams."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(preparation, "Constants", lambda: Constants(tile_observations=700))
+        patch.setattr(preparation, "MappingConstants", lambda: MappingConstants(tile_observations=700))
         return xeddy.map_sea_level(tracks, **GIVEN, **options)
 
 
@@ -83,7 +112,7 @@ def mean(posterior):
 
 @pytest.fixture(scope="module")
 def members(posterior):
-    return posterior.sample(600, seed=0).compute()
+    return posterior.sample(600, seed=shifted(0)).compute()
 
 
 # A slice through the seams between tiles, in space and in time
@@ -91,12 +120,22 @@ SLICE = {"time": slice(8, 16), "y": slice(9, 15), "x": slice(8, 16)}
 
 
 def test_the_mean_and_spread_are_those_of_dense_conditioning(tracks, posterior, mean):
-    cells = mean.ssh.isel(time=[0, 11, 12, 20]).to_dataframe().reset_index()
+    steps = [0, 11, 12, 20]
+    cells = mean.ssh.isel(time=steps).to_dataframe().reset_index()
     exact, covariance = condition(tracks, cells)
     spread = np.sqrt(np.diag(covariance))
-    # Leaving out distant observations adds about 1% to the error's variance.
-    assert np.var((cells.ssh - exact) / spread) < 0.02
-    np.testing.assert_allclose(posterior.std().ssh.isel(time=[0, 11, 12, 20]).values.ravel(), spread, rtol=0.04)
+    np.testing.assert_allclose(posterior.std().ssh.isel(time=steps).values.ravel(), spread, rtol=0.04)
+
+    # Leaving out distant observations adds a little to the error's variance. How much depends on the ocean, so it is
+    # averaged over four, all seen from the same places. Under four seeds that mean was 0.0105 to 0.0131.
+    added_variances = [np.var((cells.ssh - exact) / spread)]
+    gain = np.linalg.solve(observed_covariance(tracks), sea_level_covariance(tracks, cells)).T
+    for seed in (1, 2, 3):
+        other = draw_tracks(seed=seed)
+        mapped = in_small_tiles(other, **SMALL).mean().ssh.isel(time=steps).values.ravel()
+        exact = other.sla.mean() + gain @ (other.sla - other.sla.mean())
+        added_variances.append(np.var((mapped - exact) / spread))
+    assert np.mean(added_variances) < 0.02
 
 
 def test_members_are_joint_draws_across_the_seams_of_tiles(tracks, mean, members):
@@ -117,7 +156,8 @@ def test_members_are_joint_draws_across_the_seams_of_tiles(tracks, mean, members
 
 def test_the_velocitys_spread_and_its_ratio_are_those_of_the_members(posterior, members):
     inner = {"y": slice(2, -2), "x": slice(2, -2)}
-    std, drawn = posterior.std().isel(inner), members.std("member").isel(inner)
+    std = posterior.std()[["u", "v"]].isel(inner).compute()
+    drawn = members.std("member").isel(inner)
     for name in "uv":
         assert float((drawn[name] / std[name]).mean()) == pytest.approx(1, abs=0.04)
     g_over_f = 9.81 / (2 * 7.292e-5 * np.sin(np.radians(std.lat)))
@@ -129,22 +169,25 @@ def test_the_velocitys_spread_and_its_ratio_are_those_of_the_members(posterior, 
 
 def test_a_member_depends_on_its_seed_alone(posterior, members, no_compute, monkeypatch):
     with no_compute():
-        few, _, _ = posterior.sample(13, seed=0), posterior.mean(), posterior.std()
+        few = posterior.sample(13, seed=shifted(0))
+        posterior.mean()
+        posterior.std()
     with dask.config.set(scheduler="synchronous"):
-        xr.testing.assert_equal(dask.compute(few)[0], members.isel(member=slice(13)))
+        (few,) = dask.compute(few)
+    xr.testing.assert_equal(few, members.isel(member=slice(13)))
     monkeypatch.setattr("xeddy.core.blocks.CELLS_PER_CHUNK", 24 * 24 * 5)
     monkeypatch.setattr("xeddy.estimation.altimetry.mosaic._VALUES_PER_BATCH", 1)
-    xr.testing.assert_equal(posterior.sample(13, seed=0).ssh.compute(), few.ssh.compute())
-    assert abs(posterior.sample(1, seed=1).ssh - few.ssh[:1]).mean() > 0.01
+    xr.testing.assert_equal(posterior.sample(13, seed=shifted(0)).ssh.compute(), few.ssh)
+    assert abs(posterior.sample(1, seed=shifted(1)).ssh - few.ssh[:1]).mean() > 0.01
 
 
 def test_a_stored_posterior_gives_the_same_members_and_is_of_a_later_format(posterior, members, tmp_path):
     posterior.to_zarr(tmp_path / "p.zarr")
     opened = xeddy.open_posterior(tmp_path / "p.zarr")
-    xr.testing.assert_equal(opened.sample(2, seed=0).compute(), members.isel(member=slice(2)))
+    xr.testing.assert_equal(opened.sample(2, seed=shifted(0)).compute(), members.isel(member=slice(2)))
     assert opened.attrs["xeddy_format"] == 2 and members.attrs["xeddy_format"] == 1
     assert opened.covariance.length_scale.tolist() == [TRUE.length_scale]
-    opened.sample(2, seed=0).to_netcdf(tmp_path / "e.nc")
+    opened.sample(2, seed=shifted(0)).to_netcdf(tmp_path / "e.nc")
     assert xeddy.open_ensemble(tmp_path / "e.nc").eddy.track("ssh_contour").eddy.count().min() > 0
 
 
@@ -166,12 +209,10 @@ def test_nothing_is_predicted_off_the_map(tracks, posterior):
 def test_a_table_keeps_its_rows_and_needs_no_height(tracks, posterior):
     rows = tracks[100:120].copy()
     whole = posterior.predict(rows)
-    rows.loc[103, "sla"], rows.loc[105, "sla"], rows.loc[107, "lon"], rows.loc[109, "time"] = (
-        np.nan,
-        9.0,
-        np.nan,
-        pd.NaT,
-    )
+    rows.loc[103, "sla"] = np.nan
+    rows.loc[105, "sla"] = 9.0
+    rows.loc[107, "lon"] = np.nan
+    rows.loc[109, "time"] = pd.NaT
     for damaged in (rows, rows[["time", "lon", "lat"]]):
         np.testing.assert_allclose(
             posterior.predict(damaged).predicted, whole.predicted.mask(whole.index.isin([107, 109])), atol=1e-5
@@ -196,14 +237,16 @@ def test_each_form_of_mask_gives_the_same_land(tracks, mask):
 
 def test_the_likelihood_is_the_materns_and_its_gradient_is_exact(tracks):
     table = tracks[:150]
-    block = fitting.Block(average(as_frame(xeddy.open_along_track(table))[0], 20e3)[0], Constants())
+    heights, _ = as_frame(xeddy.open_along_track(table))
+    observations, _ = average_heights(heights, 20e3)
+    likelihood = SubsetLikelihood(observations, MappingConstants())
     covariance = observed_covariance(table)
-    value, gradient = block.negative_log_likelihood(TRUE)
+    value, gradient = likelihood.negative_log_likelihood(TRUE)
     assert value == pytest.approx(
         (table.sla @ np.linalg.solve(covariance, table.sla) + np.linalg.slogdet(covariance)[1]) / 2, abs=0.2
     )
     numeric = optimize.approx_fprime(
-        np.log(TRUE), lambda logs: block.negative_log_likelihood(Covariance(*np.exp(logs)))[0], 1e-6
+        np.log(TRUE), lambda logs: likelihood.negative_log_likelihood(Covariance(*np.exp(logs)))[0], 1e-6
     )
     np.testing.assert_allclose(gradient, numeric, atol=1e-3)
 
@@ -216,16 +259,15 @@ def test_the_fit_recovers_the_eddies_and_keeps_what_is_given():
 
 
 def test_a_large_map_is_fitted_by_region_and_its_members_follow_each():
-    quiet, lively = draw_tracks(days=12), draw_tracks(days=12, west=40, seed=1)
+    quiet = draw_tracks(days=12)
+    lively = draw_tracks(days=12, west=40, seed=1)
     both = pd.concat([quiet, lively.assign(sla=3 * (lively.sla - 0.1) + 0.1, satellite="d")])
     posterior = xeddy.map_sea_level(both, region=(-30, 46, 32, 38), end="2021-01-01", resolution=0.5, mask=False)
     fitted = posterior.covariance.sort_values("lon").eddy_std.to_numpy()
     assert fitted[1] / fitted[0] == pytest.approx(3, rel=0.3)
     # Far from the tracks, the two regions and the blend between them keep their prior variance.
-    drawn, std = (
-        posterior.sample(200, seed=0).ssh.std("member").mean(["time", "y"]),
-        posterior.std().ssh.mean(["time", "y"]),
-    )
+    drawn = posterior.sample(200, seed=shifted(0)).ssh.std("member").mean(["time", "y"])
+    std = posterior.std().ssh.mean(["time", "y"])
     np.testing.assert_allclose(drawn, std, rtol=0.2)
     assert posterior.spread_ratio().sel(x=slice(-10, 30)).min() > 0.99
 
@@ -238,12 +280,13 @@ def test_the_date_line_is_like_any_meridian(tracks, mean):
 
 
 def test_a_global_map_wraps(tracks):
-    moved = tracks[tracks.time < START + np.timedelta64(3, "D")].assign(lon=lambda own: (own.lon + 27) % 360)
+    moved = tracks[tracks.time < START + np.timedelta64(3, "D")].assign(lon=lambda rows: (rows.lon + 27) % 360)
     options = {"resolution": 0.5, "mask": False, "end": "2021-01-01", **GIVEN}
-    whole, part = (xeddy.map_sea_level(moved, region=(*sides, 33, 37), **options) for sides in ((0, 360), (-5, 5)))
-    drawn = whole.sample(2, seed=0).compute()
+    whole = xeddy.map_sea_level(moved, region=(0, 360, 33, 37), **options)
+    part = xeddy.map_sea_level(moved, region=(-5, 5, 33, 37), **options)
+    drawn = whole.sample(2, seed=shifted(0)).compute()
     assert drawn.x.modulo == 360 and drawn.v.notnull().all()
-    np.testing.assert_allclose(drawn.ssh.isel(x=np.arange(-10, 10)), part.sample(2, seed=0).ssh, atol=0.008)
+    np.testing.assert_allclose(drawn.ssh.isel(x=np.arange(-10, 10)), part.sample(2, seed=shifted(0)).ssh, atol=0.008)
 
 
 def test_water_is_not_correlated_across_a_peninsula(tracks):
@@ -252,14 +295,13 @@ def test_water_is_not_correlated_across_a_peninsula(tracks):
     options = SMALL | GIVEN | {"large_std": 0, "end": "2021-01-01"}
     lone = tracks[:1].assign(lon=-29.9, lat=37.9)
     correlations = []
-    for mask in (False, water):
-        ssh = (
-            xeddy.map_sea_level(lone, **options | {"mask": mask}).sample(200, seed=0).ssh.sel(y=slice(32, 36)).compute()
-        )
+    # Under four seeds the correlation was 0.52 to 0.56 over open water, and 0.16 to 0.175 across the land.
+    for mask, members in ((False, 400), (water, 2000)):
+        posterior = xeddy.map_sea_level(lone, **options | {"mask": mask})
+        ssh = posterior.sample(members, seed=shifted(0)).ssh.sel(y=slice(32, 36)).compute()
         correlations.append(float(xr.corr(ssh.sel(x=-27.375), ssh.sel(x=-26.625))))
-    assert ssh.sel(x=-27.125).isnull().all() and float(ssh.sel(x=-27.375).std()) == pytest.approx(
-        TRUE.eddy_std, rel=0.1
-    )
+    assert ssh.sel(x=-27.125).isnull().all()
+    assert float(ssh.sel(x=-27.375).std()) == pytest.approx(TRUE.eddy_std, rel=0.1)
     assert correlations[0] > 0.45 and correlations[1] < 0.2
 
 
@@ -268,11 +310,12 @@ def test_the_mean_topography_is_added_and_gives_the_land(tracks, mean):
     mdt = xr.DataArray(10 * (lat - 35) + 0 * lon[:, None], {"lon": lon, "lat": lat}, attrs={"units": "cm"}, name="mdt")
     options = {"region": SMALL["region"], "resolution": 0.25}
     absolute = in_small_tiles(tracks, mdt=mdt, **options)
-    np.testing.assert_allclose(absolute.mean().ssh, mean.ssh + 0.1 * (mean.lat - 35), atol=1e-5)
+    absolute_height = absolute.mean().ssh.values
+    np.testing.assert_allclose(absolute_height, mean.ssh + 0.1 * (mean.lat - 35), atol=1e-5)
     assert "anomaly" in mean.ssh.long_name and "map of the anomaly" in mean.understood
     assert "map of the anomaly" not in absolute.attrs["understood"]
     with_adt = tracks.assign(adt=tracks.sla + 0.1 * (tracks.lat - 35)).drop(columns="sla")
-    np.testing.assert_allclose(in_small_tiles(with_adt, mdt=mdt, **options).mean().ssh, absolute.mean().ssh, atol=5e-3)
+    np.testing.assert_allclose(in_small_tiles(with_adt, mdt=mdt, **options).mean().ssh, absolute_height, atol=5e-3)
     np.testing.assert_allclose(
         absolute.predict(with_adt[:50]).predicted - with_adt.adt[:50],
         absolute.predict(tracks[:50]).predicted - tracks.sla[:50],
@@ -284,9 +327,8 @@ def test_the_mean_topography_is_added_and_gives_the_land(tracks, mean):
 
 def test_the_installed_coastline_knows_sardinia(tracks):
     moved = tracks.assign(lon=tracks.lon + 35, lat=tracks.lat + 5)
-    ssh = (
-        xeddy.map_sea_level(moved, region=(5, 11, 37, 43), end="2021-01-01", resolution="25 km", **GIVEN).mean().ssh[0]
-    )
+    posterior = xeddy.map_sea_level(moved, region=(5, 11, 37, 43), end="2021-01-01", resolution="25 km", **GIVEN)
+    ssh = posterior.mean().ssh[0]
     assert ssh.sel(x=9, y=40, method="nearest").isnull() and ssh.sel(x=7, y=40, method="nearest").notnull()
     assert float(ssh.sel(x=slice(8, 10), y=slice(38.7, 41.3)).isnull().sum()) * 25**2 == pytest.approx(24_000, rel=0.12)
 
@@ -294,17 +336,15 @@ def test_the_installed_coastline_knows_sardinia(tracks):
 def test_a_swath_is_averaged_to_the_cells_and_its_noise_is_measured():
     lat, lon = np.meshgrid(np.arange(35, 37, 0.02), np.arange(0, 1, 0.02), indexing="ij")
     time = START + np.repeat(np.arange(len(lat)), lat.shape[1]) * np.timedelta64(300, "ms")
-    height = 0.1 * lat.ravel() + np.random.default_rng(0).normal(0, 0.02, lat.size)
+    height = 0.1 * lat.ravel() + np.random.default_rng(shifted(0)).normal(0, 0.02, lat.size)
     table = pd.DataFrame({"time": time, "lon": lon.ravel(), "lat": lat.ravel(), "satellite": "SWOT", "height": height})
-    averages, noise = average(table, 14e3)
+    averages, noise = average_heights(table, 14e3)
     assert noise["SWOT"] == pytest.approx(0.02, rel=0.05) and 100 < averages.lat.size < 140
     assert np.std((averages.anomaly - 0.1 * averages.lat) / averages.scatter) == pytest.approx(1, abs=0.2)
 
 
 def test_keyed_noise_is_standard_normal_and_independent():
-    from scipy import stats
-
-    noise = normal_rows(np.uint64(1), np.arange(2000), 0, 50)
+    noise = normal_rows(np.uint64(shifted(1)), np.arange(2000), 0, 50)
     assert stats.kstest(noise.ravel(), "norm").pvalue > 0.01
     assert abs(np.corrcoef(noise.T) - np.eye(50)).max() < 0.1
     assert abs(np.mean(noise[1:] * noise[:-1])) < 0.01
@@ -334,6 +374,22 @@ def test_keyed_noise_is_standard_normal_and_independent():
 def test_a_map_that_cannot_be_made_is_refused(tracks, options, message):
     with pytest.raises(xeddy.InputError, match=message):
         xeddy.map_sea_level(tracks, **SMALL | options)
+
+
+@pytest.mark.parametrize(
+    ("end", "last_time"),
+    [
+        ("2021-01-02", "2021-01-02 18:00"),
+        (datetime.date(2021, 1, 2), "2021-01-02 18:00"),
+        ("2021-01", "2021-01-31 18:00"),
+        ("2021-01-02 07:00", "2021-01-02 06:00"),
+        ("2021-01-02T07:00+02:00", "2021-01-02 00:00"),
+    ],
+)
+def test_a_map_ends_with_the_day_or_month_that_is_named(tracks, end, last_time):
+    start = datetime.date(2021, 1, 1)
+    time = xeddy.map_sea_level(tracks[:60], start=start, end=end, step="6 hours", **SMALL, **GIVEN).time
+    assert time[0] == START and time[-1] == np.datetime64(last_time)
 
 
 def test_jason_3_is_predicted_from_the_other_real_satellites(data):

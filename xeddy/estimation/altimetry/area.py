@@ -1,4 +1,4 @@
-"""What is mapped: the cells, the water among them, its mean topography, and the times."""
+"""What is mapped: the cells, the water among them, its mean dynamic topography, and the times."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,21 +10,24 @@ from scipy import ndimage
 from xeddy.core import times
 from xeddy.core.grid import Grid
 from xeddy.core.sharing import SentWithoutCaches
-from xeddy.estimation.altimetry.knots import NO_LAND, Land
+from xeddy.estimation.altimetry.knot_weights import NO_LAND, LandShare
 
-# A track may run so many cells beyond the water's centres, along a coast that the cells draw roughly.
+# The cells draw a coast only roughly, so an observation this many cells from the nearest water still counts as on it.
 _COAST_IN_CELLS = 3
+# Land is smoothed over so many cells, so that an island casts no sharp shadow in the covariance.
+_LAND_SMOOTHING_IN_CELLS = 0.7
 
 
 @dataclass(frozen=True, eq=False)
-class Area(SentWithoutCaches):
-    """`ds` has the standard coordinates, `water` and `land` (y, x), and `mdt` where it is known.
+class MapArea(SentWithoutCaches):
+    """The cells and the times of a map of sea level, on a regular grid of longitude and latitude.
 
-    A cell is neither water nor land where the mask or the mean topography does not reach.
+    `ds` has the standard coordinates, the (y, x) flags `water` and `land`, and `mdt` if the user gave one. A cell that
+    the mask or the mean dynamic topography does not reach is neither water nor land.
     """
 
     ds: xr.Dataset
-    step: float
+    step: float  # the seconds between the map's times
 
     @cached_property
     def grid(self) -> Grid:
@@ -32,40 +35,58 @@ class Area(SentWithoutCaches):
 
     @cached_property
     def seconds(self) -> np.ndarray:
+        """The map's times, in seconds since 1970."""
         return times.in_seconds(self.ds["time"])
 
     @cached_property
     def water(self) -> np.ndarray:
+        """The (y, x) flags of the cells that get a value."""
         return self.ds["water"].values.astype(bool)
 
     @cached_property
     def mdt(self) -> np.ndarray | None:
+        """The (y, x) mean dynamic topography in metres, with NaN off the water, or None if there is none."""
         return self.ds["mdt"].values if "mdt" in self.ds else None
 
     @cached_property
-    def land(self) -> Land:
-        grid, land = self.grid, self.ds["land"].values.astype(np.float32)
-        if not land.any():
+    def land(self) -> LandShare:
+        """The land, in the form in which it weakens the covariance between places on either side of it."""
+        is_land = self.ds["land"].values.astype(np.float32)
+        if not is_land.any():
             return NO_LAND
-        # Smooth, so that an island casts no sharp shadow.
-        share = ndimage.gaussian_filter(land, 0.7, mode=("nearest", "wrap" if grid.period_x else "nearest"))
-        angles = np.radians([grid.x[0], grid.y[0], grid.x[1] - grid.x[0], grid.y[1] - grid.y[0]])
-        west, south, dlon, dlat = angles.tolist()
-        return Land(share, west, south, dlon, dlat, bool(grid.period_x))
+        grid = self.grid
+        wraps = bool(grid.period_x)
+        edges = ("nearest", "wrap" if wraps else "nearest")
+        return LandShare(
+            share=ndimage.gaussian_filter(is_land, _LAND_SMOOTHING_IN_CELLS, mode=edges),
+            west=float(np.radians(grid.x[0])),
+            south=float(np.radians(grid.y[0])),
+            dlon=float(np.radians(grid.x[1] - grid.x[0])),
+            dlat=float(np.radians(grid.y[1] - grid.y[0])),
+            wraps=wraps,
+        )
 
     @cached_property
-    def _nearest_water(self) -> tuple[np.ndarray, np.ndarray]:
-        return ndimage.distance_transform_edt(~self.water, return_indices=True)
+    def _nearest_water(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each (y, x) cell, the row and the column of the nearest cell of water, and how many cells away it is."""
+        distance, (rows, columns) = ndimage.distance_transform_edt(~self.water, return_indices=True)
+        return rows, columns, distance
 
-    def cells_of(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The row and column of the nearest water, and whether the place is on the map's water or its coast."""
-        positions = {"lon": lon, "lat": lat}
-        cells, (distance, nearest) = self.grid.cells_at(positions), self._nearest_water
-        is_mapped = self.grid.contains(*self.grid.indices(positions)) & (distance[cells] <= _COAST_IN_CELLS)
-        return nearest[0][cells], nearest[1][cells], is_mapped
+    def nearest_water_cell(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the row and the column of the cell of water that is nearest to each place."""
+        rows, columns, _ = self._nearest_water
+        cells = self.grid.cells_at({"lon": lon, "lat": lat})
+        return rows[cells], columns[cells]
+
+    def is_on_water(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """Say whether each place lies inside the map, and on its water or its coast."""
+        _, _, distance = self._nearest_water
+        indices = self.grid.indices({"lon": lon, "lat": lat})
+        return self.grid.contains(*indices) & (distance[self.grid.cells_of(*indices)] <= _COAST_IN_CELLS)
 
     def mdt_at(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        """The mean topography, continued onto land and beyond the map."""
+        """Interpolate the mean dynamic topography to places. On land and beyond the map, the nearest water's holds."""
         assert self.mdt is not None
-        filled = self.mdt[tuple(self._nearest_water[1])]
-        return ndimage.map_coordinates(filled, self.grid.indices({"lon": lon, "lat": lat}), order=1, mode="nearest")
+        rows, columns, _ = self._nearest_water
+        indices = self.grid.indices({"lon": lon, "lat": lat})
+        return ndimage.map_coordinates(self.mdt[rows, columns], indices, order=1, mode="nearest")

@@ -1,4 +1,4 @@
-"""A lazy field on the whole map, blended from tiles that are each a dask task."""
+"""Blends the tiles of a map, each of which is a dask task, into one lazy field."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,16 +17,18 @@ from xeddy.estimation.altimetry.model import SeaLevelModel
 from xeddy.estimation.altimetry.tiles import Tile
 from xeddy.io.checkpoints import Checkpoints
 
-# The members that share a tile's task are as many as keep one window of the whole map under this many values.
+# The members of a batch share one task for each tile, and so one factorization of its covariance. A batch has as many
+# members as keep one window of the whole map under this many values.
 _VALUES_PER_BATCH = 2**27
+_MOST_SOLVES_PER_BATCH = 10
 
 
-class Piece(NamedTuple):
-    """One task's work: some members in one tile."""
+class MosaicPiece(NamedTuple):
+    """The work of one task: one batch of members in one tile."""
 
     first_member: int
-    window: int
-    patch: int
+    window: int  # the index in `SeaLevelModel.windows`
+    patch: int  # the index in `SeaLevelModel.patches`
 
     @property
     def name(self) -> str:
@@ -36,7 +38,10 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mosaic:
-    """`function(model, tile)` gives (1, time, cell). Given `members`, it also takes a range of them as `members=`.
+    """A field on the whole map, defined by a function that computes it in one tile.
+
+    `function(model, tile)` returns (1, time, cell), as those in `kriging` do. If the field has `members`, the function
+    also takes a range of them as `members=`, and returns (member, time, cell).
 
     With `checkpoints`, the pieces are read from there, once each one's `saving_task` has run.
     """
@@ -47,88 +52,114 @@ class Mosaic:
     checkpoints: Checkpoints | None = None
 
     @cached_property
-    def _batch(self) -> int:
-        area = self.model.area
-        values = int(area.water.sum()) * max(stop - start + 2 * margin for start, stop, margin in self.model.windows)
-        return MEMBERS_PER_SOLVE * int(np.clip(_VALUES_PER_BATCH // (values * MEMBERS_PER_SOLVE), 1, 10))
+    def _members_per_batch(self) -> int:
+        longest_window = max(window.length + 2 * window.margin for window in self.model.windows)
+        values_per_member = int(self.model.area.water.sum()) * longest_window
+        solves = _VALUES_PER_BATCH // (values_per_member * MEMBERS_PER_SOLVE)
+        return MEMBERS_PER_SOLVE * int(np.clip(solves, 1, _MOST_SOLVES_PER_BATCH))
 
     @property
-    def pieces(self) -> list[Piece]:
-        firsts = range(0, self.members or 1, self._batch)
-        tiles = list(np.ndindex(len(self.model.windows), len(self.model.patches)))
-        return [Piece(first, *tile) for first in firsts for tile in tiles]
+    def pieces(self) -> list[MosaicPiece]:
+        """All the pieces of the field."""
+        return self._pieces_for(range(self.members or 1), range(self.model.area.seconds.size))
 
-    def _task(self, piece: Piece) -> Callable[[SeaLevelModel], np.ndarray]:
-        function = partial(self.function, tile=Tile(self.model.patches[piece.patch], self.model.windows[piece.window]))
+    def _pieces_for(self, members: range, steps: range) -> list[MosaicPiece]:
+        """Return the pieces that have a share in these members at these times."""
+        batch = self._members_per_batch
+        start_of_first_batch = members.start // batch * batch
+        windows = [
+            index
+            for index, window in enumerate(self.model.windows)
+            if window.start - window.margin < steps.stop and window.stop + window.margin > steps.start
+        ]
+        return [
+            MosaicPiece(first_member, window, patch)
+            for first_member in range(start_of_first_batch, members.stop, batch)
+            for window in windows
+            for patch in range(len(self.model.patches))
+        ]
+
+    def _task(self, piece: MosaicPiece) -> Callable[[SeaLevelModel], np.ndarray]:
+        """Return the function that computes one piece, given the model."""
+        tile = Tile(self.model.patches[piece.patch], self.model.windows[piece.window])
         if self.members is None:
-            return function
-        return partial(function, members=range(piece.first_member, min(piece.first_member + self._batch, self.members)))
+            return partial(self.function, tile=tile)
+        stop = min(piece.first_member + self._members_per_batch, self.members)
+        return partial(self.function, tile=tile, members=range(piece.first_member, stop))
 
     def kept_in(self, checkpoints: Checkpoints) -> Self:
         """Return the same mosaic, with its pieces saved in `checkpoints` and read from there."""
         return replace(self, checkpoints=checkpoints)
 
-    def unsaved_pieces(self) -> list[Piece]:
+    def unsaved_pieces(self) -> list[MosaicPiece]:
         """Return the pieces that the checkpoints still lack."""
         assert self.checkpoints is not None
         saved = self.checkpoints.names()
         return [piece for piece in self.pieces if piece.name not in saved]
 
-    def saving_task(self, piece: Piece) -> Delayed:
+    def saving_task(self, piece: MosaicPiece) -> Delayed:
         """Return a dask task that computes one piece and saves it."""
         assert self.checkpoints is not None
         values = delayed(self._task(piece))(blocks.share(self.model))
         return delayed(self.checkpoints.save_array)(piece.name, values)
 
     def blend(self, sizes: tuple[int, int]) -> da.Array:
-        """(member, time, y, x), in chunks of `sizes` members and times."""
-        model, shared, batch = self.model, blocks.share(self.model), self._batch
-        steps, members = model.area.seconds.size, self.members or 1
-        chunks = da.core.normalize_chunks((*sizes, -1, -1), (members, steps, *model.area.grid.shape))
-        tiles = f"krige-{tokenize(model, self.function, self.members, self.checkpoints)}"
-        name = f"blend-{tokenize(tiles, sizes)}"
+        """Return the field as a lazy (member, time, y, x) array, in chunks of `sizes` members and times."""
+        area = self.model.area
+        shared_model = blocks.share(self.model)
+        shape = (self.members or 1, area.seconds.size, *area.grid.shape)
+        chunks = da.core.normalize_chunks((*sizes, -1, -1), shape)
+        kriging_name = f"krige-{tokenize(self.model, self.function, self.members, self.checkpoints)}"
+        name = f"blend-{tokenize(kriging_name, sizes)}"
+
         graph: dict[Any, Any] = {}
         if self.checkpoints is None:
-            graph = {(tiles, *piece): (self._task(piece), shared.key) for piece in self.pieces}
-        for m, t in np.ndindex(len(chunks[0]), len(chunks[1])):
-            own_members, own_steps = (range(i * size, i * size + own[i]) for i, size, own in zip((m, t), sizes, chunks))
-            pieces = [
-                Piece(first, number, patch)
-                for first in range(own_members.start // batch * batch, own_members.stop, batch)
-                for number, (start, stop, margin) in enumerate(model.windows)
-                if start - margin < own_steps.stop and stop + margin > own_steps.start
-                for patch in range(len(model.patches))
-            ]
-            computed = [(tiles, *piece) for piece in pieces] if self.checkpoints is None else self.checkpoints
-            graph[name, m, t, 0, 0] = (
-                partial(_blend, pieces=pieces, members=own_members, steps=own_steps),
-                shared.key,
-                computed,
-            )
-        layers = HighLevelGraph.from_collections(name, graph, dependencies=[shared])
-        return da.Array(layers, name, chunks, meta=np.empty((0,) * 4, np.float32))
+            for piece in self.pieces:
+                graph[(kriging_name, *piece)] = (self._task(piece), shared_model.key)
+        for member_chunk, members in enumerate(_ranges_of(chunks[0])):
+            for time_chunk, steps in enumerate(_ranges_of(chunks[1])):
+                pieces = self._pieces_for(members, steps)
+                source = [(kriging_name, *piece) for piece in pieces] if self.checkpoints is None else self.checkpoints
+                task = partial(_blend_block, pieces=pieces, members=members, steps=steps)
+                graph[name, member_chunk, time_chunk, 0, 0] = (task, shared_model.key, source)
+        layers = HighLevelGraph.from_collections(name, graph, dependencies=[shared_model])
+        return da.Array(layers, name, chunks, meta=np.empty((0, 0, 0, 0), np.float32))
 
 
-def _blend(
-    model: SeaLevelModel, computed: list[np.ndarray] | Checkpoints, *, pieces: list[Piece], members: range, steps: range
+def _ranges_of(chunk_lengths: tuple[int, ...]) -> list[range]:
+    """Return the indices that each chunk of an axis holds."""
+    stops = np.cumsum(chunk_lengths).tolist()
+    return [range(stop - length, stop) for stop, length in zip(stops, chunk_lengths)]
+
+
+def _blend_block(
+    model: SeaLevelModel,
+    source: list[np.ndarray] | Checkpoints,
+    *,
+    pieces: list[MosaicPiece],
+    members: range,
+    steps: range,
 ) -> np.ndarray:
+    """Return the (member, time, y, x) field for these members and times, with NaN off the water.
+
+    `source` has the values of each of the `pieces`, either as a list in their order or saved under their names.
+    """
     area = model.area
     total = np.zeros((len(members), len(steps), *area.grid.shape), np.float32)
-    for number, piece in enumerate(pieces):
-        values = computed.load_array(piece.name) if isinstance(computed, Checkpoints) else computed[number]
-        own_steps, in_time = model.windows[piece.window].reach(area.seconds.size)
-        rows, columns, in_space = model.patches[piece.patch].cells(area)
-        to_members, from_members = _overlap(members, piece.first_member, len(values))
-        to_steps, from_steps = _overlap(steps, own_steps[0], own_steps.size)
-        weights = np.outer(
-            (in_time / model.window_weight[own_steps])[from_steps], in_space / model.patch_weight[rows, columns]
-        )
-        total[to_members, to_steps, rows, columns] += values[from_members, from_steps] * weights.astype(np.float32)
+    for index, piece in enumerate(pieces):
+        values = source.load_array(piece.name) if isinstance(source, Checkpoints) else source[index]
+        window_steps, time_shares = model.window_shares(model.windows[piece.window])
+        rows, columns, space_shares = model.patch_shares(model.patches[piece.patch])
+        block_members, piece_members = _overlap(members, piece.first_member, len(values))
+        block_steps, piece_steps = _overlap(steps, window_steps[0], window_steps.size)
+        shares = np.outer(time_shares[piece_steps], space_shares).astype(np.float32)
+        total[block_members, block_steps, rows, columns] += values[piece_members, piece_steps] * shares
     total[..., ~area.water] = np.nan
     return total
 
 
 def _overlap(wanted: range, first: int, count: int) -> tuple[slice, slice]:
-    """What `wanted` shares with `count` indices from `first`, as a slice of each."""
-    start, stop = max(wanted.start, first), min(wanted.stop, first + count)
+    """Return what `wanted` has in common with the `count` indices from `first` on, as a slice into each of the two."""
+    start = max(wanted.start, first)
+    stop = min(wanted.stop, first + count)
     return slice(start - wanted.start, stop - wanted.start), slice(start - first, stop - first)

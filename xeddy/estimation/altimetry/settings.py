@@ -1,25 +1,28 @@
-"""The options of `map_sea_level`."""
+"""Checks the options of `map_sea_level`, and parts those of the map from those of the covariance."""
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, fields
+from typing import Any, Literal, TypeAlias
 
 import xarray as xr
 
 from xeddy.core import times, units
 from xeddy.errors import InputError, listing
-from xeddy.estimation.altimetry.covariance import UNITS
+from xeddy.estimation.altimetry.covariance import GREATEST_ROUGHNESS, LENGTH_SCALES, TIME_SCALES, UNITS
 
+# A mean dynamic topography or a mask, as users give one.
 Surface: TypeAlias = str | os.PathLike[str] | xr.DataArray | xr.Dataset
 
-_MAY_BE_ZERO = ("large_std", "pass_error", "pass_bias", "noise")
-_SHORTEST = {"m": 5e3, "s": 3600.0}  # of a scale
-_LONGEST, _ROUGHEST = 3000e3, 1.5
+_SHORTEST_LENGTH_SCALE = 5e3
+_LONGEST_LENGTH_SCALE = 3000e3
+_SHORTEST_TIME_SCALE = 3600.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MappingSettings:
+    """The options that say where and when to map, as the user gave them. `map_sea_level` describes each."""
+
     region: Sequence[units.Length] | None = None
     start: times.Date | None = None
     end: times.Date | None = None
@@ -29,32 +32,47 @@ class MappingSettings:
     mask: Surface | Literal[False] | None = None
 
 
-def split_options(options: dict[str, object]) -> tuple[MappingSettings, dict[str, float]]:
-    """The settings, and the parameters of the covariance that are given, in SI."""
-    if unknown := set(options) - set(UNITS) - set(MappingSettings.__annotations__):
+def split_options(options: dict[str, Any]) -> tuple[MappingSettings, dict[str, float]]:
+    """Return the settings of the map, and those parameters of the covariance that the user fixed, in SI."""
+    setting_names = {field.name for field in fields(MappingSettings)}
+    unknown = set(options) - setting_names - set(UNITS)
+    if unknown:
         raise TypeError(
             f"Unexpected keyword argument {listing(sorted(unknown))} for a map of sea level. "
             f"The covariance has {listing(UNITS)}, and options of reading go to open_along_track."
         )
-    given = {name: _parameter(name, options[name]) for name in UNITS if options.get(name) is not None}
-    return MappingSettings(**{name: value for name, value in options.items() if name not in UNITS}), given  # type: ignore[arg-type]
+    fixed = {name: _read_parameter(name, options[name]) for name in UNITS if options.get(name) is not None}
+    settings = MappingSettings(**{name: value for name, value in options.items() if name in setting_names})
+    return settings, fixed
 
 
-def _parameter(name: str, value: object) -> float:
+def _read_parameter(name: str, value: object) -> float:
+    """Return the user's value of one parameter of `Covariance` in SI, or refuse it if it is out of range."""
     if name == "roughness":
-        if (roughness := units.quantity(value, "1", name, example="1")) > _ROUGHEST:
-            raise InputError(f"roughness must be at most {_ROUGHEST}, but is {value}. 1 gives a Matern 5/2.")
+        roughness = units.quantity(value, "1", name, example="1")
+        if roughness > GREATEST_ROUGHNESS:
+            raise InputError(f"roughness must be at most {GREATEST_ROUGHNESS}, but is {value}. 1 gives a Matern 5/2.")
         return roughness
-    if not name.endswith("_scale"):
-        size = units.amplitude(value, "m", name)
-        if size == 0 and name not in _MAY_BE_ZERO:
-            raise InputError(f'{name} must be positive. Give a value like "5 cm".')
-        return size
-    is_length = UNITS[name] == "m"
-    scale = units.metres(value, name) if is_length else units.seconds(value, name)
-    if scale < _SHORTEST[UNITS[name]] or (is_length and scale > _LONGEST):
-        allowed, example = ("from 5 to 3,000 km", "50 km") if is_length else ("at least an hour", "15 days")
-        raise InputError(
-            f'{name}={value!r} is taken as {scale:g} {UNITS[name]}, and must be {allowed}. Write it like "{example}".'
-        )
-    return scale
+
+    if name in LENGTH_SCALES:
+        metres = units.metres(value, name)
+        if not _SHORTEST_LENGTH_SCALE <= metres <= _LONGEST_LENGTH_SCALE:
+            raise InputError(
+                f"{name}={value!r} is taken as {metres:g} m, and must be from {_SHORTEST_LENGTH_SCALE / 1e3:g} to "
+                f'{_LONGEST_LENGTH_SCALE / 1e3:,g} km. Write it like "50 km".'
+            )
+        return metres
+
+    if name in TIME_SCALES:
+        seconds = units.seconds(value, name)
+        if seconds < _SHORTEST_TIME_SCALE:
+            raise InputError(
+                f'{name}={value!r} is taken as {seconds:g} s, and must be at least an hour. Write it like "15 days".'
+            )
+        return seconds
+
+    # A standard deviation of 0 leaves its component out, which every one but the eddies allows.
+    std = units.amplitude(value, "m", name)
+    if std == 0 and name == "eddy_std":
+        raise InputError(f'{name} must be positive. Give a value like "5 cm".')
+    return std

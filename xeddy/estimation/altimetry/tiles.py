@@ -1,156 +1,141 @@
-"""Cuts a map into tiles in space and time, each with few enough observations around it for one dense solve."""
+"""The tiles of a map, and the observations that each one uses.
+
+Kriging solves a dense system, which is affordable only for a few thousand observations. So the map is cut into
+**patches** in space and **windows** in time, and a **tile** is one patch during one window. Each tile is kriged alone,
+from the observations in it and in a **halo** around it. Tiles overlap in their margins, where one fades into the next.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from xeddy.core.grid import EARTH_RADIUS, Grid, earth_centred
-from xeddy.estimation.altimetry.area import Area
-from xeddy.estimation.altimetry.covariance import Constants
-from xeddy.estimation.altimetry.fitting import Regions
-from xeddy.estimation.altimetry.observations import Observations
+from xeddy.estimation.altimetry.area import MapArea
+from xeddy.estimation.altimetry.observations import AveragedHeights
+from xeddy.estimation.altimetry.regions import smoothstep
 
-_MOST_CELLS, _FEWEST_CELLS, _MOST_STEPS = 96, 4, 32  # along a tile's side
-_GOLDEN = (5**0.5 - 1) / 2
+# The multiples of this number, modulo 1, fill the interval from 0 to 1 as evenly as any can.
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
-class Span(NamedTuple):
-    """The indices from `start` to `stop` of an axis, and `margin` more on each side, over which its weight fades."""
+class FadingRange(NamedTuple):
+    """A tile's extent along one axis: the indices from `start` up to `stop`, and `margin` more on each side.
+
+    The tile's weight is 0 at the outer end of a margin, and rises to 1 as far inside the range.
+    """
 
     start: int
     stop: int
     margin: int
 
-    def reach(self, size: int, wraps: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """The indices, margins included, and their weights."""
-        if self.stop - self.start == size:
+    @property
+    def length(self) -> int:
+        """The number of indices, without the margins."""
+        return self.stop - self.start
+
+    def indices_and_weights(self, size: int, wraps: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Return the indices, margins included, that lie on an axis of `size`, and the tile's weight at each."""
+        if self.length == size:
             return np.arange(size), np.ones(size)
-        margin = min(self.margin, (size - (self.stop - self.start)) // 2) if wraps else self.margin
+        margin = self.margin
+        if wraps:
+            # The two margins must not meet on the far side.
+            margin = min(margin, (size - self.length) // 2)
         indices = np.arange(self.start - margin, self.stop + margin)
-        inward = np.minimum(indices - indices[0], indices[-1] - indices) + 0.5
-        ramp = np.minimum(inward / max(2 * margin, 0.5), 1)
-        weights = ramp**2 * (3 - 2 * ramp)
-        kept = slice(None) if wraps else (indices >= 0) & (indices < size)
-        return indices[kept] % size, weights[kept]
+        from_nearer_end = np.minimum(indices - indices[0], indices[-1] - indices) + 0.5
+        # With no margin, a ramp of half a cell gives even the outermost cell its full weight.
+        ramp_length = max(2 * margin, 0.5)
+        weights = smoothstep(np.minimum(from_nearer_end / ramp_length, 1))
+        if wraps:
+            return indices % size, weights
+        is_on_axis = (indices >= 0) & (indices < size)
+        return indices[is_on_axis], weights[is_on_axis]
+
+    def edges(self, centres: np.ndarray) -> np.ndarray:
+        """Return the coordinates of the range's two outer edges, without the margins, on an axis of even `centres`."""
+        return centres[0] + (centres[1] - centres[0]) * (np.array([self.start, self.stop]) - 0.5)
 
 
 class Patch(NamedTuple):
-    """A tile's part of the map."""
+    """A rectangle of the map's cells, with the scales of the eddies in it."""
 
-    rows: Span
-    columns: Span
-    length_scale: float
-    time_scale: float
+    rows: FadingRange
+    columns: FadingRange
+    length_scale: float  # in metres
+    time_scale: float  # in seconds
 
-    def cells(self, area: Area) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The row, column and weight of each cell of water, margins included."""
-        (rows, along_y), (columns, along_x) = map(Span.reach, self[:2], area.grid.shape, area.grid.periodic)
+    def cells(self, area: MapArea) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the row, the column and the patch's weight of each of its cells of water, margins included."""
+        ny, nx = area.grid.shape
+        periodic_y, periodic_x = area.grid.periodic
+        rows, row_weights = self.rows.indices_and_weights(ny, periodic_y)
+        columns, column_weights = self.columns.indices_and_weights(nx, periodic_x)
         j, i = np.nonzero(area.water[np.ix_(rows, columns)])
-        return rows[j], columns[i], along_y[j] * along_x[i]
+        return rows[j], columns[i], row_weights[j] * column_weights[i]
 
-    def distance(self, grid: Grid, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        """From the patch, without its margins, in length scales."""
-        (south, north), (west, east) = (
-            axis[0] + (axis[1] - axis[0]) * (np.array(span[:2]) - 0.5)
-            for axis, span in ((grid.y, self.rows), (grid.x, self.columns))
-        )
-        turned = (lon - (west + east) / 2 + 180) % 360 - 180 + (west + east) / 2
-        nearest = earth_centred(np.clip(turned, west, east), np.clip(lat, south, north))
+    def scales_away(self, grid: Grid, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """Return each place's distance from the patch without its margins, in length scales. It is 0 inside."""
+        south, north = self.rows.edges(grid.y)
+        west, east = self.columns.edges(grid.x)
+        middle = (west + east) / 2
+        east_of_middle = (lon - middle + 180) % 360 - 180
+        nearest = earth_centred(np.clip(east_of_middle + middle, west, east), np.clip(lat, south, north))
         return np.linalg.norm(earth_centred(lon, lat) - nearest, axis=-1) / self.length_scale
 
 
 class Tile(NamedTuple):
+    """One patch of the map during one window of its times."""
+
     patch: Patch
-    steps: Span
+    window: FadingRange
 
-    def choose_observations(
-        self, area: Area, observations: Observations, halo: float, large_length_scale: float, constants: Constants
+    def nearest_observations(self, area: MapArea, observations: AveragedHeights, halo: float, most: int) -> np.ndarray:
+        """Return the indices of the observations within `halo` of the eddies' scales, or of the `most` nearest."""
+        rows, remoteness = self._observations_within(
+            area, observations, halo * self.patch.length_scale, halo * self.patch.time_scale
+        )
+        # The observations inside the tile are all equally near. If even they are too many, an even sample is kept.
+        order = np.lexsort((_sampling_keys(observations, rows), remoteness))
+        return rows[order[:most]]
+
+    def distant_observations(
+        self, area: MapArea, observations: AveragedHeights, metres: float, seconds: float, *, besides: np.ndarray
     ) -> np.ndarray:
-        """The rows within `halo` scales of the tile, or the nearest of them where they are too many.
+        """Return the indices of the observations within `metres` and `seconds` of the tile, `besides` some others.
 
-        Where they are few, an even sample of those further away is added. Tiles in unobserved water would otherwise
-        disagree on the large scales, and their seams would show as currents.
+        They are in such an order that the first few are always an even sample of all.
         """
-        patch, grid = self.patch, area.grid
-        first, last = area.seconds[[self.steps.start, self.steps.stop - 1]] + np.array([-0.5, 0.5]) * area.step
+        rows, _ = self._observations_within(area, observations, metres, seconds)
+        rows = np.setdiff1d(rows, besides)
+        return rows[np.argsort(_sampling_keys(observations, rows))]
 
-        def within(metres: float, seconds: float) -> tuple[np.ndarray, np.ndarray]:
-            """The rows in that ellipse around the tile, and how far out in it they are."""
-            start, stop = np.searchsorted(observations.seconds, [first - seconds, last + seconds])
-            band = np.degrees(metres / EARTH_RADIUS) + grid.y[1] - grid.y[0]
-            lat, (south, north) = observations.lat[start:stop], grid.y[[patch.rows.start, patch.rows.stop - 1]]
-            rows = start + np.flatnonzero((lat > south - band) & (lat < north + band))
-            near = observations.take(rows)
-            lag = np.maximum(np.maximum(first - near.seconds, near.seconds - last), 0)
-            away = np.hypot(patch.distance(grid, near.lon, near.lat) * patch.length_scale / metres, lag / seconds)
-            return rows[away < 1], away[away < 1]
+    def _observations_within(
+        self, area: MapArea, observations: AveragedHeights, metres: float, seconds: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the indices of the observations near the tile, and the remoteness of each.
 
-        rows, away = within(halo * patch.length_scale, halo * patch.time_scale)
-        # Those inside the tile are all equally near. If even they are too many, an even sample is kept.
-        rows = rows[np.lexsort((_shuffled(observations, rows), away))[: constants.most_observations]]
-        if large_length_scale and rows.size < constants.fewest_observations:
-            far = np.setdiff1d(within(constants.large_halo * large_length_scale, 2 * halo * patch.time_scale)[0], rows)
-            rows = np.append(
-                rows, far[np.argsort(_shuffled(observations, far))[: constants.fewest_observations - rows.size]]
-            )
-        return np.sort(rows)
+        The remoteness is hypot(distance / `metres`, lag / `seconds`), and an observation is near if that is under 1.
+        """
+        grid = area.grid
+        begins = area.seconds[self.window.start] - 0.5 * area.step
+        ends = area.seconds[self.window.stop - 1] + 0.5 * area.step
 
+        # Time and latitude rule out most observations, before any distance is computed.
+        start, stop = np.searchsorted(observations.seconds, [begins - seconds, ends + seconds])
+        degrees = np.degrees(metres / EARTH_RADIUS) + grid.y[1] - grid.y[0]
+        south = grid.y[self.patch.rows.start] - degrees
+        north = grid.y[self.patch.rows.stop - 1] + degrees
+        lat = observations.lat[start:stop]
+        rows = start + np.flatnonzero((lat > south) & (lat < north))
 
-def _shuffled(observations: Observations, rows: np.ndarray) -> np.ndarray:
-    """Keys whose lowest are an even sample, and the same one in every tile."""
-    return observations.numbers[rows] * _GOLDEN % 1
-
-
-def cut_into_windows(area: Area, regions: Regions, constants: Constants) -> list[Span]:
-    steps, per_scale = area.seconds.size, regions.typical.time_scale / area.step
-    count = max(1, round(steps / np.clip(constants.tile_duration * per_scale, 1, _MOST_STEPS)))
-    edges = np.arange(count + 1) * steps // count
-    margin = min(int(np.ceil(constants.blend * per_scale / 2)), steps // count // 2)
-    return [Span(int(start), int(stop), margin) for start, stop in zip(edges, edges[1:])]
+        candidates = observations.take(rows)
+        lag = np.maximum(np.maximum(begins - candidates.seconds, candidates.seconds - ends), 0)
+        distance = self.patch.scales_away(grid, candidates.lon, candidates.lat) * self.patch.length_scale
+        remoteness = np.hypot(distance / metres, lag / seconds)
+        is_near = remoteness < 1
+        return rows[is_near], remoteness[is_near]
 
 
-def cut_into_patches(area: Area, observations: Observations, regions: Regions, constants: Constants) -> list[Patch]:
-    """Halve the map until each part's tiles have few enough observations. Parts with no water are left out."""
-    grid, stride = area.grid, observations.lon.size // 200_000 + 1
-    duration = (constants.tile_duration + 1.5 * constants.halo) * regions.typical.time_scale
-    per_tile = stride * min(1.0, duration / max(np.ptp(observations.seconds), 1.0))
-    dx, dy = (np.broadcast_to(side, grid.shape) for side in grid.cell_sides)
-
-    def split(rows: range, columns: range, lon: np.ndarray, lat: np.ndarray) -> list[Patch]:
-        j, i = np.nonzero(area.water[rows.start : rows.stop, columns.start : columns.stop])
-        if j.size == 0:
-            return []
-        rows, columns = rows[j.min() : j.max() + 1], columns[i.min() : i.max() + 1]
-        middle = rows[len(rows) // 2], columns[len(columns) // 2]
-        weights = regions.weights(earth_centred(grid.x[[middle[1]]], grid.y[[middle[0]]]), constants.region_blend)
-        own = regions.covariances[int(weights.argmax())]
-        cells = own.length_scale / dy[middle], own.length_scale / dx[middle]
-        spans = [
-            Span(
-                axis.start,
-                axis.stop,
-                int(np.clip(np.ceil(max(constants.blend * per_scale, len(axis) / 10)), 2, _MOST_CELLS // 4)),
-            )
-            for axis, per_scale in zip((rows, columns), cells)
-        ]
-        patch = Patch(spans[0], spans[1], own.length_scale, own.time_scale)
-        away = patch.distance(grid, lon, lat)
-        lon, lat = lon[away < constants.halo], lat[away < constants.halo]
-        sides = len(rows) / cells[0], len(columns) / cells[1]
-        if max(len(rows), len(columns)) > _MOST_CELLS:
-            along_y = len(rows) > len(columns)
-        else:
-            along_y = sides[0] > sides[1]
-            is_crowded = lon.size * per_tile > constants.tile_observations
-            can_halve = (
-                max(sides) >= 2 * constants.smallest_tile and len(rows if along_y else columns) >= 2 * _FEWEST_CELLS
-            )
-            if not (is_crowded and can_halve):
-                return [patch]
-        if along_y:
-            halves = [(rows[: len(rows) // 2], columns), (rows[len(rows) // 2 :], columns)]
-        else:
-            halves = [(rows, columns[: len(columns) // 2]), (rows, columns[len(columns) // 2 :])]
-        return [patch for half in halves for patch in split(*half, lon, lat)]
-
-    return split(range(grid.y.size), range(grid.x.size), observations.lon[::stride], observations.lat[::stride])
+def _sampling_keys(observations: AveragedHeights, rows: np.ndarray) -> np.ndarray:
+    """Return a key for each of `rows`. The lowest keys pick an even sample, which is the same one in every tile."""
+    return observations.numbers[rows] * _GOLDEN_RATIO % 1
