@@ -1,110 +1,148 @@
-"""Smooths independent noise along one axis with the weights exp(-(cells / width)^2), keeping its unit variance.
+"""Blurs independent noise along one axis with the weights exp(-(cells / width)^2), and keeps its unit variance.
 
-The noise may have margins beyond a closed edge. On a longitude-latitude grid a width is the same all along a row, which
-is ten times quicker than a width for each cell.
+The noise may have a margin beyond each closed edge of that axis, which the result lacks. On a longitude-latitude grid
+the width is the same all along a row. `along_rows` and `across_rows` use that, and are ten times quicker than
+`cell_by_cell`, which takes a width for each cell.
 """
 
 import numpy as np
 
 from xeddy.kernels.compiled import inline_kernel, leaf_kernel
 
-REACH = 2.5  # in widths; a weight there is 0.2% of the largest
+# Cells more than so many widths away are left out. A weight there is 0.2% of the largest.
+REACH = 2.5
 _COLUMNS_AT_ONCE = 64
+# A weight under this ends its recurrence, before it reaches the denormal numbers, which are slow.
+_NEGLIGIBLE_WEIGHT = 1e-4
 
 
-def _taps(width: np.ndarray, size: int, periodic: bool) -> np.ndarray:
-    """How many cells count on each side, of `size` with their margins."""
-    return np.minimum(REACH * width + 1, (size - 1) // 2 if periodic else size).astype(int)
+def _reach_in_cells(width: np.ndarray, size: int, periodic: bool) -> np.ndarray:
+    """Return how many cells count on each side, for each width, on an axis that has `size` cells with its margins."""
+    # On a periodic axis the two sides must not meet.
+    most = (size - 1) // 2 if periodic else size
+    return np.minimum(REACH * width + 1, most).astype(int)
 
 
-def _weights(width: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """(row, cells away)."""
-    away = np.arange(taps.max() + 1)
-    return np.exp(-((away / width[:, None]) ** 2), where=away <= taps[:, None], out=np.zeros((width.size, away.size)))
+def _weights(width: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Return the (row, distance in cells) weights for each row's `width`. They are 0 beyond the row's `reach`."""
+    distance = np.arange(reach.max() + 1)
+    weights = np.zeros((width.size, distance.size))
+    return np.exp(-((distance / width[:, None]) ** 2), where=distance <= reach[:, None], out=weights)
 
 
 def along_rows(noise: np.ndarray, width: np.ndarray, columns: int, periodic: bool) -> np.ndarray:
-    """With one `width` for each row, to (row, `columns`)."""
-    taps, margin = _taps(width, noise.shape[1], periodic), (noise.shape[1] - columns) // 2
-    weights, extra = _weights(width, taps), taps.max()
-    padded = np.ascontiguousarray(np.pad(noise, ((0, 0), (extra, extra)), "wrap" if periodic else "constant"))
-    result = np.zeros((len(noise), columns), np.float32)
-    _add_along_rows(padded, extra + margin, weights.astype(np.float32), taps, result)
-    # What lies on each side of a cell, up to where the noise ends.
-    squares = np.cumsum(weights**2, axis=1).astype(np.float32) - 0.5
-    side = squares[:, [-1] if periodic else np.minimum(margin + np.arange(columns), extra)]
-    return result / np.sqrt(side + side[:, ::-1])
+    """Blur each row of `noise` with its own `width`, and return the middle `columns` of the result."""
+    reach = _reach_in_cells(width, noise.shape[1], periodic)
+    weights = _weights(width, reach)
+    margin = (noise.shape[1] - columns) // 2
+    padding = reach.max()
+    padded = np.ascontiguousarray(np.pad(noise, ((0, 0), (padding, padding)), "wrap" if periodic else "constant"))
+    blurred = np.zeros((len(noise), columns), np.float32)
+    _add_along_rows(padded, padding + margin, weights.astype(np.float32), reach, blurred)
+
+    # A cell's variance is the sum of its squared weights on both sides, as far as the noise goes. Its own weight of 1
+    # counts half for each side.
+    variance_within = np.cumsum(weights**2, axis=1).astype(np.float32) - 0.5
+    cells_to_the_left = [padding] if periodic else np.minimum(margin + np.arange(columns), padding)
+    from_left = variance_within[:, cells_to_the_left]
+    from_right = np.flip(from_left, axis=1)
+    return blurred / np.sqrt(from_left + from_right)
 
 
 def across_rows(noise: np.ndarray, width: np.ndarray, periodic: bool) -> np.ndarray:
-    """With one `width` for each row of the result."""
-    taps = _taps(width, len(noise), periodic)
-    away = np.arange(-taps.max(), taps.max() + 1)
-    source = (len(noise) - width.size) // 2 + np.arange(width.size)[:, None] + away
-    weights = _weights(width, taps).take(abs(away).astype(int), axis=1) * (
-        periodic | ((source >= 0) & (source < len(noise)))
-    )
+    """Blur each column of `noise`, and return as many of the middle rows as `width` has. Each has its own width."""
+    reach = _reach_in_cells(width, len(noise), periodic)
+    offsets = np.arange(-reach.max(), reach.max() + 1)
+    margin = (len(noise) - width.size) // 2
+    source_rows = margin + np.arange(width.size)[:, None] + offsets
+    weights = _weights(width, reach).take(abs(offsets).astype(int), axis=1)
+    if not periodic:
+        weights[(source_rows < 0) | (source_rows >= len(noise))] = 0
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
-    result = np.zeros((width.size, noise.shape[1]), np.float32)
-    _add_across_rows(np.ascontiguousarray(noise), source % len(noise), weights.astype(np.float32, "C"), result)
-    return result
+    blurred = np.zeros((width.size, noise.shape[1]), np.float32)
+    _add_across_rows(np.ascontiguousarray(noise), source_rows % len(noise), weights.astype(np.float32, "C"), blurred)
+    return blurred
 
 
 @inline_kernel
-def _add(weight: float, source: np.ndarray, total: np.ndarray) -> None:
+def _add_multiple(weight: float, source: np.ndarray, total: np.ndarray) -> None:
+    """Add to `total` the start of `source`, times `weight`."""
     for i in range(total.size):
         total[i] += weight * source[i]
 
 
 @leaf_kernel
-def _add_along_rows(padded: np.ndarray, first: int, weights: np.ndarray, taps: np.ndarray, result: np.ndarray) -> None:
-    for j in range(len(result)):
-        for away in range(-taps[j], taps[j] + 1):
-            _add(weights[j, abs(away)], padded[j][first + away :], result[j])
+def _add_along_rows(
+    padded: np.ndarray, first_column: int, weights: np.ndarray, reach: np.ndarray, blurred: np.ndarray
+) -> None:
+    """Add to each row of `blurred` weighted, shifted copies of that row of `padded`, from its `first_column` on."""
+    for j in range(len(blurred)):
+        for offset in range(-reach[j], reach[j] + 1):
+            _add_multiple(weights[j, abs(offset)], padded[j][first_column + offset :], blurred[j])
 
 
 @leaf_kernel
-def _add_across_rows(noise: np.ndarray, source: np.ndarray, weights: np.ndarray, result: np.ndarray) -> None:
-    for j in range(len(result)):
+def _add_across_rows(noise: np.ndarray, source_rows: np.ndarray, weights: np.ndarray, blurred: np.ndarray) -> None:
+    """Add to row j of `blurred` the rows `source_rows[j]` of `noise`, times `weights[j]`."""
+    for j in range(len(blurred)):
         for k in range(weights.shape[1]):
             if weights[j, k]:
-                _add(weights[j, k], noise[source[j, k]], result[j])
+                _add_multiple(weights[j, k], noise[source_rows[j, k]], blurred[j])
 
 
 def cell_by_cell(noise: np.ndarray, width: np.ndarray, periodic: bool) -> np.ndarray:
-    """Across rows, with a `width` for each cell of the result."""
-    result = np.empty(width.shape, np.float32)
-    # A few columns at a time, so that the long kernels beside a pole cost nothing elsewhere.
+    """Blur each column of `noise` with a `width` for each cell. The result has the (row, column) shape of `width`."""
+    blurred = np.empty(width.shape, np.float32)
+    # A few columns are taken at a time, so that the long reach beside a pole costs nothing elsewhere.
     for first in range(0, width.shape[1], _COLUMNS_AT_ONCE):
-        own = np.s_[:, first : first + _COLUMNS_AT_ONCE]
-        widths, smooth = width[own].copy(), np.empty(result[own].shape, np.float32)
-        taps, scratch = _taps(widths.max(axis=1), len(noise), periodic), np.empty((5, widths.shape[1]))
-        _smooth_columns(noise[own].copy(), np.exp(-1 / widths**2), taps, periodic, scratch, smooth)
-        result[own] = smooth
-    return result
+        columns = slice(first, first + _COLUMNS_AT_ONCE)
+        strip_width = width[:, columns].copy()
+        reach = _reach_in_cells(strip_width.max(axis=1), len(noise), periodic)
+        scratch = np.empty((5, strip_width.shape[1]))
+        strip = np.empty(strip_width.shape, np.float32)
+        _blur_columns(noise[:, columns].copy(), np.exp(-1 / strip_width**2), reach, periodic, scratch, strip)
+        blurred[:, columns] = strip
+    return blurred
 
 
 @leaf_kernel
-def _smooth_columns(
-    noise: np.ndarray, nearest: np.ndarray, taps: np.ndarray, periodic: bool, scratch: np.ndarray, result: np.ndarray
+def _blur_columns(
+    noise: np.ndarray,
+    first_weight: np.ndarray,
+    reach: np.ndarray,
+    periodic: bool,
+    scratch: np.ndarray,
+    blurred: np.ndarray,
 ) -> None:
-    """The weight k rows away is `nearest` to the power k^2, which is found by recurrence."""
-    rows, columns = result.shape
+    """Fill `blurred` with the blurred columns of `noise`. `first_weight` is each cell's weight for the next row.
+
+    With w that weight, the weight k rows away is w^(k^2). It is found with no exponential: each weight is the one
+    before times a ratio, w^(2k - 1), and each ratio is the one before times w^2. `scratch` is five rows to work in.
+    """
+    rows, columns = blurred.shape
     margin = (len(noise) - rows) // 2
-    total, squares, weight, ratio, decay = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    total = scratch[0]
+    sum_of_squares = scratch[1]
+    weight = scratch[2]
+    ratio = scratch[3]
+    ratio_of_ratios = scratch[4]
     for j in range(rows):
+        centre = j + margin
         for i in range(columns):
-            total[i], squares[i], weight[i] = noise[j + margin, i], 1.0, 1.0
-            ratio[i], decay[i] = nearest[j, i], nearest[j, i] * nearest[j, i]
-        for k in range(1, taps[j] + 1):
+            total[i] = noise[centre, i]
+            sum_of_squares[i] = 1.0
+            weight[i] = 1.0
+            ratio[i] = first_weight[j, i]
+            ratio_of_ratios[i] = first_weight[j, i] * first_weight[j, i]
+        for k in range(1, reach[j] + 1):
             for i in range(columns):
-                weight[i] = weight[i] * ratio[i] if weight[i] > 1e-4 else 0.0
-                ratio[i] = ratio[i] * decay[i] if weight[i] > 0 else 0.0
-            for source in range(j + margin - k, j + margin + k + 1, 2 * k):
+                weight[i] = weight[i] * ratio[i] if weight[i] > _NEGLIGIBLE_WEIGHT else 0.0
+                ratio[i] = ratio[i] * ratio_of_ratios[i] if weight[i] > 0 else 0.0
+            for source in (centre - k, centre + k):
                 if periodic or 0 <= source < len(noise):
                     row = noise[source % len(noise)]
                     for i in range(columns):
                         total[i] += weight[i] * row[i]
-                        squares[i] += weight[i] * weight[i]
+                        sum_of_squares[i] += weight[i] * weight[i]
         for i in range(columns):
-            result[j, i] = total[i] / np.sqrt(squares[i])
+            blurred[j, i] = total[i] / np.sqrt(sum_of_squares[i])

@@ -1,7 +1,6 @@
-"""An ensemble around one map of height or of currents, from its stated error."""
+"""Makes a lazy ensemble by adding correlated noise to one map of height or of currents."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -11,37 +10,40 @@ import xarray as xr
 from xeddy.core import blocks, cf, flow, provenance, times, units
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
-from xeddy.errors import MOST_MEMBERS, InputError, listing, logger, whole_number
+from xeddy.errors import MOST_MEMBERS, InputError, logger, whole_number
 from xeddy.estimation.perturbation import error_scales
 from xeddy.estimation.perturbation.current_errors import velocity_errors
-from xeddy.estimation.perturbation.noise import correlated_noise, varying_noise
+from xeddy.estimation.perturbation.noise import noise_with_one_length, noise_with_varying_length
+from xeddy.estimation.perturbation.stated_error import DEFAULT_NAME, StatedError, read_stated_error
 
-# What products call the error, where it is not "err"
-_ERROR_NAMES = ("err_sla", "err_adt", "sla_err", "adt_err", "SLA_ERR", "ssh_err", "err_ssh")
-# What the attribute `understood` says where no length scale was given
+# The attribute `understood` says this where the user gave no length scale. Stores have no other record of that.
 _DERIVED_LENGTH = "a length that each map gives"
 
 
-class _Draw(NamedTuple):
+class _NoiseSettings(NamedTuple):
+    """What every task needs in order to draw the noise."""
+
     seed: int
-    length_scale: float | None  # None to derive it from each frame
-    time_scale: float
-    error_scale: float
+    length_scale: float | None  # in metres, or None to derive it from each frame
+    time_scale: float  # in seconds
+    error_to_si: float  # the factor that takes the stated error to m or to m/s
 
 
 def perturb(
     ensemble: xr.Dataset,
     *,
-    error: units.Length = "err",
+    error: units.Length = DEFAULT_NAME,
     members: int = 50,
     length_scale: units.Length | None = None,
     time_scale: units.Duration | None = None,
     seed: int | None = None,
     may_read: bool = False,
 ) -> xr.Dataset:
-    """`members` drawn around a standard ensemble's one: heights with their geostrophic flow, or else currents.
+    """Return a lazy ensemble of `members`, drawn around the only member of a standard ensemble.
 
-    With `may_read`, the first frame is read now, to tell and record the length scale that it gives.
+    An error of the height gives members with ssh and its geostrophic u and v. An error of the currents gives members
+    with u and v. `ds.eddy.perturb` describes the options. With `may_read`, the first frame is read at once, so that the
+    length scale that it gives can be told and recorded.
     """
     members = whole_number(members, "members", minimum=1, maximum=MOST_MEMBERS)
     if ensemble.sizes["member"] > 1:
@@ -49,67 +51,47 @@ def perturb(
             f"perturb draws members around one field, and this has {ensemble.sizes['member']} already. "
             "Use them as they are, or choose one, as in ds.isel(member=0)."
         )
-    if isinstance(error, str) and error == "err" and error not in ensemble:
-        error = next((name for name in _ERROR_NAMES if name in ensemble), error)
-    spread, error_scale, of_currents = _error_field(ensemble, error)
-    fields = [ensemble[name].data for name in "uv"] if of_currents else [flow.height_of(ensemble).data]
-    what = "velocity" if of_currents else "height"
+    stated = read_stated_error(ensemble, error)
+    if stated.of_currents:
+        fields = [ensemble["u"].data, ensemble["v"].data]
+        perturbed = "velocity"
+        balance = "no divergence added"
+    else:
+        fields = [flow.height_of(ensemble).data]
+        perturbed = "height"
+        balance = "geostrophic velocities"
     grid = Grid.from_dataset(ensemble)
-    draw = _Draw(
-        provenance.resolve_seed(seed),
-        None if length_scale is None else units.metres(length_scale, "length_scale", cell=grid.cell_size),
-        error_scales.TIME_SCALE
-        if time_scale is None
-        else units.seconds(time_scale, "time_scale", step=times.usual_step(ensemble["time"])),
-        error_scale,
+    settings = _NoiseSettings(
+        seed=provenance.resolve_seed(seed),
+        length_scale=None if length_scale is None else units.metres(length_scale, "length_scale", cell=grid.cell_size),
+        time_scale=_read_time_scale(time_scale, ensemble["time"]),
+        error_to_si=stated.to_si,
     )
-    if not of_currents:
-        _ = grid.coriolis  # A missing latitude is reported now, not at compute time.
-    recorded, length = _describe_length(
-        draw.length_scale, [field[0, 0] for field in fields] if may_read else None, grid
-    )
+    if not stated.of_currents:
+        _ = grid.coriolis  # This reports a missing latitude at once, and not when the result is computed.
+
+    recorded_length, length_in_words = _describe_length(settings.length_scale, fields, grid, may_read)
     assumption = (
-        f"Assuming that {what} errors decorrelate over {length} and "
-        f"{draw.time_scale / units.DAY:g} days (length_scale, time_scale)."
+        f"Assuming that {perturbed} errors decorrelate over {length_in_words} and "
+        f"{settings.time_scale / units.DAY:g} days (length_scale, time_scale)."
     )
     logger.warning(assumption)
+    summary = f"Drew {members} members around the {perturbed}, from the error '{stated.option}', with {balance}."
 
-    first, steps = fields[0], fields[0].chunksize[1]
-    sizes = max(1, min(members, blocks.frames_per_chunk(grid.x.size * grid.y.size) // steps)), steps
-    labels = da.arange(members, chunks=sizes[0])[:, None, None, None]
-    clock = da.from_array(times.in_seconds(ensemble["time"])[None, :, None, None], (1, steps, 1, 1))
-    templates = [blocks.broadcast_frames(field, (members, first.shape[1]), sizes) for field in fields]
-    arrays = [*templates, blocks.chunk_variable(spread, blocks.DIMS, sizes), labels, clock]
-    results = blocks.apply_per_block(_perturb_block, arrays, blocks.share(grid), blocks.share(draw))
-    drawn = {
-        name: blocks.field_from(results, index, first.dtype)
-        for index, name in enumerate("uv" if of_currents else ["ssh"])
-    }
-    if not of_currents:
-        drawn = dict(zip("uv", flow.velocity(drawn["ssh"], grid, geostrophic=True))) | {
-            "ssh": blocks.as_result(drawn["ssh"])
-        }
-
+    drawn = _draw_lazily(fields, stated, members, times.in_seconds(ensemble["time"]), grid, settings)
     variables = {name: (blocks.DIMS, data, ensemble[name].attrs) for name, data in drawn.items()}
-    understood = "\n".join(
-        [
-            ensemble.attrs.get("understood", ""),
-            f"Drew {members} members around the {what}, from the error '{error}', with "
-            + ("no divergence added." if of_currents else "geostrophic velocities."),
-            assumption,
-        ]
-    )
+    coords = {**ensemble.coords.variables, "member": np.arange(members)}
     attrs = provenance.attributes(
         ensemble.attrs,
         Kind.ENSEMBLE,
-        understood=understood.strip(),
-        error=error,
+        understood="\n".join([ensemble.attrs.get("understood", ""), summary, assumption]).strip(),
+        error=stated.option,
         members=members,
-        length_scale=recorded,
-        time_scale=draw.time_scale,
-        seed=draw.seed,
+        length_scale=recorded_length,
+        time_scale=settings.time_scale,
+        seed=settings.seed,
     )
-    return cf.described(xr.Dataset(variables, {**ensemble.coords.variables, "member": np.arange(members)}, attrs))
+    return cf.described(xr.Dataset(variables, coords, attrs))
 
 
 def parameters_of_draw(attrs: Mapping[Any, Any]) -> dict[str, Any]:
@@ -125,75 +107,143 @@ def parameters_of_draw(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return {name: attrs[name] for name in names}
 
 
-def _describe_length(given: float | None, frame: list[da.Array] | None, grid: Grid) -> tuple[float | str, str]:
-    """For the attribute, and for people."""
-    if given is not None:
-        return given, f"{given / 1e3:g} km"
-    if frame is None:
+def _read_time_scale(time_scale: units.Duration | None, time: xr.DataArray) -> float:
+    """Return the option `time_scale` in seconds, or its default."""
+    if time_scale is None:
+        return error_scales.TIME_SCALE
+    return units.seconds(time_scale, "time_scale", step=times.usual_step(time))
+
+
+def _describe_length(
+    length_scale: float | None, fields: Sequence[da.Array], grid: Grid, may_read: bool
+) -> tuple[float | str, str]:
+    """Return the length scale as the attribute records it, and as a phrase for people.
+
+    Where the user gave none, it is derived from the first frame of the `fields`, if that may be read.
+    """
+    if length_scale is not None:
+        return length_scale, f"{length_scale / 1e3:g} km"
+    if not may_read:
         return "derived from the map", _DERIVED_LENGTH
-    lengths = _derived_length(da.compute(*frame, scheduler="synchronous"), grid)
-    ends = dict.fromkeys(f"{value / 1e3:.0f}" for value in (lengths.min(), lengths.max()))
-    return float(np.median(lengths)), f"{_DERIVED_LENGTH} ({' to '.join(ends)} km in the first)"
+    first_frames = da.compute(*(field[0, 0] for field in fields), scheduler="synchronous")
+    lengths = _derive_length(first_frames, grid)
+    shortest = f"{lengths.min() / 1e3:.0f}"
+    longest = f"{lengths.max() / 1e3:.0f}"
+    kilometres = shortest if shortest == longest else f"{shortest} to {longest}"
+    return float(np.median(lengths)), f"{_DERIVED_LENGTH} ({kilometres} km in the first)"
 
 
-def _derived_length(frame: Sequence[np.ndarray], grid: Grid) -> np.ndarray:
-    """From one frame's height, or its u and v."""
-    if len(frame) == 1:
-        return error_scales.derive_length(frame[0], grid)
-    return error_scales.derive_length_of_currents(frame[0], frame[1], grid)
+def _derive_length(frames: Sequence[np.ndarray], grid: Grid) -> np.ndarray:
+    """Return the error's length scale at one time, from `frames` that are either [height] or [u, v]."""
+    if len(frames) == 1:
+        return error_scales.derive_length_of_height(frames[0], grid)
+    u, v = frames
+    return error_scales.derive_length_of_currents(u, v, grid)
 
 
-def _error_field(ensemble: xr.Dataset, error: units.Length) -> tuple[xr.Variable, float, bool]:
-    """The error's standard deviation, the factor that takes it to SI, and whether it is that of a velocity."""
-    if not isinstance(error, str) or (error not in ensemble and error.lstrip("-. ")[:1].isdigit()):
-        if "ssh" not in ensemble if units.is_bare(error) else units.converts(error, "m s-1"):
-            speed = units.quantity(error, "m s-1", "error", example="5 cm/s", sign="non-negative")
-            if units.is_bare(error) and speed >= 1:
-                units.doubt_bare(speed, "error", "m/s", "cm/s")
-            return xr.Variable((), speed), 1.0, True
-        if "ssh" not in ensemble and units.converts(error, "m"):
-            raise InputError(
-                f'error="{error}" is that of a sea surface height, and only currents were found. Give their error, as '
-                'in error="5 cm/s", or name the height with ssh=.'
-            )
-        return xr.Variable((), units.amplitude(error, "m", "error")), 1.0, False
-    if error not in ensemble.data_vars:
-        others = [name for name in ensemble.data_vars if name not in flow.FIELD_ATTRIBUTES]
-        raise InputError(
-            f'There is no variable for error="{error}"; beside the flow there is {listing(others)}. Name the error of '
-            'the sea surface height or the velocity, or give one for everywhere, as in error="2 cm" or error="5 cm/s".'
-        )
-    stated = units.declared(ensemble[error].attrs)
-    for target in ("m", "m s-1") if stated else ():
-        if scale := units.factor(str(stated), target):
-            return ensemble[error].variable, scale, target != "m"
-    found = f"the units '{stated}'" if stated else "no units"
-    raise InputError(
-        f"'{error}' has {found}, and must be a standard deviation of height or of velocity. "
-        f'State its units, as in ds.eddy.standardize(units={{"{error}": "m"}}).'
-    )
+def _draw_lazily(
+    fields: Sequence[da.Array],
+    stated: StatedError,
+    members: int,
+    seconds: np.ndarray,
+    grid: Grid,
+    settings: _NoiseSettings,
+) -> dict[str, da.Array]:
+    """Return the members' (member, time, y, x) variables by name. `fields` is the map's [height] or its [u, v]."""
+    times_per_block = fields[0].chunksize[1]
+    frames_per_block = blocks.frames_per_chunk(grid.x.size * grid.y.size)
+    members_per_block = max(1, min(members, frames_per_block // times_per_block))
+    sizes = (members_per_block, times_per_block)
+
+    # The map is repeated for every member, which copies nothing, so that the result gets a block for each.
+    arrays = [blocks.broadcast_frames(field, (members, seconds.size), sizes) for field in fields]
+    arrays.append(blocks.chunk_variable(stated.std, blocks.DIMS, sizes))
+    arrays.append(da.arange(members, chunks=members_per_block)[:, None, None, None])
+    arrays.append(da.from_array(seconds[None, :, None, None], (1, times_per_block, 1, 1)))
+    constants = (blocks.share(grid), blocks.share(settings))
+
+    dtype = fields[0].dtype
+    if stated.of_currents:
+        results = blocks.apply_per_block(_perturb_currents, arrays, *constants)
+        return {"u": blocks.field_from(results, 0, dtype), "v": blocks.field_from(results, 1, dtype)}
+    ssh = blocks.field_from(blocks.apply_per_block(_perturb_height, arrays, *constants), 0, dtype)
+    u, v = flow.velocity(ssh, grid, geostrophic=True)
+    return {"u": u, "v": v, "ssh": blocks.as_result(ssh)}
 
 
-def _perturb_block(*arguments: Any) -> np.ndarray:
-    """(field, member, time, y, x), of the height or of u and v."""
-    *fields, error, members, seconds, grid, draw = arguments
+def _perturb_height(
+    height: np.ndarray,
+    error: np.ndarray,
+    members: np.ndarray,
+    seconds: np.ndarray,
+    grid: Grid,
+    settings: _NoiseSettings,
+) -> tuple[np.ndarray]:
+    """Return the members' heights in one block, as the only item of a tuple.
+
+    All arrays broadcast to (member, time, y, x). `height` repeats the map, and `members` holds the members' numbers.
+    """
+    maps = height[0]
+    std = _error_in_si(error, maps, settings)
+    lengths = _lengths_by_time([maps], grid, settings)
+    drawn = np.empty(height.shape, height.dtype)
+    for index, member in enumerate(members.ravel().tolist()):
+        noise = _draw_noise(member, seconds.ravel(), lengths, grid, settings)
+        np.add(maps, std * noise, out=drawn[index])
+    return (drawn,)
+
+
+def _perturb_currents(
+    u: np.ndarray,
+    v: np.ndarray,
+    error: np.ndarray,
+    members: np.ndarray,
+    seconds: np.ndarray,
+    grid: Grid,
+    settings: _NoiseSettings,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the members' u and v in one block. They are NaN where the error is unknown.
+
+    All arrays broadcast to (member, time, y, x). `u` and `v` repeat the map, and `members` holds the members' numbers.
+    """
+    std = _error_in_si(error, u[0], settings)
+    lengths = _lengths_by_time([u[0], v[0]], grid, settings)
+    drawn_u = np.empty(u.shape, u.dtype)
+    drawn_v = np.empty(u.shape, u.dtype)
+    for index, member in enumerate(members.ravel().tolist()):
+        noise = _draw_noise(member, seconds.ravel(), lengths, grid, settings)
+        for time, length in enumerate(lengths):
+            u_error, v_error = velocity_errors(noise[time], std[time], length, grid)
+            drawn_u[index, time] = u[0, time] + u_error
+            drawn_v[index, time] = v[0, time] + v_error
+    has_no_error = ~np.isfinite(std)
+    np.copyto(drawn_u, np.nan, where=has_no_error)
+    np.copyto(drawn_v, np.nan, where=has_no_error)
+    return drawn_u, drawn_v
+
+
+def _error_in_si(error: np.ndarray, maps: np.ndarray, settings: _NoiseSettings) -> np.ndarray:
+    """Return one block of the stated error in SI, with the shape and the dtype of the (time, y, x) `maps`."""
     if (error < 0).any():
         raise InputError("The error has negative values, so it is no standard deviation. Check error=.")
-    frames = list(zip(*(field[0] for field in fields)))
-    result = np.empty((len(fields), *fields[0].shape), fields[0].dtype)
-    spread = np.broadcast_to((error[0] * draw.error_scale).astype(result.dtype), result.shape[2:])
-    if draw.length_scale is None:
-        lengths = [_derived_length(frame, grid) for frame in frames]
-        noise_of = partial(varying_noise, lengths=lengths, longest=error_scales.longest_length(grid))
-    else:
-        lengths = [draw.length_scale] * len(frames)
-        noise_of = partial(correlated_noise, length_scale=draw.length_scale)
-    for index, member in enumerate(members.ravel().tolist()):
-        noise = noise_of(draw.seed, member, seconds.ravel(), grid, time_scale=draw.time_scale)
-        if len(fields) == 1:
-            np.add(fields[0][0], spread * noise, out=result[0, index])
-            continue
-        for time, frame in enumerate(frames):
-            errors = velocity_errors(noise[time], spread[time], lengths[time], grid)
-            result[:, index, time] = np.add(frame, errors) + 0 * spread[time]
-    return result
+    return np.broadcast_to((error[0] * settings.error_to_si).astype(maps.dtype), maps.shape)
+
+
+def _lengths_by_time(fields: Sequence[np.ndarray], grid: Grid, settings: _NoiseSettings) -> list[Any]:
+    """Return the error's length scale at each time of the (time, y, x) `fields`, which are [height] or [u, v].
+
+    Each is the user's number, or else an array that is derived from that time's map and broadcasts to (y, x).
+    """
+    if settings.length_scale is not None:
+        return [settings.length_scale] * len(fields[0])
+    return [_derive_length(frames, grid) for frames in zip(*fields)]
+
+
+def _draw_noise(
+    member: int, seconds: np.ndarray, lengths: Sequence[np.ndarray], grid: Grid, settings: _NoiseSettings
+) -> np.ndarray:
+    """Return one member's (time, y, x) noise of unit variance. `lengths` is what `_lengths_by_time` returns."""
+    if settings.length_scale is not None:
+        return noise_with_one_length(settings.seed, member, seconds, grid, settings.length_scale, settings.time_scale)
+    longest = error_scales.longest_length(grid)
+    return noise_with_varying_length(settings.seed, member, seconds, grid, lengths, longest, settings.time_scale)
