@@ -1,4 +1,4 @@
-"""What `xeddy map` costs: beside finding the eddies in its result, for a longer record, and for the globe."""
+"""Measures what `xeddy map` costs: beside finding the eddies in its result, for a longer record, and for the globe."""
 
 import tempfile
 from pathlib import Path
@@ -16,15 +16,16 @@ CORNER = ("--region", 2, 10, 36, 44)
 
 
 def map_command(*arguments: object) -> tuple[float, float]:
-    """Its seconds, and its peak memory in GB."""
+    """Run `xeddy map` in a new process, and return its seconds and its peak memory in GB."""
     cost = run_python("-m", "xeddy", "map", *arguments, "--overwrite")
     return cost.seconds, cost.peak
 
 
 def against_contours(folder: Path) -> Result:
+    """Compare the time to map the Mediterranean with the time to find the eddies in the resulting members."""
     data = real_data() / "along-track-med"
     arguments = data / "*_l3_*.nc", "--mdt", next(data.glob("*mdt*")), "--start", MAP["start"], "-o", folder
-    map_command(*arguments, *CORNER, "--end", MAP["start"])  # compiles
+    map_command(*arguments, *CORNER, "--end", MAP["start"])  # A small map first compiles the kernels.
     seconds, peak = map_command(*arguments, "--region", *MAP["region"], "--end", MAP["end"])
     ensemble = xeddy.open_ensemble(folder / "ensemble.zarr")
     ensemble.isel(member=[0]).eddy.identify("ssh_contour").compute()
@@ -34,22 +35,23 @@ def against_contours(folder: Path) -> Result:
 
 
 def longer_record(folder: Path) -> list[Result]:
-    """The same 90 days of tracks, repeated. Both maps lie well inside the record."""
+    """Compare the cost of 600 days of map with that of 60, both well inside a record that repeats 90 real days."""
     tracks = mediterranean()
     repeats = [tracks.assign_coords(time=tracks.time + number * RECORD) for number in range(8)]
     xr.concat(repeats, "obs").to_netcdf(folder / "tracks.nc")
     start = np.datetime64("2021-02-15")
-    short, long = (
-        map_command(folder / "tracks.nc", *CORNER, "--start", start, "--end", start + days - 1, "-o", folder / "out")
-        for days in (60, 600)
-    )
+    arguments = folder / "tracks.nc", *CORNER, "--start", start, "-o", folder / "out"
+    short_seconds, short_peak = map_command(*arguments, "--end", start + 60 - 1)
+    long_seconds, long_peak = map_command(*arguments, "--end", start + 600 - 1)
+    detail = f"{long_seconds:.0f} s, on 8 x 8 degrees"
     return [
-        Result("600 days of map over 60, time", long[0] / short[0], "at most 12", f"{long[0]:.0f} s, on 8 x 8 degrees"),
-        Result("600 days of map over 60, peak memory", long[1] / short[1], "about 1", f"{long[1]:.2f} GB"),
+        Result("600 days of map over 60, time", long_seconds / short_seconds, "at most 12", detail),
+        Result("600 days of map over 60, peak memory", long_peak / short_peak, "about 1", f"{long_peak:.2f} GB"),
     ]
 
 
 def run() -> list[Result]:
+    """Return the costs of the Mediterranean, of a long record and of a global map."""
     with tempfile.TemporaryDirectory() as folder:
         results = [against_contours(Path(folder)), *longer_record(Path(folder))]
         nasa = real_data() / "along-track-samples" / "GSFC*.nc"
