@@ -502,9 +502,10 @@ class EddyAccessor:
         """
         from xeddy.core.blocks import is_lazy
         from xeddy.estimation.perturbation.members import perturb
+        from xeddy.io.grids.standard import read_repeatably
 
         return perturb(
-            self._read_fields().ensemble,
+            read_repeatably(self._ds).ensemble,
             error=error,
             members=members,
             length_scale=length_scale,

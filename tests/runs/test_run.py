@@ -114,12 +114,14 @@ def test_a_function_of_ones_own_must_be_given_again(heights, tmp_path):
     assert len(expected) > 10 and catalog.eddy.to_dataframe().equals(expected)
 
 
-@pytest.mark.parametrize("opened", ["in memory", "from the file"])
+@pytest.mark.parametrize("opened", ["in memory", "by xarray", "by xeddy"])
 def test_an_ensemble_that_is_built_again_resumes_and_another_does_not(
-    heights, path, whole, tmp_path, monkeypatch, caplog, opened
+    path, whole, tmp_path, monkeypatch, caplog, opened
 ):
     def build(scale=None):
-        fields = heights.copy(deep=True) if opened == "in memory" else xeddy.open_ensemble(path)
+        fields = {"in memory": xr.load_dataset, "by xarray": xr.open_dataset, "by xeddy": xeddy.open_ensemble}[opened](
+            path
+        )
         if scale is not None:
             fields["err"] = fields["err"].copy(data=scale * fields["err"].data)
         return fields.eddy.perturb("err", **DRAW)

@@ -64,7 +64,9 @@ def run(
         Options that are left out are those of the earlier run. A function or an array among them is not stored, so
         give the same one again.
     resume : bool, default False
-        Go on from where an interrupted run stopped. It is refused if the input or an option has changed.
+        Go on from where an interrupted run stopped. It is refused if the input or an option has changed. After a
+        restart of Python, a Dataset is not recognized if it is large and was opened without dask, or if
+        `open_ensemble` took it from a remote or very large store. Give the paths of those.
     overwrite : bool, default False
         Replace the products of an earlier run. They stay whole until the new ones are complete.
     perturb : str or float, optional

@@ -11,7 +11,7 @@ from dask.base import tokenize
 
 from xeddy.errors import InputError
 from xeddy.estimation.perturbation.members import parameters_of_draw
-from xeddy.io import files
+from xeddy.io import files, fingerprints
 from xeddy.io.grids.ensembles import open_ensemble
 from xeddy.runs.identify_options import IdentifyOptions
 
@@ -38,10 +38,10 @@ class RunInput:
 
     def fingerprints(self) -> list[str]:
         """Return texts that change whenever the input does."""
-        fingerprints = [files.fingerprint(path) for path in self.paths]
+        texts = [files.fingerprint(path) for path in self.paths]
         if isinstance(self._fields, xr.Dataset):
-            fingerprints.append(tokenize(self._fields))
-        return fingerprints
+            texts.append(fingerprints.of_dataset(self._fields) or tokenize(self._fields))
+        return texts
 
     def open(self, options: IdentifyOptions) -> tuple[xr.Dataset, IdentifyOptions]:
         """Return the lazy ensemble, and the options with which the same could be made from plain files.

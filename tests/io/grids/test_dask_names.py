@@ -121,3 +121,11 @@ def test_a_flag_that_is_both_applied_and_kept_can_be_computed(ds, tmp_path, fram
     (computed,) = dask.compute(xeddy.open_ensemble(tmp_path))
     np.testing.assert_array_equal(computed.ssh.isnull().any("member"), ds.qc == 4)
     assert (computed.qc.values == ds.qc.values).all()
+
+
+def test_a_store_of_many_chunks_is_not_listed_and_so_never_passes_for_another(tmp_path, monkeypatch):
+    xeddy.tutorial.altimetry(days=4, size=16).chunk(time=1).to_zarr(tmp_path / "heights.zarr")
+    monkeypatch.setattr("xeddy.io.fingerprints.MOST_FILES_IN_A_STORE", 5)
+    monkeypatch.setattr("xeddy.io.files.fingerprint", pytest.fail)
+    first, second = (xeddy.open_ensemble(tmp_path / "heights.zarr") for _ in range(2))
+    assert first.ssh.data.name != second.ssh.data.name

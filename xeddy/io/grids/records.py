@@ -31,7 +31,7 @@ class OpenedInput:
 
     files: list[OpenedFile]
     grid_file: xr.Dataset | None  # the model's grid, from `grid=` or from among the files
-    fingerprint: str | None  # this changes when any file does, and is None for a Dataset that the user holds
+    fingerprint: str | None  # this changes when the input does, and is None where it would be slow to take
 
 
 # Stage 2: the joined Dataset

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from xeddy.errors import InputError
+from xeddy.io import fingerprints
 from xeddy.io.files import Paths
 from xeddy.io.grids.assembling import assemble_ensemble
 from xeddy.io.grids.joining import join_input
@@ -26,10 +27,15 @@ def interpret(
     *,
     member_pattern: str | None = None,
     storage_options: Mapping[str, Any] | None = None,
+    fingerprint: str | None = None,
 ) -> Reading:
-    """Turn files, or a Dataset that is open already, into a lazy standard ensemble. No field is read."""
+    """Turn files, or a Dataset that is open already, into a lazy standard ensemble. No field is read.
+
+    With the `fingerprint` of a Dataset, the ensemble's dask arrays get the same names in every process, as those of
+    files do.
+    """
     notes = Notes()
-    opened = open_input(source, storage_options, overrides, notes)
+    opened = open_input(source, storage_options, overrides, notes, fingerprint)
     joined = join_input(opened, member_pattern, overrides, notes)
     fields = find_fields_and_axes(joined, overrides, notes)
     located = find_geometry_and_land(joined, fields, overrides, notes)
@@ -39,6 +45,14 @@ def interpret(
 def read(ds: xr.Dataset, **overrides: Any) -> Reading:
     """Interpret a Dataset that the user holds, with the overrides of `open_ensemble` as keywords."""
     return interpret(ds, Overrides(**overrides))
+
+
+def read_repeatably(ds: xr.Dataset) -> Reading:
+    """Interpret a Dataset for a result that stays lazy, so that a run can resume with one that is made again.
+
+    That costs a pass through the values that are not in dask chunks.
+    """
+    return interpret(ds, Overrides(), fingerprint=fingerprints.of_dataset(ds))
 
 
 def read_field(field: xr.DataArray, *, keep_time: bool = False) -> xr.DataArray:

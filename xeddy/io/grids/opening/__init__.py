@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
-from dask.base import tokenize
 
 from xeddy.core import provenance
 from xeddy.core.kinds import holds_eddies
 from xeddy.errors import InputError, listing
-from xeddy.io import files
+from xeddy.io import files, fingerprints
 from xeddy.io.grids import conventions
 from xeddy.io.grids.candidates import flow_candidates
 from xeddy.io.grids.models import MODELS
@@ -21,11 +20,18 @@ from xeddy.io.notes import Notes
 
 
 def open_input(
-    source: files.Paths | xr.Dataset, storage_options: Mapping[str, Any] | None, overrides: Overrides, notes: Notes
+    source: files.Paths | xr.Dataset,
+    storage_options: Mapping[str, Any] | None,
+    overrides: Overrides,
+    notes: Notes,
+    fingerprint: str | None = None,
 ) -> OpenedInput:
-    """Open the files that `source` stands for, or take the Dataset that it is, without reading any field."""
+    """Open the files that `source` stands for, or take the Dataset that it is, without reading any field.
+
+    `fingerprint` is that of the Dataset, if the caller has taken one.
+    """
     if isinstance(source, xr.Dataset):
-        return OpenedInput([_as_file(source)], _open_given_grid(overrides), fingerprint=None)
+        return OpenedInput([_as_file(source)], _open_given_grid(overrides), fingerprint)
 
     paths = files.expand(source, storage_options=storage_options)
     datasets = _without_empty(_open_grids(paths, overrides, notes), notes)
@@ -131,11 +137,7 @@ def _is_grid_file(ds: xr.Dataset) -> bool:
 
 
 def _fingerprint(paths: list[str], overrides: Overrides) -> str | None:
-    """Return a hash that changes when any file of the input does, or None if the file system will not tell."""
+    """Return a hash that changes when any file of the input does, if one is quick to get."""
     if overrides.grid is not None and not isinstance(overrides.grid, xr.Dataset):
         paths = [*paths, str(overrides.grid)]
-    try:
-        return tokenize(repr([(str(path), files.fingerprint(path)) for path in paths]))
-    except OSError:
-        # A server may let a store be read, and not let it be listed.
-        return None
+    return fingerprints.of_files(paths)
