@@ -1,4 +1,4 @@
-"""Whole trajectories from the posterior.
+"""Draws whole histories of the state, given all the observations.
 
 The sampler simulates the filter's error and corrects it with the smoother's backward pass (Durbin and Koopman 2002,
 doi:10.1093/biomet/89.3.603). That gives the distribution of backward sampling, and factors no filter covariance.
@@ -10,12 +10,15 @@ import numpy as np
 from scipy import linalg
 
 from xeddy.estimation.gaussian.filter import Filter
-from xeddy.estimation.gaussian.smoother import correct_trajectories
+from xeddy.estimation.gaussian.smoother import smoothed_histories
 from xeddy.estimation.gaussian.step import Step
+
+# Added to the diagonal of a correlation matrix, so that a singular one has a Cholesky factor.
+_JITTER = 1e-12
 
 
 class Sampler:
-    """Factors each step's noise once, for any number of draws.
+    """Draws from the posterior of a filtered model. It factors each step's noise once, for any number of draws.
 
     The order in which random numbers are used decides a seed's members, so it must not change.
     """
@@ -26,37 +29,55 @@ class Sampler:
         self._residual_roots = [_square_root(_residual_cov(step)) for step in filtered.steps]
 
     def draw_fluctuations(self, generators: Sequence[np.random.Generator]) -> list[np.ndarray]:
-        """Trajectories less the posterior mean: a (state, generator) array for each state."""
+        """Draw one history with each generator, less the posterior's mean.
 
-        def draw_white(size: int) -> np.ndarray:
-            return np.stack([generator.standard_normal(size) for generator in generators], axis=1)
+        The result has a (length of the state, generator) array for each time.
+        """
+        filtered = self._filtered
+        first_error = self._initial_root @ _white_noise(generators, len(self._initial_root))
+        error = first_error
+        noises = []
+        innovations = []
+        for step, gain, residual_root in zip(filtered.steps, filtered.gains, self._residual_roots):
+            noise = _draw_step_noise(step, residual_root, generators)
+            state_error, observed_error = np.split(step.apply(error) + noise, [step.next_size])
+            innovation = -gain.whitening @ observed_error
+            error = state_error + gain.weights.T @ innovation
+            noises.append(noise)
+            innovations.append(innovation)
+        return smoothed_histories(filtered, first_error, noises, innovations)
 
-        error = start = self._initial_root @ draw_white(len(self._initial_root))
-        noises, innovations = [], []
-        for step, gain, residual_root in zip(self._filtered.steps, self._filtered.gains, self._residual_roots):
-            free, rest = np.split(draw_white(step.intercept.size), [step.free_size])
-            coupled = step.cross_cov @ (step.state_cov.inverse_root.T @ free) + residual_root @ rest
-            noises.append(np.concatenate([step.state_cov.root @ free, coupled]))
-            predicted, observed = np.split(step.apply(error) + noises[-1], [step.next_size])
-            innovations.append(-gain.whitening @ observed)
-            error = predicted + gain.weights.T @ innovations[-1]
-        return correct_trajectories(self._filtered, start, noises, innovations)
+
+def _white_noise(generators: Sequence[np.random.Generator], size: int) -> np.ndarray:
+    """Return (size, generator) independent standard normal numbers."""
+    return np.stack([generator.standard_normal(size) for generator in generators], axis=1)
+
+
+def _draw_step_noise(step: Step, residual_root: np.ndarray, generators: Sequence[np.random.Generator]) -> np.ndarray:
+    """Return (joint row, generator) draws of a step's noise. `residual_root` is a root of `_residual_cov(step)`."""
+    white_of_free, white_of_residual = np.split(_white_noise(generators, step.intercept.size), [step.free_size])
+    free = step.state_cov.root @ white_of_free
+    coupled = step.cross_cov @ (step.state_cov.inverse_root.T @ white_of_free) + residual_root @ white_of_residual
+    return np.concatenate([free, coupled])
 
 
 def _residual_cov(step: Step) -> np.ndarray:
-    """The coupled noise that the free noise leaves unexplained: coupled_cov - cross_cov state_cov^-1 cross_cov^T."""
+    """Return the covariance of the coupled rows' noise, given that of the free rows.
+
+    It is coupled_cov - cross_cov state_cov^-1 cross_cov^T.
+    """
     explained = step.state_cov.inverse_root @ step.cross_cov.T
     return step.coupled_cov - explained.T @ explained
 
 
 def _square_root(covariance: np.ndarray) -> np.ndarray:
-    """F with F F^T equal to a covariance that may be singular, and whose units may differ by row."""
-    scale = np.sqrt(np.maximum(np.diag(covariance), 0))
-    safe = np.where(scale > 0, scale, 1)
-    correlation = covariance / np.outer(safe, safe)
+    """Return an F for which F F^T is `covariance`. That may be singular, and its units may differ by row."""
+    std = np.sqrt(np.maximum(np.diag(covariance), 0))
+    divisor = np.where(std > 0, std, 1)
+    correlation = covariance / np.outer(divisor, divisor)
     try:
-        return scale[:, None] * np.linalg.cholesky(correlation + 1e-12 * np.eye(len(scale)))
+        return std[:, None] * np.linalg.cholesky(correlation + _JITTER * np.eye(len(std)))
     except np.linalg.LinAlgError:
         # The symmetric root, since eigenvectors alone may change sign from one machine to the next.
-        values, vectors = linalg.eigh(correlation)
-        return scale[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        eigenvalues, eigenvectors = linalg.eigh(correlation)
+        return std[:, None] * (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))) @ eigenvectors.T

@@ -1,94 +1,114 @@
-"""The smoother: each state, given all the observations.
+"""The smoother, which gives the distribution of each state from all the observations.
 
 It is in adjoint form (Bryson-Frazier). That gives the distribution of the Rauch-Tung-Striebel smoother, but never
-inverts a state covariance, which may be singular.
+inverts a state covariance, which may be singular. The *adjoint* of a state is what the later observations say of it:
+the smoother's mean is the filter's mean plus the filter's covariance times the adjoint.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from xeddy.estimation.gaussian.filter import Filter, Gain
+from xeddy.estimation.gaussian.filter import FactoredGain, Filter
 from xeddy.estimation.gaussian.step import Step
 
+# `_quadratic_form` cuts its symmetric matrix into this many bands of columns.
+_COLUMN_BANDS = 4
 
-class Covariances(NamedTuple):
-    """Of a part of one state."""
 
-    number: int  # of the state, from 0
+class StateCovariances(NamedTuple):
+    """The filter's and the smoother's covariance of some rows of one state."""
+
+    state_number: int  # the first state has the number 0
     filtered: np.ndarray
     smoothed: np.ndarray
 
 
 def smooth_means(filtered: Filter) -> list[np.ndarray]:
-    """The mean of each state."""
+    """Return the mean of each state, given all the observations."""
     intercepts = [step.intercept[:, None] for step in filtered.steps]
     innovations = [innovation[:, None] for innovation in filtered.innovations]
-    states = correct_trajectories(filtered, filtered.means[0][:, None], intercepts, innovations)
+    states = smoothed_histories(filtered, filtered.means[0][:, None], intercepts, innovations)
     return [state[:, 0] for state in states]
 
 
-def correct_trajectories(
-    filtered: Filter, start: np.ndarray, inputs: Sequence[np.ndarray], innovations: Sequence[np.ndarray]
+def smoothed_histories(
+    filtered: Filter, first_state: np.ndarray, forcings: Sequence[np.ndarray], innovations: Sequence[np.ndarray]
 ) -> list[np.ndarray]:
-    """The trajectories [z'; y] = M z + input from `start`, plus the smoother's response to whitened `innovations`.
+    """Run [z'; y] = M z + forcing from `first_state`, and add the smoother's response to whitened `innovations`.
 
-    Every array has one column for each trajectory. With the adjoint l, which is 0 after the last step:
+    `forcings` and `innovations` have an array for each step, and the result has one for each state. Every array has
+    one column for each history. With l the adjoint of z, which is 0 after the last step, and j that of [z'; y]:
 
         backward:  j = [l'; whitening^T (innovation - weights l')],    l = M^T j
-        forward:   z_0 = start + initial_cov l_0,                      [z'; y] = M z + input + Q j
+        forward:   z_0 = first_state + initial_cov l_0,                [z'; y] = M z + forcing + Q j
     """
-    adjoint = np.zeros((filtered.means[-1].size, start.shape[1]))
-    joints = []
-    for step, gain, innovation in zip(filtered.steps[::-1], filtered.gains[::-1], innovations[::-1]):
-        joints.append(np.concatenate([adjoint, gain.whitening.T @ (innovation - gain.weights @ adjoint)]))
-        adjoint = step.apply_transpose(joints[-1])
-    states = [start + filtered.initial_cov @ adjoint]
-    for step, own_input in zip(filtered.steps, inputs):
-        joint = step.apply(states[-1]) + own_input + step.apply_noise_cov(joints.pop())
+    adjoint = np.zeros((filtered.means[-1].size, first_state.shape[1]))
+    joint_adjoints = []
+    for step, gain, innovation in zip(reversed(filtered.steps), reversed(filtered.gains), reversed(innovations)):
+        observed_adjoint = gain.whitening.T @ (innovation - gain.weights @ adjoint)
+        joint_adjoints.append(np.concatenate([adjoint, observed_adjoint]))
+        adjoint = step.apply_transpose(joint_adjoints[-1])
+
+    states = [first_state + filtered.initial_cov @ adjoint]
+    for step, forcing in zip(filtered.steps, forcings):
+        joint = step.apply(states[-1]) + forcing + step.apply_noise_cov(joint_adjoints.pop())
         states.append(joint[: step.next_size])
     return states
 
 
-def smooth_covariances(filtered: Filter, part: Callable[[int], slice | np.ndarray]) -> Iterator[Covariances]:
-    """From the last state to the first, the covariances of the rows `part(number)` of each.
+def smooth_covariances(filtered: Filter, rows_of: Callable[[int], slice | np.ndarray]) -> Iterator[StateCovariances]:
+    """Yield the covariances of the rows `rows_of(state_number)` of each state, from the last state to the first.
 
-    The smoothed one is P - P N P, where P is the filter's and N is the adjoint's.
+    The smoothed covariance is P - P N P, where P is the filter's covariance and N is the adjoint's.
     """
-    adjoint_cov = np.zeros((filtered.means[-1].size,) * 2)
-    for number, covariance in zip(range(len(filtered.steps), -1, -1), filtered.covariances_backward()):
-        rows = covariance[part(number)]
-        own = rows[:, part(number)]
-        yield Covariances(number, own, own - _quadratic_form(rows, adjoint_cov))
-        if number > 0:
-            adjoint_cov = _earlier_adjoint_cov(adjoint_cov, filtered.steps[number - 1], filtered.gains[number - 1])
+    last_size = filtered.means[-1].size
+    adjoint_cov = np.zeros((last_size, last_size))
+    for state_number, covariance in zip(reversed(range(len(filtered.means))), filtered.covariances_backward()):
+        rows = rows_of(state_number)
+        rows_with_state = covariance[rows]
+        filter_cov = rows_with_state[:, rows]
+        yield StateCovariances(state_number, filter_cov, filter_cov - _quadratic_form(rows_with_state, adjoint_cov))
+        if state_number > 0:
+            before = state_number - 1
+            adjoint_cov = _earlier_adjoint_cov(adjoint_cov, filtered.steps[before], filtered.gains[before])
 
 
-def _earlier_adjoint_cov(adjoint_cov: np.ndarray, step: Step, gain: Gain) -> np.ndarray:
-    """M^T J M, where J = [[N, -N K], [-K^T N, whitening^T whitening + K^T N K]] and K is the Kalman gain."""
-    k = step.free_size
-    kalman = gain.weights.T @ gain.whitening
-    pulled = adjoint_cov @ kalman
-    observed = gain.whitening.T @ gain.whitening + kalman.T @ pulled
-    coupled = np.block([[adjoint_cov[k:, k:], -pulled[k:]], [-pulled[k:].T, observed]])
-    # Half of the symmetric result, which then needs one product with the coupling fewer.
+def _earlier_adjoint_cov(adjoint_cov: np.ndarray, step: Step, gain: FactoredGain) -> np.ndarray:
+    """Return the covariance of the adjoint before `step`, from its covariance N after the step.
+
+    It is M^T J M, where J = [[N, -N K], [-K^T N, whitening^T whitening + K^T N K]] and K is the Kalman gain.
+    """
+    free = step.free_size
+    kalman_gain = gain.weights.T @ gain.whitening
+    weighted_gain = adjoint_cov @ kalman_gain  # N K
+
+    # The blocks of J.
+    observed = gain.whitening.T @ gain.whitening + kalman_gain.T @ weighted_gain
+    coupled = np.block([[adjoint_cov[free:, free:], -weighted_gain[free:]], [-weighted_gain[free:].T, observed]])
+    free_with_coupled = np.concatenate([adjoint_cov[:free, free:], -weighted_gain[:free]], axis=1)
+
+    # The result is symmetric, and building half of it needs one product with the coupling fewer.
     half = step.coupling.T @ (coupled / 2)
-    half[:k] += step.transition.T @ np.concatenate([adjoint_cov[:k, k:], -pulled[:k]], axis=1)
+    half[:free] += step.transition.T @ free_with_coupled
     earlier = step.coupling.T @ np.ascontiguousarray(half.T)
     earlier = earlier + earlier.T
+
     transposed = step.transition.T.tocsr()
-    earlier[:k, :k] += transposed @ np.ascontiguousarray((transposed @ adjoint_cov[:k])[:, :k].T)
+    earlier[:free, :free] += transposed @ np.ascontiguousarray((transposed @ adjoint_cov[:free])[:, :free].T)
     return earlier
 
 
 def _quadratic_form(rows: np.ndarray, symmetric: np.ndarray) -> np.ndarray:
-    """rows @ symmetric @ rows.T, from one triangle of `symmetric` and in blocks, which skips a fifth of the work."""
-    edges = np.linspace(0, len(symmetric), 5).astype(int)
+    """Return rows @ symmetric @ rows.T. It uses only the upper blocks of `symmetric`, and skips a fifth of the work."""
+    edges = np.linspace(0, len(symmetric), _COLUMN_BANDS + 1).astype(int)
     half = np.empty(rows.shape)
-    for start, stop in zip(edges, edges[1:]):
-        column = symmetric[:stop, start:stop].copy()
-        column[start:] /= 2
-        half[:, start:stop] = rows[:, :stop] @ column
+    for start, stop in pairwise(edges):
+        band = symmetric[:stop, start:stop].copy()
+        # The block on the diagonal will be counted twice.
+        band[start:] /= 2
+        half[:, start:stop] = rows[:, :stop] @ band
     product = half @ rows.T
     return product + product.T
