@@ -1,1 +1,1 @@
-"""Ensembles from observations: from floe trajectories, or from one field and its error."""
+"""Turns observations into ensembles: floes' trajectories, satellites' sea level, or one map with its error."""

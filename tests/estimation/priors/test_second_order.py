@@ -7,8 +7,9 @@ from scipy import linalg
 
 import xeddy
 from tests.estimation.oceans import DAY, error, small_prior, twin
+from tests.seeds import shifted
 from xeddy.estimation.floes.basis import eddy_modes
-from xeddy.estimation.floes.fitting import _memory
+from xeddy.estimation.floes.likelihood import span_correlation
 from xeddy.estimation.priors.evolution import Evolution, autocorrelation
 from xeddy.estimation.priors.spectrum import Spectrum, parametric_prior
 
@@ -16,10 +17,8 @@ from xeddy.estimation.priors.spectrum import Spectrum, parametric_prior
 @pytest.mark.parametrize("drive_rate", [-0.3 + 0.2j, -0.1 - 0.4j, -40 + 0j])
 def test_the_closed_forms_equal_matrix_exponentials(drive_rate):
     rate = -0.1 - 0.4j
-    evolution, drift = (
-        Evolution(np.array([rate]), np.array([2.0]), np.array([drive_rate])),
-        np.array([[rate, 1], [0, drive_rate]]),
-    )
+    evolution = Evolution(np.array([rate]), np.array([2.0]), np.array([drive_rate]))
+    drift = np.array([[rate, 1], [0, drive_rate]])
     steady = linalg.solve_continuous_lyapunov(drift, -np.diag([0, 1 + 0j]))
     steady *= 2 / steady[0, 0].real
     step = linalg.expm(1.5 * drift)
@@ -34,20 +33,22 @@ def test_the_closed_forms_equal_matrix_exponentials(drive_rate):
 
 def test_calibration_recovers_a_simulated_prior_which_first_order_cannot():
     true = small_prior(2, smoothness=2)
-    run = true.simulate("20000 days", seed=0, shape=(8, 8))[["psi"]]
-    first, second = (xeddy.calibrate(run, 2, smoothness=order) for order in (1, 2))
+    run = true.simulate("40000 days", seed=shifted(0), shape=(8, 8))[["psi"]]
+    first = xeddy.calibrate(run, 2, smoothness=1)
+    second = xeddy.calibrate(run, 2, smoothness=2)
     lags = np.arange(30)[:, None] * DAY
     wanted = autocorrelation(true.rate, true.drive_rate, lags)
+    # The mean difference is 0.009 to 0.013 over eight seeds.
     assert abs(autocorrelation(second.rate, second.drive_rate, lags) - wanted).mean() < 0.02
     np.testing.assert_allclose(second.variance, true.variance, rtol=0.12)
-    daily_change = [
-        np.mean(1 - own.real)
-        for own in (wanted[1], autocorrelation(second.rate, second.drive_rate, DAY), np.exp(first.rate * DAY))
-    ]
-    assert daily_change[1] == pytest.approx(daily_change[0], rel=0.15) and daily_change[2] > 2.5 * daily_change[0]
+    true_daily_change = np.mean(1 - wanted[1].real)
+    second_order_change = np.mean(1 - autocorrelation(second.rate, second.drive_rate, DAY).real)
+    first_order_change = np.mean(1 - np.exp(first.rate * DAY).real)
+    assert second_order_change == pytest.approx(true_daily_change, rel=0.15)
+    assert first_order_change > 2.5 * true_daily_change
 
 
-def test_the_fits_memory_is_the_mean_of_the_autocorrelation():
+def test_the_correlation_of_two_spans_is_the_mean_of_the_autocorrelation():
     small = small_prior(1)
     prior = parametric_prior(small.domain, small.kx, small.ky, Spectrum(0.05, 10e3, 3, 4 * DAY), 2)
     spans = np.array([[0, 1], [0.5, 3], [7, 8]]) * DAY
@@ -56,8 +57,9 @@ def test_the_fits_memory_is_the_mean_of_the_autocorrelation():
         [autocorrelation(prior.rate[0], prior.drive_rate[0], abs(s[:, None] - t)).real.mean() for s in moments]
         for t in moments
     ]
-    np.testing.assert_allclose(_memory(spans, eddy_modes(prior)), means, atol=1e-5)
-    assert prior.speed == pytest.approx(0.05) and "decorrelation time: 4 days" in repr(prior)
+    np.testing.assert_allclose(span_correlation(spans, eddy_modes(prior)), means, atol=1e-5)
+    assert prior.speed == pytest.approx(0.05)
+    assert "decorrelation time: 4 days" in repr(prior)
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +77,8 @@ def test_the_smoother_and_its_members_equal_dense_conditioning(estimated):
     noise = linalg.block_diag(
         filtered.initial_cov, *(step.apply_noise_cov(np.eye(step.intercept.size)) for step in filtered.steps)
     )
-    state, eddies = np.eye(sizes[0], sizes[-1] + 1), 2 * posterior.prior.kx.size
+    state = np.eye(sizes[0], sizes[-1] + 1)
+    eddies = 2 * posterior.prior.kx.size
     amplitudes, observations = [state[:eddies]], []
     for step, first in zip(filtered.steps, sizes):
         joint = step.apply(state) + np.eye(step.intercept.size, sizes[-1] + 1, first)
@@ -89,25 +92,29 @@ def test_the_smoother_and_its_members_equal_dense_conditioning(estimated):
     mean = gain @ (np.concatenate([step.observed for step in filtered.steps]) - seen[:, -1])
     covariance = wanted[:, :-1] @ noise @ wanted[:, :-1].T - gain @ across.T
 
-    prior, rows = posterior.prior, (eddies * np.arange(13)[:, None] + [6, 7]).ravel()
-    mode = posterior.mode(int(prior.kx[3]), int(prior.ky[3]), members=1000, seed=0)
+    prior = posterior.prior
+    # These are both parts of mode 3, at each of the 13 times.
+    rows = (eddies * np.arange(13)[:, None] + [6, 7]).ravel()
+    mode = posterior.mode(int(prior.kx[3]), int(prior.ky[3]), members=1000, seed=shifted(0))
     np.testing.assert_allclose(
         (mode["mean"] - [prior.mean[3].real, prior.mean[3].imag]).values.ravel(), mean[rows], rtol=1e-6
     )
     np.testing.assert_allclose(mode["std"].values.ravel() ** 2, np.diag(covariance)[rows], rtol=1e-6)
-    exact, change = covariance[np.ix_(rows, rows)], np.eye(26)[2:] - np.eye(26)[:-2]
+    exact = covariance[np.ix_(rows, rows)]
+    change = np.eye(26)[2:] - np.eye(26)[:-2]  # from one day to the next
     drawn = np.cov(mode.samples.values.reshape(1000, -1).T)
     np.testing.assert_allclose(np.diag(drawn), np.diag(exact), rtol=0.2)
     np.testing.assert_allclose(np.diag(change @ drawn @ change.T), np.diag(change @ exact @ change.T), rtol=0.2)
     assert error(posterior, truth) < 0.6
 
 
-def test_it_is_stored_in_a_format_that_first_order_readers_refuse(estimated, tmp_path):
+def test_a_second_order_posterior_is_stored_in_a_format_that_first_order_readers_refuse(estimated, tmp_path):
     _, fixes, posterior = estimated
     posterior.to_zarr(tmp_path / "posterior.zarr")
     posterior.prior.to_zarr(tmp_path / "prior.zarr")
-    opened, drawn = xeddy.open_posterior(tmp_path / "posterior.zarr"), posterior.sample(2, seed=0)
-    xr.testing.assert_allclose(opened.sample(2, seed=0), drawn)
+    opened = xeddy.open_posterior(tmp_path / "posterior.zarr")
+    drawn = posterior.sample(2, seed=shifted(0))
+    xr.testing.assert_allclose(opened.sample(2, seed=shifted(0)), drawn)
     np.testing.assert_array_equal(xeddy.open_prior(tmp_path / "prior.zarr").variance, posterior.prior.variance)
     assert [xr.open_zarr(tmp_path / name).xeddy_format for name in ("posterior.zarr", "prior.zarr")] == [2, 2]
     assert drawn.xeddy_format == 1
@@ -121,7 +128,8 @@ def test_with_no_prior_the_true_order_is_the_likelier(smoothness):
     prior = parametric_prior(small.domain, small.kx, small.ky, Spectrum(0.05, 15e3, 3, 8 * DAY), smoothness)
     fixes = twin(prior, floes=25, days=14, position_error="50 m")[1].drop(columns=["angle_rad", "area_m2"])
     posterior = xeddy.assimilate(fixes, shortest_wavelength="50 km", position_error="50 m")
-    assert posterior.prior.smoothness == smoothness and f"(smoothness={smoothness}) are the likelier" in repr(posterior)
+    assert posterior.prior.smoothness == smoothness
+    assert f"(smoothness={smoothness}) are the likelier" in repr(posterior)
 
 
 def test_a_smoothness_that_cannot_be_is_refused(estimated):

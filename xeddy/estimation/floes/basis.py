@@ -1,7 +1,8 @@
-"""Everything that moves a floe, as one list of complex modes.
+"""Everything that moves a floe, as one list of complex modes: the eddies, the mean flow, the drift and the wind.
 
-`priors/evolution.py` says how their amplitudes a change in time. The chain's state holds its complex state, which is
-a - mean and then any drives, as real numbers: each one's real part, then its imaginary part.
+`priors/evolution.py` says how the modes' amplitudes change in time, and defines their complex state: each amplitude
+less its mean, and then any drives. The filter's state holds that as real numbers, with each real part followed by its
+imaginary part. In shapes below, `state` counts those real numbers.
 """
 
 from dataclasses import dataclass
@@ -14,32 +15,40 @@ from scipy import sparse
 from xeddy.estimation.floes.parameters import Constants, Parameters
 from xeddy.estimation.gaussian.block_diagonal import BlockDiagonal
 from xeddy.estimation.priors import fourier
-from xeddy.estimation.priors.evolution import NO_DRIVE, Evolution, Pairs
+from xeddy.estimation.priors.evolution import NO_DRIVE, Evolution, ModeMatrix
 from xeddy.estimation.priors.fourier import Domain
 from xeddy.estimation.priors.prior import Prior, evolution_of
 
+# The real and the imaginary part of a complex random number each have this share of its variance.
+_VARIANCE_SHARE_OF_PART = 0.5
+
 
 class Modes(NamedTuple):
-    """At the place x, mode m has the velocity Re(a[m] exp(i k[m].x) direction[:, m])."""
+    """A list of plane waves of velocity, with the statistics of their complex amplitudes a.
+
+    At the place x, mode m has the velocity Re(a[m] exp(i k[m].x) direction[:, m]).
+    """
 
     wavenumbers: np.ndarray  # (2, mode): k, in rad/m
     direction: np.ndarray  # (2, mode)
     rate: np.ndarray  # (mode,): -damping + i phase, per second
-    variance: np.ndarray  # (mode,): in equilibrium, summed over the two parts
+    variance: np.ndarray  # (mode,): in equilibrium, summed over the real and imaginary parts
     mean: np.ndarray  # (mode,)
-    drive_rate: np.ndarray = NO_DRIVE  # of the leading modes, where those are of second order
+    drive_rate: np.ndarray = NO_DRIVE  # (second-order mode,); those modes come first
 
     @property
     def size(self) -> int:
+        """The number of modes."""
         return self.rate.size
 
     @property
     def evolution(self) -> Evolution:
+        """The law by which the amplitudes change in time."""
         return Evolution(self.rate, self.variance, self.drive_rate)
 
     @property
     def state_size(self) -> int:
-        """The real numbers that they take in the chain's state."""
+        """How many real numbers the modes take in the filter's state."""
         return 2 * self.evolution.size
 
 
@@ -56,6 +65,7 @@ class Basis:
 
     @classmethod
     def build(cls, prior: Prior, parameters: Parameters, constants: Constants) -> Self:
+        """Return the basis whose eddies are the modes of `prior`, and whose other groups follow from `parameters`."""
         domain = prior.domain
         return cls(
             eddies=eddy_modes(prior),
@@ -68,78 +78,111 @@ class Basis:
 
     @cached_property
     def modes(self) -> Modes:
+        """All four groups as one list."""
         return join_modes(self.eddies, self.mean_flow, self.drift, self.wind)
 
+    def split_by_group(self, values: np.ndarray) -> list[np.ndarray]:
+        """Split the last axis of `values`, which runs over all modes, into the eddies, mean flow, drift and wind."""
+        bounds = np.cumsum([self.eddies.size, self.mean_flow.size, self.drift.size])
+        return np.split(values, bounds, axis=-1)
+
     def waves_at(self, x: np.ndarray, y: np.ndarray, wind: np.ndarray) -> np.ndarray:
-        """(place, mode): exp(i k.x), except that the wind's mode has the wind itself, as u + i v."""
+        """Return exp(i k.x) as (place, mode). The wind's mode gets the `wind` at each place instead, as u + i v."""
         wavenumbers = self.modes.wavenumbers
         waves = np.ones((x.size, self.modes.size), complex)
         for position, along_axis in zip((x, y), wavenumbers):
+            # Many modes share a wavenumber along one axis, and the exponential is costly.
             distinct, index = np.unique(along_axis, return_inverse=True)
             waves *= np.exp(1j * np.outer(position, distinct))[:, index]
-        # Away from the region a mode would repeat the flow of its far side, so it is switched off.
-        waves[~self.domain.is_near_region(x, y), : self.eddies.size] = 0
-        waves[np.ix_(~self.domain.is_near_region(x, y, self.constants.large_box), wavenumbers.any(axis=0))] = 0
+
+        # Away from the region a mode would repeat the flow of the region's far side, so it is switched off.
+        is_beyond_eddies = ~self.domain.is_near_region(x, y)
+        waves[is_beyond_eddies, : self.eddies.size] = 0
+        large_box_side = self.constants.large_box * self.domain.longer_side
+        is_beyond_large_scales = ~self.domain.is_near_region(x, y, large_box_side)
+        varies_in_space = wavenumbers.any(axis=0)
+        waves[np.ix_(is_beyond_large_scales, varies_in_space)] = 0
+
         waves[:, -1] = wind
         return waves
 
 
+def leading_amplitudes(states: list[np.ndarray], count: int) -> np.ndarray:
+    """Return the (time, mode) complex amplitudes, less their prior means, of the first `count` modes of each state."""
+    return np.array([state[: 2 * count] for state in states]).view(complex)
+
+
 def initial_cov(modes: Modes) -> np.ndarray:
-    """(state, state): the equilibrium. Each part of a complex number has half its variance."""
-    return _in_real_numbers(modes.evolution.equilibrium(), 0.5).matrix.toarray()
+    """Return the (state, state) covariance of the modes in equilibrium, which is that of the first state."""
+    return _in_real_numbers(modes.evolution.equilibrium(), _VARIANCE_SHARE_OF_PART).matrix.toarray()
 
 
 def transition(modes: Modes, seconds: float) -> sparse.csr_array:
-    """(state, state): T in a' = T a + noise. A first-order mode's block multiplies by exp(rate seconds)."""
+    """Return the (state, state) matrix T in a' = T a + noise, where a' is the modes' state `seconds` after a.
+
+    A first-order mode's block multiplies its amplitude by exp(rate seconds).
+    """
     matrix = _in_real_numbers(modes.evolution.transition(seconds), 1.0).matrix
     matrix.eliminate_zeros()
     return matrix
 
 
 def state_cov(modes: Modes, seconds: float) -> BlockDiagonal:
-    """(state, state): the covariance of the noise in a' = T a + noise."""
-    return _in_real_numbers(modes.evolution.noise_cov(seconds), 0.5)
+    """Return the (state, state) covariance of the noise that the modes' state gains in `seconds`."""
+    return _in_real_numbers(modes.evolution.noise_cov(seconds), _VARIANCE_SHARE_OF_PART)
 
 
-def _in_real_numbers(matrix: Pairs, factor: float) -> BlockDiagonal:
-    """Each complex entry x + i y becomes `factor` times [[x, -y], [y, x]]."""
-    stacks = [
-        factor * (np.kron(stack.real, np.eye(2)[None]) + np.kron(stack.imag, np.array([[[0, -1], [1, 0]]])))
-        for stack in matrix.blocks()
-    ]
-    size, driven = matrix.diagonal.size, matrix.a_b.size
-    if not driven:
+def _in_real_numbers(matrix: ModeMatrix, factor: float) -> BlockDiagonal:
+    """Return the real matrix that has `factor` times [[x, -y], [y, x]] in the place of each complex entry x + i y."""
+    one = np.eye(2)[None]
+    imaginary_unit = np.array([[[0, -1], [1, 0]]])
+    stacks = [factor * (np.kron(stack.real, one) + np.kron(stack.imag, imaginary_unit)) for stack in matrix.blocks()]
+    second_order = matrix.upper.size
+    if second_order == 0:
         return BlockDiagonal(*stacks)
-    pairs = np.column_stack([np.arange(driven), np.arange(size - driven, size)])
-    complex_rows = np.append(pairs, np.arange(driven, size - driven))
-    return BlockDiagonal(*stacks, rows=(2 * complex_rows[:, None] + np.arange(2)).ravel())
+
+    # A second-order mode's block joins its amplitude, near the start of the state, to its drive, near the end.
+    first_drive = matrix.diagonal.size - second_order
+    amplitude_and_drive = np.column_stack([np.arange(second_order), first_drive + np.arange(second_order)])
+    complex_rows = np.append(amplitude_and_drive, np.arange(second_order, first_drive))
+    return BlockDiagonal(*stacks, rows=np.column_stack([2 * complex_rows, 2 * complex_rows + 1]).ravel())
 
 
 def real_rows(factors: np.ndarray) -> np.ndarray:
-    """(row, state): the matrix that gives Re(factors @ complex state) from the state's real numbers."""
+    """Return the real (row, state) matrix that gives Re(factors @ complex state) from the state's real numbers."""
     return np.conj(factors, order="C").view(float)
 
 
 def eddy_modes(prior: Prior) -> Modes:
-    """The prior's modes of the stream function. The factor 2 adds each one's conjugate."""
+    """Return the prior's modes of the stream function, as waves of velocity."""
     factors = fourier.derivative_factors(prior.kx, prior.ky, prior.domain.lengths)
-    wavenumbers = 2 * np.pi * np.array([prior.kx, prior.ky]) / np.array(prior.domain.lengths)[:, None]
-    rate, variance, drive_rate = evolution_of(prior)
-    return Modes(wavenumbers, 2 * np.array([factors["u"], factors["v"]]), rate, variance, prior.mean, drive_rate)
+    evolution = evolution_of(prior)
+    return Modes(
+        wavenumbers=2 * np.pi * np.array([prior.kx, prior.ky]) / np.array(prior.domain.lengths)[:, None],
+        direction=2 * np.array([factors["u"], factors["v"]]),  # the 2 adds each mode's conjugate
+        rate=evolution.rate,
+        variance=evolution.variance,
+        mean=prior.mean,
+        drive_rate=evolution.drive_rate,
+    )
 
 
 def mean_flow_modes(domain: Domain, parameters: Parameters, constants: Constants) -> Modes:
-    """A steady large-scale flow with no divergence."""
-    wavenumbers = _large_wavenumbers(domain, constants.shortest_mean_flow, constants)
-    return _large_scale_modes(wavenumbers, _across(wavenumbers), parameters.mean_speed, parameters.mean_length, rate=0)
+    """Return the modes of the mean flow, which is steady and large-scale, and has no divergence."""
+    wavenumbers = _large_scale_wavenumbers(domain, constants.shortest_mean_flow, constants)
+    directions = _perpendicular(wavenumbers)
+    return _large_scale_modes(wavenumbers, directions, parameters.mean_speed, parameters.mean_length, rate=0)
 
 
 def drift_modes(domain: Domain, parameters: Parameters, constants: Constants) -> Modes:
-    """A large-scale motion of the ice that is soon forgotten. It may diverge, so it has two modes to a wave."""
-    wavenumbers = _large_wavenumbers(domain, constants.shortest_drift, constants)
+    """Return the modes of the drift, which is a large-scale motion of the ice that is soon forgotten.
+
+    It may diverge, so each wavenumber has two modes: one that moves across the wavenumber, and one along it.
+    """
+    wavenumbers = _large_scale_wavenumbers(domain, constants.shortest_drift, constants)
     return _large_scale_modes(
         np.tile(wavenumbers, 2),
-        np.concatenate([_across(wavenumbers), wavenumbers], axis=1),
+        np.concatenate([_perpendicular(wavenumbers), wavenumbers], axis=1),
         parameters.drift_speed,
         parameters.drift_length,
         rate=-1 / parameters.drift_time,
@@ -147,43 +190,55 @@ def drift_modes(domain: Domain, parameters: Parameters, constants: Constants) ->
 
 
 def wind_mode(parameters: Parameters, constants: Constants) -> Modes:
-    """One steady mode, whose amplitude is the wind factor times exp(i turning angle)."""
+    """Return the one steady mode of the wind, whose amplitude is the wind factor times exp(i turning angle)."""
     variance = 2 * constants.wind_factor_spread**2 if parameters.wind else 0.0
     return _uniform_mode(variance, rate=0)
 
 
 def join_modes(*groups: Modes) -> Modes:
-    return Modes(*(np.concatenate(arrays, axis=-1) for arrays in zip(*groups)))
+    """Return the modes of all the groups as one list. Only the first group may have modes of second order."""
+    return Modes._make(np.concatenate(arrays, axis=-1) for arrays in zip(*groups))
 
 
 def _uniform_mode(variance: float, *, rate: float) -> Modes:
-    """The velocity u + i v = a, everywhere."""
-    return Modes(np.zeros((2, 1)), np.array([[1], [-1j]]), np.array([rate + 0j]), np.array([variance]), np.zeros(1))
+    """Return one mode whose amplitude is the velocity u + i v, everywhere."""
+    return Modes(
+        wavenumbers=np.zeros((2, 1)),
+        direction=np.array([[1], [-1j]]),
+        rate=np.array([rate + 0j]),
+        variance=np.array([variance]),
+        mean=np.zeros(1),
+    )
 
 
-def _large_wavenumbers(domain: Domain, shortest_wavelength: float, constants: Constants) -> np.ndarray:
-    reach = constants.large_reach
-    side = max(constants.large_box * max(domain.extent or domain.lengths), reach * shortest_wavelength)
-    return 2 * np.pi * np.array(fourier.half_plane(reach, reach, rounded=True)) / side
+def _large_scale_wavenumbers(domain: Domain, shortest_wavelength: float, constants: Constants) -> np.ndarray:
+    """Return the (2, wave) wavenumbers in rad/m of a flow that lives on a square box much larger than the region."""
+    waves = constants.large_reach
+    box_side = max(constants.large_box * domain.longer_side, waves * shortest_wavelength)
+    return 2 * np.pi * np.array(fourier.half_plane(waves, waves, rounded=True)) / box_side
 
 
-def _across(vectors: np.ndarray) -> np.ndarray:
+def _perpendicular(vectors: np.ndarray) -> np.ndarray:
+    """Return the (2, n) vectors turned anticlockwise by a right angle."""
     return np.array([-vectors[1], vectors[0]])
 
 
 def _large_scale_modes(
     wavenumbers: np.ndarray, directions: np.ndarray, speed: float, length: float, *, rate: float
 ) -> Modes:
-    """A uniform mode and waves, whose variance at the wavenumber k goes as 1 / (1 + (k length)^2)^2."""
+    """Return a uniform mode and some waves, which together have the rms `speed`.
+
+    The variance at the wavenumber k goes as 1 / (1 + (k length)^2)^2. An infinite `length` leaves out the waves.
+    """
     if np.isinf(length):
         return _uniform_mode(speed**2, rate=rate)
-    weight = (1 + (np.hypot(*wavenumbers) * length) ** 2) ** -2.0
-    scale = speed**2 / (1 + weight.sum())
+    relative_variance = (1 + (np.hypot(*wavenumbers) * length) ** 2) ** -2.0
+    uniform_variance = speed**2 / (1 + relative_variance.sum())
     waves = Modes(
         wavenumbers=wavenumbers,
         direction=np.sqrt(2) * directions / np.hypot(*directions) + 0j,
-        rate=np.full(weight.size, rate + 0j),
-        variance=scale * weight,
-        mean=np.zeros(weight.size),
+        rate=np.full(relative_variance.size, rate + 0j),
+        variance=uniform_variance * relative_variance,
+        mean=np.zeros(relative_variance.size),
     )
-    return join_modes(_uniform_mode(scale, rate=rate), waves)
+    return join_modes(_uniform_mode(uniform_variance, rate=rate), waves)

@@ -1,7 +1,7 @@
-"""Fields from a stored estimate of the prior's modes, whichever smoother made it."""
+"""Makes fields from a stored estimate of the prior's modes, whether the linear smoother or the QG smoother made it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import dask.array as da
@@ -19,21 +19,21 @@ from xeddy.estimation.floes.smoothing import ESTIMATES
 from xeddy.estimation.priors import fourier
 from xeddy.estimation.priors.fourier import SECOND_MOMENTS, Shape
 from xeddy.estimation.priors.prior import (
+    FIELDS,
     Prior,
     as_complex,
     as_parts,
     field_coordinates,
     field_from_amplitudes,
+    field_variable,
     highest_wavenumbers,
 )
 
-FIELDS = ("u", "v", "psi")
-
-_MAP = ("time", "y", "x")
+_FIELD_DIMS = ("time", "y", "x")
 
 
-class _Canvas(NamedTuple):
-    """What turns amplitudes into fields."""
+class _ModesOnGrid(NamedTuple):
+    """A prior's modes and the grid on which their fields are wanted. Dask's tasks share one copy of it."""
 
     prior: Prior
     x: np.ndarray
@@ -41,66 +41,90 @@ class _Canvas(NamedTuple):
 
 
 class ModeFields(ABC):
-    """`stored` has `amplitude_mean`, `amplitude_std`, `moment_spectrum` and the fixes. `Posterior` has the docs."""
+    """The base of the backends that estimate a prior's Fourier modes. `Posterior` documents the public methods.
+
+    `stored` has each estimate's `amplitude_mean`, `amplitude_std` and `moment_spectrum`, and the fixes. A subclass
+    supplies the members, and builds its results with `_grid`, `_ensemble` and `_dataset`.
+    """
 
     estimates = ESTIMATES
 
     def __init__(self, stored: xr.Dataset, prior: Prior) -> None:
-        self._stored, self.prior = stored, prior
+        self._stored = stored
+        self.prior = prior
 
     @abstractmethod
     def _mode_samples(self, index: int, members: int, seed: int | None) -> tuple[np.ndarray, int]:
-        """One mode's (member, time) amplitudes, and the seed that gave them."""
+        """Return the (member, time) complex amplitudes of the mode at `index`, and the seed that gave them."""
 
     @property
     def fixes(self) -> pd.DataFrame:
-        fixes = {name: self._stored[f"fix_{name}"].values for name in ("track", "t", "x", "y")}
-        clock = self._stored["time"].values
-        elapsed = pd.to_timedelta(fixes["t"], "s") if clock.dtype.kind == "M" else fixes["t"] / DAY
-        return pd.DataFrame({"track": fixes["track"], "time": clock[0] + elapsed, "x": fixes["x"], "y": fixes["y"]})
+        """The `track`, `time`, `x` and `y` of each fix that was used."""
+        stored = self._stored
+        first_time = stored["time"].values[0]
+        seconds = stored["fix_t"].values
+        has_dates = stored["time"].dtype.kind == "M"
+        elapsed = pd.to_timedelta(seconds, "s") if has_dates else seconds / DAY
+        return pd.DataFrame(
+            {
+                "track": stored["fix_track"].values,
+                "time": first_time + elapsed,
+                "x": stored["fix_x"].values,
+                "y": stored["fix_y"].values,
+            }
+        )
 
     def mean(self, shape: Shape, estimate: str) -> xr.Dataset:
+        """Return the fields of the mean amplitudes."""
         coords, x, y = self._grid(shape, estimate)
-        fields = {name: field_from_amplitudes(self.prior, self._amplitudes(estimate), name, x, y) for name in FIELDS}
+        amplitudes = self._mean_amplitudes(estimate)
+        fields = {name: field_from_amplitudes(self.prior, amplitudes, name, x, y) for name in FIELDS}
         return self._dataset(fields, coords, estimate=estimate)
 
     def std(self, shape: Shape, estimate: str) -> xr.Dataset:
+        """Return the fields' standard deviations, from the stored spectra of their variances."""
         coords, x, y = self._grid(shape, estimate)
-        fields = {name: np.sqrt(np.maximum(self._moment(name, x, y, estimate), 0)) for name in FIELDS}
+        fields = {name: np.sqrt(np.maximum(self._second_moment(name, x, y, estimate), 0)) for name in FIELDS}
         return self._dataset(fields, coords, estimate=estimate)
 
     def spread_ratio(self, shape: Shape) -> xr.DataArray:
-        coords = self._grid(shape)[0]
-        return xr.DataArray(coords.pop("spread_ratio"), coords, name="spread_ratio")
+        """Return the smoother's standard deviation of the velocity, over the prior's."""
+        coords, _, _ = self._grid(shape)
+        ratio = coords.pop("spread_ratio")
+        return xr.DataArray(ratio, coords, name="spread_ratio")
 
     def expected_okubo_weiss(self, shape: Shape) -> xr.DataArray:
+        """Return the Okubo-Weiss parameter of the mean stream function, plus what the fluctuations add on average."""
         coords, x, y = self._grid(shape)
         factors = fourier.derivative_factors(self.prior.kx, self.prior.ky, self.prior.domain.lengths)
-        ddx, ddy = factors["v"], -factors["u"]
-        xx, xy, yy = (
-            field_from_amplitudes(self.prior, self._amplitudes() * twice, "psi", x, y)
-            for twice in (ddx**2, ddx * ddy, ddy**2)
-        )
-        expected = 4 * (xy**2 - xx * yy) + self._moment("okubo_weiss", x, y)
+        d_dx = factors["v"]
+        d_dy = -factors["u"]
+        amplitudes = self._mean_amplitudes()
+        psi_xx = field_from_amplitudes(self.prior, amplitudes * d_dx**2, "psi", x, y)
+        psi_xy = field_from_amplitudes(self.prior, amplitudes * (d_dx * d_dy), "psi", x, y)
+        psi_yy = field_from_amplitudes(self.prior, amplitudes * d_dy**2, "psi", x, y)
+        expected = 4 * (psi_xy**2 - psi_xx * psi_yy) + self._second_moment("okubo_weiss", x, y)
         attrs = provenance.attributes(long_name="expected Okubo-Weiss parameter", units="s-2")
-        return xr.DataArray(expected, coords, _MAP, "expected_okubo_weiss", attrs)
+        return xr.DataArray(expected, coords, _FIELD_DIMS, "expected_okubo_weiss", attrs)
 
     def mode(self, kx: int, ky: int, members: int, seed: int | None, estimate: str) -> xr.Dataset:
+        """Return the history of one mode's amplitude: its `mean` and `std`, and `samples` if `members` is above 0."""
         index, is_conjugate = self._find_mode(kx, ky)
-        signs = np.array([1, -1 if is_conjugate else 1])
-        own, attrs = self._stored.isel(estimate=ESTIMATES.index(estimate), mode=index), {"units": "m2 s-1"}
+        sign_of_part = np.array([1, -1 if is_conjugate else 1])
+        stored_mode = self._stored.isel(estimate=ESTIMATES.index(estimate), mode=index)
+        attrs = {"units": "m2 s-1"}
         variables = {
-            "mean": xr.Variable(("time", "part"), own["amplitude_mean"].values * signs, attrs),
-            "std": xr.Variable(("time", "part"), own["amplitude_std"].values, attrs),
+            "mean": xr.Variable(("time", "part"), stored_mode["amplitude_mean"].values * sign_of_part, attrs),
+            "std": xr.Variable(("time", "part"), stored_mode["amplitude_std"].values, attrs),
         }
         if members > 0:
-            drawn, seed = self._mode_samples(index, members, seed)
-            variables["samples"] = xr.Variable(("member", "time", "part"), as_parts(drawn) * signs, attrs)
+            samples, seed = self._mode_samples(index, members, seed)
+            variables["samples"] = xr.Variable(("member", "time", "part"), as_parts(samples) * sign_of_part, attrs)
         coords = {"time": self._stored["time"].variable, "part": np.array(["real", "imag"], object)}
         return xr.Dataset(variables, coords, provenance.attributes(kx=kx, ky=ky, seed=seed, estimate=estimate))
 
     def _find_mode(self, kx: int, ky: int) -> tuple[int, bool]:
-        """Its index, and whether it is the conjugate of the mode that is stored there."""
+        """Return the index of the mode (`kx`, `ky`), and whether the prior holds its conjugate (-kx, -ky) there."""
         for sign in (1, -1):
             matches = np.flatnonzero((self.prior.kx == sign * kx) & (self.prior.ky == sign * ky))
             if matches.size:
@@ -109,42 +133,48 @@ class ModeFields(ABC):
             f"There is no mode ({kx}, {ky}). Choose one other than (0, 0) within {highest_wavenumbers(self.prior)}."
         )
 
-    def _amplitudes(self, estimate: str = "smoother") -> np.ndarray:
+    def _mean_amplitudes(self, estimate: str = "smoother") -> np.ndarray:
+        """Return the (time, mode) complex means of the amplitudes."""
         return as_complex(self._stored["amplitude_mean"].values[ESTIMATES.index(estimate)])
 
-    def _moment(self, name: str, x: np.ndarray, y: np.ndarray, estimate: str = "smoother") -> np.ndarray:
+    def _second_moment(self, name: str, x: np.ndarray, y: np.ndarray, estimate: str = "smoother") -> np.ndarray:
+        """Return the (time, y, x) field of the second moment `name`, such as the variance of "u"."""
         spectra = self._stored["moment_spectrum"].variable
         spectrum = spectra.isel(estimate=ESTIMATES.index(estimate), moment=SECOND_MOMENTS.index(name)).values
         return fourier.synthesize(as_complex(spectrum), self.prior.domain.lengths, x, y)
 
     def _grid(self, shape: Shape, estimate: str = "smoother") -> tuple[dict[str, xr.Variable], np.ndarray, np.ndarray]:
-        """A result's coordinates, `spread_ratio` among them, and its x and y."""
+        """Return the coordinates of a result of that shape, with `spread_ratio` among them, and then its x and y."""
         coords = field_coordinates(self.prior, shape)
         x, y = coords["x"].values, coords["y"].values
-        variance = np.maximum(self._moment("u", x, y, estimate) + self._moment("v", x, y, estimate), 0)
-        ratio = xr.Variable(_MAP, (np.sqrt(variance) / self.prior.speed).astype(np.float32), SPREAD_RATIO_ATTRS)
-        return {"time": self._stored["time"].variable, **coords, "spread_ratio": ratio}, x, y
+        variance = self._second_moment("u", x, y, estimate) + self._second_moment("v", x, y, estimate)
+        ratio = np.sqrt(np.maximum(variance, 0)) / self.prior.speed
+        spread_ratio = xr.Variable(_FIELD_DIMS, ratio.astype(np.float32), SPREAD_RATIO_ATTRS)
+        return {"time": self._stored["time"].variable, **coords, "spread_ratio": spread_ratio}, x, y
 
     def _ensemble(self, amplitudes: da.Array, coords: Mapping[str, xr.Variable], seed: int) -> xr.Dataset:
-        """`amplitudes` has the shape and chunks of the fields, but each of its blocks is (member, time, mode)."""
-        canvas, members = blocks.share(_Canvas(self.prior, coords["x"].values, coords["y"].values)), len(amplitudes)
-        fields = {
-            field: blocks.field_from(blocks.apply_per_block(_field_block, [amplitudes], canvas, field), 0, np.float32)
-            for field in FIELDS
-        }
+        """Return the lazy (member, time, y, x) fields of the members' amplitudes.
+
+        `amplitudes` declares the shape and the chunks of the fields, but each of its blocks is (member, time, mode).
+        """
+        modes_on_grid = blocks.share(_ModesOnGrid(self.prior, coords["x"].values, coords["y"].values))
+        fields = {}
+        for name in FIELDS:
+            per_block = blocks.apply_per_block(_field_block, [amplitudes], modes_on_grid, name)
+            fields[name] = blocks.field_from(per_block, 0, np.float32)
+        members = len(amplitudes)
         coords = {"member": xr.Variable("member", np.arange(members)), **coords}
         return self._dataset(fields, coords, members=members, seed=seed)
 
     def _dataset(
         self, fields: Mapping[str, np.ndarray | da.Array], coords: Mapping[str, xr.Variable], **parameters: object
     ) -> xr.Dataset:
-        variables: dict[Hashable, xr.Variable] = {
-            name: xr.Variable(blocks.DIMS[-data.ndim :], data, self.prior.domain.field_attributes(name))
-            for name, data in fields.items()
-        }
+        """Return the fields as a Dataset that has the posterior's attributes, and `parameters` as further ones."""
+        variables = {name: field_variable(self.prior, name, values) for name, values in fields.items()}
         attrs = provenance.attributes(public_attributes(self._stored), Kind.ENSEMBLE, **parameters)
         return cf.described(xr.Dataset(variables, coords, attrs))
 
 
-def _field_block(amplitudes: np.ndarray, canvas: _Canvas, name: str) -> tuple[np.ndarray]:
-    return (field_from_amplitudes(canvas.prior, amplitudes, name, canvas.x, canvas.y, np.float32),)
+def _field_block(amplitudes: np.ndarray, modes: _ModesOnGrid, name: str) -> tuple[np.ndarray]:
+    """Return the (member, time, y, x) field `name` of one block of amplitudes, in a tuple for `blocks.field_from`."""
+    return (field_from_amplitudes(modes.prior, amplitudes, name, modes.x, modes.y, np.float32),)

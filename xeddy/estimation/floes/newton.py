@@ -1,4 +1,4 @@
-"""Newton's method within bounds, for a log likelihood that is dear and whose curvature is roughly known."""
+"""Newton's method within bounds, for a log likelihood that is costly and whose curvature is only roughly known."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,36 +7,51 @@ import numpy as np
 from scipy import linalg, optimize
 
 _MOST_EVALUATIONS = 40
-_LONGEST_STEP = 1.0  # in each parameter's logarithm
-_ENOUGH = 0.02  # a gain in log likelihood that is not worth another evaluation
+# The longest step in any one unknown. The unknowns are logarithms of parameters.
+_LONGEST_STEP = 1.0
+# A gain in log likelihood below this is not worth another evaluation.
+_NEGLIGIBLE_GAIN = 0.02
+# After a step that gains more than this share of what the expansion predicted, longer steps are allowed.
+_GOOD_SHARE = 0.25
+# The solver of a step needs this much room between its bounds.
+_LEAST_ROOM = 1e-12
 
 
 class Expansion(NamedTuple):
+    """A cost at one point, with its gradient and a positive definite estimate of its second derivatives there."""
+
     cost: float
     gradient: np.ndarray
-    curvature: np.ndarray  # positive definite
+    curvature: np.ndarray
 
 
 def minimize(
     expand: Callable[[np.ndarray], Expansion], start: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """The best place, and the cost there."""
-    place, here, reach = start, expand(start), _LONGEST_STEP
+    """Return the point between `low` and `high` with the least cost, and that cost. `expand` evaluates a point.
+
+    Each step stays within a trust radius, which grows after a good step and shrinks after a poor one.
+    """
+    point = start
+    expansion = expand(start)
+    trust_radius = _LONGEST_STEP
     for _ in range(_MOST_EVALUATIONS):
-        step = _best_step(here, np.maximum(low - place, -reach), np.minimum(high - place, reach))
-        promised = -here.gradient @ step - step @ here.curvature @ step / 2
-        if promised < _ENOUGH:
-            return place + step, here.cost - promised
-        there = expand(place + step)
-        gained = here.cost - there.cost
-        reach = min(2 * reach, _LONGEST_STEP) if gained > promised / 4 else abs(step).max() / 3
-        if gained > 0:
-            place, here = place + step, there
-    return place, here.cost
+        step = _best_step(expansion, np.maximum(low - point, -trust_radius), np.minimum(high - point, trust_radius))
+        predicted_gain = -expansion.gradient @ step - step @ expansion.curvature @ step / 2
+        if predicted_gain < _NEGLIGIBLE_GAIN:
+            return point + step, expansion.cost - predicted_gain
+        trial = expand(point + step)
+        gain = expansion.cost - trial.cost
+        was_good = gain > _GOOD_SHARE * predicted_gain
+        trust_radius = min(2 * trust_radius, _LONGEST_STEP) if was_good else abs(step).max() / 3
+        if gain > 0:
+            point = point + step
+            expansion = trial
+    return point, expansion.cost
 
 
-def _best_step(here: Expansion, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    root = linalg.cholesky(here.curvature)
-    target = -linalg.solve_triangular(root, here.gradient, trans="T")
-    # The solver needs room between the bounds.
-    return optimize.lsq_linear(root, target, (low, np.maximum(high, low + 1e-12)), "bvls").x
+def _best_step(expansion: Expansion, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Return the step between `low` and `high` that minimizes the quadratic expansion, by bounded least squares."""
+    root = linalg.cholesky(expansion.curvature)
+    target = -linalg.solve_triangular(root, expansion.gradient, trans="T")
+    return optimize.lsq_linear(root, target, (low, np.maximum(high, low + _LEAST_ROOM)), "bvls").x

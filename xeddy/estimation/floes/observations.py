@@ -1,6 +1,6 @@
 """What is seen of the floes: their positions and, where they are known, their angles.
 
-With the motion m of `dynamics`, each component of a fix is
+With m the motion of `dynamics`, each component of the observed fixes is
 
     y = design m + error,        error ~ N(0, obs_cov)
 """
@@ -15,105 +15,121 @@ from xeddy.estimation.floes.basis import Basis
 from xeddy.estimation.floes.dynamics import Motion
 from xeddy.estimation.floes.paths import Pieces
 
-# A wavenumber times a radius is taken to be at least this, since the disc's averages divide by it.
-_SMALLEST_SIZE = 1e-3
+# A wavenumber times a radius is taken to be at least this, since the averages over a disc divide by it.
+_SMALLEST_DISC = 1e-3
+# The lever of the drag's torque is integral(r^3 dA) / integral(r^2 dA), which for a disc is this share of its radius.
+_LEVER_PER_RADIUS = 0.8
 
 
 @dataclass(frozen=True)
 class Positions:
-    """Fixes of x and y. A floe is carried by the velocity, averaged over it as a disc."""
+    """How fixes of x and y depend on the flow. A floe is carried by the velocity, averaged over the floe as a disc."""
 
-    error: float
-    usual_acceleration: float
+    error: float  # the standard deviation of each coordinate, in metres
+    usual_acceleration: float  # in m/s2, for when no track tells it
 
     columns: ClassVar[tuple[str, ...]] = ("x", "y")
-    noise_name: ClassVar[str] = "noise"  # the parameter that sizes its unresolved current
+    noise_name: ClassVar[str] = "noise"  # the field of `Parameters` that sizes the unresolved current
 
     def lever(self, pieces: Pieces) -> float:
-        """The slip is a speed already."""
+        """Return the factor that turns the slip into a speed. It is 1, since the slip of a velocity is a speed."""
         return 1.0
 
     def direction(self, basis: Basis) -> np.ndarray:
-        """(2, mode): what takes each wave to u and v."""
+        """Return the (2, mode) factors that turn each wave into u and v."""
         return basis.modes.direction
 
     @staticmethod
     def disc_average(z: np.ndarray) -> np.ndarray:
-        """The share of a wave that moves a disc, 2 J1(z) / z, where z is the wavenumber times the radius."""
-        z = np.maximum(z, _SMALLEST_SIZE)
+        """Return the share of a wave that moves a disc, 2 J1(z) / z, where z is the wavenumber times the radius."""
+        z = np.maximum(z, _SMALLEST_DISC)
         return 2 * special.j1(z) / z
 
 
 @dataclass(frozen=True)
 class Angles:
-    """Fixes of the angle. A floe is turned by half the vorticity of the eddies, weighted as a disc's torque is."""
+    """How fixes of the angle depend on the flow.
 
-    error: float
-    usual_acceleration: float
-    usual_radius: float
+    A floe is turned by half the vorticity of the eddies, weighted over the floe as the torque on a disc is.
+    """
+
+    error: float  # the standard deviation, in radians
+    usual_acceleration: float  # in rad/s2, for when no track tells it
+    usual_radius: float  # in metres, for floes of unknown size
 
     columns: ClassVar[tuple[str, ...]] = ("angle",)
-    noise_name: ClassVar[str] = "spin_noise"
+    noise_name: ClassVar[str] = "spin_noise"  # the field of `Parameters` that sizes the unresolved spin
 
     def lever(self, pieces: Pieces) -> np.ndarray:
-        """integral(r^3 dA) / integral(r^2 dA), which for a disc is 4/5 of the radius."""
-        return 0.8 * np.where(pieces.radius > 0, pieces.radius, self.usual_radius)
+        """Return, for each piece, the length that turns the slip of the spin into a speed."""
+        return _LEVER_PER_RADIUS * np.where(pieces.radius > 0, pieces.radius, self.usual_radius)
 
     def direction(self, basis: Basis) -> np.ndarray:
-        """(1, mode): what takes each wave to half the vorticity. For an eddy mode and its conjugate that is -k^2."""
+        """Return the (1, mode) factors that turn each wave into half the vorticity.
+
+        For an eddy mode together with its conjugate the factor is -|k|^2. The other modes turn no floe.
+        """
         direction = np.zeros((1, basis.modes.size))
         direction[0, : basis.eddies.size] = -(basis.eddies.wavenumbers**2).sum(axis=0)
         return direction
 
     @staticmethod
     def disc_average(z: np.ndarray) -> np.ndarray:
-        """The share of a wave that turns a disc, 8 J2(z) / z^2, with J2(z) = 2 J1(z) / z - J0(z)."""
-        z = np.maximum(z, _SMALLEST_SIZE)
-        return 8 * (2 * special.j1(z) / z - special.j0(z)) / z**2
+        """Return the share of a wave that turns a disc, 8 J2(z) / z^2, where z is the wavenumber times the radius."""
+        z = np.maximum(z, _SMALLEST_DISC)
+        bessel_j2 = 2 * special.j1(z) / z - special.j0(z)
+        return 8 * bessel_j2 / z**2
 
 
 Observable = Positions | Angles
 
 
 def felt_waves(observable: Observable, basis: Basis, pieces: Pieces) -> np.ndarray:
-    """(piece, mode): each wave in the middle of each piece, averaged over the floe where its size is known."""
+    """Return each wave in the middle of each piece as (piece, mode), averaged over the floe where its size is known."""
     waves = basis.waves_at(pieces.x, pieces.y, pieces.wind)
     if pieces.radius.any():
-        radii, index = np.unique(pieces.radius, return_inverse=True)
+        radii, radius_of_piece = np.unique(pieces.radius, return_inverse=True)
         wavenumber = np.hypot(*basis.modes.wavenumbers)
-        not_wind = slice(basis.modes.size - basis.wind.size)
-        waves[:, not_wind] *= observable.disc_average(np.outer(radii, wavenumber[not_wind]))[index]
+        all_but_wind = slice(basis.modes.size - basis.wind.size)
+        waves[:, all_but_wind] *= observable.disc_average(np.outer(radii, wavenumber[all_but_wind]))[radius_of_piece]
     return waves
 
 
 def design(motion: Motion) -> sparse.csr_array:
-    """(fix, row): Z in y = Z m + error. It picks the position at each observed fix."""
-    return motion.select(np.flatnonzero(_is_observed(motion)))
+    """Return the matrix that picks the position at each observed fix out of the motion."""
+    return motion.select(_observed_rows(motion))
 
 
 def obs_cov(motion: Motion, error: float) -> np.ndarray:
-    """(fix, fix): error^2 I, since the fixes' errors are independent."""
-    return error**2 * np.eye(int(_is_observed(motion).sum()))
+    """Return the (fix, fix) covariance of the observed fixes' errors, which are independent."""
+    return error**2 * np.eye(_observed_rows(motion).size)
 
 
 def observed_values(motion: Motion) -> np.ndarray:
-    """(fix, component): y, measured from each track's first fix."""
-    return motion.pieces.value[motion.position_at[_is_observed(motion)]]
+    """Return the (fix, component) observations of the step, each measured from its track's first fix."""
+    return motion.pieces.observed_change[motion.position_pieces[_observed_rows(motion)]]
 
 
 def withheld_design(motion: Motion) -> sparse.csr_array:
-    """(withheld fix, row): picks each leg that a withheld floe completes. It joins the next state, unobserved."""
-    return motion.select(np.flatnonzero(_is_withheld(motion)))
+    """Return the matrix that picks, out of the motion, the displacement of each withheld leg that ends in the step.
+
+    These displacements join the next state, and are not observed.
+    """
+    return motion.select(_withheld_rows(motion))
 
 
 def withheld_tracks(motion: Motion) -> np.ndarray:
-    """(withheld fix,): the tracks of those legs."""
-    return motion.pieces.track[motion.position_at[_is_withheld(motion)]]
+    """Return the track of each withheld leg that ends in the step, in the order of `withheld_design`."""
+    return motion.pieces.track[motion.position_pieces[_withheld_rows(motion)]]
 
 
-def _is_observed(motion: Motion) -> np.ndarray:
-    return (motion.pieces.ends_leg & ~motion.pieces.withheld)[motion.position_at]
+def _observed_rows(motion: Motion) -> np.ndarray:
+    """Return the rows of the motion that are positions at observed fixes."""
+    ends_observed_leg = motion.pieces.ends_leg & ~motion.pieces.withheld
+    return np.flatnonzero(ends_observed_leg[motion.position_pieces])
 
 
-def _is_withheld(motion: Motion) -> np.ndarray:
-    return (motion.pieces.ends_leg & motion.pieces.withheld)[motion.position_at]
+def _withheld_rows(motion: Motion) -> np.ndarray:
+    """Return the rows of the motion that are positions at the ends of withheld legs."""
+    ends_withheld_leg = motion.pieces.ends_leg & motion.pieces.withheld
+    return np.flatnonzero(ends_withheld_leg[motion.position_pieces])

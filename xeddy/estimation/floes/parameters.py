@@ -9,55 +9,69 @@ from xeddy.core.units import DAY
 
 @dataclass(frozen=True)
 class Parameters:
-    """In SI. Speeds are rms, and an infinite length makes a field uniform."""
+    """The numbers that are given or fitted for each run, apart from the prior, in SI.
 
+    Speeds are rms, and an infinite length makes a flow uniform. Stores hold the fields by these names.
+    """
+
+    # The standard deviations of the error in each coordinate of a fix, and in its angle.
     position_error: float
     angle_error: float
-    thickness: float  # of the ice; drifters have none, and so no inertia
+    # The thickness of the ice. Drifters have none, and so have no inertia.
+    thickness: float
+    # Whether the wind moves the floes.
     wind: bool
-    noise: float = 0.0  # each component of the unresolved current
-    spin_noise: float = 0.0  # half of its vorticity
-    noise_time: float = DAY / 4  # its memory
+    # The unresolved current: the rms of each component, the rms of half its vorticity, and its decorrelation time.
+    noise: float = 0.0
+    spin_noise: float = 0.0
+    noise_time: float = DAY / 4
+    # The drift, which is a large-scale motion of the ice that is soon forgotten.
     drift_speed: float = 0.0
     drift_length: float = np.inf
     drift_time: float = DAY
+    # The mean flow, which is large-scale and steady.
     mean_speed: float = 0.0
     mean_length: float = np.inf
 
 
 @dataclass(frozen=True)
 class Constants:
-    """Every fixed number that the system's matrices depend on, in SI.
+    """Every fixed number that the floe model's matrices depend on, in SI.
 
-    A stored posterior holds its own copy, so changing a value here changes only new ones. Format 1 readers use
-    the values of `UNNAMED_MODEL_CONSTANTS` whatever is stored, so such a change also needs a new format number.
+    A stored posterior holds its own copy, by these names, so changing a value here changes only new posteriors.
+    Readers of format 1 use the values of `UNNAMED_MODEL_CONSTANTS` whatever is stored, so such a change also needs a
+    new format number.
     """
 
     # The drag coefficient times the density of water over that of ice.
     drag: float = 3e-3 * 1000 / 920
-    # The slip that wind keeps up, as a share of its speed. It makes the drag, and so the response, faster.
+    # The slip that wind keeps up, as a share of its speed. It makes the drag, and so the floe's response, faster.
     wind_slip: float = 0.015
-    # The prior spread of each part of the complex wind factor. Ice moves at about 0.02 of the wind.
+    # The prior standard deviation of each part of the complex wind factor. Ice moves at about 0.02 of the wind.
     wind_factor_spread: float = 0.03
-    # For tracks of two fixes when no longer track tells better: 2 km/day per day, and 0.03 rad/day per day.
+    # The accelerations to assume when no track has the three fixes that would tell: 2 km/day per day, and
+    # 0.03 rad/day per day.
     usual_acceleration: float = 3e-7
     usual_angular_acceleration: float = 4e-12
+    # The radius to assume for the torque on a floe of unknown size.
     usual_radius: float = 5e3
-    # A floe whose acceleration passes through zero still feels the current, as if it had this share of the usual.
+    # A floe whose acceleration passes through zero still feels the current, as if it had this share of the usual one.
     least_acceleration: float = 0.25
-    # In steps. Of two fixes that are closer in time than this, only one is observed.
+    # Of two fixes that are closer in time than this many steps, only one is observed.
     least_spacing: float = 0.499
-    # With this many fixes to each observed one, straight lines between all beat a curve through the observed.
+    # With this many fixes to each observed one, straight lines between all of them give a better path than a curve
+    # through the observed ones.
     dense_fixes: int = 4
-    # Large-scale fields live on a box this many times the region's longer side, with this many waves across it.
+    # The drift and the mean flow live on a box of `large_box` times the region's longer side, with up to
+    # `large_reach` waves across it.
     large_box: float = 2.0
     large_reach: int = 5
-    # However small the region, their waves end near these, or they would take a standing eddy for their own.
+    # However small the region, their waves are not much shorter than these, or they would absorb a standing eddy.
     shortest_drift: float = 200e3
     shortest_mean_flow: float = 300e3
 
 
-# What a store that names no model was made with. These never change.
+# The constants that a store which names no model was made with. These never change.
 UNNAMED_MODEL_CONSTANTS = Constants(
     drag=3e-3 * 1000 / 920,
     wind_slip=0.015,

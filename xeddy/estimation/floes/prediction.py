@@ -1,7 +1,8 @@
 """Predicts the legs of floes that a model has not seen, each from its start alone.
 
-The posterior's mean flow carries the floe from the leg's first fix, which gives a path. The leg then joins the state
-as an unobserved track along that path, and the smoother gives its displacement and the spread of that.
+Here a *leg* is a floe's way from any one fix to the next. The posterior's mean velocity carries the floe from the
+leg's first fix, which gives a path. The leg then joins the model as a withheld track along that path, and the smoother
+gives the mean and the variance of its displacement.
 """
 
 from dataclasses import replace
@@ -11,96 +12,139 @@ import pandas as pd
 
 from xeddy.errors import InputError
 from xeddy.estimation.floes import placement
+from xeddy.estimation.floes.basis import leading_amplitudes
 from xeddy.estimation.floes.model import Epoch, FloeModel, seconds_since
+from xeddy.estimation.floes.paths import ROUNDING
 from xeddy.estimation.floes.system import FloeSystem
 from xeddy.estimation.gaussian.smoother import smooth_covariances, smooth_means
 from xeddy.estimation.priors.fourier import Domain
 
-FURTHEST_PREDICTION = 100  # in steps outside the record
+# A fix that is to be predicted may lie up to this many steps outside the posterior's record.
+MOST_STEPS_OUTSIDE = 100
 
 
 def legs_of(table: pd.DataFrame, domain: Domain, epoch: Epoch, seen: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The fixes at which legs start, and those at which they end. Missing wind is filled in from the fixes `seen`."""
-    fixes = placement.place_on_plane(table, domain.crs, domain.lengths if domain.periodic else None)
+    """Put trajectories on a posterior's plane, and return the fixes at which their legs start and at which they end.
+
+    Both tables have a row for each leg, with `t` in seconds from `epoch`. Missing wind is filled in with the help of
+    the fixes that the posterior has `seen`.
+    """
+    fixes = placement.place_on_plane(table, domain.crs, domain.periods)
     fixes["t"] = seconds_since(fixes["time"], epoch)
     fixes = placement.fill_wind(pd.concat([fixes, seen])).iloc[: len(fixes)]
-    is_end = fixes["id"].duplicated().to_numpy()
-    return fixes[np.roll(is_end, -1)].reset_index(drop=True), fixes[is_end].reset_index(drop=True)
+    # Every fix but a floe's first ends a leg, which starts at the fix before.
+    leg_ends = np.flatnonzero(fixes["id"].duplicated())
+    return fixes.iloc[leg_ends - 1].reset_index(drop=True), fixes.iloc[leg_ends].reset_index(drop=True)
 
 
 def tabulate(starts: pd.DataFrame, ends: pd.DataFrame, mean: np.ndarray, variance: np.ndarray) -> pd.DataFrame:
-    """What `Posterior.predict` returns, from the (leg, 2) moments of the displacements."""
-    columns = {"id": starts["id"], "start": starts["time"], "end": ends["time"]}
-    columns |= {f"d{axis}": ends[axis] - starts[axis] for axis in "xy"}
-    columns |= {f"predicted_d{axis}": values for axis, values in zip("xy", mean.T)}
-    columns |= {f"std_d{axis}": np.sqrt(values) for axis, values in zip("xy", variance.T)}
-    return pd.DataFrame(columns)
+    """Return the table of `Posterior.predict`, from the legs' fixes and their displacements' (leg, 2) moments."""
+    return pd.DataFrame(
+        {
+            "id": starts["id"],
+            "start": starts["time"],
+            "end": ends["time"],
+            "dx": ends["x"] - starts["x"],
+            "dy": ends["y"] - starts["y"],
+            "predicted_dx": mean[:, 0],
+            "predicted_dy": mean[:, 1],
+            "std_dx": np.sqrt(variance[:, 0]),
+            "std_dy": np.sqrt(variance[:, 1]),
+        }
+    )
 
 
 def predict_legs(model: FloeModel, table: pd.DataFrame) -> pd.DataFrame:
-    """Each leg from one fix to the next: as observed, and as predicted."""
-    system, domain = model.system, model.system.prior.domain
+    """Return a row for each leg of the trajectories in `table`, with its observed and its predicted displacement."""
+    system = model.system
     _check_times(seconds_since(table["time"], model.epoch), system)
-    starts, ends = legs_of(table, domain, model.epoch, system.fixes)
+    starts, ends = legs_of(table, system.prior.domain, model.epoch, system.fixes)
+    if starts.empty:
+        return tabulate(starts, ends, np.empty((0, 2)), np.empty((0, 2)))
     if not system.parameters.wind:
-        starts, ends = (fixes.assign(wind_x=0.0, wind_y=0.0) for fixes in (starts, ends))
+        starts = starts.assign(wind_x=0.0, wind_y=0.0)
+        ends = ends.assign(wind_x=0.0, wind_y=0.0)
 
-    mean, variance = np.empty((2, 0, 2))
-    if len(starts):
-        paths = _expected_paths(model, starts, ends[["t", "wind_x", "wind_y"]])
-        mean, variance = _displacements_along(system, paths)
-        variance += 2 * system.parameters.position_error**2
-        # Away from the region the eddies are left out, and so is their spread, which is put back here.
-        is_away = ~domain.is_near_region(paths["x"].to_numpy(), paths["y"].to_numpy())
-        seconds_away = pd.Series(is_away).groupby(paths["track"]).mean() * (ends["t"] - starts["t"])
-        variance += system.prior.speed**2 / 2 * seconds_away.to_numpy()[:, None] ** 2
+    # The prediction must not see where a leg ends.
+    paths = _expected_paths(model, starts, ends[["t", "wind_x", "wind_y"]])
+    mean, variance = _displacements_along(system, paths)
+    # The observed displacement has the errors of two fixes.
+    variance += 2 * system.parameters.position_error**2
+    variance += _variance_beyond_region(system, paths, ends["t"] - starts["t"])[:, None]
     return tabulate(starts, ends, mean, variance)
 
 
 def _check_times(seconds: np.ndarray, system: FloeSystem) -> None:
+    """Refuse times, in seconds from the first state, that lie far outside the system's record."""
     steps = seconds / system.clock.step
-    if steps.min() < -FURTHEST_PREDICTION or steps.max() > system.clock.steps + FURTHEST_PREDICTION:
+    if steps.min() < -MOST_STEPS_OUTSIDE or steps.max() > system.clock.steps + MOST_STEPS_OUTSIDE:
         raise InputError(
-            f"Some of these fixes lie more than {FURTHEST_PREDICTION} steps outside the posterior's record, "
+            f"Some of these fixes lie more than {MOST_STEPS_OUTSIDE} steps outside the posterior's record, "
             "where it knows nothing. Keep those of the same season."
         )
 
 
-def _expected_paths(model: FloeModel, starts: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
-    """Points about a substep apart along each leg's path in the mean flow, by the midpoint rule. `track` is the leg."""
-    system = model.system
-    basis, clock = system.basis, system.clock
-    states = smooth_means(model.run_filter())
-    anomalies = np.array([state[: 2 * basis.modes.size] for state in states]).view(complex)
+def _variance_beyond_region(system: FloeSystem, paths: pd.DataFrame, duration: pd.Series) -> np.ndarray:
+    """Return the variance along each axis that eddies add to each leg while it is away from the region.
 
-    def velocity(place: np.ndarray, seconds: np.ndarray, wind: np.ndarray) -> np.ndarray:
-        within = np.clip(seconds / clock.step, 0, clock.steps)
-        before = np.minimum(within.astype(int), clock.steps - 1)
-        later = (within - before)[:, None]
-        anomaly = (1 - later) * anomalies[before] + later * anomalies[before + 1]
+    The model switches its eddies off there, and so leaves this variance out.
+    """
+    is_away = ~system.prior.domain.is_near_region(paths["x"].to_numpy(), paths["y"].to_numpy())
+    seconds_away = pd.Series(is_away).groupby(paths["track"]).mean() * duration
+    return system.prior.speed**2 / 2 * seconds_away.to_numpy() ** 2
+
+
+class _MeanVelocity:
+    """The posterior's mean of the velocity that carries a floe: eddies, mean flow, drift and wind together."""
+
+    def __init__(self, model: FloeModel) -> None:
+        self._basis = model.system.basis
+        self._clock = model.system.clock
+        self._anomalies = leading_amplitudes(smooth_means(model.run_filter()), self._basis.modes.size)
+
+    def at(self, position: np.ndarray, seconds: np.ndarray, wind: np.ndarray) -> np.ndarray:
+        """Return the (point, 2) velocity at (point, 2) positions, each with its own time and its wind as u + i v."""
+        modes = self._basis.modes
+        clock = self._clock
+        steps_into_record = np.clip(seconds / clock.step, 0, clock.steps)
+        state_before = np.minimum(steps_into_record.astype(int), clock.steps - 1)
+        share_of_next = (steps_into_record - state_before)[:, None]
+        before, after = self._anomalies[state_before], self._anomalies[state_before + 1]
+        anomaly = (1 - share_of_next) * before + share_of_next * after
         # Outside the record, what is known of each mode fades.
-        beyond = (seconds - within * clock.step)[:, None]
-        anomaly *= np.exp(basis.modes.rate.real * abs(beyond) + 1j * basis.modes.rate.imag * beyond)
-        waves = basis.waves_at(place[:, 0], place[:, 1], wind)
-        return ((waves * (anomaly + basis.modes.mean)) @ basis.modes.direction.T).real
+        seconds_outside = (seconds - steps_into_record * clock.step)[:, None]
+        anomaly *= np.exp(modes.rate.real * abs(seconds_outside) + 1j * modes.rate.imag * seconds_outside)
+        waves = self._basis.waves_at(position[:, 0], position[:, 1], wind)
+        return ((waves * (anomaly + modes.mean)) @ modes.direction.T).real
 
-    first_wind, last_wind = ((own["wind_x"] + 1j * own["wind_y"]).to_numpy() for own in (starts, ends))
-    first_time, duration = starts["t"].to_numpy(), (ends["t"] - starts["t"]).to_numpy()
-    moves = np.maximum(np.ceil(duration / clock.substep - 1e-6), 1)
 
-    def conditions(legs: np.ndarray, move: float) -> tuple[np.ndarray, np.ndarray]:
-        share = move / moves[legs]
-        return first_time[legs] + share * duration[legs], first_wind[legs] + share * (last_wind - first_wind)[legs]
+def _expected_paths(model: FloeModel, starts: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
+    """Carry each leg's floe from its start in the posterior's mean velocity, by the midpoint rule.
 
-    place, points = starts[["x", "y"]].to_numpy(copy=True), []
+    The result is withheld fixes, about a substep apart, whose `track` is the number of the leg.
+    """
+    velocity = _MeanVelocity(model)
+    start_time = starts["t"].to_numpy()
+    duration = (ends["t"] - starts["t"]).to_numpy()
+    start_wind = (starts["wind_x"] + 1j * starts["wind_y"]).to_numpy()
+    wind_change = (ends["wind_x"] + 1j * ends["wind_y"]).to_numpy() - start_wind
+    # Each leg is made in a number of equal moves.
+    moves = np.maximum(np.ceil(duration / model.system.clock.substep - ROUNDING), 1)
+
+    def time_and_wind(legs: np.ndarray, moves_made: float) -> tuple[np.ndarray, np.ndarray]:
+        share = moves_made / moves[legs]
+        return start_time[legs] + share * duration[legs], start_wind[legs] + share * wind_change[legs]
+
+    position = starts[["x", "y"]].to_numpy(copy=True)
+    points = []
     for move in range(int(moves.max()) + 1):
         legs = np.flatnonzero(moves >= move)
         if move > 0:
             seconds = (duration / moves)[legs, None]
-            halfway = place[legs] + seconds / 2 * velocity(place[legs], *conditions(legs, move - 1))
-            place[legs] += seconds * velocity(halfway, *conditions(legs, move - 0.5))
-        time, wind = conditions(legs, move)
-        x, y = place[legs].T
+            halfway = position[legs] + seconds / 2 * velocity.at(position[legs], *time_and_wind(legs, move - 1))
+            position[legs] += seconds * velocity.at(halfway, *time_and_wind(legs, move - 0.5))
+        time, wind = time_and_wind(legs, move)
+        x, y = position[legs].T
         points.append(
             pd.DataFrame({"track": legs, "t": time, "x": x, "y": y, "wind_x": wind.real, "wind_y": wind.imag})
         )
@@ -109,21 +153,33 @@ def _expected_paths(model: FloeModel, starts: pd.DataFrame, ends: pd.DataFrame) 
 
 
 def _displacements_along(system: FloeSystem, paths: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """The (leg, 2) mean and variance of the displacement along each path."""
-    clock, first_track = system.clock, system.fixes["track"].max() + 1
-    earlier = max(0, int(np.ceil(-paths["t"].min() / clock.step - 1e-6)))
-    later = max(0, int(np.ceil(paths["t"].max() / clock.step - 1e-6)) - clock.steps)
-    fixes = pd.concat([system.fixes, paths.assign(track=paths["track"] + first_track)], ignore_index=True)
-    fixes["t"] = np.maximum(fixes["t"] + earlier * clock.step, 0)
-    probed = replace(system, fixes=fixes, clock=clock._replace(steps=earlier + clock.steps + later))
-    probed.check_size()
+    """Return the posterior's (leg, 2) mean and variance of the displacement along each of the `_expected_paths`."""
+    first_withheld_track = system.fixes["track"].max() + 1
+    extended = _with_more_fixes(system, paths.assign(track=paths["track"] + first_withheld_track))
+    extended.check_size()
+    steps = extended.build_steps()
+    filtered = extended.run_filter(steps, keep_covariances=True)
+    state_means = smooth_means(filtered)
 
-    steps = probed.build_steps()
-    filtered = probed.run_filter(steps, keep_covariances=True)
-    rows, means = [np.empty((2, 0), int), *(step.withheld_rows for step in steps)], smooth_means(filtered)
-    mean, variance = np.full((2, paths["track"].max() + 1, 2), np.nan)
-    for number, _, covariance in smooth_covariances(filtered, lambda number: rows[number].ravel()):
-        if rows[number].size:
-            legs = steps[number - 1].withheld_tracks - first_track
-            mean[legs], variance[legs] = means[number][rows[number]].T, np.diag(covariance).reshape(2, -1).T
+    # Each state holds the legs that ended in the step before it, so the first state holds none.
+    rows_by_state = [np.empty((2, 0), int)] + [step.withheld_rows for step in steps]
+    leg_count = paths["track"].max() + 1
+    mean = np.full((leg_count, 2), np.nan)
+    variance = np.full((leg_count, 2), np.nan)
+    for state in smooth_covariances(filtered, lambda state_number: rows_by_state[state_number].ravel()):
+        rows = rows_by_state[state.state_number]
+        if rows.size:
+            legs = steps[state.state_number - 1].withheld_tracks - first_withheld_track
+            mean[legs] = state_means[state.state_number][rows].T
+            variance[legs] = np.diag(state.smoothed).reshape(2, -1).T
     return mean, variance
+
+
+def _with_more_fixes(system: FloeSystem, new_fixes: pd.DataFrame) -> FloeSystem:
+    """Return the system with the fixes of some new tracks, and with steps added at both ends to cover their times."""
+    clock = system.clock
+    steps_before = max(0, int(np.ceil(-new_fixes["t"].min() / clock.step - ROUNDING)))
+    steps_after = max(0, int(np.ceil(new_fixes["t"].max() / clock.step - ROUNDING)) - clock.steps)
+    fixes = pd.concat([system.fixes, new_fixes], ignore_index=True)
+    fixes["t"] = np.maximum(fixes["t"] + steps_before * clock.step, 0)
+    return replace(system, fixes=fixes, clock=clock._replace(steps=steps_before + clock.steps + steps_after))

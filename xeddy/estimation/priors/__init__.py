@@ -1,1 +1,1 @@
-"""The stochastic ocean: its modes, its spectrum and its calibration."""
+"""The prior of the flow: Fourier modes with random amplitudes, from a calibration or from a parametric spectrum."""

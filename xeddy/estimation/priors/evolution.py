@@ -1,108 +1,158 @@
-"""How modes change in time, exactly. With a measured from its mean, a mode is of first or of second order:
+"""How the amplitudes of modes change in time, in closed form.
 
-    da/dt = rate a + white noise            da/dt = rate a + b,    db/dt = drive_rate b + white noise
+Let a be a mode's complex amplitude less its mean. A mode of first order obeys
 
-The hidden *drive* b makes a smooth in time. A complex state lists a of every mode, and then b of those that have
-one, which are the leading modes.
+    da/dt = rate a + white noise
+
+and one of second order obeys
+
+    da/dt = rate a + b,        db/dt = drive_rate b + white noise
+
+The hidden *drive* b makes the amplitude smooth in time. The *complex state* of a list of modes is the amplitude of
+every mode, followed by the drive of each second-order mode. Second-order modes come first in the list.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+# The drive rates of a list of modes that are all of first order.
 NO_DRIVE = np.empty(0, complex)
 
 
-class Pairs(NamedTuple):
-    """A (state, state) matrix that couples nothing but a mode's a and its own b."""
+class ModeMatrix(NamedTuple):
+    """A square matrix on the complex state that links no two modes.
 
-    diagonal: np.ndarray  # (state,)
-    a_b: np.ndarray  # (driven mode,): in a's row and b's column
-    b_a: np.ndarray
+    Off its diagonal, it has entries only between a second-order mode's amplitude and the same mode's drive.
+    """
 
-    def _rows(self) -> tuple[slice, slice]:
-        """Those of the driven modes' a, and of their b."""
-        return slice(self.a_b.size), slice(self.diagonal.size - self.a_b.size, None)
+    diagonal: np.ndarray  # (complex state,)
+    upper: np.ndarray  # (second-order mode,): the entry in the amplitude's row and the drive's column
+    lower: np.ndarray  # (second-order mode,): the entry in the drive's row and the amplitude's column
+
+    def _second_order_rows(self) -> tuple[slice, slice]:
+        """Return the rows of the second-order modes' amplitudes, and the rows of their drives."""
+        count = self.upper.size
+        return slice(count), slice(self.diagonal.size - count, None)
 
     @property
-    def transposed(self) -> "Pairs":
-        return Pairs(self.diagonal, self.b_a, self.a_b)
+    def transposed(self) -> "ModeMatrix":
+        """The transpose, with no conjugation."""
+        return ModeMatrix(self.diagonal, upper=self.lower, lower=self.upper)
 
     @property
-    def adjoint(self) -> "Pairs":
-        return Pairs(*(np.conj(part) for part in self.transposed))
+    def adjoint(self) -> "ModeMatrix":
+        """The conjugate transpose."""
+        return ModeMatrix(np.conj(self.diagonal), upper=np.conj(self.lower), lower=np.conj(self.upper))
 
-    def after(self, rows: np.ndarray) -> np.ndarray:
-        """`rows @ self`, for (..., state) rows."""
-        result, (a, b) = rows * self.diagonal, self._rows()
-        result[..., b] += rows[..., a] * self.a_b
-        result[..., a] += rows[..., b] * self.b_a
-        return result
+    def multiply_rows(self, rows: np.ndarray) -> np.ndarray:
+        """Return `rows @ self`, for rows of the shape (..., complex state)."""
+        amplitudes, drives = self._second_order_rows()
+        product = rows * self.diagonal
+        product[..., drives] += rows[..., amplitudes] * self.upper
+        product[..., amplitudes] += rows[..., drives] * self.lower
+        return product
 
     def blocks(self) -> tuple[np.ndarray, np.ndarray]:
-        """The driven modes' (mode, 2, 2) blocks, and the others' (mode, 1, 1)."""
-        a, b = self._rows()
-        driven = np.array([[self.diagonal[a], self.a_b], [self.b_a, self.diagonal[b]]])
-        return np.moveaxis(driven, -1, 0), self.diagonal[a.stop : b.start, None, None]
+        """Return the second-order modes' (mode, 2, 2) blocks, and the first-order modes' (mode, 1, 1) blocks."""
+        amplitudes, drives = self._second_order_rows()
+        second_order = np.array([[self.diagonal[amplitudes], self.upper], [self.lower, self.diagonal[drives]]])
+        first_order = self.diagonal[amplitudes.stop : drives.start, None, None]
+        return np.moveaxis(second_order, -1, 0), first_order
 
-    def root(self) -> "Pairs":
-        """Of a covariance: the upper triangular L for which it is L L*."""
-        (a, b), variance = self._rows(), self.diagonal.real.copy()
-        shared = self.a_b / np.sqrt(np.where(variance[b] > 0, variance[b], np.inf))
-        variance[a] -= abs(shared) ** 2
-        return Pairs(np.sqrt(np.maximum(variance, 0)), shared, np.zeros_like(shared))
+    def root(self) -> "ModeMatrix":
+        """Return the upper triangular L for which this matrix, which must be a covariance, equals L L*."""
+        amplitudes, drives = self._second_order_rows()
+        variance = self.diagonal.real.copy()
+        upper = self.upper / np.sqrt(np.where(variance[drives] > 0, variance[drives], np.inf))
+        variance[amplitudes] -= abs(upper) ** 2
+        return ModeMatrix(np.sqrt(np.maximum(variance, 0)), upper, np.zeros_like(upper))
 
 
 def drive_response(rate: np.ndarray, drive_rate: np.ndarray, seconds: float | np.ndarray) -> np.ndarray:
-    """What a has gained from a unit b after that time: (exp(rate t) - exp(drive_rate t)) / (rate - drive_rate)."""
+    """Return what a second-order mode's amplitude has gained after `seconds`, from a drive that started at 1.
+
+    With t the time, it is (exp(rate t) - exp(drive_rate t)) / (rate - drive_rate).
+    """
     is_slower = rate.real >= drive_rate.real
-    slow, fast = np.where(is_slower, rate, drive_rate), np.where(is_slower, drive_rate, rate)
+    slow = np.where(is_slower, rate, drive_rate)
+    fast = np.where(is_slower, drive_rate, rate)
     # In this form equal rates are no special case, and nothing overflows.
     gap = (fast - slow) * seconds
-    safe = np.where(gap == 0, 1, gap)
-    return seconds * np.exp(slow * seconds) * np.where(gap == 0, 1, np.expm1(safe) / safe)
+    nonzero_gap = np.where(gap == 0, 1, gap)
+    return seconds * np.exp(slow * seconds) * np.where(gap == 0, 1, np.expm1(nonzero_gap) / nonzero_gap)
 
 
-def drive_moments(rate: np.ndarray, drive_rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In equilibrium, over the variance of a: E[a conj(b)] and the variance of b."""
-    together = -1 / (rate + np.conj(drive_rate))
-    drive_variance = -rate.real / together.real
-    return together * drive_variance, drive_variance
+class DriveMoments(NamedTuple):
+    """The equilibrium moments of the drive b of second-order modes whose amplitude a has a variance of 1."""
+
+    covariance: np.ndarray  # E[a conj(b)]
+    variance: np.ndarray  # E[|b|^2]
+
+
+def drive_moments(rate: np.ndarray, drive_rate: np.ndarray) -> DriveMoments:
+    """Return the drive's moments in equilibrium, for each unit of the amplitude's variance."""
+    covariance_per_variance = -1 / (rate + np.conj(drive_rate))
+    variance = -rate.real / covariance_per_variance.real
+    return DriveMoments(covariance_per_variance * variance, variance)
 
 
 def autocorrelation(rate: np.ndarray, drive_rate: np.ndarray, lag: np.ndarray) -> np.ndarray:
-    """Of a second-order mode: E[a(t + lag) conj(a(t))] over its variance."""
-    return np.exp(rate * lag) + drive_response(rate, drive_rate, lag) * np.conj(drive_moments(rate, drive_rate)[0])
+    """Return E[a(t + lag) conj(a(t))] over the variance, for the amplitude a of a second-order mode."""
+    covariance = drive_moments(rate, drive_rate).covariance
+    return np.exp(rate * lag) + drive_response(rate, drive_rate, lag) * np.conj(covariance)
 
 
 class Evolution(NamedTuple):
+    """The equations of a list of modes, as the matrices of an exact time step of any length."""
+
     rate: np.ndarray  # (mode,): -damping + i phase, per second
-    variance: np.ndarray  # (mode,): of a in equilibrium, summed over its two parts
-    drive_rate: np.ndarray  # (driven mode,)
+    variance: np.ndarray  # (mode,): of the amplitude in equilibrium, summed over its real and imaginary parts
+    drive_rate: np.ndarray  # (second-order mode,): per second
 
     @property
     def size(self) -> int:
-        """Of the complex state."""
+        """The length of the complex state."""
         return self.rate.size + self.drive_rate.size
 
-    def transition(self, seconds: float) -> Pairs:
-        """T in state' = T state + noise."""
-        response = drive_response(self.rate[: self.drive_rate.size], self.drive_rate, seconds)
-        return Pairs(np.exp(np.append(self.rate, self.drive_rate) * seconds), response, np.zeros_like(response))
+    @property
+    def _second_order(self) -> slice:
+        """Where the second-order modes stand in the list of modes."""
+        return slice(self.drive_rate.size)
 
-    def equilibrium(self) -> Pairs:
-        """The state's covariance S."""
-        driven = slice(self.drive_rate.size)
-        together, drive = (
-            moment * self.variance[driven] for moment in drive_moments(self.rate[driven], self.drive_rate)
+    @property
+    def _state_rates(self) -> np.ndarray:
+        """The rate of each number of the complex state."""
+        return np.append(self.rate, self.drive_rate)
+
+    def transition(self, seconds: float) -> ModeMatrix:
+        """Return the T for which the complex state after `seconds` is T times the present one, plus noise."""
+        response = drive_response(self.rate[self._second_order], self.drive_rate, seconds)
+        return ModeMatrix(np.exp(self._state_rates * seconds), response, np.zeros_like(response))
+
+    def equilibrium(self) -> ModeMatrix:
+        """Return the covariance of the complex state in equilibrium."""
+        moments = drive_moments(self.rate[self._second_order], self.drive_rate)
+        covariance = moments.covariance * self.variance[self._second_order]
+        drive_variance = moments.variance * self.variance[self._second_order]
+        return ModeMatrix(np.append(self.variance, drive_variance), covariance, covariance.conj())
+
+    def noise_cov(self, seconds: float) -> ModeMatrix:
+        """Return the covariance of the noise that the complex state gains in `seconds`.
+
+        It is S - T S T*, where S is `equilibrium` and T is `transition`.
+        """
+        amplitudes = self._second_order
+        drives = slice(self.rate.size, None)
+        equilibrium = self.equilibrium()
+        covariance = equilibrium.upper
+        drive_variance = equilibrium.diagonal[drives]
+        decay, response, _ = self.transition(seconds)
+
+        noise_variance = -np.expm1(2 * self._state_rates.real * seconds) * equilibrium.diagonal
+        noise_variance[amplitudes] -= (
+            2 * (decay[amplitudes] * covariance * response.conj()).real + abs(response) ** 2 * drive_variance
         )
-        return Pairs(np.append(self.variance, drive), together, together.conj())
-
-    def noise_cov(self, seconds: float) -> Pairs:
-        """What the noise adds in that time: S - T S T*."""
-        steady, (decay, response, _) = self.equilibrium(), self.transition(seconds)
-        a, b = slice(self.drive_rate.size), slice(self.rate.size, None)
-        variance = -np.expm1(2 * np.append(self.rate, self.drive_rate).real * seconds) * steady.diagonal
-        variance[a] -= 2 * (decay[a] * steady.a_b * response.conj()).real + abs(response) ** 2 * steady.diagonal[b]
-        together = steady.a_b - (decay[a] * steady.a_b + response * steady.diagonal[b]) * decay[b].conj()
-        return Pairs(np.maximum(variance, 0), together, together.conj())
+        remembered_covariance = (decay[amplitudes] * covariance + response * drive_variance) * decay[drives].conj()
+        noise_covariance = covariance - remembered_covariance
+        return ModeMatrix(np.maximum(noise_variance, 0), noise_covariance, noise_covariance.conj())
