@@ -4,12 +4,13 @@ import pytest
 from scipy import optimize
 
 import xeddy
+from tests.seeds import shifted
 from xeddy.estimation.floes import fitting
 from xeddy.estimation.floes.newton import Expansion, minimize
 
 
 @pytest.mark.parametrize("wrong_by", [0.2, 1, 3])
-def test_it_finds_a_minimum_on_a_bound_though_the_curvature_is_wrong(wrong_by):
+def test_newton_finds_a_minimum_on_a_bound_though_the_curvature_is_wrong(wrong_by):
     mixing = np.array([[3.0, 1, 0], [1, 2, 1], [0, 1, 4]])
 
     def expand(x):
@@ -20,9 +21,9 @@ def test_it_finds_a_minimum_on_a_bound_though_the_curvature_is_wrong(wrong_by):
 
     bounds = np.array([[-5.0, 1, -5], [5, 5, 5]])
     expected = optimize.minimize(lambda x: expand(x)[:2], np.ones(3), jac=True, bounds=bounds.T, tol=1e-12)
-    place, cost = minimize(expand, np.full(3, 2.0), *bounds)
-    assert place[1] == pytest.approx(1)
-    assert expand(place).cost == pytest.approx(expected.fun, abs=0.05)
+    point, cost = minimize(expand, np.full(3, 2.0), *bounds)
+    assert point[1] == pytest.approx(1)
+    assert expand(point).cost == pytest.approx(expected.fun, abs=0.05)
     assert cost == pytest.approx(expected.fun, abs=0.1)
 
 
@@ -37,7 +38,8 @@ def test_the_likelihoods_gradient_is_that_of_its_values(monkeypatch, smoothness)
         np.testing.assert_allclose(expand(start).gradient, differences, rtol=1e-4, atol=1e-4)
         raise Checked
 
-    rng, days = np.random.default_rng(0), np.arange(6)
+    rng = np.random.default_rng(shifted(0))
+    days = np.arange(6)
     places = rng.uniform(0, 100e3, (2, 8, 1)) + np.cumsum(rng.normal(0, 4e3, (2, 8, 6)), axis=2)
     fixes = pd.DataFrame({"id": np.repeat(range(8), 6), "x_m": places[0].ravel(), "y_m": places[1].ravel()})
     monkeypatch.setattr(fitting, "minimize", check)
