@@ -124,10 +124,11 @@ def test_a_second_order_posterior_is_stored_in_a_format_that_first_order_readers
 
 @pytest.mark.parametrize("smoothness", [1, 2])
 def test_with_no_prior_the_true_order_is_the_likelier(smoothness):
-    small = small_prior(3)
+    small = small_prior(2)
     prior = parametric_prior(small.domain, small.kx, small.ky, Spectrum(0.05, 15e3, 3, 8 * DAY), smoothness)
-    fixes = twin(prior, floes=25, days=14, position_error="50 m")[1].drop(columns=["angle_rad", "area_m2"])
-    posterior = xeddy.assimilate(fixes, shortest_wavelength="50 km", position_error="50 m")
+    fixes = twin(prior, floes=30, days=12, position_error="50 m")[1].drop(columns=["angle_rad", "area_m2"])
+    posterior = xeddy.assimilate(fixes, shortest_wavelength="70 km", position_error="50 m")
+    # Over six seeds the true order wins by 1 to 25 in log likelihood if it is 1, and by 107 to 140 if it is 2.
     assert posterior.prior.smoothness == smoothness
     assert f"(smoothness={smoothness}) are the likelier" in repr(posterior)
 
