@@ -1,4 +1,4 @@
-"""Rigid ice floes that a current drags along and turns. They do not collide."""
+"""Simulated ice floes: rigid polygons that a current drags along and turns. They do not collide."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,53 +7,66 @@ from typing import Self
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import fft
 
 from xeddy.core import provenance, times, units
 from xeddy.core.grid import Grid
 from xeddy.core.streams import Stream, generator
 from xeddy.core.units import Duration, Length
 from xeddy.errors import InputError, one_of, whole_number
-from xeddy.kernels.compiled import inline_kernel, kernel
-from xeddy.kernels.stencil import cubic_weights, wrap_index
+from xeddy.models.floe_motion import FloeQuadrature, GriddedCurrent, integrate_floe
 
-OCEAN_DENSITY, ICE_DENSITY, DRAG_COEFFICIENT = 1000.0, 920.0, 3e-3
+OCEAN_DENSITY = 1000.0  # kg/m3
+ICE_DENSITY = 920.0  # kg/m3
+DRAG_COEFFICIENT = 3e-3
 
-_LONGEST_TIME_STEP = 3600.0
-# Where a triangle's three-point rule samples it. It is exact for quadratics, such as the moment of inertia.
-_TRIANGLE_POINTS = (np.full((3, 3), 1 / 6) + np.eye(3) / 2)[:, 1:]
-
-
-def drag_constant(thickness: float) -> float:
-    """alpha in dw/dt = alpha |slip| slip, per metre."""
-    return DRAG_COEFFICIENT * OCEAN_DENSITY / (thickness * ICE_DENSITY)
-
-
-def _quadrature(polygon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Points about the centroid, and their areas, from the triangles between the centroid and each side.
-
-    The areas are signed, so any simple polygon is covered correctly.
-    """
-    following = np.roll(polygon, -1, axis=0)
-    twice = polygon[:, 0] * following[:, 1] - polygon[:, 1] * following[:, 0]
-    if len(polygon) < 3 or not abs(twice.sum()) > 0:
-        raise InputError("Each floe's shape needs three or more (x, y) vertices that enclose an area.")
-    centroid = ((polygon + following) * twice[:, None]).sum(axis=0) / (3 * twice.sum())
-    corners = np.stack([polygon, following], axis=1) - centroid
-    areas = np.linalg.det(corners) / 2 * np.sign(twice.sum())
-    return (_TRIANGLE_POINTS @ corners).reshape(-1, 2), np.repeat(areas / 3, 3)
+_LONGEST_TIME_STEP = 3600.0  # in seconds
+# No slip is expected to exceed this many times the current's greatest u or v.
+_GREATEST_SLIP = 1.5
+# The three-point rule of a triangle with one corner at the origin: each point's weights of the other two corners. The
+# rule is exact for quadratics, such as the moment of inertia.
+_TRIANGLE_POINTS = np.array([[1 / 6, 1 / 6], [1 / 6 + 1 / 2, 1 / 6], [1 / 6, 1 / 6 + 1 / 2]])
+# A random floe is a regular polygon, whose corners are each moved by up to this share of their spacing and radius.
+_IRREGULARITY = 0.3
+_FEWEST_CORNERS = 5
+_MOST_CORNERS = 9
 
 
 @dataclass(frozen=True, eq=False)
 class Floes:
-    """Floes with `shapes` (polygons of (x, y) vertices, in metres) that start at `x` and `y`.
+    """Simulate rigid ice floes that an ocean current drags along and turns.
+
+    The floes do not collide, and feel no wind.
+
+    Parameters
+    ----------
+    shapes : sequence of numpy.ndarray
+        Each floe's outline, as the (vertex, 2) x and y of a simple polygon in metres. Only the shape counts, and not
+        where the polygon lies.
+    x, y : numpy.ndarray
+        Where each floe's centroid starts, in metres.
+    thickness : float or str, default "2 m"
+        The thickness of the ice. Thicker floes follow the current more slowly. A bare number is in metres.
+
+    See Also
+    --------
+    Floes.random : Draw floes of random shapes, sizes and places.
+    QGOcean : Simulate an ocean for them to drift on.
+    assimilate : Estimate the ocean from their positions.
 
     Examples
     --------
+    A square floe of 2 km by 2 km rides a jet of 0.1 m/s, which is 8.6 km a day.
+
+    >>> import numpy as np
     >>> import xeddy
-    >>> ocean = xeddy.tutorial.ensemble(members=1, days=4)
-    >>> fixes = xeddy.Floes.random(5, side="400 km", seed=0).drift(ocean, seed=0)
-    >>> len(fixes), list(fixes.columns)
-    (20, ['floe_id', 'time', 'x_m', 'y_m', 'angle_rad', 'area_m2'])
+    >>> ocean = xeddy.QGOcean(size=32).run("2 days", seed=0)
+    >>> k = 2 * np.pi / 400e3
+    >>> ocean["psi"] = 0 * ocean.psi - 0.1 / k * np.sin(k * ocean.y)
+    >>> square = np.array([[0, 0], [2e3, 0], [2e3, 2e3], [0, 2e3]])
+    >>> fixes = xeddy.Floes([square], x=[0], y=[0]).drift(ocean, position_error=0)
+    >>> (fixes.x_m / 1e3).round(1).tolist()
+    [0.0, 8.6, 17.3]
     """
 
     shapes: Sequence[np.ndarray]
@@ -73,19 +86,56 @@ class Floes:
         thickness: Length = "2 m",
         seed: int | None = None,
     ) -> Self:
-        """Irregular polygons spread over a square. The number of floes of diameter d falls as d^-exponent."""
-        count, rng = (
-            whole_number(count, "the number of floes", minimum=1, maximum=1_000_000),
-            generator(provenance.resolve_seed(seed), Stream.FLOE_SHAPES),
-        )
-        low, high, power = units.metres(smallest, "smallest"), units.metres(largest, "largest"), 1 - exponent or 1e-9
+        """Draw irregular floes with a power law of sizes, scattered evenly over a square.
+
+        A length that is given as a bare number is in metres.
+
+        Parameters
+        ----------
+        count : int, default 40
+            The number of floes, up to a million.
+        side : float or str, default "400 km"
+            The side of the square, which has a corner at the origin.
+        smallest : float or str, default "5 km"
+            The least diameter. A floe's diameter is that of the disc with its area.
+        largest : float or str, default "50 km"
+            The greatest diameter.
+        exponent : float, default 2.0
+            The probability density of the diameter d falls as d to the power of minus `exponent`.
+        thickness : float or str, default "2 m"
+            The thickness of the ice.
+        seed : int, optional
+            The seed of the shapes and places. By default a new one is drawn.
+
+        Returns
+        -------
+        Floes
+            Polygons of five to nine corners. They may overlap.
+
+        See Also
+        --------
+        Floes.drift : Let the floes drift on an ocean.
+
+        Examples
+        --------
+        Most floes are small. With the defaults, half of them are under 9 km wide.
+
+        >>> import numpy as np
+        >>> import xeddy
+        >>> floes = xeddy.Floes.random(1000, seed=0)
+        >>> fixes = floes.drift(xeddy.QGOcean(size=16).run("1 day", seed=0), drag="centre")
+        >>> diameter = 2 * np.sqrt(fixes.area_m2 / np.pi)
+        >>> round(diameter.median() / 1e3)
+        9
+        """
+        count = whole_number(count, "the number of floes", minimum=1, maximum=1_000_000)
+        rng = generator(provenance.resolve_seed(seed), Stream.FLOE_SHAPES)
+        low = units.metres(smallest, "smallest")
+        high = units.metres(largest, "largest")
+        # This inverts the power law's cumulative distribution. A tiny power stands in for the logarithm at exponent 1.
+        power = 1e-9 if exponent == 1 else 1 - exponent
         diameters = (low**power + rng.random(count) * (high**power - low**power)) ** (1 / power)
-        shapes = []
-        for diameter in diameters:
-            corners = rng.integers(5, 10)
-            angle = (np.arange(corners) + rng.uniform(-0.3, 0.3, corners) + rng.random()) * 2 * np.pi / corners
-            polygon = rng.uniform(0.7, 1.3, corners)[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
-            shapes.append(polygon * diameter / 2 * np.sqrt(np.pi / _quadrature(polygon)[1].sum()))
+        shapes = [_random_polygon(diameter, rng) for diameter in diameters]
         x, y = rng.uniform(0, units.metres(side, "side"), (2, count))
         return cls(shapes, x, y, thickness)
 
@@ -99,135 +149,156 @@ class Floes:
         angle_error: float | str = "2 degrees",
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """Noisy fixes every `step`, on a doubly periodic `ocean` with `psi` in m2/s. Positions are not wrapped.
+        """Let the floes drift on an ocean, and return noisy observations of their positions and angles.
 
-        With s the slip between water and ice, the stress is rho c |s| s. `drag="shape"` integrates it and
-        its torque over each floe. `drag="centre"` takes the current and its vorticity zeta at the centre:
+        Each floe starts at the ocean's first time, with the water's motion.
 
-            dw/dt = alpha |s| s,    d(spin)/dt = alpha l |zeta/2 - spin| (zeta/2 - spin)
+        Parameters
+        ----------
+        ocean : xarray.Dataset
+            One doubly periodic stream function ``psi`` in m2/s at two or more dates, as `QGOcean.run` and
+            `Prior.simulate` give. It is taken to be linear in time between its frames, so give several a day.
+        drag : {"shape", "centre"}, default "shape"
+            Whether to integrate the stress and its torque over each floe, or to take the current and its vorticity
+            at the floe's centre.
+        step : float or str, default "1 day"
+            The time between observations. A bare number is in seconds.
+        position_error : float or str, default "250 m"
+            The standard deviation of the noise in each coordinate. A bare number is in metres.
+        angle_error : float or str, default "2 degrees"
+            The standard deviation of the noise in the angle. A bare number is in radians.
+        seed : int, optional
+            The seed of the noise. By default a new one is drawn.
 
-        with alpha = c rho / (thickness rho_ice) and l = integral(r^3 dA) / integral(r^2 dA). The ocean is
-        linear in time between its frames, so give it several a day.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each floe and time, with the columns ``floe_id``, ``time``, ``x_m``, ``y_m``, ``angle_rad``
+            (anticlockwise from the start) and ``area_m2``. Neither positions nor angles are wrapped.
+
+        Raises
+        ------
+        InputError
+            If `ocean` is not such a stream function, or a shape encloses no area.
+
+        See Also
+        --------
+        assimilate : Estimate the ocean from the table.
+
+        Notes
+        -----
+        With the slip s between water and ice, the stress is rho c |s| s, where rho is 1000 kg/m3 and c is 0.003.
+        With ``drag="centre"`` and the vorticity zeta, the floe's velocity w and its rate of turning obey::
+
+            dw/dt = alpha |s| s
+            d(spin)/dt = alpha l |zeta/2 - spin| (zeta/2 - spin)
+
+        Here alpha = c rho / (thickness rho_ice), rho_ice is 920 kg/m3, and l = integral(r^3 dA) / integral(r^2 dA).
+
+        Examples
+        --------
+        A floe at the centre of an eddy turns at half the vorticity. With 1e-5 per second, that is 25 degrees a day.
+
+        >>> import numpy as np
+        >>> import xeddy
+        >>> ocean = xeddy.QGOcean(size=32).run("2 days", seed=0)
+        >>> k = 2 * np.pi / 400e3
+        >>> ocean["psi"] = 0 * ocean.psi - 1e-5 / (2 * k**2) * (np.cos(k * ocean.x) + np.cos(k * ocean.y))
+        >>> floe = xeddy.Floes.random(1, side="1 m", largest="6 km", seed=0)
+        >>> fixes = floe.drift(ocean, angle_error=0)
+        >>> round(np.degrees(fixes.angle_rad[1]))
+        25
         """
         one_of(drag, "drag", ("shape", "centre"))
-        flow, grid = _flow_of(ocean)
-        seconds = times.in_seconds(ocean["time"])
+        current = _current_of(ocean)
         step = units.seconds(step, "step")
-        outputs = int((seconds[-1] - seconds[0]) / step + 1e-9) + 1
-        alpha = drag_constant(units.metres(self.thickness, "thickness"))
-        # Explicit steps must be shorter than the quickest response to drag.
-        substeps = int(np.ceil(step * max(1 / _LONGEST_TIME_STEP, alpha * 1.5 * float(abs(flow[..., :2]).max()))))
-        geometry = np.array([grid.x[0], grid.y[0], grid.period_x / grid.x.size, grid.period_y / grid.y.size])
-        rules = [_quadrature(np.asarray(shape, float)) for shape in self.shapes]
-        states = np.array(
-            [
-                _trajectory(
-                    flow, seconds - seconds[0], geometry, x, y, *rule, drag == "shape", alpha, step, outputs, substeps
-                )
-                for x, y, rule in zip(np.asarray(self.x, float), np.asarray(self.y, float), rules, strict=True)
-            ]
-        )
-        errors = units.metres(position_error, "position_error", sign="non-negative")
-        errors_rad = units.quantity(angle_error, "radian", "angle_error", example="2 degrees", sign="non-negative")
+        quadratures = [_quadrature(np.asarray(shape, float)) for shape in self.shapes]
+        poses = self._true_poses(current, quadratures, step, drag_over_shape=drag == "shape")
+
+        metres = units.metres(position_error, "position_error", sign="non-negative")
+        radians = units.quantity(angle_error, "radian", "angle_error", example="2 degrees", sign="non-negative")
         rng = generator(provenance.resolve_seed(seed), Stream.FIX_ERRORS)
-        noisy = (states[..., :3] + rng.standard_normal(states[..., :3].shape) * [errors, errors, errors_rad]).reshape(
-            -1, 3
+        observed = poses + rng.standard_normal(poses.shape) * [metres, metres, radians]
+
+        floes, fixes, _ = poses.shape
+        time = ocean["time"].values[0] + (np.arange(fixes) * step * 1e9).astype("timedelta64[ns]")
+        return pd.DataFrame(
+            {
+                "floe_id": np.repeat(np.arange(floes), fixes),
+                "time": np.tile(time, floes),
+                "x_m": observed[..., 0].ravel(),
+                "y_m": observed[..., 1].ravel(),
+                "angle_rad": observed[..., 2].ravel(),
+                "area_m2": np.repeat([quadrature.areas.sum() for quadrature in quadratures], fixes),
+            }
         )
-        time = ocean["time"].values[0] + (np.arange(outputs) * step * 1e9).astype("timedelta64[ns]")
-        labels = {"floe_id": np.repeat(np.arange(len(rules)), outputs), "time": np.tile(time, len(rules))}
-        areas = np.repeat([areas.sum() for _, areas in rules], outputs)
-        return pd.DataFrame(labels | dict(zip(("x_m", "y_m", "angle_rad"), noisy.T)) | {"area_m2": areas})
+
+    def _true_poses(
+        self, current: GriddedCurrent, quadratures: list[FloeQuadrature], step: float, *, drag_over_shape: bool
+    ) -> np.ndarray:
+        """Return each floe's x, y and angle every `step` seconds while the current lasts, as (floe, fix, 3)."""
+        fixes = int(current.seconds[-1] / step + 1e-9) + 1
+        alpha = drag_constant(units.metres(self.thickness, "thickness"))
+        # Explicit time steps must be shorter than the quickest response to drag.
+        quickest_response = alpha * _GREATEST_SLIP * float(abs(current.values[..., :2]).max())
+        time_steps_per_fix = int(np.ceil(step * max(1 / _LONGEST_TIME_STEP, quickest_response)))
+        states = [
+            integrate_floe(current, quadrature, x, y, drag_over_shape, alpha, step, fixes, time_steps_per_fix)
+            for x, y, quadrature in zip(np.asarray(self.x, float), np.asarray(self.y, float), quadratures, strict=True)
+        ]
+        return np.array(states)[..., :3]
 
 
-def _flow_of(ocean: xr.Dataset) -> tuple[np.ndarray, Grid]:
-    """(time, y, x, 3): u, v and half the vorticity, by exact derivatives of the stream function."""
-    from scipy import fft
+def drag_constant(thickness: float) -> float:
+    """Return alpha in dw/dt = alpha |slip| slip, per metre, for ice that is so many metres thick."""
+    return DRAG_COEFFICIENT * OCEAN_DENSITY / (thickness * ICE_DENSITY)
 
+
+def _random_polygon(diameter: float, rng: np.random.Generator) -> np.ndarray:
+    """Return the (vertex, 2) corners of an irregular polygon that has the area of a disc of this diameter."""
+    corners = rng.integers(_FEWEST_CORNERS, _MOST_CORNERS + 1)
+    jitter = rng.uniform(-_IRREGULARITY, _IRREGULARITY, corners)
+    angle = (np.arange(corners) + jitter + rng.random()) * 2 * np.pi / corners
+    radius = rng.uniform(1 - _IRREGULARITY, 1 + _IRREGULARITY, corners)
+    polygon = radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    area = _quadrature(polygon).areas.sum()
+    return polygon * diameter / 2 * np.sqrt(np.pi / area)
+
+
+def _quadrature(polygon: np.ndarray) -> FloeQuadrature:
+    """Return a rule for integrals over a polygon, from the triangles between its centroid and each side.
+
+    The triangles' areas are signed, so any simple polygon is covered correctly.
+    """
+    next_vertex = np.roll(polygon, -1, axis=0)
+    cross_products = polygon[:, 0] * next_vertex[:, 1] - polygon[:, 1] * next_vertex[:, 0]
+    twice_area = cross_products.sum()  # negative if the vertices run clockwise
+    if len(polygon) < 3 or not abs(twice_area) > 0:
+        raise InputError("Each floe's shape needs three or more (x, y) vertices that enclose an area.")
+    centroid = ((polygon + next_vertex) * cross_products[:, None]).sum(axis=0) / (3 * twice_area)
+    sides = np.stack([polygon, next_vertex], axis=1) - centroid
+    triangle_areas = np.linalg.det(sides) / 2 * np.sign(twice_area)
+    return FloeQuadrature((_TRIANGLE_POINTS @ sides).reshape(-1, 2), np.repeat(triangle_areas / 3, 3))
+
+
+def _current_of(ocean: xr.Dataset) -> GriddedCurrent:
+    """Return the ocean's velocity and half its vorticity, by spectral derivatives of its stream function."""
     grid = Grid.from_dataset(ocean)
-    usable = "psi" in ocean and ocean.sizes.get("member", 1) == 1 and ocean.sizes.get("time", 0) > 1
-    if not (usable and all(grid.periodic) and ocean["time"].dtype.kind in "Mm"):
+    is_one_run = "psi" in ocean and ocean.sizes.get("member", 1) == 1 and ocean.sizes.get("time", 0) > 1
+    if not (is_one_run and all(grid.periodic) and ocean["time"].dtype.kind in "Mm"):
         raise InputError(
             "Floes need one doubly periodic `psi` at two or more dates, as QGOcean.run and Prior.simulate give."
         )
     psi = ocean["psi"].transpose(..., "time", "y", "x").values.reshape(-1, *grid.shape)
-    ky = 2 * np.pi * fft.fftfreq(grid.y.size, grid.period_y / grid.y.size)[:, None]
-    kx = 2 * np.pi * fft.rfftfreq(grid.x.size, grid.period_x / grid.x.size)
+    cell_x = grid.period_x / grid.x.size
+    cell_y = grid.period_y / grid.y.size
+    kx = 2 * np.pi * fft.rfftfreq(grid.x.size, cell_x)
+    ky = 2 * np.pi * fft.fftfreq(grid.y.size, cell_y)[:, None]
     factors = np.stack(np.broadcast_arrays(-1j * ky, 1j * kx, -(kx**2 + ky**2) / 2), axis=-1)
-    flow = np.empty((*psi.shape, 3), np.float32)
-    for frame, values in zip(flow, psi):
-        frame[:] = fft.irfft2(fft.rfft2(values.astype(float))[..., None] * factors, grid.shape, axes=(0, 1))
-    return flow, grid
-
-
-@inline_kernel
-def _current(
-    flow: np.ndarray, frame: int, later: float, geometry: np.ndarray, x: float, y: float
-) -> tuple[float, float, float]:
-    column, row = (x - geometry[0]) / geometry[2], (y - geometry[1]) / geometry[3]
-    left, below = int(np.floor(column)), int(np.floor(row))
-    along_x, along_y = cubic_weights(column - left), cubic_weights(row - below)
-    left, below = left % flow.shape[2], below % flow.shape[1]
-    u = v = spin = 0.0
-    for dj in range(4):
-        j = wrap_index(below + dj - 1, flow.shape[1])
-        for di in range(4):
-            i = wrap_index(left + di - 1, flow.shape[2])
-            for side in range(2):
-                weight = along_y[dj] * along_x[di] * (later if side else 1 - later)
-                u += weight * flow[frame + side, j, i, 0]
-                v += weight * flow[frame + side, j, i, 1]
-                spin += weight * flow[frame + side, j, i, 2]
-    return u, v, spin
-
-
-@kernel
-def _trajectory(
-    flow: np.ndarray,
-    seconds: np.ndarray,
-    geometry: np.ndarray,
-    x: float,
-    y: float,
-    points: np.ndarray,
-    areas: np.ndarray,
-    over_shape: bool,
-    alpha: float,
-    step: float,
-    outputs: int,
-    substeps: int,
-) -> np.ndarray:
-    """(output, 6): x, y, angle and their rates, by the midpoint rule. The floe starts with the water's motion."""
-    squared = (points**2).sum(axis=1)
-    area, inertia = areas.sum(), (areas * squared).sum()
-    lever = (areas * squared**1.5).sum() / inertia
-    u, v, spin = _current(flow, 0, 0.0, geometry, x, y)
-    result = np.empty((outputs, 6))
-    state = np.array([x, y, 0.0, u, v, spin])
-    trial, dt = state.copy(), step / substeps
-    result[0] = state
-    for count in range((outputs - 1) * substeps):
-        for stage in range(2):
-            time = (count + stage / 2) * dt
-            frame = min(int(np.searchsorted(seconds, time, side="right")) - 1, seconds.size - 2)
-            later = (time - seconds[frame]) / (seconds[frame + 1] - seconds[frame])
-            x, y, angle, u, v, spin = trial
-            if over_shape:
-                push_x = push_y = turn = 0.0
-                cos, sin = np.cos(angle), np.sin(angle)
-                for k in range(areas.size):
-                    dx, dy = cos * points[k, 0] - sin * points[k, 1], sin * points[k, 0] + cos * points[k, 1]
-                    water_u, water_v, _ = _current(flow, frame, later, geometry, x + dx, y + dy)
-                    slip_x, slip_y = water_u - (u - spin * dy), water_v - (v + spin * dx)
-                    grip = areas[k] * np.sqrt(slip_x**2 + slip_y**2)
-                    push_x, push_y = push_x + grip * slip_x / area, push_y + grip * slip_y / area
-                    turn += grip * (dx * slip_y - dy * slip_x) / inertia
-            else:
-                water_u, water_v, water_spin = _current(flow, frame, later, geometry, x, y)
-                grip = np.hypot(water_u - u, water_v - v)
-                push_x, push_y = grip * (water_u - u), grip * (water_v - v)
-                turn = lever * abs(water_spin - spin) * (water_spin - spin)
-            for k, rate in enumerate((u, v, spin, alpha * push_x, alpha * push_y, alpha * turn)):
-                trial[k] = state[k] + rate * dt * (stage + 1) / 2
-        state[:] = trial
-        if (count + 1) % substeps == 0:
-            result[(count + 1) // substeps] = state
-    return result
+    values = np.empty((*psi.shape, 3), np.float32)
+    for frame in range(len(psi)):
+        spectrum = fft.rfft2(psi[frame].astype(float))
+        values[frame] = fft.irfft2(spectrum[..., None] * factors, grid.shape, axes=(0, 1))
+    seconds = times.in_seconds(ocean["time"])
+    first_x, first_y = float(grid.x[0]), float(grid.y[0])
+    return GriddedCurrent(values, seconds - seconds[0], first_x, first_y, float(cell_x), float(cell_y))
