@@ -1,7 +1,7 @@
-"""The two-layer quasi-geostrophic ocean on a doubly periodic square."""
+"""The two-layer quasi-geostrophic (QG) ocean on a doubly periodic square: its parameters, equations and runs."""
 
 from dataclasses import asdict, dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,42 +13,86 @@ from xeddy.core.streams import Stream, generator
 from xeddy.core.times import Date, regular_dates
 from xeddy.core.units import Duration, Length
 from xeddy.errors import InputError, whole_number
+from xeddy.models.qg_stepper import UPPER, QGOperators, QGStepper
 
-MOST_TIME_STEPS, MOST_CELLS = 10**8, 2**32
+MAX_TIME_STEPS = 10**8
+MAX_OUTPUT_CELLS = 2**32
 
-_SPEED, _RATE = ("m s-1", "2.58 km/day", "any"), ("s-1", "1 day-1", "non-negative")
-_UNITS = {
-    "side": ("m", "400 km", "positive"),
-    "deformation_radius": ("m", "5.7 km", "positive"),
-    "upper_velocity": _SPEED,
-    "lower_velocity": _SPEED,
-    "bottom_drag": _RATE,
-    "time_step": ("s", "1 hour", "positive"),
-}
+# The standard deviation of the noise in the potential vorticity (PV) from which a run begins, per second.
+_INITIAL_NOISE = 1e-7
 # The filter leaves wavenumbers below this share of the grid's highest alone (Arbic and Flierl 2004).
-_FILTER_CUTOFF, _FILTER_STRENGTH = 0.65, 23.6
+_FILTER_CUTOFF = 0.65
+_FILTER_STRENGTH = 23.6
 
 
 @dataclass(frozen=True)
 class QGOcean:
-    """A two-layer ocean with mean shear and bottom drag. The defaults are those of arXiv:2405.12342.
+    """Simulate a two-layer quasi-geostrophic ocean with mean shear and bottom drag, on a doubly periodic square.
 
-    For the layers i = 1, 2 with u = -dpsi/dy and v = dpsi/dx,
+    The defaults are those of Covington et al. [1]_. Starting from noise, that ocean needs about 2,000 days to
+    saturate, and its upper layer's eddies then have an rms speed of about 5 km/day.
 
-        dq_i/dt + U_i dq_i/dx + Q_i dpsi_i/dx + J(psi_i, q_i) = -[i = 2] bottom_drag lap(psi_2) + filter
-        q_1 = lap(psi_1) + F (psi_2 - psi_1),   q_2 = lap(psi_2) + depth_ratio F (psi_1 - psi_2)
+    Parameters
+    ----------
+    size : int, default 128
+        The number of grid cells along each side, from 8 to 4096.
+    side : float or str, default "400 km"
+        The length of each side. A bare number is in metres.
+    deformation_radius : float or str, default "5.7 km"
+        The baroclinic deformation radius. A bare number is in metres.
+    depth_ratio : float, default 0.8
+        The upper layer's thickness over the lower layer's.
+    upper_velocity : float or str, default "2.58 km/day"
+        The upper layer's mean flow along x. A bare number is in m/s.
+    lower_velocity : float or str, default "1.032 km/day"
+        The lower layer's mean flow along x. A bare number is in m/s.
+    bottom_drag : float or str, default "1 day-1"
+        The rate of linear drag on the lower layer. A bare number is per second.
+    time_step : float or str, default "1 hour"
+        The model's time step. A bare number is in seconds.
+    dissipation : bool, default True
+        Whether an exponential filter damps the shortest waves. With False, the two-thirds rule removes aliasing
+        instead, and an ocean with no shear and no drag conserves its energy.
 
-    where F = 1 / ((1 + depth_ratio) deformation_radius^2), Q_1 = F (U_1 - U_2) and Q_2 = -depth_ratio Q_1.
-    It is solved pseudo-spectrally with third-order Adams-Bashforth steps. From noise the default ocean
-    needs about 2,000 days to saturate.
+    Raises
+    ------
+    InputError
+        If a parameter has the wrong units or is out of range.
+
+    See Also
+    --------
+    Floes : Simulate ice floes that drift on a run of this ocean.
+    calibrate : Make a prior from a long run.
+    assimilate : Estimate this ocean from floes, when it is given as ``dynamics``.
+
+    Notes
+    -----
+    For the upper and lower layers i = 1, 2, with u = -dpsi/dy, v = dpsi/dx and the mean flows U_i::
+
+        dq_i/dt + U_i dq_i/dx + Q_i dpsi_i/dx + J(psi_i, q_i) = D_i + filter
+        q_1 = lap(psi_1) + F (psi_2 - psi_1)
+        q_2 = lap(psi_2) + depth_ratio F (psi_1 - psi_2)
+
+    Here F = 1 / ((1 + depth_ratio) deformation_radius^2). The mean gradients of potential vorticity are
+    Q_1 = F (U_1 - U_2) and Q_2 = -depth_ratio Q_1, and the drag is D_1 = 0 and D_2 = -bottom_drag lap(psi_2).
+    The equations are solved pseudo-spectrally, with third-order Adams-Bashforth steps.
+
+    References
+    ----------
+    .. [1] Covington, Chen, Wiggins and Lunasin, arXiv:2405.12342.
 
     Examples
     --------
+    The shear is baroclinically unstable, so noise grows into eddies. With no shear it dies away.
+
     >>> import xeddy
-    >>> ocean = xeddy.QGOcean(size=32)
-    >>> first = ocean.run("2 days", seed=0)
-    >>> ocean.run("3 days", restart=first).psi.shape
-    (4, 32, 32)
+    >>> small = {"size": 24, "side": "100 km", "time_step": "3 hours"}
+    >>> sheared = xeddy.QGOcean(**small).run("400 days", step="400 days", seed=0)
+    >>> calm = xeddy.QGOcean(**small, upper_velocity=0, lower_velocity=0).run("400 days", step="400 days", seed=0)
+    >>> for run in (sheared, calm):
+    ...     print(bool(run.psi[-1].std() > run.psi[0].std()))
+    True
+    False
     """
 
     size: int = 128
@@ -64,7 +108,7 @@ class QGOcean:
     def __post_init__(self) -> None:
         whole_number(self.size, "size", minimum=8, maximum=4096)
         units.quantity(self.depth_ratio, "1", "depth_ratio", example="0.8")
-        parameters_in_si(self)  # Bad units are refused now, and not at the first run.
+        parameters_in_si(self)  # This refuses bad units here, and not at the first run.
 
     def run(
         self,
@@ -75,145 +119,230 @@ class QGOcean:
         seed: int | None = None,
         start: Date = "2000-01-01",
     ) -> xr.Dataset:
-        """The upper layer's `psi` every `step`, as (time, y, x), and the final state as `q` (layer, y, x).
+        """Run the ocean, from small noise or from the end of an earlier run.
 
-        `restart` is an earlier run, which this one continues exactly, or any Dataset with a `q`. Without it
-        the run begins at `start` from small noise. The flow is the departure from the mean shear.
+        Parameters
+        ----------
+        duration : float or str
+            How long to run, rounded down to a whole number of `step`. A bare number is in seconds.
+        step : float or str, default "1 day"
+            The time between the frames of the result. It must be a whole number of the ocean's `time_step`.
+        restart : xarray.Dataset, optional
+            An earlier run, which this one continues exactly, or any Dataset with a potential vorticity anomaly
+            ``q`` on (layer, y, x), per second. By default the run begins from small noise.
+        seed : int, optional
+            The seed of that noise. By default a new one is drawn, and kept in the attribute ``seed``.
+        start : str or date, default "2000-01-01"
+            The date of the first frame. A `restart` that has times sets it to its last one instead.
+
+        Returns
+        -------
+        xarray.Dataset
+            The departure from the mean flow, in memory, with the ocean's parameters in SI as attributes.
+
+            - ``psi`` (time, y, x): the upper layer's stream function in m2/s. The first frame is the initial state.
+            - ``q`` (layer, y, x): the final potential vorticity anomaly, in 1/s.
+            - ``q_tendency`` (lag, layer, y, x): its last two tendencies in 1/s2, which a restart needs to be exact.
+
+        Raises
+        ------
+        InputError
+            If `step` is no whole number of time steps, if `restart` has another size, if the run would be too
+            large, or if it blows up because `time_step` is too long.
+
+        See Also
+        --------
+        Floes.drift : Let ice floes drift on the run.
+        calibrate : Make a prior from the run.
+
+        Examples
+        --------
+        Two days and then three more end where five days do.
+
+        >>> import numpy as np
+        >>> import xeddy
+        >>> ocean = xeddy.QGOcean(size=32)
+        >>> first = ocean.run("2 days", seed=0)
+        >>> second = ocean.run("3 days", restart=first)
+        >>> second.time.dt.day.values
+        array([3, 4, 5, 6])
+        >>> np.allclose(second.psi[-1], ocean.run("5 days", seed=0).psi[-1], atol=1e-5)
+        True
         """
-        time_step, seconds = parameters_in_si(self)["time_step"], units.seconds(step, "step")
-        per_output = round(seconds / time_step)
-        if per_output < 1 or abs(per_output * time_step - seconds) > 1e-6 * seconds:
-            raise InputError(f"step={step} must be a whole number of the model's time_step, {self.time_step}.")
-        outputs = int(units.seconds(duration, "duration", sign="non-negative", step=seconds) / seconds + 1e-9)
-        if outputs * per_output > MOST_TIME_STEPS or outputs * self.size**2 > MOST_CELLS:
-            raise InputError(
-                f"duration={duration} makes {outputs * per_output:,} time steps and {outputs:,} frames. The limits are "
-                f"{MOST_TIME_STEPS:,} time steps and {MOST_CELLS:,} cells in all. Shorten it."
-            )
-        seed = None if restart is not None else provenance.resolve_seed(seed)
-        solver = _Solver(self, *self._initial(restart, seed))
-        psi = np.empty((outputs + 1, self.size, self.size), np.float32)
-        psi[0] = solver.upper_stream_function()
-        for output in progress.show(range(1, outputs + 1), "Running the ocean"):
-            with np.errstate(over="ignore", invalid="ignore"):
-                for _ in range(per_output):
-                    solver.advance()
-                psi[output] = solver.upper_stream_function()
-            if not np.isfinite(psi[output]).all():
-                raise InputError(f"The ocean blew up by output {output}. Shorten time_step={self.time_step}.")
-
-        start = restart["time"].values.ravel()[-1] if restart is not None and "time" in restart.coords else start
-        time = regular_dates(start, outputs + 1, seconds)
-        axis = np.arange(self.size) * parameters_in_si(self)["side"] / self.size
-        earlier = np.reshape([solver.on_grid(tendency) for tendency in solver.tendencies], (-1, 2, *psi.shape[1:]))
-        return xr.Dataset(
-            {
-                "psi": (("time", "y", "x"), psi, flow.FIELD_ATTRIBUTES["psi"]),
-                "q": (("layer", "y", "x"), solver.on_grid(solver.q), {"long_name": "final PV anomaly", "units": "s-1"}),
-                "q_tendency": (
-                    ("lag", "layer", "y", "x"),
-                    earlier,
-                    {"long_name": "its last tendencies", "units": "s-2"},
-                ),
-            },
-            {"time": time} | {name: plane_coordinate(name, axis, parameters_in_si(self)["side"]) for name in "yx"},
-            provenance.attributes(seed=seed, **(asdict(self) | parameters_in_si(self))),
-        )
-
-    def _initial(self, restart: xr.Dataset | None, seed: int | None) -> tuple[np.ndarray, np.ndarray]:
-        shape = (2, self.size, self.size)
+        step_seconds = units.seconds(step, "step")
+        time_steps_per_frame = self._time_steps_in(step)
+        new_frames = self._frames_in(duration, step_seconds, time_steps_per_frame)
+        stepper = QGStepper.for_free_run(operators_of(self), parameters_in_si(self).time_step)
         if restart is None:
-            return 1e-7 * generator(provenance.resolve_seed(seed), Stream.QG_START).standard_normal(shape), np.empty(
-                (0, *shape)
+            seed = provenance.resolve_seed(seed)
+            q = self._initial_state(stepper, self._initial_noise(seed))
+            history: list[np.ndarray] = []
+        else:
+            seed = None
+            q, history = self._restarted_state(stepper, restart)
+            if "time" in restart.coords:
+                start = restart["time"].values.ravel()[-1]
+
+        psi = np.empty((1 + new_frames, self.size, self.size), np.float32)
+        psi[0] = _upper_stream_function(stepper, q)
+        for frame in progress.show(range(1, 1 + new_frames), "Running the ocean"):
+            history = stepper.advance(q, time_steps_per_frame, history)
+            with np.errstate(over="ignore", invalid="ignore"):
+                psi[frame] = _upper_stream_function(stepper, q)
+            if not np.isfinite(psi[frame]).all():
+                raise InputError(f"The ocean blew up by output {frame}. Shorten time_step={self.time_step}.")
+
+        final_pv = stepper.to_grid(q)[0]
+        tendencies = np.reshape([stepper.to_grid(tendency) for tendency in history], (-1, *final_pv.shape))
+        return self._as_dataset(regular_dates(start, len(psi), step_seconds), psi, final_pv, tendencies, seed)
+
+    def _time_steps_in(self, step: Duration) -> int:
+        """Return the number of the model's time steps in `step`, which must be whole."""
+        time_step = parameters_in_si(self).time_step
+        seconds = units.seconds(step, "step")
+        time_steps = round(seconds / time_step)
+        if time_steps < 1 or abs(time_steps * time_step - seconds) > 1e-6 * seconds:
+            raise InputError(f"step={step} must be a whole number of the model's time_step, {self.time_step}.")
+        return time_steps
+
+    def _frames_in(self, duration: Duration, step_seconds: float, time_steps_per_frame: int) -> int:
+        """Return the number of frames that follow the first one. A run that is too large is refused."""
+        seconds = units.seconds(duration, "duration", sign="non-negative", step=step_seconds)
+        frames = int(seconds / step_seconds + 1e-9)
+        time_steps = frames * time_steps_per_frame
+        if time_steps > MAX_TIME_STEPS or frames * self.size**2 > MAX_OUTPUT_CELLS:
+            raise InputError(
+                f"duration={duration} makes {time_steps:,} time steps and {frames:,} frames. The limits are "
+                f"{MAX_TIME_STEPS:,} time steps and {MAX_OUTPUT_CELLS:,} cells in all. Shorten it."
             )
+        return frames
+
+    def _initial_noise(self, seed: int) -> np.ndarray:
+        """Return the (layer, y, x) PV of a run that has no restart."""
+        return _INITIAL_NOISE * generator(seed, Stream.QG_START).standard_normal((2, self.size, self.size))
+
+    def _initial_state(self, stepper: QGStepper, pv: np.ndarray) -> np.ndarray:
+        """Return the stepper's state of one member, given its PV on (layer, y, x)."""
+        q = stepper.to_spectra(pv[None])
+        if not self.dissipation:
+            # The two-thirds rule holds only if the waves that alias are absent from the start.
+            q *= operators_of(self).filter
+        return q
+
+    def _restarted_state(self, stepper: QGStepper, restart: xr.Dataset) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Return the stepper's state at the end of an earlier run, and the tendencies of it that can be reused."""
+        shape = (2, self.size, self.size)
         if "q" not in restart or restart["q"].shape != shape:
             raise InputError(f"restart needs the variable 'q' with the shape {shape}. Give a run of this size.")
-        continues = "q_tendency" in restart and restart.attrs.get("time_step") == parameters_in_si(self)["time_step"]
-        return restart["q"].values, restart["q_tendency"].values if continues else np.empty((0, *shape))
+        history = []
+        if "q_tendency" in restart and restart.attrs.get("time_step") == stepper.time_step:
+            history = [stepper.to_spectra(tendency[None]) for tendency in restart["q_tendency"].values]
+        return self._initial_state(stepper, restart["q"].values), history
+
+    def _as_dataset(
+        self, time: np.ndarray, psi: np.ndarray, final_pv: np.ndarray, tendencies: np.ndarray, seed: int | None
+    ) -> xr.Dataset:
+        """Return the arrays of a run, labelled as `run` describes them."""
+        side = parameters_in_si(self).side
+        axis = np.arange(self.size) * side / self.size
+        tendency_attrs = {"long_name": "its last tendencies", "units": "s-2"}
+        variables = {
+            "psi": (("time", "y", "x"), psi, flow.FIELD_ATTRIBUTES["psi"]),
+            "q": (("layer", "y", "x"), final_pv, {"long_name": "final PV anomaly", "units": "s-1"}),
+            "q_tendency": (("lag", "layer", "y", "x"), tendencies, tendency_attrs),
+        }
+        coords = {"time": time, "y": plane_coordinate("y", axis, side), "x": plane_coordinate("x", axis, side)}
+        return xr.Dataset(variables, coords, provenance.attributes(seed=seed, **parameters_to_store(self)))
 
 
-def parameters_in_si(ocean: QGOcean) -> dict[str, float]:
-    """Return the ocean's parameters that have units, by name and in SI."""
-    return {
-        name: units.quantity(getattr(ocean, name), target, name, example=example, sign=sign)
-        for name, (target, example, sign) in _UNITS.items()
-    }
+class QGParameters(NamedTuple):
+    """The parameters of a `QGOcean` that have units, in SI."""
+
+    side: float
+    deformation_radius: float
+    upper_velocity: float
+    lower_velocity: float
+    bottom_drag: float
+    time_step: float
+
+
+def parameters_in_si(ocean: QGOcean) -> QGParameters:
+    """Return the ocean's parameters that have units, converted to SI. Wrong units or signs are refused."""
+
+    def convert(name: str, unit: str, example: str, sign: str) -> float:
+        return units.quantity(getattr(ocean, name), unit, name, example=example, sign=sign)
+
+    return QGParameters(
+        side=convert("side", "m", "400 km", "positive"),
+        deformation_radius=convert("deformation_radius", "m", "5.7 km", "positive"),
+        upper_velocity=convert("upper_velocity", "m s-1", "2.58 km/day", "any"),
+        lower_velocity=convert("lower_velocity", "m s-1", "2.58 km/day", "any"),
+        bottom_drag=convert("bottom_drag", "s-1", "1 day-1", "non-negative"),
+        time_step=convert("time_step", "s", "1 hour", "positive"),
+    )
+
+
+def parameters_to_store(ocean: QGOcean) -> dict[str, Any]:
+    """Return all the ocean's parameters by name and in SI, as a result's attributes hold them."""
+    return asdict(ocean) | parameters_in_si(ocean)._asdict()
 
 
 def depth_mean_velocity(ocean: QGOcean) -> float:
     """Return the two layers' mean flow, weighted by their depths, in m/s."""
     si = parameters_in_si(ocean)
-    return (ocean.depth_ratio * si["upper_velocity"] + si["lower_velocity"]) / (1 + ocean.depth_ratio)
+    return (ocean.depth_ratio * si.upper_velocity + si.lower_velocity) / (1 + ocean.depth_ratio)
 
 
-class Operators(NamedTuple):
-    """An ocean's equations, as factors on the (ky, kx) spectra of a real FFT. With q and psi of both layers,
-
-    dq/dt = -ddx(u q) - ddy(v q) + on_q q + on_psi psi,        and each step ends with q *= filter
-    """
-
-    ddx: np.ndarray  # (kx,)
-    ddy: np.ndarray  # (ky, 1)
-    forward: np.ndarray  # (layer of q, layer of psi, ky, kx): takes psi to q
-    inverse: np.ndarray  # (layer of psi, layer of q, ky, kx)
-    on_q: np.ndarray  # (layer, 1, kx)
-    on_psi: np.ndarray  # (layer, ky, kx)
-    filter: np.ndarray  # (ky, kx)
-
-
-def operators_of(ocean: QGOcean) -> Operators:
+def operators_of(ocean: QGOcean) -> QGOperators:
+    """Return the equations of `QGOcean` as factors on the spectra of its grid."""
     si = parameters_in_si(ocean)
-    cell = si["side"] / ocean.size
-    ky, kx = 2 * np.pi * fft.fftfreq(ocean.size, cell)[:, None], 2 * np.pi * fft.rfftfreq(ocean.size, cell)
-    squared = kx**2 + ky**2
-    # The highest wave has no sign, so it gets no derivative.
-    ddx, ddy = (1j * np.where(abs(k) * cell > 0.9999 * np.pi, 0, k) for k in (kx, ky))
-    upper = 1 / ((1 + ocean.depth_ratio) * si["deformation_radius"] ** 2)
+    cell = si.side / ocean.size
+    kx = 2 * np.pi * fft.rfftfreq(ocean.size, cell)
+    ky = 2 * np.pi * fft.fftfreq(ocean.size, cell)[:, None]
+    k_squared = kx**2 + ky**2
+    ddx = _derivative_factor(kx, cell)
+
+    # Each layer's coupling to the other: F and depth_ratio F in the equations.
+    upper = 1 / ((1 + ocean.depth_ratio) * si.deformation_radius**2)
     lower = ocean.depth_ratio * upper
-    determinant = np.where(squared > 0, squared * (squared + upper + lower), np.inf)
-    ones = np.ones_like(squared)
-    mean = np.array([si["upper_velocity"], si["lower_velocity"]])[:, None, None]
-    gradient = (mean[0] - mean[1]) * np.array([upper, -lower])[:, None, None]
-    beyond = np.maximum(np.sqrt(squared) * cell - _FILTER_CUTOFF * np.pi, 0)
-    # With no dissipation, the two-thirds rule removes aliasing, and energy is conserved.
-    two_thirds = (abs(kx) * cell < 2 * np.pi / 3) & (abs(ky) * cell < 2 * np.pi / 3)
-    return Operators(
+    ones = np.ones_like(k_squared)
+    psi_to_q = np.array([[-k_squared - upper, upper * ones], [lower * ones, -k_squared - lower]])
+    # The infinite determinant gives psi a mean of zero.
+    determinant = np.where(k_squared > 0, k_squared * (k_squared + upper + lower), np.inf)
+    q_to_psi = -np.array([[k_squared + lower, upper * ones], [lower * ones, k_squared + upper]]) / determinant
+
+    mean_flow = np.array([si.upper_velocity, si.lower_velocity])
+    pv_gradient = (si.upper_velocity - si.lower_velocity) * np.array([upper, -lower])
+    drag = np.array([np.zeros_like(k_squared), si.bottom_drag * k_squared])
+    return QGOperators(
         ddx=ddx,
-        ddy=ddy,
-        forward=np.array([[-squared - upper, upper * ones], [lower * ones, -squared - lower]]),
-        inverse=-np.array([[squared + lower, upper * ones], [lower * ones, squared + upper]]) / determinant,
-        on_q=-mean * ddx,
-        on_psi=-gradient * ddx + np.array([0 * squared, si["bottom_drag"] * squared]),
-        filter=np.exp(-_FILTER_STRENGTH * beyond**4) if ocean.dissipation else two_thirds.astype(float),
+        ddy=_derivative_factor(ky, cell),
+        psi_to_q=psi_to_q,
+        q_to_psi=q_to_psi,
+        on_q=-mean_flow[:, None] * ddx,
+        on_psi=-pv_gradient[:, None, None] * ddx + drag,
+        filter=_exponential_filter(kx, ky, cell) if ocean.dissipation else _two_thirds_rule(kx, ky, cell),
     )
 
 
-class _Solver:
-    def __init__(self, ocean: QGOcean, q: np.ndarray, tendencies: np.ndarray) -> None:
-        self.time_step, self.shape = parameters_in_si(ocean)["time_step"], (ocean.size, ocean.size)
-        self.ddx, self.ddy, _, self.inverse, self.on_q, self.on_psi, self.filter = operators_of(ocean)
-        self.q = fft.rfft2(q.astype(float)) * (1 if ocean.dissipation else self.filter)
-        self.tendencies = [fft.rfft2(tendency) for tendency in tendencies]
+def _derivative_factor(wavenumbers: np.ndarray, cell: float) -> np.ndarray:
+    """Return i k for each wavenumber k. The grid's shortest wave has no sign, so its derivative is zero."""
+    is_shortest = abs(wavenumbers) * cell > 0.9999 * np.pi
+    return 1j * np.where(is_shortest, 0, wavenumbers)
 
-    def on_grid(self, spectrum: np.ndarray) -> np.ndarray:
-        return fft.irfft2(spectrum, self.shape)
 
-    def upper_stream_function(self) -> np.ndarray:
-        return self.on_grid((self.inverse[0] * self.q).sum(axis=0))
+def _exponential_filter(kx: np.ndarray, ky: np.ndarray, cell: float) -> np.ndarray:
+    """Return the (ky, kx) factor by which each time step damps the shortest waves."""
+    past_cutoff = np.maximum(np.sqrt(kx**2 + ky**2) * cell - _FILTER_CUTOFF * np.pi, 0)
+    return np.exp(-_FILTER_STRENGTH * past_cutoff**4)
 
-    def _tendency(self, q: np.ndarray) -> np.ndarray:
-        psi = self.inverse[:, 0] * q[0] + self.inverse[:, 1] * q[1]
-        on_grid = self.on_grid(q)
-        minus_uq, vq = (fft.rfft2(self.on_grid(derivative * psi) * on_grid) for derivative in (self.ddy, self.ddx))
-        return self.ddx * minus_uq - self.ddy * vq + self.on_q * q + self.on_psi * psi
 
-    def advance(self) -> None:
-        now, dt = self._tendency(self.q), self.time_step
-        if len(self.tendencies) < 2:
-            # Runge-Kutta steps of the same order supply the history.
-            second = self._tendency(self.filter * (self.q + dt / 2 * now))
-            change = (now + 4 * second + self._tendency(self.filter * (self.q + dt * (2 * second - now)))) * (dt / 6)
-        else:
-            change = (23 * dt / 12) * now - (16 * dt / 12) * self.tendencies[0] + (5 * dt / 12) * self.tendencies[1]
-        self.q = self.filter * (self.q + change)
-        self.tendencies = [now, *self.tendencies[:1]]
+def _two_thirds_rule(kx: np.ndarray, ky: np.ndarray, cell: float) -> np.ndarray:
+    """Return the (ky, kx) factor that removes the waves whose products alias, and leaves the others whole."""
+    is_kept = (abs(kx) * cell < 2 * np.pi / 3) & (abs(ky) * cell < 2 * np.pi / 3)
+    return is_kept.astype(float)
+
+
+def _upper_stream_function(stepper: QGStepper, q: np.ndarray) -> np.ndarray:
+    """Return the upper layer's psi on (y, x), given a state of one member."""
+    return stepper.to_grid(stepper.layer_stream_function(q, UPPER))[0]

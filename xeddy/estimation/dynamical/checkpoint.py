@@ -10,10 +10,12 @@ import numpy as np
 import zarr
 
 from xeddy.errors import InputError
-from xeddy.estimation.dynamical.state import State
+from xeddy.estimation.dynamical.state import EnsembleState
 from xeddy.io.checkpoints import WorkFolder
 
-_STATE, _FINISHED_TIMES = "state", "finished"
+# The names of the two checkpoints in the work folder.
+_STATE = "state"
+_FINISHED_TIMES = "finished"
 
 
 class SmootherCheckpoint:
@@ -27,10 +29,10 @@ class SmootherCheckpoint:
 
     @property
     def seed(self) -> int | None:
-        """The seed of the run that began here, if one did."""
+        """The seed of the run that began in this folder, or None if none did."""
         return self._work.record().get("seed")
 
-    def begin(self, name: str, seed: int) -> State | None:
+    def begin(self, name: str, seed: int) -> EnsembleState | None:
         """Return the last saved state of the run that is called `name`, if any. Another run's folder is refused."""
         if self._work.belongs_to_another_run(name):
             raise InputError(
@@ -41,10 +43,12 @@ class SmootherCheckpoint:
         if _STATE not in self._work.checkpoints.names():
             return None
         saved = self._work.checkpoints.load_arrays(_STATE)
-        return State(**{field: values if values.ndim else values.item() for field, values in saved.items()})
+        # Plain numbers come back as arrays with no dimension.
+        fields = {field: values if values.ndim else values.item() for field, values in saved.items()}
+        return EnsembleState(**fields)
 
     def write(self, time: int, times: int, values: Mapping[str, np.ndarray]) -> None:
-        """Write one time of each of these arrays, which have `times` in all."""
+        """Write each of the named `values` at the index `time` of its array, which has `times` in all."""
         for name, value in values.items():
             if name not in self._arrays:
                 self._arrays[name] = zarr.open_group(self._finished_times).require_array(
@@ -52,7 +56,7 @@ class SmootherCheckpoint:
                 )
             self._arrays[name][time] = value
 
-    def save(self, state: State) -> None:
+    def save(self, state: EnsembleState) -> None:
         """Save the state, after the times that it has finished. A run that dies between the two writes those again."""
         if self._can_resume:
             self._work.checkpoints.save_arrays(_STATE, vars(state))

@@ -1,107 +1,146 @@
-"""Runs every member, with its floes, through one step."""
+"""The first half of a step: runs every member, with its floes, up to the next update."""
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from xeddy.estimation.dynamical.floes import MOTION, Carrying, carry, discs_of
-from xeddy.estimation.dynamical.schedule import ANGLE, Sightings, Stretch, at_sightings
-from xeddy.estimation.dynamical.setup import Job
-from xeddy.estimation.dynamical.start import in_upper_layer, prior_anomalies
-from xeddy.estimation.dynamical.state import DRIFT, MEAN_FLOW, WIND_FACTOR, State
+from xeddy.estimation.dynamical.drag import DragConditions, DriftingFloes, disc_quadrature, drag_floes
+from xeddy.estimation.dynamical.draws import centred_noise, prior_anomalies
+from xeddy.estimation.dynamical.modes import pv_of_modes
+from xeddy.estimation.dynamical.schedule import ALREADY_AFLOAT, FloeObservations, FloesInStep, at_observations
+from xeddy.estimation.dynamical.setup import ParallelMap, SmootherSetup
+from xeddy.estimation.dynamical.state import (
+    DRIFT,
+    FLOE_STATE_SIZE,
+    MEAN_FLOW,
+    MOTION,
+    POSITION,
+    WIND_FACTOR,
+    EnsembleState,
+)
 from xeddy.estimation.priors.prior import as_complex, as_parts
 
-# So many cells of all members together stay in the processor's cache, and still hide the cost of each call.
+# Members are advanced in batches of this many cells. That stays in the processor's cache, and still hides the cost of
+# each call.
 _CELLS_PER_BATCH = 2 * 128**2
 
 
-def batches_of(job: Job) -> list[slice]:
-    size = max(1, _CELLS_PER_BATCH // job.ocean.size**2)
-    return [slice(start, start + size) for start in range(0, job.members, size)]
-
-
 def forecast(
-    job: Job, state: State, stretch: Stretch, rng: np.random.Generator, in_parallel: Callable[..., object]
+    setup: SmootherSetup, state: EnsembleState, afloat: FloesInStep, rng: np.random.Generator, parallel_map: ParallelMap
 ) -> np.ndarray:
-    """Move `state` on. Returns what each member predicts of the step's sightings, as (member, sighting)."""
-    _add_noise(job, state, rng)
-    _launch_floes(job, state, stretch, rng)
-    oceans, constants, cell = job.oceans, job.system.constants, job.oceans.side / job.oceans.size
-    discs = discs_of(stretch.radius, cell, constants.usual_radius)
-    carrying = Carrying(discs, stretch.begins, stretch.wind, _alpha(job), constants.wind_slip, oceans.time_step, cell)
-    direct, wind_factor = _direct_rates(job, state, stretch, rng), state.common[:, WIND_FACTOR].copy()
-    path = np.empty((job.members, job.time_steps + 1, stretch.tracks.size, 3))
-
-    def advance(members: slice) -> None:
-        own = direct[members], wind_factor[members], state.floes[members], np.empty_like(direct[members]), path[members]
-        oceans.advance(state.q[members], job.time_steps, lambda done, velocity: carry(carrying, done, velocity, *own))
-
-    in_parallel(advance, batches_of(job))
-    state.step += 1
-    job.check_stable(state.q, state.step)
-
-    anchors = stretch.anchors
-    shift = anchors.value + errors_of(job, anchors) * centred_noise(rng, job.members, anchors.value.size)
-    shift -= at_sightings(path, anchors)
-    state.floes[:, anchors.floe, anchors.axis] += shift
-    path[:, :, anchors.floe, anchors.axis] += shift[:, None]
-    return at_sightings(path, stretch.sightings)
+    """Advance `state` by one step in place, and return its (member, observation) predictions of that step."""
+    _add_model_noise(setup, state, rng)
+    _advance_drift(setup, state, rng)
+    _launch_floes(setup, state, afloat, rng)
+    extra_rates = _extra_rates(setup, state, afloat, rng)
+    poses = _run_members(setup, state, afloat, extra_rates, parallel_map)
+    state.steps_done += 1
+    setup.check_stable(state.q, state.steps_done)
+    _move_onto_anchors(setup, state, poses, afloat.anchors, rng)
+    return at_observations(poses, afloat.observations)
 
 
-def errors_of(job: Job, sightings: Sightings) -> np.ndarray:
-    return np.where(sightings.axis == ANGLE, job.system.parameters.angle_error, job.system.parameters.position_error)
+def _add_model_noise(setup: SmootherSetup, state: EnsembleState, rng: np.random.Generator) -> None:
+    """Add a little of a draw from the prior to each ocean, and more while the recent misfit is high."""
+    tuning = setup.tuning
+    excess_misfit = state.recent_misfit - tuning.allowed_misfit
+    factor = np.clip(1 + tuning.noise_per_misfit * excess_misfit, 1, tuning.max_noise_factor)
+    share = tuning.model_noise * factor * np.sqrt(setup.turnovers_per_step)
+    draws = prior_anomalies(setup.prior, setup.members, rng)
+    state.q += pv_of_modes(share * (draws - draws.mean(axis=0)), setup.prior, setup.stepper)
 
 
-def centred_noise(rng: np.random.Generator, members: int, *shape: int) -> np.ndarray:
-    """Standard normal numbers whose mean over the members is zero, so that they leave the estimate alone."""
-    noise = rng.standard_normal((members, *shape))
-    return (noise - noise.mean(axis=0)) * np.sqrt(members / (members - 1))
+def _advance_drift(setup: SmootherSetup, state: EnsembleState, rng: np.random.Generator) -> None:
+    """Advance each member's common drift by one step of its first-order autoregression."""
+    parameters = setup.system.parameters
+    persistence = np.exp(-setup.step_seconds / parameters.drift_time)
+    noise_std = parameters.drift_speed * np.sqrt((1 - persistence**2) / 2)
+    noise = noise_std * as_complex(centred_noise(rng, setup.members, 2))
+    state.common_motion[:, DRIFT] = persistence * state.common_motion[:, DRIFT] + noise
 
 
-def first_common(job: Job, rng: np.random.Generator) -> np.ndarray:
-    parameters = job.system.parameters
-    wind = job.system.constants.wind_factor_spread if parameters.wind else 0.0
-    spreads = np.array([parameters.mean_speed / np.sqrt(2), parameters.drift_speed / np.sqrt(2), wind])
-    return spreads * as_complex(centred_noise(rng, job.members, 3, 2))
+def _launch_floes(setup: SmootherSetup, state: EnsembleState, afloat: FloesInStep, rng: np.random.Generator) -> None:
+    """Drop the floes whose tracks have ended, and give each new one its first position and a slip of the usual size."""
+    is_new = afloat.launch_time_step != ALREADY_AFLOAT
+    floes = np.zeros((setup.members, afloat.tracks.size, FLOE_STATE_SIZE))
+    floes[:, ~is_new] = state.floes[:, np.searchsorted(state.tracks, afloat.tracks[~is_new])]
+
+    # These are the slips at which the drag gives a floe its usual accelerations.
+    constants = setup.system.constants
+    alpha = _drag_constant(setup)
+    slip = np.sqrt(constants.usual_acceleration / alpha) / 2
+    spin_slip = np.sqrt(constants.usual_angular_acceleration / (alpha * constants.usual_radius))
+    floes[:, is_new, MOTION] = [slip, slip, spin_slip] * centred_noise(rng, setup.members, is_new.sum(), 3)
+    floes[:, is_new, POSITION] = afloat.last_position[is_new]
+    state.tracks = afloat.tracks
+    state.floes = floes
 
 
-def _alpha(job: Job) -> float:
-    thickness = job.system.parameters.thickness
-    return job.system.constants.drag / thickness if thickness > 0 else np.inf
+def _drag_constant(setup: SmootherSetup) -> float:
+    """Return alpha of the drag law, per metre. It is infinite for drifters, which follow the water at once."""
+    thickness = setup.system.parameters.thickness
+    return setup.system.constants.drag / thickness if thickness > 0 else np.inf
 
 
-def _add_noise(job: Job, state: State, rng: np.random.Generator) -> None:
-    tuning, parameters = job.tuning, job.system.parameters
-    factor = np.clip(1 + tuning.noise_per_misfit * (state.misfit - tuning.allowed_misfit), 1, tuning.most_noise)
-    drawn = prior_anomalies(job.prior, job.members, rng)
-    state.q += in_upper_layer(
-        job, tuning.noise * factor * np.sqrt(job.turnovers_per_step) * (drawn - drawn.mean(axis=0))
-    )
+def _extra_rates(
+    setup: SmootherSetup, state: EnsembleState, afloat: FloesInStep, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the (member, floe, 3) rates of x, y and the angle that add to the drag's during this step.
 
-    kept = np.exp(-job.system.clock.step / parameters.drift_time)
-    fresh = parameters.drift_speed * np.sqrt((1 - kept**2) / 2) * as_complex(centred_noise(rng, job.members, 2))
-    state.common[:, DRIFT] = kept * state.common[:, DRIFT] + fresh
+    They are the mean flow, the common drift, and a draw of each floe's model error.
+    """
+    tuning = setup.tuning
+    # The errors last about half a turnover. Those of shorter steps are drawn afresh, and so must be larger.
+    short_step_factor = 1 / np.sqrt(min(2 * setup.turnovers_per_step, 1))
+    shape_error = np.where(afloat.radius > 0, tuning.shape_speed_error * setup.prior.speed, 0.0)
+    speed_error = short_step_factor * np.hypot(setup.system.parameters.noise, shape_error)
+    spin_error = short_step_factor * tuning.shape_spin_error * setup.turnovers_per_step / setup.step_seconds
+    errors = np.column_stack([speed_error, speed_error, np.full_like(speed_error, spin_error)])
 
-
-def _launch_floes(job: Job, state: State, stretch: Stretch, rng: np.random.Generator) -> None:
-    """Drop the floes that have ended, and give each new one its first fix and the slip that is usual."""
-    constants, is_new = job.system.constants, stretch.begins >= 0
-    floes = np.zeros((job.members, stretch.tracks.size, 6))
-    floes[:, ~is_new] = state.floes[:, np.searchsorted(state.tracks, stretch.tracks[~is_new])]
-    slip = np.sqrt(constants.usual_acceleration / _alpha(job)) / 2
-    spin_slip = np.sqrt(constants.usual_angular_acceleration / (_alpha(job) * constants.usual_radius))
-    floes[:, is_new, MOTION] = [slip, slip, spin_slip] * centred_noise(rng, job.members, is_new.sum(), 3)
-    floes[:, is_new, :2] = stretch.last_place[is_new]
-    state.tracks, state.floes = stretch.tracks, floes
-
-
-def _direct_rates(job: Job, state: State, stretch: Stretch, rng: np.random.Generator) -> np.ndarray:
-    """(member, floe, 3): the common motion, and each floe's own error for this step."""
-    tuning, step = job.tuning, job.system.clock.step
-    # These errors last about half a turnover. Those of shorter steps are drawn afresh, and so must be larger.
-    lasting = 1 / np.sqrt(min(2 * job.turnovers_per_step, 1))
-    speed = lasting * np.hypot(job.system.parameters.noise, (stretch.radius > 0) * tuning.shape_speed * job.prior.speed)
-    spin = np.full(speed.size, lasting * tuning.shape_spin * job.turnovers_per_step / step)
-    rates = np.column_stack([speed, speed, spin]) * centred_noise(rng, job.members, speed.size, 3)
-    rates[..., :2] += as_parts(state.common[:, MEAN_FLOW] + state.common[:, DRIFT])[:, None]
+    rates = errors * centred_noise(rng, setup.members, *errors.shape)
+    common_velocity = state.common_motion[:, MEAN_FLOW] + state.common_motion[:, DRIFT]
+    rates[..., POSITION] += as_parts(common_velocity)[:, None]
     return rates
+
+
+def _run_members(
+    setup: SmootherSetup, state: EnsembleState, afloat: FloesInStep, extra_rates: np.ndarray, parallel_map: ParallelMap
+) -> np.ndarray:
+    """Advance the oceans and their floes in place, and return the floes' (member, time step + 1, floe, 3) poses."""
+    stepper, constants = setup.stepper, setup.system.constants
+    cell = setup.side / stepper.size
+    conditions = DragConditions(
+        discs=disc_quadrature(afloat.radius, cell, constants.usual_radius),
+        launch_time_step=afloat.launch_time_step,
+        wind=afloat.wind,
+        alpha=_drag_constant(setup),
+        wind_slip=constants.wind_slip,
+        time_step=stepper.time_step,
+        cell=cell,
+    )
+    poses = np.empty((setup.members, setup.time_steps_per_step + 1, afloat.tracks.size, 3))
+
+    def run_batch(members: slice) -> None:
+        floes = DriftingFloes(
+            state=state.floes[members],
+            extra_rates=extra_rates[members],
+            wind_factor=state.common_motion[members, WIND_FACTOR].copy(),
+            last_water=np.empty_like(extra_rates[members]),
+            poses=poses[members],
+        )
+        # The time scheme starts afresh in each step, since the update has outdated its earlier tendencies.
+        stepper.advance(state.q[members], setup.time_steps_per_step, on_velocity=partial(drag_floes, conditions, floes))
+
+    batch_size = max(1, _CELLS_PER_BATCH // stepper.size**2)
+    parallel_map(run_batch, [slice(first, first + batch_size) for first in range(0, setup.members, batch_size)])
+    return poses
+
+
+def _move_onto_anchors(
+    setup: SmootherSetup, state: EnsembleState, poses: np.ndarray, anchors: FloeObservations, rng: np.random.Generator
+) -> None:
+    """Shift floes and their `poses` in place, so that each passes through its anchors to within their errors."""
+    targets = anchors.value + setup.errors_of(anchors) * centred_noise(rng, setup.members, anchors.value.size)
+    shift = targets - at_observations(poses, anchors)
+    state.floes[:, anchors.floe, anchors.component] += shift
+    poses[:, :, anchors.floe, anchors.component] += shift[:, None]
