@@ -1,1 +1,5 @@
-"""The marginal-ice-zone experiment of Covington, Chen, Wiggins and Lunasin (arXiv:2405.12342)."""
+"""The marginal-ice-zone experiment of Covington, Chen, Wiggins and Lunasin (arXiv:2405.12342), which `xeddy demo` runs.
+
+"The paper" in this folder is that one. A *twin* is a simulated ocean, the *truth*, together with its estimate from
+simulated floes. The *mean field* is that estimate's mean, and the *climatology* is a free run that has seen no floe.
+"""

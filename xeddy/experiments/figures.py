@@ -1,9 +1,10 @@
-"""The paper's results, as figures."""
+"""The paper's results, as figures. Each public function draws one, and its name is that of the figure's file."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,170 +18,148 @@ from xeddy.plot.canvas import Canvas
 from xeddy.plot.methods import PlotMethods
 from xeddy.statistics.counts import count
 
-TRUTH: dict[str, Any] = {"color": "black", "label": "truth"}
-MEAN_FIELD: dict[str, Any] = {"color": "#e8590c", "linestyle": "--", "label": "mean field"}
+TRUTH_STYLE: dict[str, Any] = {"color": "black", "label": "truth"}
+MEAN_FIELD_STYLE: dict[str, Any] = {"color": "#e8590c", "linestyle": "--", "label": "mean field"}
 
-
-def _panels(rows: int, columns: int, width: float, height: float, **options: Any) -> tuple[Figure, Any]:
-    figure = Figure((width, height), layout="constrained")
-    return figure, figure.subplots(rows, columns, **options)
-
-
-def _true_amplitude(twin: Twin, kx: int, ky: int) -> np.ndarray:
-    sign = -1 if kx < 0 else 1
-    amplitude = amplitudes_of(read(twin.truth).ensemble, np.array([sign * kx]), np.array([sign * ky]))[0][0, :, 0]
-    return amplitude if sign > 0 else amplitude.conj()
+_CLIMATOLOGY_COLOUR = "#2b8a3e"
+_CASE_LETTERS = "ABC"
+_CASE_LETTER_STYLE: dict[str, Any] = {"textcoords": "offset points", "weight": "bold", "color": "#1f5fbf", "size": 13}
+_HISTOGRAM_BINS = 20
 
 
 def floes(experiment: Experiment) -> Figure:
+    """Draw the floes over the posterior's spread, beside the probability of an eddy, on the shown day."""
     twin = experiment.main
-    figure, (left, right) = _panels(1, 2, 12, 5)
-    PlotMethods(twin.mean).spread(twin.posterior.fixes, time=twin.mean["time"][experiment.day], ax=left)
-    catalog = twin.catalogs["catalog"].drop_vars("spread_ratio")
-    PlotMethods(catalog).probability(time=twin.mean["time"][experiment.day], ax=right)
+    time = twin.mean["time"][experiment.day]
+    figure, (left, right) = _panels(1, 2, size=(12, 5))
+    PlotMethods(twin.mean).spread(twin.posterior.fixes, time=time, ax=left)
+    PlotMethods(twin.catalogs["catalog"].drop_vars("spread_ratio")).probability(time=time, ax=right)
     return figure
 
 
 def modes(experiment: Experiment) -> Figure:
+    """Draw the time series of two Fourier modes: the truth, and the posterior's mean, spread and samples."""
     twin = experiment.main
-    figure, axes = _panels(2, 1, 10, 6, sharex=True)
+    figure, axes = _panels(2, 1, size=(10, 6), sharex=True)
     for ax, (kx, ky) in zip(axes, ((0, 5), (-2, 3))):
         mode = twin.posterior.mode(kx, ky, members=5, seed=twin.seed).sel(part="real")
-        when = charts.time_axis(mode["time"], ax)
-        band = mode["mean"] - mode["std"], mode["mean"] + mode["std"]
-        ax.fill_between(when, *band, color=charts.ENSEMBLE, alpha=0.2, linewidth=0, label="one standard deviation")
-        ax.plot(when, mode["samples"].T, color=charts.ENSEMBLE, alpha=0.4, linewidth=0.6)[0].set_label("samples")
-        ax.plot(when, mode["mean"], color=charts.ENSEMBLE, linewidth=2, label="posterior mean")
-        ax.plot(when, _true_amplitude(twin, kx, ky).real, **TRUTH)
+        time = charts.time_axis(mode["time"], ax)
+        low, high = mode["mean"] - mode["std"], mode["mean"] + mode["std"]
+        ax.fill_between(time, low, high, color=charts.ENSEMBLE, alpha=0.2, linewidth=0, label="one standard deviation")
+        sample_lines = ax.plot(time, mode["samples"].T, color=charts.ENSEMBLE, alpha=0.4, linewidth=0.6)
+        sample_lines[0].set_label("samples")
+        ax.plot(time, mode["mean"], color=charts.ENSEMBLE, linewidth=2, label="posterior mean")
+        ax.plot(time, _true_amplitude(twin, kx, ky).real, **TRUTH_STYLE)
         ax.set(title=f"mode ({kx}, {ky})", ylabel="real part (m² s⁻¹)")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    _legend_below(figure, axes[0], columns=4)
     return figure
 
 
 def expected_okubo_weiss(experiment: Experiment) -> Figure:
-    fields = experiment.sparse_okubo_weiss
-    figure, axes = _panels(1, 3, 13, 4.2)
+    """Draw the Okubo-Weiss parameter (OW) of the truth and of the mean field, and its expectation, with four floes."""
+    fields = experiment.okubo_weiss_with_few_floes
+    titles = {"truth": "OW of the truth", "mean": "OW of the mean", "expected": "E[OW]"}
+    figure, axes = _panels(1, 3, size=(13, 4.2))
     limit = 2 * float(fields["truth"].std())
-    for ax, field, title in zip(axes, fields.values(), ("OW of the truth", "OW of the mean", "E[OW]")):
-        maps.field(field.assign_attrs(long_name="OW"), None, ax, vmin=-limit, vmax=limit, add_colorbar=ax is axes[-1])
+    for ax, (name, title) in zip(axes, titles.items()):
+        field = fields[name].assign_attrs(long_name="OW")
+        maps.field(field, None, ax, vmin=-limit, vmax=limit, add_colorbar=ax is axes[-1])
         ax.set_title(title)
     return figure
 
 
-def _counts(twin: Twin, ax: Axes) -> None:
-    PlotMethods(twin.catalogs["catalog"]).counts(ax=ax)
-    for name, style in (("truth", TRUTH), ("mean", MEAN_FIELD)):
-        PlotMethods(twin.catalogs[name]).counts(ax=ax, **style)
-    ax.set_ylim(0, 1.15 * float(count(twin.catalogs["catalog"]).max()))
-    ax.legend(ncols=2, loc="lower center", fontsize="small")
-
-
 def counts(experiment: Experiment) -> Figure:
-    figure, ax = _panels(1, 1, 11, 3.6)
-    _counts(experiment.main, ax)
+    """Draw the main twin's number of eddies against time."""
+    figure, ax = _panels(1, 1, size=(11, 3.6))
+    _draw_counts(experiment.main, ax)
     return figure
 
 
 def true_eddies(experiment: Experiment) -> Figure:
-    table, grid = experiment.true_eddies, Grid.from_dataset(experiment.main.truth)
-    figure, axes = _panels(1, 2, 12, 5.5)
-    titles = (
-        f"the mean field has {table['in_mean'].sum():.0f} (dark)",
-        f"the ensemble gives {table['probability'].mean():.2f} on average",
-    )
-    for ax, column, title in zip(axes, ("in_mean", "probability"), titles):
+    """Draw the true eddies of the shown day, coloured by whether the mean field has them and by their probability."""
+    table = experiment.true_eddies
+    grid = Grid.from_dataset(experiment.main.truth)
+    titles = {
+        "in_mean": f"the mean field has {table['in_mean'].sum():.0f} (dark)",
+        "probability": f"the ensemble gives {table['probability'].mean():.2f} on average",
+    }
+    figure, axes = _panels(1, 2, size=(12, 5.5))
+    for ax, (column, title) in zip(axes, titles.items()):
         canvas = Canvas(grid, ax)
-        drawn = maps.scored_cores(canvas, table.assign(probability=table[column]))
+        markers = maps.scored_cores(canvas, table.assign(probability=table[column]))
         canvas.title(f"Of {len(table)} true eddies, {title}")
-        for letter, eddy in zip("ABC", experiment.cases.itertuples()):
-            ax.annotate(
-                letter,
-                (eddy.core_x / 1e3, eddy.core_y / 1e3),
-                (4, 4),
-                textcoords="offset points",
-                weight="bold",
-                color="#1f5fbf",
-                size=13,
-            )
-    canvas.colorbar(drawn[0], "probability of a core within 10 km")
+        for letter, eddy in zip(_CASE_LETTERS, experiment.cases.itertuples()):
+            ax.annotate(letter, (eddy.core_x / 1e3, eddy.core_y / 1e3), xytext=(4, 4), **_CASE_LETTER_STYLE)
+    canvas.colorbar(markers[0], "probability of a core within 10 km")
     return figure
 
 
 def cases(experiment: Experiment) -> Figure:
-    figure, axes = _panels(3, 2, 11, 9, sharex="col")
+    """Draw the members' distributions of lifetime and area for each of the three true eddies that are studied."""
     climatology = experiment.main.catalogs["climatology"]
-    for row, letter, eddy in zip(axes, "ABC", experiment.cases.itertuples()):
-        found, in_mean = experiment.around(eddy, "catalog"), experiment.around(eddy, "mean")
+    figure, axes = _panels(3, 2, size=(11, 9), sharex="col")
+    for row, letter, eddy in zip(axes, _CASE_LETTERS, experiment.cases.itertuples()):
+        in_members = experiment.eddies_near(eddy, "catalog")
+        in_mean = experiment.eddies_near(eddy, "mean")
+        remark = "" if eddy.in_mean else ", not in the mean field"
         for ax, name in zip(row, ("lifetime", "area")):
-            usual = charts.in_shown_units(name, climatology[name].values[climatology["polarity"].values != 0])
-            marks = charts.in_shown_units(name, [getattr(eddy, name), in_mean[name].item()])
-            # Bins of whole days, or some would hold more of the possible lifetimes than others.
-            bins = np.arange(21) * np.ceil((np.nanmax([np.quantile(usual, 0.995), *marks]) + 1) / 20)
-            PlotMethods(found).distribution(name, ax=ax, bins=bins)
-            weights = None
-            if name == "lifetime":
-                usual, weights = charts.survival_weights(
-                    usual, climatology["censored"].values[climatology["polarity"].values != 0]
-                )
-            ax.hist(
-                usual,
-                bins,
-                weights=weights,
-                density=True,
-                histtype="step",
-                color="#2b8a3e",
-                linewidth=1.5,
-                label="climatology",
-            )
-            for mark, style in zip(marks, (TRUTH, MEAN_FIELD)):
-                ax.axvline(mark, linewidth=2, **style)
-            remark = "" if eddy.in_mean else ", not in the mean field"
+            _draw_distribution(ax, name, in_members, climatology, getattr(eddy, name), in_mean[name].item())
             ax.set_title(f"{letter}: {ax.get_title()}{remark}", fontsize="medium")
-            if letter != "C":
+            if letter != _CASE_LETTERS[-1]:
                 ax.set_xlabel("")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    _legend_below(figure, axes[0, 0], columns=4)
     return figure
 
 
 def models(experiment: Experiment) -> Figure:
-    figure, axes = _panels(2, 2, 11, 8, height_ratios=[2, 1])
+    """Draw the stream function and one mode's time series, of the QG truth and of the stochastic one."""
+    twins = {"QG": experiment.qg, "stochastic": experiment.perfect}
+    figure, axes = _panels(2, 2, size=(11, 8), height_ratios=[2, 1])
     limit = 2.5 * float(experiment.qg.truth["psi"].std())
-    for (top, bottom), title, twin in zip(axes.T, ("QG", "stochastic"), (experiment.qg, experiment.perfect)):
-        PlotMethods(twin.truth).field("psi", method=None, ax=top, vmin=-limit, vmax=limit, add_colorbar=title != "QG")
-        top.set_title(f"{title} model, {SHAPE[0]} x {SHAPE[1]}")
-        amplitude, when = _true_amplitude(twin, 1, 5), charts.time_axis(twin.truth["time"], bottom)
-        bottom.plot(when, amplitude.real, color="black", label="real part")
-        bottom.plot(when, amplitude.imag, color=charts.ENSEMBLE, label="imaginary part")
+    for (top, bottom), (name, twin) in zip(axes.T, twins.items()):
+        is_last = top is axes[0, -1]
+        PlotMethods(twin.truth).field("psi", method=None, ax=top, vmin=-limit, vmax=limit, add_colorbar=is_last)
+        top.set_title(f"{name} model, {SHAPE[0]} x {SHAPE[1]}")
+        amplitude = _true_amplitude(twin, 1, 5)
+        time = charts.time_axis(twin.truth["time"], bottom)
+        bottom.plot(time, amplitude.real, color="black", label="real part")
+        bottom.plot(time, amplitude.imag, color=charts.ENSEMBLE, label="imaginary part")
         bottom.set_ylabel("mode (1, 5) (m² s⁻¹)")
     axes[1, 1].sharey(axes[1, 0])
-    figure.legend(*axes[1, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    _legend_below(figure, axes[1, 0], columns=2)
     return figure
 
 
 def perfect_model(experiment: Experiment) -> Figure:
-    figure, (left, right) = _panels(1, 2, 12, 4.3, width_ratios=[2, 1])
-    _counts(experiment.perfect, left)
+    """Draw the counts and the reliability diagram of the twin whose truth is drawn from the prior."""
+    figure, (left, right) = _panels(1, 2, size=(12, 4.3), width_ratios=[2, 1])
+    _draw_counts(experiment.perfect, left)
     PlotMethods(experiment.perfect.scores).reliability(ax=right)
     return figure
 
 
 def scores(experiment: Experiment) -> Figure:
-    own = experiment.main.scores
-    figure, (curve, *bars) = _panels(1, 5, 14, 4, width_ratios=[2.2, 1, 1, 1, 1])
-    PlotMethods(own).reliability(ax=curve)
-    crps = {name: charts.in_shown_units(name, own["crps"].sel(quantity=name)) for name in ("count", "area", "lifetime")}
-    brier = (1 - own["calibrated_brier_skill"]) * own["base_rate"] * (1 - own["base_rate"])
-    titles = "Brier score, calibrated", "CRPS of count", "CRPS of area (km²)", "CRPS of lifetime (days)"
-    for ax, title, values in zip(bars, titles, (brier.values, *crps.values())):
-        ax.bar_label(
-            ax.bar(own["forecast"].values, values, color=[charts.ENSEMBLE, MEAN_FIELD["color"], "#2b8a3e"]), fmt="%.3g"
-        )
+    """Draw the main twin's reliability diagram, and bars of its Brier score and of its CRPS of three quantities."""
+    twin_scores = experiment.main.scores
+    base_rate = twin_scores["base_rate"]
+    brier = (1 - twin_scores["calibrated_brier_skill"]) * base_rate * (1 - base_rate)
+    bar_heights = {"Brier score, calibrated": brier.values}
+    for name, label in {"count": "count", "area": "area (km²)", "lifetime": "lifetime (days)"}.items():
+        bar_heights[f"CRPS of {label}"] = charts.in_shown_units(name, twin_scores["crps"].sel(quantity=name))
+
+    figure, axes = _panels(1, 5, size=(14, 4), width_ratios=[2.2, 1, 1, 1, 1])
+    PlotMethods(twin_scores).reliability(ax=axes[0])
+    colours = [charts.ENSEMBLE, MEAN_FIELD_STYLE["color"], _CLIMATOLOGY_COLOUR]
+    for ax, (title, heights) in zip(axes[1:], bar_heights.items()):
+        bars = ax.bar(twin_scores["forecast"].values, heights, color=colours)
+        ax.bar_label(bars, fmt="%.3g")
         ax.set_title(title, fontsize="medium")
         ax.tick_params(axis="x", rotation=45)
         ax.margins(y=0.1)
     return figure
 
 
+# Each function that draws a figure, with the figure's caption.
 FIGURES: dict[Callable[[Experiment], Figure], str] = {
     floes: "The floes over the posterior's spread, and the probability map.",
     modes: "Two Fourier modes: the truth, and the posterior's mean, spread and samples.",
@@ -192,3 +171,54 @@ FIGURES: dict[Callable[[Experiment], Figure], str] = {
     perfect_model: "The perfect-model twin, whose truth is drawn from the prior.",
     scores: "Scores over all true eddies. Lower bars are better.",
 }
+
+
+def _panels(rows: int, columns: int, *, size: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
+    """Return a new figure of this size in inches, and its axes. `options` are those of `Figure.subplots`."""
+    figure = Figure(size, layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def _legend_below(figure: Figure, ax: Axes, columns: int) -> None:
+    """Put the legend of one panel below the whole figure."""
+    handles, labels = ax.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+
+
+def _true_amplitude(twin: Twin, kx: int, ky: int) -> np.ndarray:
+    """Return the time series of one mode's complex amplitude in the truth."""
+    if kx < 0:
+        # Only half of the modes are kept. The others are their conjugates.
+        return _true_amplitude(twin, -kx, -ky).conj()
+    amplitudes, _ = amplitudes_of(read(twin.truth).ensemble, np.array([kx]), np.array([ky]))
+    return amplitudes[0, :, 0]
+
+
+def _draw_counts(twin: Twin, ax: Axes) -> None:
+    """Draw the number of eddies against time, in the members, the truth and the mean field."""
+    PlotMethods(twin.catalogs["catalog"]).counts(ax=ax)
+    PlotMethods(twin.catalogs["truth"]).counts(ax=ax, **TRUTH_STYLE)
+    PlotMethods(twin.catalogs["mean"]).counts(ax=ax, **MEAN_FIELD_STYLE)
+    ax.set_ylim(0, 1.15 * float(count(twin.catalogs["catalog"]).max()))
+    ax.legend(ncols=2, loc="lower center", fontsize="small")
+
+
+def _draw_distribution(
+    ax: Axes, name: str, in_members: xr.Dataset, climatology: xr.Dataset, true_value: float, mean_field_value: float
+) -> None:
+    """Draw the members' histogram of one eddy's variable `name`, with the climatology's and the two single values."""
+    is_eddy = climatology["polarity"].values != 0
+    usual_values = charts.in_shown_units(name, climatology[name].values[is_eddy])
+    true_mark, mean_field_mark = charts.in_shown_units(name, [true_value, mean_field_value])
+    greatest = np.nanmax([np.quantile(usual_values, 0.995), true_mark, mean_field_mark])
+    # The bins are whole days wide, or some would hold more of the possible lifetimes than others.
+    bins = np.arange(_HISTOGRAM_BINS + 1) * np.ceil((greatest + 1) / _HISTOGRAM_BINS)
+    PlotMethods(in_members).distribution(name, ax=ax, bins=bins)
+
+    weights = None
+    if name == "lifetime":
+        usual_values, weights = charts.survival_weights(usual_values, climatology["censored"].values[is_eddy])
+    outline: dict[str, Any] = {"histtype": "step", "color": _CLIMATOLOGY_COLOUR, "linewidth": 1.5}
+    ax.hist(usual_values, bins, weights=weights, density=True, label="climatology", **outline)
+    ax.axvline(true_mark, linewidth=2, **TRUTH_STYLE)
+    ax.axvline(mean_field_mark, linewidth=2, **MEAN_FIELD_STYLE)

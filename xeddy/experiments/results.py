@@ -1,4 +1,4 @@
-"""The paper's results, as numbers."""
+"""The paper's results, as numbers and as a few sentences."""
 
 import warnings
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from xeddy.core.threads import one_blas_thread
 from xeddy.detection.identification import identify
 from xeddy.diagnostics.gradients import gradient_field
 from xeddy.errors import InputError, InputWarning, one_of, whole_number
-from xeddy.experiments.once import once
+from xeddy.experiments.caching import locked_cached_property
 from xeddy.experiments.twin import SHAPE, TRUTHS, Twin
 from xeddy.io.grids.standard import read
 from xeddy.models.floes import Floes
@@ -28,17 +28,32 @@ from xeddy.statistics.probability import probability
 from xeddy.statistics.table import to_dataframe
 
 FEW_FLOES = 4
-_FLOE_FACTORS, _MOST_FLOES, _DAYS_AROUND = (0.1, 0.35, 1, 2, 4), 400, 7
 CASE_RULE = "the three longest-lived true eddies of that day, first those that are born and die within the record"
+
+# The day that is shown lies this far through the record.
+_SHOWN_DAY_FRACTION = 0.7
+# A catalog has a true eddy if one of its cores lies within this many metres of the true core.
+_MATCH_DISTANCE = 10e3
+
+# `counts_by_floes` multiplies the number of floes by these factors, and uses so many days before and after that day.
+_FLOE_FACTORS = (0.1, 0.35, 1, 2, 4)
+_DAYS_AROUND = 7
+_MAX_FLOES = 400
+# A mean count needs few members.
+_MAX_MEMBERS_BY_FLOES = 20
+_MAX_MEMBERS_OF_PRIOR = 10
+
+_KM2_PER_M2 = 1e-6
+_KM_PER_DAY = 86.4  # in one m/s
 
 
 @dataclass(eq=False)
 class Experiment:
-    """The chosen twin, and the others that the paper sets beside it."""
+    """The twins that the paper compares. `main` is whichever of the other two the user chose."""
 
     main: Twin
-    qg: Twin
-    perfect: Twin
+    qg: Twin  # its truth is a QG ocean
+    perfect: Twin  # its truth is drawn from the prior
 
     @classmethod
     def simulate(
@@ -52,118 +67,134 @@ class Experiment:
         smoothness: int = 2,
         dynamics: QGOcean | None = None,
     ) -> Self:
-        """`dynamics` is for the chosen twin. The others, and the one with four floes, keep the linear smoother."""
+        """Simulate both twins, and make the one with this `truth` the main one.
+
+        `dynamics` applies to the main twin only. The comparisons with other numbers of floes keep the linear smoother.
+        """
         if dynamics is not None and truth != "qg":
             raise InputError("--dynamics qg needs a truth that obeys them. Drop it, or use --truth qg.")
-        sizes = {
-            "floes": whole_number(floes, "floes", minimum=1, maximum=1000),
-            "members": whole_number(members, "members", minimum=2, maximum=1000),
-            "days": whole_number(days, "days", minimum=3, maximum=2000),
-            "smoothness": smoothness,
-        }
+        simulate_twin = partial(
+            Twin.simulate,
+            floes=whole_number(floes, "floes", minimum=1, maximum=1000),
+            members=whole_number(members, "members", minimum=2, maximum=1000),
+            days=whole_number(days, "days", minimum=3, maximum=2000),
+            seed=seed,
+            smoothness=smoothness,
+        )
         one_of(truth, "truth", TRUTHS)
 
-        def assimilated() -> Twin:
-            # While the QG ocean runs.
-            twin = Twin.simulate("stochastic", seed=seed, **sizes)
+        def simulate_and_assimilate_perfect() -> Twin:
+            # This twin is quick to simulate, so its estimate is made too while the QG ocean runs.
+            twin = simulate_twin("stochastic")
             _ = twin.posterior
             return twin
 
-        qg, perfect = _side_by_side(partial(Twin.simulate, "qg", seed=seed, **sizes), assimilated)
+        qg, perfect = _run_on_two_threads(partial(simulate_twin, "qg"), simulate_and_assimilate_perfect)
         qg = replace(qg, dynamics=dynamics)
-        return cls(qg if truth == "qg" else perfect, qg, perfect)
+        return cls(main=qg if truth == "qg" else perfect, qg=qg, perfect=perfect)
 
     @property
     def day(self) -> int:
-        """Day 70 of 100."""
-        return round(0.7 * (self.main.truth.sizes["time"] - 1))
+        """The day that the maps and the case studies show, which is day 70 of 100."""
+        return round(_SHOWN_DAY_FRACTION * (self.main.truth.sizes["time"] - 1))
 
-    @once
-    def sparse_okubo_weiss(self) -> dict[str, xr.DataArray]:
-        """On that day, with four floes: OW of the truth, OW of the mean, and E[OW]."""
-        few = replace(self.main, fixes=self.main.fixes[self.main.fixes["floe_id"] < FEW_FLOES], dynamics=None)
-        of = {
-            name: gradient_field(read(ds.isel(time=self.day)).ensemble, "okubo_weiss")
-            for name, ds in (("truth", few.truth), ("mean", few.mean))
+    @locked_cached_property
+    def okubo_weiss_with_few_floes(self) -> dict[str, xr.DataArray]:
+        """Maps of the Okubo-Weiss parameter on the shown day, when only four floes are assimilated.
+
+        They are that of the `truth`, that of the `mean` field, and its `expected` value over the posterior.
+        """
+        fixes = self.main.fixes
+        twin = replace(self.main, fixes=fixes[fixes["floe_id"] < FEW_FLOES], dynamics=None)
+        maps = {
+            "truth": gradient_field(read(twin.truth.isel(time=self.day)).ensemble, "okubo_weiss"),
+            "mean": gradient_field(read(twin.mean.isel(time=self.day)).ensemble, "okubo_weiss"),
+            "expected": twin.posterior.expected_okubo_weiss(SHAPE).isel(time=self.day),
         }
-        of["expected"] = few.posterior.expected_okubo_weiss(SHAPE).isel(time=self.day)
         return {
-            name: field.squeeze().drop_vars("spread_ratio", errors="ignore").compute() for name, field in of.items()
+            name: field.squeeze().drop_vars("spread_ratio", errors="ignore").compute() for name, field in maps.items()
         }
 
-    @once
+    @locked_cached_property
     def true_eddies(self) -> pd.DataFrame:
-        """Those of that day, each with its `probability` and whether the mean field has it (`in_mean`)."""
+        """The true eddies of the shown day.
+
+        `probability` is the share of members that have each one, and `in_mean` is 1 if the mean field has it.
+        """
         table = to_dataframe(self.main.catalogs["truth"].isel(time=self.day))
         grid = Grid.from_dataset(self.main.truth)
-        cores = grid.points(positions_in(table))
-        for column, name in (("probability", "catalog"), ("in_mean", "mean")):
-            theirs = self.main.catalogs[name].isel(time=self.day)
-            points = grid.points({axis: values.values for axis, values in positions_in(theirs).items()})
-            table[column] = [(grid.distance(core, points) <= 10e3).any(axis=1).mean() for core in cores]
+        true_cores = grid.points(positions_in(table))
+
+        def share_with_each_eddy(catalog: xr.Dataset) -> list[float]:
+            positions = positions_in(catalog.isel(time=self.day))
+            cores = grid.points({axis: values.values for axis, values in positions.items()})
+            return [(grid.distance(core, cores) <= _MATCH_DISTANCE).any(axis=1).mean() for core in true_cores]
+
+        table["probability"] = share_with_each_eddy(self.main.catalogs["catalog"])
+        table["in_mean"] = share_with_each_eddy(self.main.catalogs["mean"])
         return table
-
-    def counts_by_floes(self) -> dict[str, Any]:
-        """On that day: the count in the truth, and with fewer and more floes in the mean field and in the members.
-
-        The linear smoother is given the days around it and the twin's noise level, and floes are launched afresh.
-        """
-        twin = self.main
-        assert twin.ocean is not None and twin.floes is not None
-        now, reach = twin.truth["time"].values[self.day], np.timedelta64(_DAYS_AROUND, "D")
-        numbers = sorted({min(max(1, round(len(twin.floes.x) * factor)), _MOST_FLOES) for factor in _FLOE_FACTORS})
-        ice = Floes.random(numbers[-1], side=twin.prior.domain.lengths[0], seed=twin.seed)
-        fixes = ice.drift(twin.ocean.sel(time=slice(now - reach, now + reach)), seed=twin.seed)
-
-        def counted(fields: xr.Dataset) -> list[float]:
-            frame = read(fields.sel(time=[now])).ensemble
-            return count(identify(frame, twin.criterion)).values.ravel().tolist()
-
-        # The dynamics leave out no motion, so their noise level is none for the linear smoother.
-        noise = twin.posterior.attrs["noise"] if twin.dynamics is None else None
-        alike = replace(twin, members=min(twin.members, 20), dynamics=None, noise=noise)
-        twins = (replace(alike, fixes=fixes[fixes["floe_id"] < number]) for number in numbers)
-        means, members = zip(*((counted(own.mean), counted(own.ensemble)) for own in twins))
-        return {
-            "floes": numbers,
-            "truth": counted(twin.truth)[0],
-            "mean": [own[0] for own in means],
-            "members": list(members),
-        }
-
-    def around(self, eddy: Any, name: str) -> xr.Dataset:
-        """What a catalog has within 10 km of a true eddy of that day."""
-        catalog = self.main.catalogs[name].isel(time=self.day).drop_vars("spread_ratio", errors="ignore")
-        return occurrence(catalog, x=eddy.core_x, y=eddy.core_y).compute(scheduler="synchronous")
 
     @property
     def cases(self) -> pd.DataFrame:
+        """The true eddies that are studied one by one, which CASE_RULE describes."""
         return self.true_eddies.sort_values(["censored", "lifetime"], ascending=[True, False], kind="stable").head(3)
 
+    def eddies_near(self, true_eddy: Any, catalog_name: str) -> xr.Dataset:
+        """Return the `occurrence`, in one of the main twin's catalogs, of a row of `true_eddies`."""
+        catalog = self.main.catalogs[catalog_name].isel(time=self.day).drop_vars("spread_ratio", errors="ignore")
+        return occurrence(catalog, x=true_eddy.core_x, y=true_eddy.core_y).compute(scheduler="synchronous")
+
+    def counts_by_floes(self) -> dict[str, Any]:
+        """Return the number of eddies on the shown day, as estimated from fewer and more floes.
+
+        `floes` lists the numbers of floes. For each, `mean` has the mean field's count and `members` every member's.
+        `truth` is the true count. New floes are launched a week before that day, and the linear smoother is used.
+        """
+        main = self.main
+        assert main.ocean is not None and main.floes is not None
+        time = main.truth["time"].values[self.day]
+        margin = np.timedelta64(_DAYS_AROUND, "D")
+        scaled_numbers = (round(len(main.floes.x) * factor) for factor in _FLOE_FACTORS)
+        floe_numbers = sorted({min(max(1, number), _MAX_FLOES) for number in scaled_numbers})
+        ice = Floes.random(floe_numbers[-1], side=main.prior.domain.lengths[0], seed=main.seed)
+        fixes = ice.drift(main.ocean.sel(time=slice(time - margin, time + margin)), seed=main.seed)
+
+        def count_each_member(fields: xr.Dataset) -> list[float]:
+            frame = read(fields.sel(time=[time])).ensemble
+            return count(identify(frame, main.criterion)).values.ravel().tolist()
+
+        # The main twin's noise level is reused. With dynamics that is zero, which would not suit the linear smoother.
+        noise = main.posterior.attrs["noise"] if main.dynamics is None else None
+        linear = replace(main, members=min(main.members, _MAX_MEMBERS_BY_FLOES), dynamics=None, noise=noise)
+        mean_counts, member_counts = [], []
+        for number in floe_numbers:
+            twin = replace(linear, fixes=fixes[fixes["floe_id"] < number])
+            mean_counts.append(count_each_member(twin.mean)[0])
+            member_counts.append(count_each_member(twin.ensemble))
+        true_count = count_each_member(main.truth)[0]
+        return {"floes": floe_numbers, "truth": true_count, "mean": mean_counts, "members": member_counts}
+
     def numbers(self) -> dict[str, Any]:
-        """Lengths are in km, times in days and speeds in km/day."""
-        # The longest first, so that the threads finish together.
-        of_main, with_angles, perfect, by_floes, fields, prior_alone = _side_by_side(
-            lambda: _twin_numbers(self.main),
-            lambda: replace(self.main, angles=True).velocity_scores(),
+        """Return every result, as `results.json` holds them. Lengths are in km, times in days and speeds in km/day."""
+        main = self.main
+        # The longest tasks come first, so that the threads finish together.
+        main_numbers, with_angles, perfect_numbers, by_floes, okubo_weiss, prior_count = _run_on_two_threads(
+            lambda: _twin_numbers(main),
+            lambda: replace(main, angles=True).velocity_scores(),
             lambda: _twin_numbers(self.perfect),
             self.counts_by_floes,
-            lambda: self.sparse_okubo_weiss,
-            lambda: float(count(replace(self.main, members=min(self.main.members, 10)).prior_catalog).mean()),
+            lambda: self.okubo_weiss_with_few_floes,
+            lambda: _count_in_prior(main),
         )
-        main, eddies = self.main, self.true_eddies
-        chance = probability(main.catalogs["catalog"].isel(time=self.day))
+        eddies = self.true_eddies
         return {
-            "estimate": of_main | {"velocity_with_angles": with_angles},
-            "perfect_model": perfect,
-            "rms_speed": {
-                name: float(np.sqrt((twin.free_run["u"] ** 2 + twin.free_run["v"] ** 2).mean())) * 86.4
-                for name, twin in (("qg", self.qg), ("stochastic", self.perfect))
-            },
+            "estimate": main_numbers | {"velocity_with_angles": with_angles},
+            "perfect_model": perfect_numbers,
+            "rms_speed": {"qg": _rms_speed(self.qg.free_run), "stochastic": _rms_speed(self.perfect.free_run)},
             "okubo_weiss_std_with_4_floes": {
-                name: float(field.std() / fields["truth"].std()) for name, field in fields.items()
+                name: float(field.std() / okubo_weiss["truth"].std()) for name, field in okubo_weiss.items()
             },
-            "prior_alone_count": prior_alone,
+            "prior_alone_count": prior_count,
             "uncut_truth_count": main.uncut_count,
             "day": self.day,
             "counts_by_floes": by_floes,
@@ -171,7 +202,7 @@ class Experiment:
                 "count": len(eddies),
                 "in_mean_field": int(eddies["in_mean"].sum()),
                 "mean_probability": float(eddies["probability"].mean()),
-                "base_rate": float(chance["base_rate"]),
+                "base_rate": float(probability(main.catalogs["catalog"].isel(time=self.day))["base_rate"]),
                 "probabilities": eddies["probability"].tolist(),
             },
             "case_rule": CASE_RULE,
@@ -179,73 +210,102 @@ class Experiment:
         }
 
     def _case_numbers(self, eddy: Any) -> dict[str, Any]:
-        found, in_mean = self.around(eddy, "catalog"), self.around(eddy, "mean")
-        result = {"x": eddy.core_x / 1e3, "y": eddy.core_y / 1e3, "probability": eddy.probability}
-        for name, factor in (("lifetime", 1.0), ("area", 1e-6)):
-            result[name] = {
+        """Return one true eddy's lifetime and area, beside those of the mean field, the members and the climatology."""
+        in_members = self.eddies_near(eddy, "catalog")
+        in_mean = self.eddies_near(eddy, "mean")
+        numbers = {"x": eddy.core_x / 1e3, "y": eddy.core_y / 1e3, "probability": eddy.probability}
+        for name, factor in {"lifetime": 1.0, "area": _KM2_PER_M2}.items():
+            numbers[name] = {
                 "truth": getattr(eddy, name) * factor,
                 "mean_field": in_mean[name].item() * factor,
-                "ensemble_5_50_95": (found[name].to_series().quantile([0.05, 0.5, 0.95]) * factor).tolist(),
+                "ensemble_5_50_95": (in_members[name].to_series().quantile([0.05, 0.5, 0.95]) * factor).tolist(),
                 "climatology_median": float(self.main.catalogs["climatology"][name].median()) * factor,
             }
-        return result
+        return numbers
 
 
-def _side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
-    """Two at a time, with a thread of linear algebra each. Its own threads gain less, and stall on a busy machine."""
+def _run_on_two_threads(*tasks: Callable[[], Any]) -> list[Any]:
+    """Run the tasks two at a time, and return their results in order.
+
+    Each gets one thread of linear algebra, whose own threads gain less and stall on a busy machine.
+    """
     with one_blas_thread(), warnings.catch_warnings():
-        # As in `Twin.posterior`, whose own filter another thread may lift.
+        # `Twin.posterior` ignores these too, but one thread that leaves it would lift that filter for the other.
         warnings.simplefilter("ignore", InputWarning)
         pool = ThreadPoolExecutor(2)
         try:
-            return list(pool.map(lambda job: job(), jobs))
+            return list(pool.map(lambda task: task(), tasks))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
 
+def _count_in_prior(twin: Twin) -> float:
+    """Return the mean number of eddies a day in members that have seen no floe."""
+    few_members = replace(twin, members=min(twin.members, _MAX_MEMBERS_OF_PRIOR))
+    return float(count(few_members.prior_catalog).mean())
+
+
+def _rms_speed(fields: xr.Dataset) -> float:
+    """Return the rms speed in km/day."""
+    return float(np.sqrt((fields["u"] ** 2 + fields["v"] ** 2).mean())) * _KM_PER_DAY
+
+
 def _twin_numbers(twin: Twin) -> dict[str, Any]:
+    """Return one twin's counts and scores as plain numbers, with areas in km2."""
     counts = {name: count(catalog).compute() for name, catalog in twin.catalogs.items()}
     scores = twin.scores.copy()
     for name in ("crps", "bias"):
-        scores[name] = scores[name] * xr.where(scores["quantity"] == "area", 1e-6, 1.0)
-    return {
+        scores[name] = scores[name] * xr.where(scores["quantity"] == "area", _KM2_PER_M2, 1.0)
+    numbers = {
         "velocity": twin.velocity_scores(),
         "sigma": twin.criterion.sigma,
-        "count": {("ensemble" if name == "catalog" else name): float(values.mean()) for name, values in counts.items()}
-        | {"spread_of_members_record_means": float(counts["catalog"].mean("time").std())},
-        "base_rate": float(scores["base_rate"]),
-        **{
-            name: scores[name].to_series().to_dict()
-            for name in ("brier", "brier_skill", "calibrated_brier_skill", "matched")
+        "count": {
+            "ensemble": float(counts["catalog"].mean()),
+            "truth": float(counts["truth"].mean()),
+            "mean": float(counts["mean"].mean()),
+            "climatology": float(counts["climatology"].mean()),
+            "spread_of_members_record_means": float(counts["catalog"].mean("time").std()),
         },
-        **{name: scores[name].to_pandas().to_dict() for name in ("crps", "bias", "coverage")},
-        "reliability": {name: scores[name].values.tolist() for name in ("forecast_probability", "observed_frequency")},
+        "base_rate": float(scores["base_rate"]),
     }
+    for name in ("brier", "brier_skill", "calibrated_brier_skill", "matched"):
+        numbers[name] = scores[name].to_series().to_dict()
+    for name in ("crps", "bias", "coverage"):
+        numbers[name] = scores[name].to_pandas().to_dict()
+    curve = ("forecast_probability", "observed_frequency")
+    numbers["reliability"] = {name: scores[name].values.tolist() for name in curve}
+    return numbers
 
 
 def summary(numbers: dict[str, Any]) -> list[str]:
-    """The headline numbers, a sentence each."""
-    own, perfect = numbers["estimate"], numbers["perfect_model"]
-
-    def each(values: dict[str, float], layout: str) -> str:
-        return ", ".join(
-            f"{name} {value:{layout}}" for name, value in values.items() if np.isfinite(value) and "_" not in name
-        )
-
-    return [
-        f"Velocity error over the truth's speed: {own['velocity']['error']:.2f}, or "
-        f"{own['velocity_with_angles']['error']:.2f} "
-        f"with angles. Spread over error: {own['velocity']['spread_over_error']:.2f}",
-        f"Eddies per day, at the truth's sigma: {each(own['count'], '.0f')}",
+    """Return the headline results as sentences, given what `Experiment.numbers` returns."""
+    estimate, perfect = numbers["estimate"], numbers["perfect_model"]
+    velocity = estimate["velocity"]
+    sentences = [
+        f"Velocity error over the truth's speed: {velocity['error']:.2f}, or "
+        f"{estimate['velocity_with_angles']['error']:.2f} with angles. "
+        f"Spread over error: {velocity['spread_over_error']:.2f}",
+        f"Eddies per day, at the truth's sigma: {_list_by_source(estimate['count'], '.0f')}",
         f"The prior alone, with no floe, gives {numbers['prior_alone_count']:.0f}.",
         f"The truth is cut to the prior's modes; uncut it has {numbers['uncut_truth_count']:.0f}.",
-        f"Brier skill over the base rate: {each(own['brier_skill'], '.2f')}; the mean field's after calibration is "
-        f"{own['calibrated_brier_skill']['mean']:.2f}",
-        *(
-            f"CRPS of {name}{unit}: {each(own['crps'][name], '.1f')}. 90% intervals cover "
-            f"{own['coverage'][name]['ensemble']:.0%}"
-            for name, unit in (("count", ""), ("area", " (km2)"), ("lifetime", " (days)"))
-        ),
-        f"Perfect model: {each(perfect['count'], '.0f')} eddies; 90% intervals of velocity cover "
-        f"{perfect['velocity']['coverage']:.0%}",
+        f"Brier skill over the base rate: {_list_by_source(estimate['brier_skill'], '.2f')}; the mean field's after "
+        f"calibration is {estimate['calibrated_brier_skill']['mean']:.2f}",
     ]
+    for name, label in {"count": "count", "area": "area (km2)", "lifetime": "lifetime (days)"}.items():
+        sentences.append(
+            f"CRPS of {label}: {_list_by_source(estimate['crps'][name], '.1f')}. 90% intervals cover "
+            f"{estimate['coverage'][name]['ensemble']:.0%}"
+        )
+    sentences.append(
+        f"Perfect model: {_list_by_source(perfect['count'], '.0f')} eddies; 90% intervals of velocity cover "
+        f"{perfect['velocity']['coverage']:.0%}"
+    )
+    return sentences
+
+
+def _list_by_source(values: dict[str, float], number_format: str) -> str:
+    """Return text such as "ensemble 153, truth 143, mean 89". Other keys and missing values are left out."""
+    sources = ("ensemble", "truth", "mean", "climatology")
+    return ", ".join(
+        f"{name} {value:{number_format}}" for name, value in values.items() if name in sources and np.isfinite(value)
+    )

@@ -1,4 +1,4 @@
-"""The saturated ocean and the prior that the experiment starts from.
+"""The saturated QG ocean and the priors that the experiment starts from.
 
 They are shipped with the package. `python -m xeddy.experiments.spin_up` makes them again, in a few minutes.
 """
@@ -13,29 +13,34 @@ from xeddy.estimation.priors.prior import Prior, check_smoothness, open_prior
 from xeddy.io.files import open_stored
 from xeddy.models.qg import QGOcean
 
-PATH = Path(__file__).with_name("spun_up.nc")
-SECOND_ORDER_PATH = PATH.with_name("second_order_prior.nc")
+# This file holds both the ocean's state and the first-order prior.
+SPUN_UP_PATH = Path(__file__).with_name("spun_up.nc")
+SECOND_ORDER_PRIOR_PATH = Path(__file__).with_name("second_order_prior.nc")
 
 
 def starting_point(smoothness: int = 1) -> tuple[xr.Dataset, Prior]:
-    """A state to restart `QGOcean()` from, and a prior that is calibrated on 2,000 days of that ocean."""
+    """Return a state to restart `QGOcean()` from, and a prior of this order, calibrated on 2,000 days of that ocean."""
     check_smoothness(smoothness)
-    stored = open_stored(str(PATH), (Kind.PRIOR,))
-    return stored[["q"]], Prior.from_dataset(stored) if smoothness == 1 else open_prior(SECOND_ORDER_PATH)
+    stored = open_stored(str(SPUN_UP_PATH), (Kind.PRIOR,))
+    prior = Prior.from_dataset(stored) if smoothness == 1 else open_prior(SECOND_ORDER_PRIOR_PATH)
+    return stored[["q"]], prior
 
 
-def regenerate_second_order() -> None:
-    free = QGOcean().run("2000 days", restart=starting_point()[0])
-    calibrate(free, smoothness=2).to_dataset().to_netcdf(SECOND_ORDER_PATH)
-
-
-def regenerate() -> None:
+def write_state_and_first_order_prior() -> None:
+    """Spin the ocean up from noise, calibrate a first-order prior on it, and store that with the final state."""
     ocean = QGOcean()
     saturated = ocean.run("3000 days", step="100 days", seed=0)
-    free = ocean.run("2000 days", restart=saturated)
-    calibrate(free).to_dataset().assign(q=free["q"].astype("float32")).to_netcdf(PATH)
+    free_run = ocean.run("2000 days", restart=saturated)
+    calibrate(free_run).to_dataset().assign(q=free_run["q"].astype("float32")).to_netcdf(SPUN_UP_PATH)
+
+
+def write_second_order_prior() -> None:
+    """Calibrate a second-order prior on a run from the stored state, and store it."""
+    state, _ = starting_point()
+    free_run = QGOcean().run("2000 days", restart=state)
+    calibrate(free_run, smoothness=2).to_dataset().to_netcdf(SECOND_ORDER_PRIOR_PATH)
 
 
 if __name__ == "__main__":
-    regenerate()
-    regenerate_second_order()
+    write_state_and_first_order_prior()
+    write_second_order_prior()

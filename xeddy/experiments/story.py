@@ -1,4 +1,4 @@
-"""The experiment in four figures, each with a few sentences."""
+"""The experiment told in four figures, each with a few sentences, for the top of the demo's report."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +8,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from xeddy.core.grid import Grid
-from xeddy.experiments.figures import MEAN_FIELD, TRUTH
+from xeddy.experiments.figures import MEAN_FIELD_STYLE, TRUTH_STYLE
 from xeddy.experiments.results import Experiment
 from xeddy.plot import charts, following
 from xeddy.plot.canvas import Canvas
@@ -17,95 +17,115 @@ from xeddy.statistics.following import follow
 
 
 def chapters(experiment: Experiment, numbers: dict[str, Any]) -> Iterator[tuple[str, str, Figure]]:
-    """Each one's name, text and figure. `numbers` are the experiment's own."""
-    twin, counts, by_floes = experiment.main, numbers["estimate"]["count"], numbers["counts_by_floes"]
-    yield (
-        "ice",
-        f"A simulated ocean is seen only through {twin.fixes['floe_id'].nunique()} ice floes, each located once a day. "
-        "Their drift gives an ensemble of oceans that all fit it. Since the true ocean is known, the result can be "
-        "judged.",
-        _ice(experiment),
+    """Yield each chapter's file name, text and figure. `numbers` are what `experiment.numbers` returned."""
+    floes = experiment.main.fixes["floe_id"].nunique()
+    text = (
+        f"A simulated ocean is seen only through {floes} ice floes, each located once a day. Their drift gives an "
+        "ensemble of oceans that all fit it. Since the true ocean is known, the result can be judged."
     )
-    yield (
-        "side_by_side",
+    yield "ice", text, _draw_floes_on_truth(experiment)
+
+    counts = numbers["estimate"]["count"]
+    text = (
         f"The truth has {counts['truth']:.0f} eddies a day. The ensemble's mean is the best single guess at the flow, "
         f"but it is smooth wherever the floes leave doubt, and has {counts['mean']:.0f}. Each member is as lively as a "
-        f"real ocean, and has about {counts['ensemble']:.0f}. So eddies are found in every member, and then counted.",
-        _side_by_side(experiment),
+        f"real ocean, and has about {counts['ensemble']:.0f}. So eddies are found in every member, and then counted."
     )
+    yield "side_by_side", text, _draw_truth_mean_and_member(experiment)
+
     if len(experiment.true_eddies):
-        eddy = next(experiment.true_eddies.sort_values(["probability", "lifetime"], ascending=False).itertuples())
-        yield (
-            "one_eddy",
+        surest_first = experiment.true_eddies.sort_values(["probability", "lifetime"], ascending=False)
+        eddy = next(surest_first.itertuples())
+        text = (
             f"Any eddy can be followed in all members. This is the surest true eddy of day {experiment.day}, which "
             f"{eddy.probability:.0%} of them have. They differ on its path, its size and how long it lives, and that "
-            "spread is the uncertainty. Black is the truth.",
-            _one_eddy(experiment, eddy),
+            "spread is the uncertainty. Black is the truth."
         )
-    yield (
-        "more_floes",
+        yield "one_eddy", text, _draw_one_eddy(experiment, eddy)
+
+    by_floes = numbers["counts_by_floes"]
+    text = (
         f"The mean field's count grows with what is seen: {by_floes['mean'][0]:.0f} eddies with "
         f"{by_floes['floes'][0]} floes and {by_floes['mean'][-1]:.0f} with {by_floes['floes'][-1]}, where the truth "
         f"has {by_floes['truth']:.0f}. The members' count hardly does, since it comes from the prior. More floes tell "
-        "where the eddies are.",
-        _more_floes(by_floes),
+        "where the eddies are."
     )
+    yield "more_floes", text, _draw_counts_by_floes(by_floes)
 
 
-def _ice(experiment: Experiment) -> Figure:
-    twin, figure = experiment.main, Figure((7.5, 6.2), layout="constrained")
+def _draw_floes_on_truth(experiment: Experiment) -> Figure:
+    """Draw the floes' outlines on the shown day, and their last ten days' trajectories, over the true ocean."""
+    twin = experiment.main
     assert twin.floes is not None
-    ax, now, side = figure.add_subplot(), twin.truth["time"].values[experiment.day], twin.prior.domain.lengths[0]
-    PlotMethods(twin.truth).field("psi", method=None, time=now, ax=ax, alpha=0.75)
-    recent = twin.fixes[twin.fixes["time"].between(now - np.timedelta64(10, "D"), now)]
-    paths = [{"x": own["x_m"].to_numpy(), "y": own["y_m"].to_numpy()} for _, own in recent.groupby("floe_id")]
+    time = twin.truth["time"].values[experiment.day]
+    figure = Figure((7.5, 6.2), layout="constrained")
+    ax = figure.add_subplot()
+    PlotMethods(twin.truth).field("psi", method=None, time=time, ax=ax, alpha=0.75)
+
+    recent = twin.fixes[twin.fixes["time"].between(time - np.timedelta64(10, "D"), time)]
+    paths = [{"x": fixes["x_m"].to_numpy(), "y": fixes["y_m"].to_numpy()} for _, fixes in recent.groupby("floe_id")]
     Canvas(Grid.from_dataset(twin.truth), ax).lines(paths, colors="black", linewidths=0.9)
-    outlines = [
-        (shape @ [1, 1j]) * np.exp(1j * fix.angle_rad) + complex(fix.x_m % side, fix.y_m % side)
-        for shape, fix in zip(twin.floes.shapes, recent[recent["time"] == now].itertuples())
-    ]
-    polygons = [np.column_stack([outline.real, outline.imag]) / 1e3 for outline in outlines]
-    ax.add_collection(
-        PolyCollection(polygons, facecolors="white", edgecolors="black", alpha=0.9, zorder=3), autolim=False
-    )
+
+    side = twin.prior.domain.lengths[0]
+    latest = recent[recent["time"] == time]
+    polygons = [_outline_in_km(shape, fix, side) for shape, fix in zip(twin.floes.shapes, latest.itertuples())]
+    outlines = PolyCollection(polygons, facecolors="white", edgecolors="black", alpha=0.9, zorder=3)
+    ax.add_collection(outlines, autolim=False)
     ax.set_title(f"The floes on day {experiment.day}, and their last ten days, on the true ocean", fontsize="medium")
     return figure
 
 
-def _side_by_side(experiment: Experiment) -> Figure:
-    twin, figure = experiment.main, Figure((13, 4.3), layout="constrained")
-    axes, limit = figure.subplots(1, 3), 2 * float(twin.criterion.sigma)
-    for ax, (title, ds) in zip(
-        axes, {"truth": twin.truth, "mean field": twin.mean, "one member": twin.ensemble}.items()
-    ):
-        frame = PlotMethods(ds.isel(time=[experiment.day]).drop_vars("spread_ratio", errors="ignore"))
-        frame.field(method=twin.criterion, ax=ax, vmin=-limit, vmax=limit, add_colorbar=ax is axes[-1])
+def _outline_in_km(shape: np.ndarray, fix: Any, side: float) -> np.ndarray:
+    """Return the (vertex, 2) outline of a floe, turned and moved to one of its fixes on the periodic square."""
+    vertices = shape[:, 0] + 1j * shape[:, 1]
+    outline = vertices * np.exp(1j * fix.angle_rad) + complex(fix.x_m % side, fix.y_m % side)
+    return np.column_stack([outline.real, outline.imag]) / 1e3
+
+
+def _draw_truth_mean_and_member(experiment: Experiment) -> Figure:
+    """Draw the eddies of the truth, of the mean field and of one member on the shown day."""
+    twin = experiment.main
+    panels = {"truth": twin.truth, "mean field": twin.mean, "one member": twin.ensemble}
+    limit = 2 * float(twin.criterion.sigma)
+    figure = Figure((13, 4.3), layout="constrained")
+    axes = figure.subplots(1, 3)
+    for ax, (title, fields) in zip(axes, panels.items()):
+        frame = fields.isel(time=[experiment.day]).drop_vars("spread_ratio", errors="ignore")
+        PlotMethods(frame).field(method=twin.criterion, ax=ax, vmin=-limit, vmax=limit, add_colorbar=ax is axes[-1])
         ax.set_title(f"{title}, {ax.get_title()}", fontsize="medium")
     return figure
 
 
-def _one_eddy(experiment: Experiment, eddy: Any) -> Figure:
-    twin, figure = experiment.main, Figure((11, 6), layout="constrained")
+def _draw_one_eddy(experiment: Experiment, eddy: Any) -> Figure:
+    """Draw a row of `true_eddies` as the members follow it, with its true path, radius and lifetime on top."""
+    catalogs = experiment.main.catalogs
     place = {"x": eddy.core_x, "y": eddy.core_y, "time": eddy.time, "polarity": int(eddy.polarity)}
-    members, true = (follow(twin.catalogs[name], **place).compute() for name in ("catalog", "truth"))
-    origin = members if members["found"].any() else true
-    axes = PlotMethods(origin).follow(figure=figure)
-    axes["paths"].plot(*following.kilometres_from(true, origin)[0].T, linewidth=2, zorder=4, **TRUTH)
-    axes["probability"].plot(true["time"], true["found"][0], drawstyle="steps-mid", **TRUTH)
-    axes["radius"].plot(true["time"], true["radius"][0] / 1e3, **TRUTH)
-    axes["lifetime"].axvline(eddy.lifetime, linewidth=2, **TRUTH)
+    in_members = follow(catalogs["catalog"], **place).compute()
+    in_truth = follow(catalogs["truth"], **place).compute()
+    # If no member has the eddy, only the truth is left to draw.
+    shown = in_members if in_members["found"].any() else in_truth
+
+    figure = Figure((11, 6), layout="constrained")
+    axes = PlotMethods(shown).follow(figure=figure)
+    true_x, true_y = following.kilometres_from(in_truth, shown)[0].T
+    axes["paths"].plot(true_x, true_y, linewidth=2, zorder=4, **TRUTH_STYLE)
+    axes["probability"].plot(in_truth["time"], in_truth["found"][0], drawstyle="steps-mid", **TRUTH_STYLE)
+    axes["radius"].plot(in_truth["time"], in_truth["radius"][0] / 1e3, **TRUTH_STYLE)
+    axes["lifetime"].axvline(eddy.lifetime, linewidth=2, **TRUTH_STYLE)
     return figure
 
 
-def _more_floes(counts: dict[str, Any]) -> Figure:
-    figure = Figure((7.5, 3.6), layout="constrained")
-    ax, floes = figure.add_subplot(xscale="log"), counts["floes"]
+def _draw_counts_by_floes(counts: dict[str, Any]) -> Figure:
+    """Draw the number of eddies against the number of floes, given what `Experiment.counts_by_floes` returns."""
+    floes = counts["floes"]
     low, high = np.quantile(counts["members"], [0.05, 0.95], axis=1)
+    figure = Figure((7.5, 3.6), layout="constrained")
+    ax = figure.add_subplot(xscale="log")
     ax.fill_between(floes, low, high, color=charts.ENSEMBLE, alpha=0.25, linewidth=0)
     ax.plot(floes, np.mean(counts["members"], axis=1), "o-", color=charts.ENSEMBLE, label="members, with 5-95%")
-    ax.plot(floes, counts["mean"], marker="o", **MEAN_FIELD)
-    ax.axhline(counts["truth"], **TRUTH)
-    ax.set_xticks(floes, map(str, floes))
+    ax.plot(floes, counts["mean"], marker="o", **MEAN_FIELD_STYLE)
+    ax.axhline(counts["truth"], **TRUTH_STYLE)
+    ax.set_xticks(floes, [str(number) for number in floes])
     ax.minorticks_off()
     ax.set(xlabel="number of floes", ylabel="number of eddies on that day", ylim=(0, None))
     ax.legend(loc="lower right")

@@ -1,4 +1,4 @@
-"""A twin experiment: a known ocean, floes on it, and the estimate that they give."""
+"""A twin experiment: a known ocean, floes on it, the estimate that they give, and its scores."""
 
 import threading
 import warnings
@@ -19,7 +19,7 @@ from xeddy.estimation.posterior import Posterior
 from xeddy.estimation.priors.calibration import amplitudes_of
 from xeddy.estimation.priors.prior import Prior
 from xeddy.estimation.validation import Z_90
-from xeddy.experiments.once import once
+from xeddy.experiments.caching import locked_cached_property
 from xeddy.experiments.spin_up import starting_point
 from xeddy.io.grids.standard import read
 from xeddy.models.floes import Floes
@@ -32,120 +32,145 @@ from xeddy.tracking.tracks import track
 TRUTHS = ("qg", "stochastic")
 SHAPE = (128, 128)
 START = np.datetime64("2008-06-01", "ns")
-# The free run that gives the climatology is this many records long.
+# The free run that gives the climatology is this many times as long as the truth.
 CLIMATOLOGY_RECORDS = 3
 # The first days are not scored, since few fixes have been seen by then.
-SPIN_UP_DAYS = 10
+UNSCORED_DAYS = 10
 
+# The floes drift on frames that are this frequent. Everything else is daily.
 _FRAMES_PER_DAY = 8
-_SLOTS = 400
-_FEWEST_OCEANS = 20
+_MAX_EDDIES = 400
+_MIN_SMOOTHER_MEMBERS = 20
+# The relative size of the noise that makes each seed's QG ocean differ.
+_PERTURBATION = 0.1
 # The NetCDF library crashes if two threads open files at once.
-_READING = threading.Lock()
+_NETCDF_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
 class Twin:
-    """`truth` and `free_run` hold the modes that the prior has, which is what the estimate is judged on."""
+    """A known ocean and the fixes of floes on it. The estimate and its scores are computed when they are first used.
+
+    `truth` and `free_run` are daily, and hold only the modes that the prior has, since the estimate is judged on those.
+    """
 
     prior: Prior
     truth: xr.Dataset
-    free_run: xr.Dataset
+    free_run: xr.Dataset  # the climatology, as CLIMATOLOGY_RECORDS members
     fixes: pd.DataFrame
-    members: int
+    members: int  # how many are drawn from the estimate
     seed: int
-    uncut_count: float  # the truth's eddies a day with all its modes, at its own sigma
-    angles: bool = False
-    dynamics: QGOcean | None = None
+    uncut_count: float  # the truth's eddies a day with all its modes, at its own Okubo-Weiss sigma
+    angles: bool = False  # whether the estimate uses the floes' angles
+    dynamics: QGOcean | None = None  # with None the linear smoother makes the estimate
     floes: Floes | None = None
-    ocean: xr.Dataset | None = None  # what carried them, with all its modes
-    noise: float | None = None  # in m/s; fitted if None
+    ocean: xr.Dataset | None = None  # what carried the floes, with all its modes and frames
+    noise: float | None = None  # the linear smoother's, in m/s; it is fitted if None
 
     @classmethod
     def simulate(cls, truth: str, *, floes: int, members: int, days: int, seed: int, smoothness: int = 1) -> Self:
-        """With the truth "stochastic" the ocean is drawn from the prior itself: a perfect model."""
+        """Simulate an ocean and the floes on it.
+
+        With the truth "qg" it is the default `QGOcean`. With "stochastic" it is drawn from the prior itself, which
+        makes the prior a perfect model. `smoothness` is the prior's order.
+        """
         one_of(truth, "truth", TRUTHS)
         seeds = np.random.default_rng(seed).integers(2**31, size=5).tolist()
-        with _READING:
+        free_run_seed, ocean_seed, floe_seed, fix_seed, member_seed = seeds
+        with _NETCDF_LOCK:
             state, prior = starting_point(smoothness)
-        lead = (CLIMATOLOGY_RECORDS * (days + 1) - 1) * DAY
+
+        free_run_seconds = (CLIMATOLOGY_RECORDS * (days + 1) - 1) * DAY
+        frame_seconds = DAY / _FRAMES_PER_DAY
         if truth == "qg":
-            # Chaos turns this nudge into a different ocean for each seed, during the free run.
-            nudge = 1 + 0.1 * np.random.default_rng(seeds[0]).standard_normal(state["q"].shape)
-            free = QGOcean().run(lead, restart=state * nudge)
-            ocean = QGOcean().run(days * DAY, step=DAY / _FRAMES_PER_DAY, restart=free)
+            # During the free run, chaos turns this perturbation into a different ocean for each seed.
+            perturbation = 1 + _PERTURBATION * np.random.default_rng(free_run_seed).standard_normal(state["q"].shape)
+            free_run = QGOcean().run(free_run_seconds, restart=state * perturbation)
+            ocean = QGOcean().run(days * DAY, step=frame_seconds, restart=free_run)
         else:
             prior = replace(prior, unresolved_speed=0.0)
-            free = prior.simulate(lead, seed=seeds[0], shape=(32, 32))
-            ocean = prior.simulate(days * DAY, step=DAY / _FRAMES_PER_DAY, seed=seeds[1], shape=SHAPE)
+            free_run = prior.simulate(free_run_seconds, seed=free_run_seed, shape=(32, 32))
+            ocean = prior.simulate(days * DAY, step=frame_seconds, seed=ocean_seed, shape=SHAPE)
         ocean = ocean[["psi"]].assign_coords(time=ocean["time"] - ocean["time"][0] + START)
-        ice = Floes.random(floes, side=prior.domain.lengths[0], seed=seeds[2])
-        fixes = ice.drift(ocean, seed=seeds[3])
-        daily = ocean.isel(time=slice(None, None, _FRAMES_PER_DAY))
-        resolved = truncate(daily, prior, daily["time"], 1)
-        free_run = truncate(free, prior, daily["time"], CLIMATOLOGY_RECORDS)
-        uncut_count = float(count(identify(read(daily).ensemble, OkuboWeiss(sigma="pooled"))).mean())
-        return cls(prior, resolved, free_run, fixes, members, seeds[4], uncut_count, floes=ice, ocean=ocean)
 
-    @once
+        ice = Floes.random(floes, side=prior.domain.lengths[0], seed=floe_seed)
+        daily = ocean.isel(time=slice(None, None, _FRAMES_PER_DAY))
+        return cls(
+            prior=prior,
+            truth=truncate(daily, prior, daily["time"], records=1),
+            free_run=truncate(free_run, prior, daily["time"], CLIMATOLOGY_RECORDS),
+            fixes=ice.drift(ocean, seed=fix_seed),
+            members=members,
+            seed=member_seed,
+            uncut_count=float(count(identify(read(daily).ensemble, OkuboWeiss(sigma="pooled"))).mean()),
+            floes=ice,
+            ocean=ocean,
+        )
+
+    @locked_cached_property
     def posterior(self) -> Posterior:
+        """The estimate of the ocean from the fixes."""
         with warnings.catch_warnings():
-            # Too few floes is one of the things that the experiment shows.
+            # What too few floes do is one of the things that the experiment shows, so it needs no warning.
             warnings.simplefilter("ignore", InputWarning)
             if self.dynamics is None:
                 return assimilate(self.fixes, self.prior, angles=self.angles, noise=self.noise)
-            # The smoother needs more members for its covariances than the statistics do.
-            options: dict[str, Any] = {"members": max(2 * self.members, _FEWEST_OCEANS), "seed": self.seed}
-            return assimilate(self.fixes, self.prior, angles=self.angles, dynamics=self.dynamics, **options)
+            # The ensemble smoother needs more members for its covariances than the statistics do.
+            members = max(2 * self.members, _MIN_SMOOTHER_MEMBERS)
+            return assimilate(
+                self.fixes, self.prior, angles=self.angles, dynamics=self.dynamics, members=members, seed=self.seed
+            )
 
-    @once
+    @locked_cached_property
     def mean(self) -> xr.Dataset:
+        """The mean field of the estimate."""
         return self.posterior.mean(SHAPE)
 
     @property
     def ensemble(self) -> xr.Dataset:
+        """The lazy members that are drawn from the estimate."""
         return self.posterior.sample(self.members, seed=self.seed, shape=SHAPE)
 
-    @once
+    @locked_cached_property
     def criterion(self) -> OkuboWeiss:
-        """One threshold for every field, from the truth's standard deviation of OW."""
+        """The criterion for every field, whose one threshold comes from the truth's Okubo-Weiss parameter."""
         return OkuboWeiss(sigma=float(pooled_sigma(read(self.truth).ensemble)))
 
-    def catalogs_by(self, method: Method) -> dict[str, xr.Dataset]:
-        """Tracked and in memory, under the names that `score` takes."""
-        fields = {"catalog": self.ensemble, "truth": self.truth, "mean": self.mean, "climatology": self.free_run}
-        return {name: self._track(ds, method) for name, ds in fields.items()}
-
-    @once
+    @locked_cached_property
     def catalogs(self) -> dict[str, xr.Dataset]:
-        return self.catalogs_by(self.criterion)
+        """The tracked eddies of the members, the truth, the mean field and the free run, named as `score` names them.
 
-    @once
+        The members' are under "catalog", and the free run's under "climatology".
+        """
+        fields = {"catalog": self.ensemble, "truth": self.truth, "mean": self.mean, "climatology": self.free_run}
+        return {name: _tracked_eddies(ds, self.criterion) for name, ds in fields.items()}
+
+    @locked_cached_property
     def prior_catalog(self) -> xr.Dataset:
-        """Of members that have seen no floe."""
-        days, catalogs = self.truth.sizes["time"] - 1, []
+        """The tracked eddies of members that are drawn from the prior, and so have seen no floe."""
+        days = self.truth.sizes["time"] - 1
+        catalogs = []
         for member in range(self.members):
             run = self.prior.simulate(days * DAY, seed=self.seed + member, shape=SHAPE, start=START)
-            catalogs.append(self._track(run[["u", "v"]].assign_coords(member=member), self.criterion))
+            catalogs.append(_tracked_eddies(run[["u", "v"]].assign_coords(member=member), self.criterion))
         return concat(catalogs, "member")
 
-    @staticmethod
-    def _track(fields: xr.Dataset, method: Method) -> xr.Dataset:
-        return track(identify(read(fields).ensemble, method, max_eddies=_SLOTS)).compute()
-
-    @once
+    @locked_cached_property
     def scores(self) -> xr.Dataset:
-        """On every day past the spin-up."""
-        first = min(SPIN_UP_DAYS, self.truth.sizes["time"] // 2)
-        own: dict[str, Any] = self.catalogs | {"truth": self.catalogs["truth"].isel(time=slice(first, None))}
-        return score(**own)
+        """The result of `score` for the catalogs, without the first days."""
+        first_day = min(UNSCORED_DAYS, self.truth.sizes["time"] // 2)
+        catalogs: dict[str, Any] = self.catalogs | {"truth": self.catalogs["truth"].isel(time=slice(first_day, None))}
+        return score(**catalogs)
 
     def velocity_scores(self) -> dict[str, float]:
-        """The mean's rms error over the truth's rms speed, the spread over that error, and 90% coverage."""
-        true, mean, spread = (
-            np.array([ds["u"].values.squeeze(), ds["v"].values.squeeze()])
-            for ds in (self.truth, self.mean, self.posterior.std(SHAPE))
-        )
+        """Return three scores of the estimated velocity.
+
+        `error` is the mean's rms error over the truth's rms speed, and `spread_over_error` is the rms spread over that
+        error. `coverage` is the share of true values within their 90% intervals.
+        """
+        true = _u_and_v(self.truth)
+        mean = _u_and_v(self.mean)
+        spread = _u_and_v(self.posterior.std(SHAPE))
         error = np.sqrt(np.mean((mean - true) ** 2))
         return {
             "error": float(error / np.sqrt(np.mean(true**2))),
@@ -155,6 +180,20 @@ class Twin:
 
 
 def truncate(run: xr.Dataset, prior: Prior, time: xr.DataArray, records: int) -> xr.Dataset:
-    """A run's resolved modes on the ensemble's grid, cut into `records` members that all span `time`."""
-    amplitudes = amplitudes_of(read(run[["psi"]]).ensemble, prior.kx, prior.ky)[0].reshape(records, time.size, -1)
-    return prior.fields(amplitudes, SHAPE, np.float32).assign_coords(member=np.arange(records), time=time.values)
+    """Return the part of a run's flow that the prior's modes hold, on a grid of SHAPE.
+
+    The run is cut into `records` consecutive pieces, which become members that all have the times `time`.
+    """
+    amplitudes, _ = amplitudes_of(read(run[["psi"]]).ensemble, prior.kx, prior.ky)
+    fields = prior.fields(amplitudes.reshape(records, time.size, -1), SHAPE, np.float32)
+    return fields.assign_coords(member=np.arange(records), time=time.values)
+
+
+def _tracked_eddies(fields: xr.Dataset, method: Method) -> xr.Dataset:
+    """Identify and track the eddies of `fields`, and return their catalog in memory."""
+    return track(identify(read(fields).ensemble, method, max_eddies=_MAX_EDDIES)).compute()
+
+
+def _u_and_v(fields: xr.Dataset) -> np.ndarray:
+    """Return the velocity of one member as (2, time, y, x)."""
+    return np.array([fields["u"].values.squeeze(), fields["v"].values.squeeze()])
