@@ -4,6 +4,7 @@ import json
 import xarray as xr
 
 import xeddy
+from tests.seeds import shifted
 from xeddy.cli.demo import PRODUCTS
 from xeddy.experiments.figures import FIGURES
 from xeddy.experiments.results import Experiment
@@ -11,10 +12,10 @@ from xeddy.experiments.twin import Twin
 
 
 def test_a_short_demo_gives_every_result(command, tmp_path):
-    code, printed = command(
-        "demo", "--output", tmp_path, "--days", 8, "--members", 10, "--floes", 25, "--truth", "stochastic"
-    )
-    assert (code, "Brier" in printed) == (0, True)
+    sizes = ("--days", 8, "--members", 10, "--floes", 25)
+    code, printed = command("demo", "--output", tmp_path, *sizes, "--truth", "stochastic", "--seed", shifted(0))
+    assert code == 0
+    assert "Brier" in printed
     assert {path.name for path in tmp_path.iterdir()} == set(PRODUCTS)
     assert len(list(tmp_path.glob("figures/*.png"))) == len(FIGURES) + 4
     numbers = json.loads((tmp_path / "results.json").read_text())
@@ -27,7 +28,7 @@ def test_a_short_demo_gives_every_result(command, tmp_path):
 
 
 def test_counts_by_floes_keep_the_linear_smoother_beside_one_with_dynamics():
-    twin = Twin.simulate("stochastic", floes=1, members=2, days=3, seed=0)
+    twin = Twin.simulate("stochastic", floes=1, members=2, days=3, seed=shifted(0))
     twin = dataclasses.replace(twin, dynamics=xeddy.QGOcean())
     counts = Experiment(twin, twin, twin).counts_by_floes()
     assert counts["floes"] == [1, 2, 4]

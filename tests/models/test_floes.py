@@ -5,6 +5,7 @@ from scipy.integrate import solve_ivp
 
 import xeddy
 from tests.flows import SIDE, dates
+from tests.seeds import shifted
 from xeddy.core.grid import plane_coordinate
 
 ALPHA = 3e-3 * 1000 / (2 * 920)
@@ -13,7 +14,7 @@ K = 2 * np.pi / SIDE
 
 
 def starting_up(shape):
-    """An ocean that goes from rest to the stream function `shape` in two days."""
+    """Return an ocean that goes from rest to the stream function `shape` in two days."""
     axis = np.arange(64) * SIDE / 64
     psi = np.array([0, 1])[:, None, None] * shape(axis, axis[:, None])
     return xr.Dataset(
@@ -28,7 +29,7 @@ def disc(radius, corners=48):
 
 
 def relaxed(drag, final):
-    """The integral of w, where dw/dt = drag |f - w| (f - w) and f grows to `final`."""
+    """Return the two days' integral of w, where dw/dt = drag |f - w| (f - w) and f grows to `final`."""
 
     def rates(t, state):
         slip = final * t / 172800 - state[1]
@@ -57,9 +58,10 @@ def test_a_large_floe_feels_the_mean_over_its_shape():
 
 def test_sizes_follow_the_power_law_and_noise_its_level():
     still = starting_up(lambda x, y: 0 * x * y)
-    floes = xeddy.Floes.random(1500, seed=0)
-    fixes = floes.drift(still, drag="centre", seed=0)
+    floes = xeddy.Floes.random(3000, seed=shifted(0))
+    fixes = floes.drift(still, drag="centre", seed=shifted(0))
     diameter = 2 * np.sqrt(fixes.area_m2 / np.pi)
     assert 5e3 <= diameter.min() < diameter.max() <= 50e3
+    # Over 3000 floes the standard error of this share is 0.009, and that of the noise is 0.8%.
     assert (diameter > 10e3).mean() == pytest.approx((1 / 10 - 1 / 50) / (1 / 5 - 1 / 50), abs=0.04)
     assert (fixes.x_m - np.repeat(floes.x, 3)).std() == pytest.approx(250, rel=0.05)
