@@ -91,9 +91,9 @@ class EddyAccessor:
 
     def _finish(self, result: Data) -> Data:
         """Give a result on the standard dims its CF attributes, and compute it unless the Dataset is chunked."""
-        from xeddy.core.cf import described
+        from xeddy.core.cf import with_cf_metadata
 
-        return self._computed_unless_lazy(described(result))
+        return self._computed_unless_lazy(with_cf_metadata(result))
 
     def _gradient_field(self, name: str) -> xr.DataArray:
         """Return the quantity `name` of the velocity gradient, such as "vorticity", on the Dataset's own dims."""

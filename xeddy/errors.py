@@ -82,7 +82,7 @@ def _package_of(frame: FrameType) -> str:
     return frame.f_globals.get("__name__", "").partition(".")[0]
 
 
-def listing(names: Iterable[object], limit: int = 12) -> str:
+def quote_names(names: Iterable[object], limit: int = 12) -> str:
     """Quote names for a message, as in "'a', 'b' and 'c'". Names after the first `limit` are only counted."""
     quoted = [f"'{name}'" for name in names]
     if len(quoted) > limit:
@@ -114,4 +114,4 @@ def one_of(value: object, name: str, choices: Iterable[str]) -> None:
     """Refuse the option called `name` unless it is one of the words in `choices`."""
     choices = tuple(choices)
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"Unknown {name} {value!r}. The choices are {listing(choices)}.")
+        raise InputError(f"Unknown {name} {value!r}. The choices are {quote_names(choices)}.")

@@ -58,7 +58,7 @@ def chunk_sizes(shape: Sequence[int], cells_per_frame: int, multiples_of: Sequen
     stored_times = min(multiples_of[1], shape[1])
     stored_frames = stored_members * stored_times
     if stored_frames > _TOO_LARGE * ideal_frames:
-        return sensible_sizes((stored_members, stored_times), shape, cells_per_frame)
+        return adjust_chunk_sizes((stored_members, stored_times), shape, cells_per_frame)
 
     # The file's chunks along time are dealt evenly, so that the last block is not left nearly empty.
     stored_chunks = math.ceil(shape[1] / stored_times)
@@ -68,7 +68,7 @@ def chunk_sizes(shape: Sequence[int], cells_per_frame: int, multiples_of: Sequen
     return members, times
 
 
-def sensible_sizes(sizes: Sequence[int], shape: Sequence[int], cells_per_frame: int) -> tuple[int, int]:
+def adjust_chunk_sizes(sizes: Sequence[int], shape: Sequence[int], cells_per_frame: int) -> tuple[int, int]:
     """Choose the members and times per block, for data of `shape` = (members, times) that is chunked by `sizes`.
 
     The sizes are kept, unless they would make huge tasks or countless tiny ones.
@@ -147,7 +147,7 @@ def axis_letters(data: da.Array) -> str:
     return "mtyx"[: data.ndim]
 
 
-def share(value: object) -> Delayed:
+def as_graph_node(value: object) -> Delayed:
     """Return `value` as one node of a dask graph. As a plain argument it would be copied into every task."""
     return dask.delayed(value, name=f"shared-{dask.base.tokenize(value)}", traverse=False)
 
@@ -169,7 +169,9 @@ def apply_per_block(function: Callable[..., object], arrays: Sequence[da.Array],
     return da.blockwise(function, axis_letters(arrays[0]), *arguments, meta=meta, align_arrays=False, token=task_name)
 
 
-def field_from(results: da.Array, index: int, dtype: DTypeLike, shape: tuple[int, int] | None = None) -> da.Array:
+def field_from_results(
+    results: da.Array, index: int, dtype: DTypeLike, shape: tuple[int, int] | None = None
+) -> da.Array:
     """Return one (member, time, y, x) field, where the function of `apply_per_block` gives several for each block.
 
     `index` says which of them. `shape` is the field's (y, x), where that differs from the input's.
@@ -179,7 +181,7 @@ def field_from(results: da.Array, index: int, dtype: DTypeLike, shape: tuple[int
     return da.blockwise(operator.getitem, "mtyx", results, "mtyx", index, None, meta=meta, adjust_chunks=new_sizes)
 
 
-def as_result(data: da.Array) -> da.Array:
+def with_new_name(data: da.Array) -> da.Array:
     """Return `data` under a new dask name, for a variable from which another of the same Dataset is computed.
 
     `dask.compute(dataset)` would otherwise fuse this variable's tasks into the other's, and then fail to find them.

@@ -191,7 +191,7 @@ def position_columns(grid: Grid) -> list[str]:
     return [f"core_{name}" for name in grid.position_names]
 
 
-def usual_slots(grid: Grid) -> int:
+def default_slots(grid: Grid) -> int:
     """Return the default number of slots, which is more than the eddies that any criterion finds in real ocean."""
     return max(_FEWEST_SLOTS, math.ceil(grid.x.size * grid.y.size / _GRID_CELLS_PER_SLOT))
 
@@ -214,8 +214,8 @@ def polarity_sign(polarity: int | str | None) -> int | None:
 
 
 def eddy_variables(catalog: xr.Dataset) -> list[str]:
-    """Return the names of the variables that have one value for each eddy, in the order of `in_usual_order`."""
-    return in_usual_order(
+    """Return the names of the variables that have one value for each eddy, in the order of `in_table_order`."""
+    return in_table_order(
         str(name)
         for name, variable in catalog.data_vars.items()
         if "slot" in variable.dims and set(variable.dims) <= set(DIMS) and name != catalog_checks.CRITERION
@@ -227,7 +227,7 @@ def outline_variables(catalog: xr.Dataset) -> list[str]:
     return sorted(str(name) for name, variable in catalog.data_vars.items() if "vertex" in variable.dims)
 
 
-def in_usual_order(names: Iterable[str]) -> list[str]:
+def in_table_order(names: Iterable[str]) -> list[str]:
     """Sort the names of variables as tables list them, whatever order a store gave them.
 
     The order is that of `COLUMNS`, with a consensus's variables before "area", and other names last. A quantile, such
@@ -292,7 +292,7 @@ def _choose_block_sizes(catalog: xr.Dataset, shape: Sequence[int], cells_per_fra
     chunks = catalog["polarity"].variable.chunksizes
     if not chunks:
         return blocks.chunk_sizes(shape, cells)
-    return blocks.sensible_sizes([max(chunks.get(dim, (1,))) for dim in _FRAME_DIMS], shape, cells)
+    return blocks.adjust_chunk_sizes([max(chunks.get(dim, (1,))) for dim in _FRAME_DIMS], shape, cells)
 
 
 def _in_blocks(variable: xr.Variable, shape: Sequence[int], sizes: tuple[int, int]) -> xr.Variable:
@@ -372,7 +372,9 @@ def resize_slots(catalog: xr.Dataset, slots: int) -> xr.Dataset:
     return catalog.drop_dims("slot").assign(padded)
 
 
-def compact(catalog: xr.Dataset, names: Sequence[str], *, polarity: int | None = None, water: bool = False) -> da.Array:
+def compact_rows(
+    catalog: xr.Dataset, names: Sequence[str], *, polarity: int | None = None, water: bool = False
+) -> da.Array:
     """Turn a result of `chunk_catalog` into a (member, time) dask array whose chunks are `Rows`, one for each block.
 
     The rows have the columns `names` and "polarity". Given a `polarity` of +1 or -1, only those eddies are kept. The
@@ -453,8 +455,8 @@ def join_blocks(all_blocks: Sequence[Sequence[Rows]]) -> Rows:
     )
 
 
-def gather(rows: da.Array) -> Rows:
-    """Compute a dask array of `Rows`, such as `compact` gives, and join all of its blocks into one."""
+def gather_rows(rows: da.Array) -> Rows:
+    """Compute a dask array of `Rows`, such as `compact_rows` gives, and join all of its blocks into one."""
     (all_blocks,) = dask.compute(rows.to_delayed().tolist())
     return join_blocks(all_blocks)
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from xeddy.core import water
 from xeddy.core.grid import load_coordinate
-from xeddy.errors import InputError, listing, warn
+from xeddy.errors import InputError, quote_names, warn
 
 # This attribute holds the sizes that `_SIZED_DIMS` had when the catalog was made, as numbers parted by spaces.
 SIZES = "catalog_sizes"
@@ -115,7 +115,7 @@ def _warn_of_repeated_labels(catalog: xr.Dataset) -> None:
             labels = catalog.indexes[dim]
             repeated = labels[labels.duplicated()].unique()
             warn(
-                f"The {dim} labels {listing(repeated, limit=3)} are repeated, and each copy "
+                f"The {dim} labels {quote_names(repeated, limit=3)} are repeated, and each copy "
                 f'counts as a {dim} of its own. Drop copies with .drop_duplicates("{dim}"), or join different '
                 f'catalogs with xeddy.concat(catalogs, "{dim}").'
             )

@@ -12,7 +12,7 @@ CONVENTIONS = "CF-1.11"
 _FIELD_LIKE_COORDINATES = ("cell_dx", "cell_dy", "spread_ratio")
 
 
-def described(result: Data) -> Data:
+def with_cf_metadata(result: Data) -> Data:
     """Return a shallow copy of a result on xeddy's standard dims, with the attributes and encodings that CF asks for.
 
     Its coordinates say what they are, and its maps name their projection, if they have one.

@@ -6,7 +6,7 @@ import xarray as xr
 
 from xeddy.core import blocks
 from xeddy.core.grid import GRAVITY, Grid
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.kernels import stencil
 from xeddy.kernels.compiled import kernel
 
@@ -26,7 +26,7 @@ def height_of(ensemble: xr.Dataset) -> xr.DataArray:
     if "ssh" not in ensemble:
         raise InputError(
             "This needs the sea surface height, and found no single one in known units among "
-            f'{listing(ensemble.data_vars)}. Name it, as in ds.eddy.standardize(ssh="adt", units={{"ssh": "m"}}).'
+            f'{quote_names(ensemble.data_vars)}. Name it, as in ds.eddy.standardize(ssh="adt", units={{"ssh": "m"}}).'
         )
     return ensemble["ssh"]
 
@@ -48,8 +48,8 @@ def velocity(field: da.Array, grid: Grid, *, geostrophic: bool) -> tuple[da.Arra
     """
     if geostrophic:
         _ = grid.coriolis  # This reports a missing latitude at once, and not when the result is computed.
-    results = blocks.apply_per_block(block_velocity, [field], blocks.share(grid), geostrophic)
-    return blocks.field_from(results, 0, field.dtype), blocks.field_from(results, 1, field.dtype)
+    results = blocks.apply_per_block(block_velocity, [field], blocks.as_graph_node(grid), geostrophic)
+    return blocks.field_from_results(results, 0, field.dtype), blocks.field_from_results(results, 1, field.dtype)
 
 
 def block_velocity(block: np.ndarray, grid: Grid, geostrophic: bool) -> tuple[np.ndarray, np.ndarray]:

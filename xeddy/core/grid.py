@@ -40,7 +40,7 @@ LON_ATTRS = {"standard_name": "longitude", "units": "degrees_east"}
 LAT_ATTRS = {"standard_name": "latitude", "units": "degrees_north"}
 SPREAD_RATIO_ATTRS = {"long_name": "posterior spread over prior spread", "units": "1"}
 # Where a posterior keeps more than this share of the prior's spread, the observations have said next to nothing.
-UNOBSERVED = 0.9
+UNOBSERVED_SPREAD_RATIO = 0.9
 GRID_COORDINATES = ("y", "x", "lat", "lon", "cell_dx", "cell_dy", "crs")
 
 

@@ -20,7 +20,7 @@ HOLE_IN_DAYS = 10.0
 _MOST_HOLES_LISTED = 5
 
 
-class Steps(NamedTuple):
+class TimeSteps(NamedTuple):
     """The times of a record, and the unbroken stretches into which its holes cut it."""
 
     days: np.ndarray  # (time,): days since the first time
@@ -57,7 +57,7 @@ class Steps(NamedTuple):
         return (before == self.stretch[:, None]).all(axis=1), (after == self.stretch[:, None]).all(axis=1)
 
 
-def steps_of(catalog: xr.Dataset, max_gap: int = 0, *, warn: bool = True) -> Steps:
+def time_steps_of(catalog: xr.Dataset, max_gap: int = 0, *, warn: bool = True) -> TimeSteps:
     """Return the time steps of a catalog, and warn of any holes if `warn`.
 
     A track may skip `max_gap` times, so a step that only lacks that many times is no hole.
@@ -74,7 +74,7 @@ def steps_of(catalog: xr.Dataset, max_gap: int = 0, *, warn: bool = True) -> Ste
     is_hole = step_lengths > max(most_usual_steps * _median_step(days), HOLE_IN_DAYS)
     if warn and is_hole.any():
         _warn_of_holes(catalog["time"], np.flatnonzero(is_hole))
-    return Steps(days, np.concatenate([[0], np.cumsum(is_hole)]))
+    return TimeSteps(days, np.concatenate([[0], np.cumsum(is_hole)]))
 
 
 def _median_step(days: np.ndarray) -> float:
@@ -86,7 +86,7 @@ def _median_step(days: np.ndarray) -> float:
 
 def _warn_of_holes(time: xr.DataArray, last_before_holes: np.ndarray) -> None:
     """Warn of the first few holes, given the index of the last time before each."""
-    listed = [times.span(time[index : index + 2]) for index in last_before_holes[:_MOST_HOLES_LISTED]]
+    listed = [times.describe_span(time[index : index + 2]) for index in last_before_holes[:_MOST_HOLES_LISTED]]
     unlisted = last_before_holes.size - len(listed)
     more = f" and {unlisted} more" if unlisted else ""
     errors.warn(f"The time axis has a hole from {', from '.join(listed)}{more}. Tracks and trajectories end there.")

@@ -55,7 +55,7 @@ def decode(time: xr.Variable, *, override: str | None = None, origin: Date | Non
     if time.dtype.kind not in "fiu":
         return xr.Variable(time.dims, time.values)
 
-    stated = units.declared({"units": override} if override else time.attrs)
+    stated = units.stated_units({"units": override} if override else time.attrs)
     values = time.values.astype(float) if time.dtype.kind == "f" else time.values
     if stated is None:
         return xr.Variable(time.dims, values)
@@ -130,7 +130,7 @@ def in_seconds(time: xr.DataArray | xr.Variable) -> np.ndarray:
     if values.dtype.kind == "O":
         epoch = values[0].replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
         return np.array([(value - epoch).total_seconds() for value in values])
-    stated = units.declared(time.attrs)
+    stated = units.stated_units(time.attrs)
     seconds_per_unit = units.factor(stated.partition(" since ")[0], "s") if stated else None
     if seconds_per_unit is None and values.size > 1:
         problem = f"the unknown units '{stated}'" if stated else "no units"
@@ -195,7 +195,7 @@ def labels(time: xr.DataArray | xr.Variable) -> list[str]:
     return texts
 
 
-def span(time: xr.DataArray | xr.Variable) -> str:
+def describe_span(time: xr.DataArray | xr.Variable) -> str:
     """Return the first and last time as text, such as "2021-01-01 to 2021-03-31"."""
     first, last = labels(time[[0, -1]])
     return first if first == last else f"{first} to {last}"
@@ -226,7 +226,7 @@ def nearest_index(time: xr.DataArray, wanted: Moment) -> int:
     index = int(np.argmin(abs(axis - target)))
     tolerance = np.median(np.diff(np.sort(axis))) / 2 if axis.size > 1 else 1e-6
     if abs(axis[index] - target) > tolerance:
-        raise InputError(f"There is no step at time={wanted!s}. Choose one of the record's: {span(time)}.")
+        raise InputError(f"There is no step at time={wanted!s}. Choose one of the record's: {describe_span(time)}.")
     return index
 
 
@@ -325,8 +325,8 @@ def slice_between(time: xr.Variable, start: Moment | None, end: Moment | None) -
         window = index.slice_indexer(first, last)
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(
-            f"Cannot read start={start!r}, end={end!r} as times. Write them like the record's: {span(time)}."
+            f"Cannot read start={start!r}, end={end!r} as times. Write them like the record's: {describe_span(time)}."
         ) from error
     if not time.values[window].size:
-        raise InputError(f"No time lies between start={start} and end={end}. The record covers {span(time)}.")
+        raise InputError(f"No time lies between start={start} and end={end}. The record covers {describe_span(time)}.")
     return window

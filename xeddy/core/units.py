@@ -66,7 +66,7 @@ def factor(units: str, target: str) -> float | None:
     return None
 
 
-def declared(attrs: Mapping[Any, Any]) -> str | None:
+def stated_units(attrs: Mapping[Any, Any]) -> str | None:
     """Return the units that a variable's attributes state, or None. An epoch is always brought in by " since "."""
     for key, value in attrs.items():
         if str(key).lower() in ("units", "unit") and str(value).strip():
@@ -117,7 +117,7 @@ def is_bare(value: object) -> bool:
     return not isinstance(value, datetime.timedelta | np.timedelta64)
 
 
-def doubt_bare(number: float, name: str, taken_as: str, likely_unit: str) -> None:
+def warn_of_bare_number(number: float, name: str, taken_as: str, likely_unit: str) -> None:
     """Warn that a bare number is read in the unit `taken_as`, though the user probably meant `likely_unit`."""
     likely = f'{name}="{number:g} {likely_unit}"'
     warn(f"{name}={number:g} is taken as {number:g} {taken_as}. If that is not meant, write {likely}.")
@@ -133,7 +133,7 @@ def metres(value: object, name: str, *, sign: str = "positive", cell: float | No
     """
     length = quantity(value, "m", name, example="10 km", sign=sign)
     if cell is not None and is_bare(value) and 0 < abs(length) < cell / 10:
-        doubt_bare(length, name, f"m, far below the grid's {cell / 1e3:.3g} km", "km")
+        warn_of_bare_number(length, name, f"m, far below the grid's {cell / 1e3:.3g} km", "km")
     return length
 
 
@@ -141,7 +141,7 @@ def seconds(value: object, name: str, *, sign: str = "positive", step: float | N
     """Read a duration option in seconds. A bare number under a hundredth of the time `step` gets a warning."""
     duration = quantity(value, "s", name, example="3 days", sign=sign)
     if step is not None and is_bare(value) and 0 < abs(duration) < step / 100:
-        doubt_bare(duration, name, f"seconds, far below the step of {step / DAY:.3g} day(s)", "days")
+        warn_of_bare_number(duration, name, f"seconds, far below the step of {step / DAY:.3g} day(s)", "days")
     return duration
 
 
@@ -155,5 +155,5 @@ def amplitude(value: object, target: str, name: str) -> float:
     """Read a difference of height or of stream function in `target`. A bare height of 1 m or more gets a warning."""
     size = quantity(value, target, name, example=f"0.01 {target}", sign="non-negative")
     if target == "m" and is_bare(value) and size >= 1:
-        doubt_bare(size, name, "m, which is more than eddies reach", "cm")
+        warn_of_bare_number(size, name, "m, which is more than eddies reach", "cm")
     return size

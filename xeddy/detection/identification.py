@@ -46,7 +46,7 @@ def identify(
 ) -> xr.Dataset:
     """Return the lazy catalog of a chunked standard ensemble, with outlines if their number of `vertices` is given."""
     criterion = as_criterion(method, ensemble)
-    slots = catalog.usual_slots(Grid.from_dataset(ensemble))
+    slots = catalog.default_slots(Grid.from_dataset(ensemble))
     if max_eddies is not None:
         slots = whole_number(max_eddies, "max_eddies", minimum=1, maximum=max(slots, MOST_SLOTS))
     rows = eddy_rows(ensemble, criterion, slots, vertices)
@@ -104,7 +104,9 @@ def mask(ensemble: xr.Dataset, method: Method = "okubo_weiss") -> xr.DataArray:
     criterion = as_criterion(method, ensemble)
     results = _apply_criterion(_mask_block, ensemble, criterion, slots=None, vertices=None)
     attrs = provenance.attributes(catalog.POLARITY_FLAGS, long_name="eddy polarity", **parameters_of(criterion))
-    return xr.DataArray(blocks.field_from(results, 0, np.int8), ensemble.coords, blocks.DIMS, "eddy_mask", attrs)
+    return xr.DataArray(
+        blocks.field_from_results(results, 0, np.int8), ensemble.coords, blocks.DIMS, "eddy_mask", attrs
+    )
 
 
 def parameters_of(criterion: Criterion) -> dict[str, Any]:
@@ -124,7 +126,9 @@ def _apply_criterion(
     chunk_sizes = first_field.data.chunksize[:2]
     arrays = [blocks.chunk_variable(field.variable, blocks.DIMS, chunk_sizes) for field in fields.values()]
     settings = _SearchSettings(_without_arrays(criterion), tuple(fields), slots, vertices)
-    return blocks.apply_per_block(function, arrays, blocks.share(Grid.from_dataset(ensemble)), blocks.share(settings))
+    return blocks.apply_per_block(
+        function, arrays, blocks.as_graph_node(Grid.from_dataset(ensemble)), blocks.as_graph_node(settings)
+    )
 
 
 def _without_arrays(criterion: Criterion) -> Criterion:

@@ -12,7 +12,7 @@ from xeddy.detection.criteria.okubo_weiss import OkuboWeiss
 from xeddy.detection.criteria.ssh_contour import SSHContour
 from xeddy.detection.criteria.vector_geometry import VectorGeometry
 from xeddy.detection.criterion import Adaptable, Criterion
-from xeddy.errors import InputError, listing, one_of
+from xeddy.errors import InputError, one_of, quote_names
 
 Method = str | Criterion | FrameFunction
 
@@ -43,7 +43,7 @@ def named_criterion(method: str, **parameters: Any) -> Criterion:
     for name in parameters:
         if name not in accepted:
             raise InputError(
-                f"{name} is no parameter of the method '{method}', which has {listing(accepted)}. Drop it."
+                f"{name} is no parameter of the method '{method}', which has {quote_names(accepted)}. Drop it."
             )
     return criterion_class(**{name: _parse_parameter(value) for name, value in parameters.items()})
 

@@ -21,13 +21,13 @@ QUANTITIES = {
 def gradient_field(ensemble: xr.Dataset, name: str) -> xr.DataArray:
     """Return the one of `QUANTITIES` called `name`, as a lazy (member, time, y, x) field of a standard ensemble."""
     u, v = ensemble["u"], ensemble["v"]
-    grid = blocks.share(Grid.from_dataset(ensemble))
+    grid = blocks.as_graph_node(Grid.from_dataset(ensemble))
     results = blocks.apply_per_block(_gradient_block, [u.data, v.data], grid, name)
-    return xr.DataArray(blocks.field_from(results, 0, u.dtype), u.coords, u.dims, name, QUANTITIES[name])
+    return xr.DataArray(blocks.field_from_results(results, 0, u.dtype), u.coords, u.dims, name, QUANTITIES[name])
 
 
 def _gradient_block(u: np.ndarray, v: np.ndarray, grid: Grid, quantity: str) -> tuple[np.ndarray]:
-    """Compute one of `QUANTITIES` for a (member, time, y, x) block, in the tuple that `blocks.field_from` takes."""
+    """Compute one of `QUANTITIES` for a (member, time, y, x) block, in the tuple that `blocks.field_from_results` takes."""
     frames = gradient_frames(blocks.as_frames(u), blocks.as_frames(v), grid, quantity)
     return (frames.reshape(u.shape),)
 

@@ -13,7 +13,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from xeddy.core import blocks, provenance, times, units
 from xeddy.core.grid import Grid
-from xeddy.core.steps import steps_of
+from xeddy.core.steps import time_steps_of
 from xeddy.diagnostics import advection
 from xeddy.diagnostics.gradients import gradient_frames
 from xeddy.errors import InputError
@@ -47,7 +47,7 @@ def lagrangian_field(ensemble: xr.Dataset, name: str, duration: units.Duration) 
     """
     seconds = times.in_seconds(ensemble["time"])
     duration_seconds = _checked_duration(duration, ensemble["time"], seconds)
-    settings = _TrajectorySettings(name, duration_seconds, seconds, steps_of(ensemble).stretch)
+    settings = _TrajectorySettings(name, duration_seconds, seconds, time_steps_of(ensemble).stretch)
     data = _advect_lazily(ensemble["u"].data, ensemble["v"].data, Grid.from_dataset(ensemble), settings)
     attrs = provenance.attributes(QUANTITIES[name], duration=duration_seconds)
     return xr.DataArray(data, ensemble["u"].coords, blocks.DIMS, name, attrs)
@@ -70,8 +70,8 @@ def _checked_duration(duration: units.Duration, time: xr.DataArray, seconds: np.
 
 def _advect_lazily(u: da.Array, v: da.Array, grid: Grid, settings: _TrajectorySettings) -> da.Array:
     """Build the field with one task for each block of `u`, which reads all the blocks that its trajectories pass."""
-    shared_grid = blocks.share(grid)
-    shared_settings = blocks.share(settings)
+    shared_grid = blocks.as_graph_node(grid)
+    shared_settings = blocks.as_graph_node(settings)
     name = f"{settings.quantity}-{tokenize(u, v, shared_grid, shared_settings)}"
     chunk_starts = np.cumsum([0, *u.chunks[1]])
     tasks = {}

@@ -40,9 +40,9 @@ def stream_function(ensemble: xr.Dataset, *, as_height: bool = False) -> xr.Data
             f"{grid.shape[1]}. Choose a part with region=, or use okubo_weiss, which needs none."
         )
     u, v = ensemble["u"], ensemble["v"]
-    results = blocks.apply_per_block(_solve_block, [u.data, v.data], blocks.share(grid), as_height)
-    field = blocks.field_from(results, 0, u.dtype)
-    divergent_share = blocks.field_from(results, 1, float, (1, 1))[:, :, 0, 0]
+    results = blocks.apply_per_block(_solve_block, [u.data, v.data], blocks.as_graph_node(grid), as_height)
+    field = blocks.field_from_results(results, 0, u.dtype)
+    divergent_share = blocks.field_from_results(results, 1, float, (1, 1))[:, :, 0, 0]
     coords = {**u.coords.variables, "divergent_share": xr.Variable(("member", "time"), divergent_share, SHARE_ATTRS)}
     attrs = provenance.attributes(_HEIGHT_ATTRS if as_height else flow.FIELD_ATTRIBUTES["psi"])
     return xr.DataArray(field, coords, blocks.DIMS, "ssh" if as_height else "psi", attrs)

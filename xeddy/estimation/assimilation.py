@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xeddy.core.grid import UNOBSERVED
+from xeddy.core.grid import UNOBSERVED_SPREAD_RATIO
 from xeddy.core.units import DAY
 from xeddy.errors import warn
 from xeddy.estimation.backend import SUMMARY_SHAPE
@@ -164,7 +164,7 @@ def _warn_of_few_floes(posterior: Posterior) -> None:
     """Warn if the floes are very few, or leave the posterior almost as wide as the prior nearly everywhere."""
     floes = posterior.attrs["floes"]
     ratio = posterior.spread_ratio(SUMMARY_SHAPE).values
-    if floes < FEWEST_FLOES or np.quantile(ratio, LEAST_OBSERVED_SHARE) > UNOBSERVED:
+    if floes < FEWEST_FLOES or np.quantile(ratio, LEAST_OBSERVED_SHARE) > UNOBSERVED_SPREAD_RATIO:
         warn(
             f"Too few floes ({floes}) to pin the flow down: the posterior keeps {ratio.mean():.0%} of the prior's "
             "spread, so most eddies come from the prior. See spread_ratio; add floes, or choose a smaller region=."

@@ -11,7 +11,7 @@ from typing import Any, Protocol, runtime_checkable
 import pandas as pd
 import xarray as xr
 
-from xeddy.core.grid import UNOBSERVED
+from xeddy.core.grid import UNOBSERVED_SPREAD_RATIO
 from xeddy.estimation.priors.fourier import Shape
 from xeddy.estimation.priors.prior import Prior
 
@@ -100,7 +100,7 @@ def public_attributes(stored: xr.Dataset) -> dict[Hashable, Any]:
 
 def describe_spread(ratio: xr.DataArray) -> str:
     """Return a line that gives the mean of a (time, y, x) spread ratio, and how much of the region is unobserved."""
-    share_unobserved = (ratio > UNOBSERVED).sum(["y", "x"]) / ratio.notnull().sum(["y", "x"])
+    share_unobserved = (ratio > UNOBSERVED_SPREAD_RATIO).sum(["y", "x"]) / ratio.notnull().sum(["y", "x"])
     return (
         f"spread over the prior's: {float(ratio.mean()):.2f} on average; on a typical day "
         f"{float(share_unobserved.median()):.0%} of the region is unobserved"

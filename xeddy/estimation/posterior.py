@@ -9,7 +9,7 @@ import xarray as xr
 
 from xeddy.core import provenance, times
 from xeddy.core.kinds import Kind
-from xeddy.errors import MOST_MEMBERS, InputError, listing, one_of, whole_number
+from xeddy.errors import MOST_MEMBERS, InputError, one_of, quote_names, whole_number
 from xeddy.estimation.altimetry.backend import SeaLevelBackend
 from xeddy.estimation.backend import Backend, FloeEstimate, public_attributes, stored_model
 from xeddy.estimation.dynamical.backend import DynamicalBackend
@@ -71,7 +71,11 @@ class Posterior:
 
     def __repr__(self) -> str:
         title, details = self._backend.describe()
-        lines = [f"{self.time.size} times, {times.span(self.time)}", *details, *self.attrs["understood"].splitlines()]
+        lines = [
+            f"{self.time.size} times, {times.describe_span(self.time)}",
+            *details,
+            *self.attrs["understood"].splitlines(),
+        ]
         return "\n  ".join([f"<xeddy.Posterior: {title}>", *lines])
 
     @property
@@ -538,7 +542,7 @@ def open_posterior(path: str | os.PathLike[str]) -> Posterior:
     if name not in BACKENDS or version > BACKENDS[name].version:
         known = [f"{backend.name} {backend.version}" for backend in BACKENDS.values()]
         raise InputError(
-            f"'{path}' is a posterior of the model '{name} {version}', and this xeddy has {listing(known)}. "
+            f"'{path}' is a posterior of the model '{name} {version}', and this xeddy has {quote_names(known)}. "
             "Upgrade xeddy."
         )
     return Posterior(stored, BACKENDS[name].from_dataset(stored))

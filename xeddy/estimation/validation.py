@@ -10,7 +10,7 @@ import xarray as xr
 
 from xeddy.core import progress
 from xeddy.core.units import DAY
-from xeddy.errors import InputError, listing, run_log, whole_number
+from xeddy.errors import InputError, quote_names, run_log, whole_number
 from xeddy.estimation.altimetry import preparation as altimetry
 from xeddy.estimation.altimetry.domain import choose_area
 from xeddy.estimation.altimetry.prediction import predict_heights
@@ -151,7 +151,7 @@ def check_satellites(names: Collection[str]) -> None:
     """Refuse to cross-validate with fewer than two satellites."""
     if len(names) < 2:
         raise InputError(
-            f"Cross-validation withholds whole satellites, and there is only {listing(names)}. Give more, or name the "
+            f"Cross-validation withholds whole satellites, and there is only {quote_names(names)}. Give more, or name the "
             "variable that tells them apart with satellite=."
         )
 

@@ -19,7 +19,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from xeddy.core.grid import UNOBSERVED, Grid, earth_centred, lon_lat
+from xeddy.core.grid import UNOBSERVED_SPREAD_RATIO, Grid, earth_centred, lon_lat
 
 if TYPE_CHECKING:
     from cartopy.crs import Projection
@@ -213,7 +213,7 @@ class Canvas:
         if "spread_ratio" not in data.coords:
             return ""
         ratios = data["spread_ratio"].values.reshape(-1, *self.grid.shape)
-        is_unobserved = np.median(ratios, axis=0) > UNOBSERVED
+        is_unobserved = np.median(ratios, axis=0) > UNOBSERVED_SPREAD_RATIO
         if not is_unobserved.any():
             return ""
         self._shade(is_unobserved, (*UNOBSERVED_COLOUR, 0.88), zorder=4)

@@ -18,7 +18,7 @@ from matplotlib.patches import Circle
 
 from xeddy.core import catalog as schema
 from xeddy.core import times
-from xeddy.core.grid import UNOBSERVED, Grid
+from xeddy.core.grid import UNOBSERVED_SPREAD_RATIO, Grid
 from xeddy.core.water import unpack_water
 from xeddy.plot.canvas import POLARITY_COLOURS, POLARITY_NAMES, UNOBSERVED_COLOUR, Canvas, plain_text
 from xeddy.plot.charts import probability_label
@@ -47,7 +47,7 @@ def label_of(variable: xr.DataArray) -> str:
 
 def time_label(data: xr.Dataset | xr.DataArray) -> str:
     """Return the one time of `data`, or its span of times, as text."""
-    return times.span(data["time"].variable.set_dims(["time"]))
+    return times.describe_span(data["time"].variable.set_dims(["time"]))
 
 
 def water_mask(catalog: xr.Dataset, grid: Grid) -> np.ndarray | None:
@@ -224,7 +224,7 @@ def spread(
     grid = Grid.from_dataset(ratio)
     canvas = Canvas(grid, ax)
     colours = cmocean.cm.deep_r.with_extremes(over=UNOBSERVED_COLOUR)
-    mesh = canvas.mesh(ratio.values, **{"cmap": colours, "vmin": 0, "vmax": UNOBSERVED, **style})
+    mesh = canvas.mesh(ratio.values, **{"cmap": colours, "vmin": 0, "vmax": UNOBSERVED_SPREAD_RATIO, **style})
     canvas.shade_land(np.isfinite(ratio.values))
     if fixes is not None:
         positions = {"x": fixes["x"].to_numpy(), "y": fixes["y"].to_numpy()}

@@ -20,7 +20,7 @@ from xeddy.detection.criteria.okubo_weiss import OkuboWeiss
 from xeddy.detection.identification import VERTICES, identify
 from xeddy.detection.methods import Method, as_criterion
 from xeddy.diagnostics.gradients import QUANTITIES, gradient_field
-from xeddy.errors import InputError, listing, one_of
+from xeddy.errors import InputError, one_of, quote_names
 from xeddy.io.grids.standard import read, read_field
 from xeddy.plot import charts, following, maps
 from xeddy.plot.canvas import new_axes, panels
@@ -745,7 +745,7 @@ def _member_index(ds: xr.Dataset, member: Hashable | None) -> int:
     if member is None:
         return 0
     if member not in ds.indexes["member"]:
-        raise InputError(f"There is no member={member!r}. Choose from {listing(ds['member'].values)}.")
+        raise InputError(f"There is no member={member!r}. Choose from {quote_names(ds['member'].values)}.")
     return int(ds.indexes["member"].get_loc(member))
 
 

@@ -75,7 +75,7 @@ def render_report(contents: Contents, painter: Painter) -> str:
     parameters = {name: value for name, value in catalog.attrs.items() if name not in _NOT_PARAMETERS}
     parameters.update(contents.agreement)
     return _template().render(
-        title=f"Eddies, {times.span(catalog['time'])}" if contents.title is None else contents.title,
+        title=f"Eddies, {times.describe_span(catalog['time'])}" if contents.title is None else contents.title,
         method=catalog.attrs.get("method", ""),
         story=contents.story,
         data=_script_data(contents, painter, time_labels, amplitude_unit),

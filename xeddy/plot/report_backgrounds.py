@@ -21,7 +21,7 @@ def mean_background(ensemble: xr.Dataset, criterion: Criterion) -> xr.DataArray:
         field = criterion.fields(ensemble)["field"].drop_vars("divergent_share", errors="ignore")
     else:
         field = gradient_field(ensemble, "vorticity")
-    return field.copy(data=blocks.as_result(field.data)).mean("member", keep_attrs=True)
+    return field.copy(data=blocks.with_new_name(field.data)).mean("member", keep_attrs=True)
 
 
 def for_display(field: xr.DataArray, criterion: Criterion, grid: Grid) -> xr.DataArray:

@@ -19,7 +19,7 @@ from xeddy.core.grid import Grid
 from xeddy.detection.criteria.ssh_contour import SSHContour
 from xeddy.detection.criterion import Criterion
 from xeddy.detection.methods import as_criterion
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io.exchange.writing import new_file, whole_or_nothing, write_zarr
 from xeddy.io.grids.standard import read
 from xeddy.plot.maps import water_mask
@@ -64,7 +64,9 @@ def _check_catalog(catalog: xr.Dataset, grid: Grid) -> None:
     """Raise an InputError if the catalog lacks a variable or a coordinate that the report needs."""
     missing = [name for name in ("radius", *schema.position_columns(grid)) if name not in catalog]
     if missing:
-        raise InputError(f"The report needs {listing(missing)}, which the catalog lacks. Keep that when you select.")
+        raise InputError(
+            f"The report needs {quote_names(missing)}, which the catalog lacks. Keep that when you select."
+        )
     for dim in ("member", "time"):
         if dim not in catalog.coords:
             raise InputError(f"The catalog has no {dim} labels. Select from it without drop=True.")
@@ -130,8 +132,8 @@ def _map_contents(catalog: xr.Dataset, grid: Grid, scene: Scene | None) -> MapCo
     first_members = schema.chunk_catalog(catalog.isel(member=slice(members_shown(grid, len(steps)))))
     outline_names = [f"boundary_{name}" for name in grid.position_names]
     if all(name in first_members for name in outline_names):
-        return MapContents(fields, schema.gather(schema.compact(first_members, outline_names)), steps)
-    cores = schema.gather(schema.compact(first_members, ["radius", *schema.position_columns(grid)]))
+        return MapContents(fields, schema.gather_rows(schema.compact_rows(first_members, outline_names)), steps)
+    cores = schema.gather_rows(schema.compact_rows(first_members, ["radius", *schema.position_columns(grid)]))
     return MapContents(fields, _with_circles(cores, grid), steps, shapes="circles")
 
 
@@ -173,7 +175,7 @@ def _scene_of(fields: xr.Dataset, catalog: xr.Dataset, grid: Grid) -> Scene:
     steps = ensemble.indexes["time"].get_indexer(catalog.indexes["time"])
     if (steps < 0).any():
         raise InputError(
-            f"The fields ({times.span(ensemble['time'])}) lack some of the catalog's times, such as "
+            f"The fields ({times.describe_span(ensemble['time'])}) lack some of the catalog's times, such as "
             f"{times.labels(catalog['time'][steps < 0])[0]}. Give fields for all of them, or select the catalog."
         )
     fields_grid = Grid.from_dataset(ensemble)

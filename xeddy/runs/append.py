@@ -63,7 +63,7 @@ class EarlierOutput:
 
     def write_longer_catalog(self, catalog: xr.Dataset, new_store: Path, changed: Sequence[str]) -> None:
         """Store a `catalog` of all the times. At the earlier times, only the `changed` variables are written anew."""
-        catalog = cf.described(with_grid_in_memory(self._in_stored_chunks(catalog)))
+        catalog = cf.with_cf_metadata(with_grid_in_memory(self._in_stored_chunks(catalog)))
         write_zarr(catalog, new_store, compute=False)
         sources, targets, regions = [], [], []
         for name, variable in catalog.variables.items():

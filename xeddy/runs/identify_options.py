@@ -13,7 +13,7 @@ from xeddy.core import units
 from xeddy.detection import identification
 from xeddy.detection.criterion import Criterion
 from xeddy.detection.methods import CRITERIA, Method, as_criterion, named_criterion
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.estimation.perturbation.members import perturb
 from xeddy.io.grids.overrides import Overrides
 
@@ -66,7 +66,7 @@ class IdentifyOptions:
         known = {*_READING, *_PERTURBATION, *_TRACKING, *_AGREEMENT, *_CRITERION_PARAMETERS}
         if unknown := sorted(keywords.keys() - known):
             raise TypeError(
-                f"Unexpected keyword argument {listing(unknown)}. A run takes the options of `xeddy identify --help`, "
+                f"Unexpected keyword argument {quote_names(unknown)}. A run takes the options of `xeddy identify --help`, "
                 "with _ in place of -."
             )
 
@@ -77,7 +77,7 @@ class IdentifyOptions:
         parameters = {name: value for name, value in keywords.items() if name in _CRITERION_PARAMETERS}
         if parameters and not isinstance(method, str | None):
             raise InputError(
-                f"{listing(parameters)} can only go with a method that is given by name. Set the parameters in the "
+                f"{quote_names(parameters)} can only go with a method that is given by name. Set the parameters in the "
                 "criterion itself, as in xeddy.SSHContour(min_cells=9)."
             )
         if isinstance(method, Criterion) and type(method) in CRITERIA.values():

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from xeddy.errors import InputError, listing, run_log
+from xeddy.errors import InputError, quote_names, run_log
 from xeddy.io import files
 from xeddy.io.checkpoints import WorkFolder
 
@@ -72,7 +72,7 @@ class OutputFolder:
         may_replace = overwrite or (resume and self._publishing.exists())
         if present and not may_replace:
             raise InputError(
-                f"'{path}' already holds {listing(present)}. Pass --overwrite (in Python, overwrite=True), or choose "
+                f"'{path}' already holds {quote_names(present)}. Pass --overwrite (in Python, overwrite=True), or choose "
                 "another output."
             )
 

@@ -103,7 +103,7 @@ def _write_probability(catalog: xr.Dataset, radius: float, earlier: EarlierOutpu
     def as_stored(eddies: xr.Dataset) -> xr.Dataset:
         ds = probability(eddies, radius=radius).astype("float32").to_dataset()
         ds = ds.assign_attrs(provenance.attributes(catalog.attrs, radius=radius))
-        return cf.described(ds.chunk(time=steps_per_chunk).drop_encoding())
+        return cf.with_cf_metadata(ds.chunk(time=steps_per_chunk).drop_encoding())
 
     # The store is laid out empty, and then filled.
     whole = with_grid_in_memory(as_stored(catalog))

@@ -11,7 +11,7 @@ from xeddy.core import blocks, provenance, units
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import Rows
 from xeddy.core.grid import LAT_ATTRS, LON_ATTRS, Grid
-from xeddy.core.steps import steps_of
+from xeddy.core.steps import time_steps_of
 from xeddy.core.water import unpack_water
 from xeddy.errors import InputError
 from xeddy.statistics.binning import bin_centres, sum_into_bins
@@ -108,7 +108,7 @@ def _with_censored_ends(chunked: xr.Dataset) -> xr.Dataset:
     if "start_censored" in chunked and "end_censored" in chunked:
         return chunked
     has_data = count(chunked).notnull().data
-    no_hole_between = np.diff(steps_of(chunked, warn=False).stretch) == 0
+    no_hole_between = np.diff(time_steps_of(chunked, warn=False).stretch) == 0
     has_data_before = np.roll(has_data, 1, axis=1) & np.append(False, no_hole_between)
     has_data_after = np.roll(has_data, -1, axis=1) & np.append(no_hole_between, False)
     polarity = chunked["polarity"].data
@@ -125,14 +125,14 @@ def _stacked_totals(
     """Return the lazy (member, field of `_BinTotals`, y, x) totals over the whole record, on bins of that `shape`."""
     names = [*schema.position_columns(grid), "track", "age", "lifetime", "start_censored", "end_censored"]
     time_chunks = chunked["polarity"].data.chunks[1]
-    seconds_to_next = np.append(np.diff(steps_of(chunked, warn=False).days), np.nan) * units.DAY
+    seconds_to_next = np.append(np.diff(time_steps_of(chunked, warn=False).days), np.nan) * units.DAY
     per_block = da.blockwise(
         _totals_of_block,
         "mtqyx",
-        *(schema.compact(chunked, names, polarity=sign), "mt"),
-        *(schema.compact(_one_step_later(chunked, names), names, polarity=sign), "mt"),
+        *(schema.compact_rows(chunked, names, polarity=sign), "mt"),
+        *(schema.compact_rows(_one_step_later(chunked, names), names, polarity=sign), "mt"),
         *(da.from_array(seconds_to_next, (time_chunks,)), "t"),
-        *(blocks.share(grid), None),
+        *(blocks.as_graph_node(grid), None),
         new_axes={"q": len(_BinTotals._fields), "y": shape[0], "x": shape[1]},
         adjust_chunks={"t": 1},
         meta=np.empty((0, 0, 0, 0, 0)),

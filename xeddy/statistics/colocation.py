@@ -11,7 +11,7 @@ from xeddy.core import blocks, times, units, water
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
-from xeddy.errors import InputError, listing, logger, warn
+from xeddy.errors import InputError, logger, quote_names, warn
 from xeddy.io.trajectories.points import read_points
 from xeddy.io.trajectories.reader import Trajectories
 from xeddy.kernels import neighbors
@@ -125,16 +125,16 @@ def _shared_axes(fixes: pd.DataFrame, grid: Grid) -> list[str]:
         if all(axis in fixes and axis in grid.position_names for axis in axes):
             return axes
     raise InputError(
-        f"The catalog's places are in {listing(grid.position_names)}, and the points have none of those. Add them, "
+        f"The catalog's places are in {quote_names(grid.position_names)}, and the points have none of those. Add them, "
         "or name their columns."
     )
 
 
 def _colocate_points(chunked: xr.Dataset, grid: Grid, located: _LocatedPoints) -> np.ndarray:
     """Compute the (point, column) values of `COLUMNS`. Only the blocks of time that hold a point are read."""
-    cores = schema.compact(chunked, interior_variables(chunked, grid), water=True)
+    cores = schema.compact_rows(chunked, interior_variables(chunked, grid), water=True)
     delayed_rows = cores.to_delayed()
-    shared_grid = blocks.share(grid)
+    shared_grid = blocks.as_graph_node(grid)
     first_steps = np.cumsum([0, *cores.chunks[1]])
     first_points = np.searchsorted(located.step, first_steps)
     tasks = []
@@ -222,7 +222,7 @@ def _report_missed_points(
     has_time = fixes["time"].notna().to_numpy()
     missed_by_reason = {
         "with no readable time": np.count_nonzero(~has_step & ~has_time),
-        f"outside the record ({times.span(time)})": np.count_nonzero(~has_step & has_time),
+        f"outside the record ({times.describe_span(time)})": np.count_nonzero(~has_step & has_time),
         "with no place on the grid": np.count_nonzero(has_step) - located_rows.size,
         "on land or with no data": np.count_nonzero(np.isnan(values[located_rows, COLUMNS.index("p_cyclone")])),
     }

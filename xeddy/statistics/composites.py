@@ -100,8 +100,8 @@ def _matching_steps(
     is_unmatched = steps < 0
     if is_unmatched.any():
         problem = (
-            f"The field ({times.span(field_time)}) lacks a time within {tolerance / 3600:g} hours of "
-            f"{is_unmatched.sum()} of the catalog's {steps.size} ({times.span(catalog_time[is_unmatched])})."
+            f"The field ({times.describe_span(field_time)}) lacks a time within {tolerance / 3600:g} hours of "
+            f"{is_unmatched.sum()} of the catalog's {steps.size} ({times.describe_span(catalog_time[is_unmatched])})."
         )
         if is_unmatched.all() or not may_skip:
             raise InputError(f'{problem} Give a tolerance, as in tolerance="3 days", or select the times they share.')
@@ -118,10 +118,10 @@ def _sum_around_eddies(
     per_block = da.blockwise(
         _sums_of_block,
         "mtqpab",
-        *(schema.compact(chunked, [*schema.position_columns(grid), "radius"]), "mt"),
+        *(schema.compact_rows(chunked, [*schema.position_columns(grid), "radius"]), "mt"),
         *(frames, "mtyx"),
-        *(blocks.share(grid), None),
-        *(blocks.share(field_grid), None),
+        *(blocks.as_graph_node(grid), None),
+        *(blocks.as_graph_node(field_grid), None),
         new_axes={"q": 2, "p": len(POLARITIES), "a": offsets.size, "b": offsets.size},
         adjust_chunks={"t": 1},
         align_arrays=False,

@@ -58,7 +58,7 @@ def _slot_count(plan: Plan) -> int:
     slots = math.ceil(slots_per_member / least_share)
     if "water" in plan.blocked.coords:
         # Where few members have data, an eddy uses up fewer cores than that.
-        slots = max(slots, min(members * slots_per_member, schema.usual_slots(plan.grid)))
+        slots = max(slots, min(members * slots_per_member, schema.default_slots(plan.grid)))
     return slots
 
 

@@ -97,8 +97,8 @@ def _agreed_eddies(catalog: xr.Dataset, plan: Plan) -> da.Array:
     """Return the lazy `Rows` of the agreed eddies, for each block of time of the chunked `catalog`."""
     positions = schema.position_columns(plan.grid)
     names = positions + [name for name in plan.core_variables if name not in positions]
-    cores = schema.compact(catalog, names, water=True)
-    grid = blocks.share(plan.grid)
+    cores = schema.compact_rows(catalog, names, water=True)
+    grid = blocks.as_graph_node(plan.grid)
     agreed = da.blockwise(
         agree,
         "nt",
@@ -127,7 +127,14 @@ def _cut_into_blocks(agreed: Rows, catalog: xr.Dataset) -> da.Array:
     time_chunks = catalog["polarity"].data.chunks[1]
     steps = da.arange(catalog.sizes["time"], chunks=(time_chunks,))
     return da.blockwise(
-        _eddies_at, "nt", steps, "t", blocks.share(agreed), None, new_axes={"n": 1}, meta=np.empty((0, 0), object)
+        _eddies_at,
+        "nt",
+        steps,
+        "t",
+        blocks.as_graph_node(agreed),
+        None,
+        new_axes={"n": 1},
+        meta=np.empty((0, 0), object),
     )
 
 
@@ -146,7 +153,7 @@ def _with_member_values(agreed: da.Array, catalog: xr.Dataset, names: list[str])
     meta = blocks.meta_like(agreed)
     if not names:
         return da.blockwise(_block_without_tracks, "nt", agreed, "nt", meta=meta)
-    cores = schema.compact(catalog, names)
+    cores = schema.compact_rows(catalog, names)
     return da.blockwise(_block_with_lifetimes, "nt", agreed, "nt", cores, "mt", meta=meta, names=names)
 
 
@@ -165,8 +172,8 @@ def _block_with_lifetimes(agreed: Rows, member_rows: list[Rows], *, names: list[
 
 def _with_ids(without_ids: da.Array, assigner: IdAssigner, days: np.ndarray, id_history: IdHistory) -> da.Array:
     """Return the lazy blocks with `eddy_id`, as a chain in which each block hands its small history to the next."""
-    shared_assigner = blocks.share(assigner)
-    first_history = blocks.share(id_history)
+    shared_assigner = blocks.as_graph_node(assigner)
+    first_history = blocks.as_graph_node(id_history)
     token = tokenize(without_ids, shared_assigner, days, first_history)
     with_ids = f"eddy-ids-{token}"
     history_after = f"id-history-{token}"

@@ -11,7 +11,7 @@ import xarray as xr
 from xeddy.core import catalog as schema
 from xeddy.core import progress
 from xeddy.core.catalog import Rows
-from xeddy.core.steps import steps_of
+from xeddy.core.steps import time_steps_of
 from xeddy.statistics.consensus_graph import build_consensus_graph, join_in_time
 from xeddy.statistics.consensus_plan import Plan
 from xeddy.statistics.eddy_ids import IdHistory
@@ -64,7 +64,7 @@ def walk(plan: Plan, stored_steps: int = 0, read_stored: Callable[[slice], Rows]
 def _cut_into_spans(chunked: xr.Dataset, forced_cut: int) -> list[slice]:
     """Cut the steps of a chunked catalog into spans that fit in memory. One span ends at the step `forced_cut`."""
     # This also refuses times that are out of order.
-    step_count = steps_of(chunked, warn=False).days.size
+    step_count = time_steps_of(chunked, warn=False).days.size
     polarity = chunked["polarity"].data
     steps_per_chunk = polarity.chunksize[1]
     slots_per_time_chunk = steps_per_chunk * chunked.sizes["member"] * chunked.sizes["slot"]
@@ -78,6 +78,6 @@ def _cut_into_spans(chunked: xr.Dataset, forced_cut: int) -> list[slice]:
 def _as_table(rows: Rows, plan: Plan, first_step: int, first_index: int) -> pd.DataFrame:
     """Return a span's rows as `Span.table`, with the dtypes that the lazy consensus has."""
     columns = {"step": first_step + rows.frame}
-    for name in schema.in_usual_order(plan.columns):
+    for name in schema.in_table_order(plan.columns):
         columns[name] = rows.columns[name].astype(plan.columns[name].dtype)
     return pd.DataFrame(columns, index=pd.RangeIndex(first_index, first_index + rows.frame.size))

@@ -12,7 +12,7 @@ from xeddy.core import catalog as schema
 from xeddy.core import provenance
 from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
-from xeddy.core.steps import steps_of
+from xeddy.core.steps import time_steps_of
 from xeddy.errors import InputError, one_of, warn
 from xeddy.statistics.inputs import member_blocks, member_indices
 from xeddy.statistics.per_track import tracks_present
@@ -61,7 +61,7 @@ def distribution(
 def _default_edges(chunked: xr.Dataset, grid: Grid, variable: str) -> np.ndarray:
     """Return edges for a lifetime, a radius or an area, from the time axis and the grid, so without computing."""
     if variable == "lifetime":
-        steps = steps_of(chunked, warn=False)
+        steps = time_steps_of(chunked, warn=False)
         days_per_step = steps.usual or 1
         steps_per_bin = math.ceil(min(steps.days.size, _LONGEST_LIFETIME_IN_STEPS) / _DEFAULT_BIN_COUNT)
         return np.arange(_DEFAULT_BIN_COUNT + 1) * days_per_step * steps_per_bin
@@ -97,7 +97,7 @@ def _count_eddies(chunked: xr.Dataset, sign: int | None, edges: np.ndarray, vari
     per_block = da.blockwise(
         _count_eddies_in_block,
         "mtb",
-        *(schema.compact(chunked, [variable], polarity=sign), "mt"),
+        *(schema.compact_rows(chunked, [variable], polarity=sign), "mt"),
         new_axes={"b": edges.size},
         adjust_chunks={"t": 1},
         meta=np.empty((0, 0, 0), int),

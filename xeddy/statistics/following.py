@@ -59,7 +59,7 @@ def follow(
 
     outlines = schema.outline_variables(chunked)
     names = [*schema.eddy_variables(chunked), *outlines]
-    cores = schema.compact(chunked, names)
+    cores = schema.compact_rows(chunked, names)
     track = chosen.track.rechunk((cores.chunks[0],))
     rows = da.blockwise(_cores_of_tracks, "mt", cores, "mt", track, "m", meta=blocks.meta_like(cores))
 

@@ -113,4 +113,4 @@ def _member_columns(plan: Plan, ids: np.ndarray, member_tracks: pd.DataFrame) ->
     for name in SIZE_VARIABLES:
         if name in totals:
             columns |= quantiles(name, by_member(totals[name] / totals["times"]))
-    return {name: columns[name] for name in schema.in_usual_order(columns)}
+    return {name: columns[name] for name in schema.in_table_order(columns)}

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xeddy.core import blocks, provenance
 from xeddy.core import catalog as schema
-from xeddy.core.steps import steps_of
+from xeddy.core.steps import time_steps_of
 from xeddy.errors import InputError
 from xeddy.statistics.inputs import member_blocks, member_indices, require_tracks
 from xeddy.statistics.per_track import tracks_born, tracks_present
@@ -106,7 +106,7 @@ def _add_tallies(tallies: pd.Series | list[pd.Series], **_: object) -> pd.Series
 def _curves_from_tallies(tallies: da.Array, chunked: xr.Dataset, sign: int | None) -> xr.DataArray:
     """Return the result of `survival`, from a lazy tally for each block of members of the chunked catalog."""
     # A curve is given at the time from the record's start to each of its steps.
-    lifetimes = steps_of(chunked, warn=False).days
+    lifetimes = time_steps_of(chunked, warn=False).days
     stacked = da.blockwise(
         _curves_of_block,
         "mql",

@@ -26,7 +26,7 @@ def occupancy(catalog: xr.Dataset, *, polarity: int | str | None = None) -> xr.D
     """
     chunked, grid = member_blocks(catalog, makes_maps=True)
     sign = schema.polarity_sign(polarity)
-    rows = schema.compact(chunked, interior_variables(chunked, grid), polarity=sign, water=True)
+    rows = schema.compact_rows(chunked, interior_variables(chunked, grid), polarity=sign, water=True)
     attrs = OCCUPANCY_ATTRS | {"inside": "outline" if has_outlines(chunked, grid) else "circle", "polarity": sign}
     return share_map(catalog, chunked, grid, rows, _count_inside, "occupancy", attrs)
 

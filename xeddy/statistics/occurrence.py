@@ -51,8 +51,8 @@ def occurrence(
     nearest = da.blockwise(
         _nearest_core_in_each_frame,
         "mt",
-        *(schema.compact(chunked, names, polarity=sign, water=True), "mt"),
-        *(blocks.share(grid), None),
+        *(schema.compact_rows(chunked, names, polarity=sign, water=True), "mt"),
+        *(blocks.as_graph_node(grid), None),
         meta=np.empty((0, 0), object),
         point=grid.points(place)[0],
         cell=int(np.ravel_multi_index(grid.cells_at(place), grid.shape)[0]),
@@ -63,7 +63,7 @@ def occurrence(
         name: schema.pad_column(nearest, name, column, slots=1).isel(slot=0) for name, column in columns.items()
     }
     has_data = schema.frame_variable(nearest, "has_data", _HAS_DATA)
-    by_member["has_data"] = has_data.copy(data=blocks.as_result(has_data.data))
+    by_member["has_data"] = has_data.copy(data=blocks.with_new_name(has_data.data))
 
     members_with_data = has_data.sum("member")
     share = by_member["found"].sum("member") / members_with_data.where(members_with_data > 0)

@@ -14,7 +14,7 @@ import xarray as xr
 from xeddy.core import blocks
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import Rows
-from xeddy.core.steps import steps_of
+from xeddy.core.steps import time_steps_of
 from xeddy.errors import InputError
 
 REUSED_IDS_MESSAGE = (
@@ -58,8 +58,8 @@ def _table_per_block(
     """Lazily call `make_table` with the `Rows` of each block, and with the block's times in days."""
     names = ["track", "age", "lifetime"]
     names += [name for name in ("censored", "start_censored") if name in chunked]
-    rows = schema.compact(chunked, names, polarity=sign)
-    days = da.from_array(steps_of(chunked, warn=False).days, (rows.chunks[1],))
+    rows = schema.compact_rows(chunked, names, polarity=sign)
+    days = da.from_array(time_steps_of(chunked, warn=False).days, (rows.chunks[1],))
     return da.blockwise(make_table, "mt", rows, "mt", days, "t", meta=blocks.meta_like(rows))
 
 

@@ -29,7 +29,7 @@ def probability(
     chunked, grid = member_blocks(catalog, makes_maps=True)
     radius = search_radius(radius, grid)
     sign = schema.polarity_sign(polarity)
-    rows = schema.compact(chunked, schema.position_columns(grid), polarity=sign, water=True)
+    rows = schema.compact_rows(chunked, schema.position_columns(grid), polarity=sign, water=True)
     count_hits = functools.partial(_count_cores_nearby, radius=radius)
     attrs = PROBABILITY_ATTRS | {"radius": radius, "polarity": sign}
     return share_map(catalog, chunked, grid, rows, count_hits, "probability", attrs)

@@ -93,7 +93,7 @@ def _cut_grid(catalog: xr.Dataset, region: Sequence[units.Length], grid: Grid) -
     member_chunks, time_chunks, _ = whole_water.chunks
     cut_water = whole_water.map_blocks(
         _cut_water,
-        blocks.share((is_inside, y.source, x.source)),
+        blocks.as_graph_node((is_inside, y.source, x.source)),
         chunks=(member_chunks, time_chunks, water.byte_count(shape)),
         meta=blocks.meta_like(whole_water),
     )

@@ -54,7 +54,7 @@ def share_map(
     `catalog` is the user's, `chunked` is the same in blocks, and `rows` holds the `Rows` of each block with its water.
     The share is NaN where no member has data.
     """
-    shared_grid = blocks.share(grid)
+    shared_grid = blocks.as_graph_node(grid)
     share = _share_graph(rows, shared_grid, count_hits, grid.shape, is_filtered=catalog_checks.is_filtered(catalog))
     base_rate = da.blockwise(_area_mean, "t", share, "tyx", shared_grid, None, meta=np.empty(0))
     coords = grid_coordinates(chunked) | {

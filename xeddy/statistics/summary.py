@@ -10,7 +10,7 @@ import xarray as xr
 from xeddy.core import blocks
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import Rows
-from xeddy.core.grid import UNOBSERVED, Grid
+from xeddy.core.grid import UNOBSERVED_SPREAD_RATIO, Grid
 from xeddy.statistics.counts import count
 from xeddy.statistics.inputs import member_blocks
 from xeddy.statistics.lifetimes import median_lifetime
@@ -58,7 +58,7 @@ def summarize(
     if "spread_ratio" in catalog.coords and counts.sum() > 0:
         unobserved = int(_count_unobserved_eddies(catalog))
         lines.append(
-            f"Where the prior alone speaks (spread_ratio over {UNOBSERVED:g}): {unobserved / frames_with_data:.1f} of "
+            f"Where the prior alone speaks (spread_ratio over {UNOBSERVED_SPREAD_RATIO:g}): {unobserved / frames_with_data:.1f} of "
             f"those eddies per frame, or {unobserved / float(counts.sum()):.0%}"
         )
     if "divergent_share" in catalog:
@@ -89,9 +89,9 @@ def _count_unobserved_eddies(catalog: xr.Dataset) -> da.Array:
     per_block = da.blockwise(
         _count_unobserved_in_block,
         "mt",
-        *(schema.compact(chunked, schema.position_columns(grid)), "mt"),
+        *(schema.compact_rows(chunked, schema.position_columns(grid)), "mt"),
         *(chunked["spread_ratio"].data, "tyx"),
-        *(blocks.share(grid), None),
+        *(blocks.as_graph_node(grid), None),
         adjust_chunks={"m": 1, "t": 1},
         meta=np.empty((0, 0), int),
     )
@@ -99,8 +99,8 @@ def _count_unobserved_eddies(catalog: xr.Dataset) -> da.Array:
 
 
 def _count_unobserved_in_block(rows: Rows, spread_ratio: blocks.Nested, grid: Grid) -> np.ndarray:
-    """Return, as a (1, 1) array, the number of a block's cores where the (time, y, x) ratio is over `UNOBSERVED`."""
+    """Return, as a (1, 1) array, the number of a block's cores where the (time, y, x) ratio is over `UNOBSERVED_SPREAD_RATIO`."""
     step = rows.frame % rows.shape[1]
     row, column = grid.cells_at(rows.positions)
     at_cores = blocks.only_block(spread_ratio)[step, row, column]
-    return np.full((1, 1), np.count_nonzero(at_cores > UNOBSERVED))
+    return np.full((1, 1), np.count_nonzero(at_cores > UNOBSERVED_SPREAD_RATIO))

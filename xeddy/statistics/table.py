@@ -15,7 +15,7 @@ def to_dataframe(catalog: xr.Dataset) -> pd.DataFrame:
     chunked = schema.chunk_catalog(catalog)
     # After `where`, a criterion's values for each frame have a slot dim too and become columns, which does no harm.
     names = schema.eddy_variables(chunked)
-    rows = schema.gather(schema.compact(chunked, names))
+    rows = schema.gather_rows(schema.compact_rows(chunked, names))
     member, step = np.divmod(rows.frame, rows.shape[1])
     labels = {
         dim: chunked[dim].values[index]

@@ -6,7 +6,7 @@ import numpy as np
 
 from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
-from xeddy.core.steps import Steps
+from xeddy.core.steps import TimeSteps
 from xeddy.errors import warn
 from xeddy.kernels.neighbors import pairs_within
 from xeddy.tracking import track_table
@@ -25,7 +25,7 @@ class TrackingSetup(NamedTuple):
     """The constants that every task of tracking needs."""
 
     grid: Grid
-    steps: Steps  # of the whole record
+    steps: TimeSteps  # of the whole record
     options: TrackingOptions
 
 

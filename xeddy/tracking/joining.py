@@ -9,7 +9,7 @@ from xeddy.core import blocks, catalog_checks, cf, times
 from xeddy.core import catalog as schema
 from xeddy.core.grid import grid_coordinates
 from xeddy.core.kinds import Kind, kind_of
-from xeddy.errors import InputError, listing, logger, one_of
+from xeddy.errors import InputError, logger, one_of, quote_names
 from xeddy.tracking.options import TrackingOptions
 from xeddy.tracking.tracks import track
 
@@ -105,12 +105,14 @@ def check_joinable(first: xr.Dataset, other: xr.Dataset, dim: str) -> None:
     checksums = catalog_checks.criterion_checksums(first) | catalog_checks.criterion_checksums(other)
     differing = [name for name in _SETTINGS if first.attrs.get(name) != other.attrs.get(name)]
     if differing or len(checksums) > 1:
-        what = listing(differing) if differing else "the criterion's parameters"
+        what = quote_names(differing) if differing else "the criterion's parameters"
         raise InputError(f"The catalogs were made with other settings ({what}). Make them alike.")
 
     unshared = sorted(map(str, set(first.data_vars) ^ set(other.data_vars)))
     if unshared or first.sizes.get("vertex") != other.sizes.get("vertex"):
-        what = f"only some have {listing(unshared)}" if unshared else "their outlines have other numbers of vertices"
+        what = (
+            f"only some have {quote_names(unshared)}" if unshared else "their outlines have other numbers of vertices"
+        )
         raise InputError(f"The catalogs hold different things: {what}. Drop those variables, or make them alike.")
 
 
@@ -141,7 +143,7 @@ def _in_order_of_time(catalogs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     for earlier, later in zip(catalogs, catalogs[1:]):
         if earlier["time"].values.max() >= later["time"].values.min():
             raise InputError(
-                f"The catalogs of {times.span(earlier['time'])} and of {times.span(later['time'])} overlap. "
+                f"The catalogs of {times.describe_span(earlier['time'])} and of {times.describe_span(later['time'])} overlap. "
                 "Leave the shared times out of one."
             )
     return catalogs
@@ -157,6 +159,6 @@ def _with_distinct_members(catalogs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     first = 0
     for catalog in catalogs:
         stop = first + catalog.sizes["member"]
-        renumbered.append(cf.described(catalog.assign_coords(member=np.arange(first, stop))))
+        renumbered.append(cf.with_cf_metadata(catalog.assign_coords(member=np.arange(first, stop))))
         first = stop
     return renumbered

@@ -16,7 +16,7 @@ from xeddy.core import catalog as schema
 from xeddy.core.catalog import COLUMNS
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import kind_of
-from xeddy.core.steps import steps_of
+from xeddy.core.steps import time_steps_of
 from xeddy.errors import InputError
 from xeddy.tracking.backward_pass import EVENT_COLUMNS, endings_of_last_block, endings_of_previous_block, tracked_rows
 from xeddy.tracking.forward_pass import TrackingSetup, link_block, without_carry_overs
@@ -43,7 +43,7 @@ def track(
     chunked = schema.chunk_catalog(without_tracks(catalog))
     grid = Grid.from_dataset(chunked)
     options = TrackingOptions.from_arguments(grid, linking, max_distance, min_overlap, max_gap)
-    steps = steps_of(chunked, options.max_gap)
+    steps = time_steps_of(chunked, options.max_gap)
 
     inputs = schema.position_columns(grid)
     outputs = list(TRACK_COLUMNS)
@@ -57,7 +57,7 @@ def track(
 
     # Arrays grow with max_gap, and no gap can be longer than the record.
     setup = TrackingSetup(grid, steps, options._replace(max_gap=min(options.max_gap, steps.days.size)))
-    rows = _tracking_graph(schema.compact(chunked, inputs, water=True), setup)
+    rows = _tracking_graph(schema.compact_rows(chunked, inputs, water=True), setup)
     slots = chunked.sizes["slot"]
     tracked = chunked.assign({name: schema.pad_column(rows, name, COLUMNS[name], slots) for name in outputs})
     tracked.attrs = provenance.attributes(chunked.attrs, kind_of(catalog), **options._asdict())
@@ -73,7 +73,7 @@ def without_tracks(catalog: xr.Dataset) -> xr.Dataset:
 
 def _tracking_graph(cores: da.Array, setup: TrackingSetup) -> da.Array:
     """From the `Rows` of each (member, time) block, return lazy `Rows` that hold the columns of tracking."""
-    shared_setup = blocks.share(setup)
+    shared_setup = blocks.as_graph_node(setup)
     token = tokenize(cores, shared_setup)
     linked = f"link-{token}"
     waiting = f"linked-{token}"

@@ -224,9 +224,9 @@ class OkuboWeiss:
 
 def pooled_sigma(ensemble: xr.Dataset) -> xr.DataArray:
     """Return the lazy area-weighted standard deviation of W, in 1/s2, over all members, times and cells."""
-    grid = blocks.share(Grid.from_dataset(ensemble))
+    grid = blocks.as_graph_node(Grid.from_dataset(ensemble))
     results = blocks.apply_per_block(_block_moments, [ensemble["u"].data, ensemble["v"].data], grid)
-    moments = blocks.field_from(results, 0, float, (1, 3))
+    moments = blocks.field_from_results(results, 0, float, (1, 3))
     water_area, integral, square_integral = moments.sum(axis=(0, 1, 2))
     water_area = np.maximum(water_area, _TINY_AREA)
     variance = square_integral / water_area - (integral / water_area) ** 2

@@ -166,7 +166,7 @@ class SeaLevelBackend:
         mean_level = self.model.offset if area.mdt is None else self.model.offset + area.mdt
         ssh = anomaly + np.float32(mean_level)
         u, v = flow.velocity(ssh, area.grid, geostrophic=True)
-        return {"u": u, "v": v, "ssh": blocks.as_result(ssh)}
+        return {"u": u, "v": v, "ssh": blocks.with_new_name(ssh)}
 
     def _coords(self, ratio: Mosaic) -> dict[Hashable, xr.Variable]:
         """Return the coordinates of the map, with the lazy `spread_ratio` that every result carries."""

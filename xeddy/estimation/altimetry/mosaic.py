@@ -100,13 +100,13 @@ class Mosaic:
     def saving_task(self, piece: MosaicPiece) -> Delayed:
         """Return a dask task that computes one piece and saves it."""
         assert self.checkpoints is not None
-        values = delayed(self._task(piece))(blocks.share(self.model))
+        values = delayed(self._task(piece))(blocks.as_graph_node(self.model))
         return delayed(self.checkpoints.save_array)(piece.name, values)
 
     def blend(self, sizes: tuple[int, int]) -> da.Array:
         """Return the field as a lazy (member, time, y, x) array, in chunks of `sizes` members and times."""
         area = self.model.area
-        shared_model = blocks.share(self.model)
+        shared_model = blocks.as_graph_node(self.model)
         shape = (self.members or 1, area.seconds.size, *area.grid.shape)
         chunks = da.core.normalize_chunks((*sizes, -1, -1), shape)
         kriging_name = f"krige-{tokenize(self.model, self.function, self.members, self.checkpoints)}"

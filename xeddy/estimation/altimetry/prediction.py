@@ -63,7 +63,7 @@ def _krige_points(model: SeaLevelModel, points: KrigingTargets, nearest_step: np
     the map, at the point's nearest cell of water and its `nearest_step`.
     """
     area = model.area
-    shared_model = blocks.share(model)
+    shared_model = blocks.as_graph_node(model)
     nearest_cell = area.nearest_water_cell(points.lon, points.lat)
     tasks = []
     points_and_shares = []

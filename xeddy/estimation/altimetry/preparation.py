@@ -93,7 +93,7 @@ def _select_rows(table: pd.DataFrame, area: MapArea, *, use_outside: bool, fewes
     if not (is_on_water & (seconds_outside <= max(area.step, _LONGEST_GAP))).any():
         observed = table["time"][is_on_water]
         raise InputError(
-            f"No observation lies within {_LONGEST_GAP / DAY:g} days of {times.span(area.ds['time'])}. "
+            f"No observation lies within {_LONGEST_GAP / DAY:g} days of {times.describe_span(area.ds['time'])}. "
             f"Those in the region cover {observed.min():%Y-%m-%d} to {observed.max():%Y-%m-%d}. Change start= and end=."
         )
     is_near_in_time = seconds_outside <= _TIME_BEYOND

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 import xarray as xr
 
 from xeddy.core import times, units
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.estimation.altimetry.covariance import GREATEST_ROUGHNESS, LENGTH_SCALES, TIME_SCALES, UNITS
 
 # A mean dynamic topography or a mask, as users give one.
@@ -38,8 +38,8 @@ def split_options(options: dict[str, Any]) -> tuple[MappingSettings, dict[str, f
     unknown = set(options) - setting_names - set(UNITS)
     if unknown:
         raise TypeError(
-            f"Unexpected keyword argument {listing(sorted(unknown))} for a map of sea level. "
-            f"The covariance has {listing(UNITS)}, and options of reading go to open_along_track."
+            f"Unexpected keyword argument {quote_names(sorted(unknown))} for a map of sea level. "
+            f"The covariance has {quote_names(UNITS)}, and options of reading go to open_along_track."
         )
     fixed = {name: _read_parameter(name, options[name]) for name in UNITS if options.get(name) is not None}
     settings = MappingSettings(**{name: value for name, value in options.items() if name in setting_names})

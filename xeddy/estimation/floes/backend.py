@@ -80,8 +80,8 @@ class FloeBackend(ModeFields):
         members_per_chunk = max(size for size in range(1, most_members + 1) if MEMBERS_PER_BATCH % size == 0)
         chunks = da.core.normalize_chunks((members_per_chunk, times_per_chunk, -1, -1), ensemble_shape)
 
-        model = blocks.share(self._model)
-        mean = blocks.share(self._mean_amplitudes())
+        model = blocks.as_graph_node(self._model)
+        mean = blocks.as_graph_node(self._mean_amplitudes())
         draw_name = f"draw-{tokenize(model, seed)}"
         block_name = f"sample-{tokenize(model, mean, seed, chunks)}"
         graph: blocks.Graph = {}

@@ -157,11 +157,11 @@ class ModeFields(ABC):
 
         `amplitudes` declares the shape and the chunks of the fields, but each of its blocks is (member, time, mode).
         """
-        modes_on_grid = blocks.share(_ModesOnGrid(self.prior, coords["x"].values, coords["y"].values))
+        modes_on_grid = blocks.as_graph_node(_ModesOnGrid(self.prior, coords["x"].values, coords["y"].values))
         fields = {}
         for name in FIELDS:
             per_block = blocks.apply_per_block(_field_block, [amplitudes], modes_on_grid, name)
-            fields[name] = blocks.field_from(per_block, 0, np.float32)
+            fields[name] = blocks.field_from_results(per_block, 0, np.float32)
         members = len(amplitudes)
         coords = {"member": xr.Variable("member", np.arange(members)), **coords}
         return self._dataset(fields, coords, members=members, seed=seed)
@@ -172,9 +172,9 @@ class ModeFields(ABC):
         """Return the fields as a Dataset that has the posterior's attributes, and `parameters` as further ones."""
         variables = {name: field_variable(self.prior, name, values) for name, values in fields.items()}
         attrs = provenance.attributes(public_attributes(self._stored), Kind.ENSEMBLE, **parameters)
-        return cf.described(xr.Dataset(variables, coords, attrs))
+        return cf.with_cf_metadata(xr.Dataset(variables, coords, attrs))
 
 
 def _field_block(amplitudes: np.ndarray, modes: _ModesOnGrid, name: str) -> tuple[np.ndarray]:
-    """Return the (member, time, y, x) field `name` of one block of amplitudes, in a tuple for `blocks.field_from`."""
+    """Return the (member, time, y, x) field `name` of one block of amplitudes, in a tuple for `blocks.field_from_results`."""
     return (field_from_amplitudes(modes.prior, amplitudes, name, modes.x, modes.y, np.float32),)

@@ -104,5 +104,5 @@ def _fixed_value_in_si(name: str, value: float | str) -> float:
     option = _FIXABLE_OPTIONS[name]
     in_si = units.quantity(value, option.si_unit, name, example=f"{option.example} {option.usual_unit}".strip())
     if units.is_bare(value) and not option.lowest <= in_si <= option.highest:
-        units.doubt_bare(in_si, name, option.si_unit, option.usual_unit)
+        units.warn_of_bare_number(in_si, name, option.si_unit, option.usual_unit)
     return in_si

@@ -91,7 +91,7 @@ def perturb(
         time_scale=settings.time_scale,
         seed=settings.seed,
     )
-    return cf.described(xr.Dataset(variables, coords, attrs))
+    return cf.with_cf_metadata(xr.Dataset(variables, coords, attrs))
 
 
 def parameters_of_draw(attrs: Mapping[Any, Any]) -> dict[str, Any]:
@@ -160,15 +160,15 @@ def _draw_lazily(
     arrays.append(blocks.chunk_variable(stated.std, blocks.DIMS, sizes))
     arrays.append(da.arange(members, chunks=members_per_block)[:, None, None, None])
     arrays.append(da.from_array(seconds[None, :, None, None], (1, times_per_block, 1, 1)))
-    constants = (blocks.share(grid), blocks.share(settings))
+    constants = (blocks.as_graph_node(grid), blocks.as_graph_node(settings))
 
     dtype = fields[0].dtype
     if stated.of_currents:
         results = blocks.apply_per_block(_perturb_currents, arrays, *constants)
-        return {"u": blocks.field_from(results, 0, dtype), "v": blocks.field_from(results, 1, dtype)}
-    ssh = blocks.field_from(blocks.apply_per_block(_perturb_height, arrays, *constants), 0, dtype)
+        return {"u": blocks.field_from_results(results, 0, dtype), "v": blocks.field_from_results(results, 1, dtype)}
+    ssh = blocks.field_from_results(blocks.apply_per_block(_perturb_height, arrays, *constants), 0, dtype)
     u, v = flow.velocity(ssh, grid, geostrophic=True)
-    return {"u": u, "v": v, "ssh": blocks.as_result(ssh)}
+    return {"u": u, "v": v, "ssh": blocks.with_new_name(ssh)}
 
 
 def _perturb_height(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from xeddy.core import flow, units
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 
 DEFAULT_NAME = "err"
 # Products that have no "err" call their error by one of these names.
@@ -41,7 +41,7 @@ def _uniform_error(ensemble: xr.Dataset, error: units.Length) -> StatedError:
     if is_speed:
         speed = units.quantity(error, "m s-1", "error", example="5 cm/s", sign="non-negative")
         if is_bare and speed >= 1:
-            units.doubt_bare(speed, "error", "m/s", "cm/s")
+            units.warn_of_bare_number(speed, "error", "m/s", "cm/s")
         return StatedError(error, xr.Variable((), speed), to_si=1.0, of_currents=True)
     if not has_height and units.converts(error, "m"):
         raise InputError(
@@ -57,11 +57,11 @@ def _error_variable(ensemble: xr.Dataset, name: str) -> StatedError:
     if name not in ensemble.data_vars:
         others = [other for other in ensemble.data_vars if other not in flow.FIELD_ATTRIBUTES]
         raise InputError(
-            f'There is no variable for error="{name}"; beside the flow there is {listing(others)}. Name the error of '
+            f'There is no variable for error="{name}"; beside the flow there is {quote_names(others)}. Name the error of '
             'the sea surface height or the velocity, or give one for everywhere, as in error="2 cm" or error="5 cm/s".'
         )
     variable = ensemble[name].variable
-    stated_units = units.declared(variable.attrs)
+    stated_units = units.stated_units(variable.attrs)
     if stated_units:
         to_metres = units.factor(stated_units, "m")
         if to_metres:

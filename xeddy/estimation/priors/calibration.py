@@ -167,7 +167,7 @@ def amplitudes_of(ensemble: xr.Dataset, kx: np.ndarray, ky: np.ndarray) -> tuple
 
     names = ["psi"] if has_psi else ["u", "v"]
     per_block = blocks.apply_per_block(transform, [ensemble[name].data for name in names])
-    transformed = blocks.field_from(per_block, 0, complex, (1, kx.size + 1)).compute()
+    transformed = blocks.field_from_results(per_block, 0, complex, (1, kx.size + 1)).compute()
     amplitudes = transformed[:, :, 0, :-1]
     mean_energy_left_out = transformed[..., -1].real.mean()
     return amplitudes, float(np.sqrt(mean_energy_left_out))

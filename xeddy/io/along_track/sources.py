@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import provenance, times, units
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io import files, missing
 from xeddy.io.along_track import conventions
 from xeddy.io.along_track.conventions import VOCABULARY
@@ -94,7 +94,9 @@ def _read_files(paths: list[str], options: TableOptions, notes: Notes) -> Iterat
     if len(grid_paths) == len(paths):
         raise _grid_error(grid_paths[0])
     if grid_paths:
-        notes.tell(f"Left out {listing(grid_paths, 3)}, which is a grid. A mean topography is given as mdt= (--mdt).")
+        notes.tell(
+            f"Left out {quote_names(grid_paths, 3)}, which is a grid. A mean topography is given as mdt= (--mdt)."
+        )
 
 
 def _is_grid(ds: xr.Dataset, named_columns: Mapping[str, str]) -> bool:
@@ -133,7 +135,7 @@ def _flatten_dataset(ds: xr.Dataset, source: str, options: TableOptions) -> Alon
     column_units = {}
     for name, variable in variables.items():
         columns[name] = np.ravel(variable.set_dims(dict(lon.sizes)).transpose(*lon.dims).values)
-        if unit := units.declared(variable.attrs):
+        if unit := units.stated_units(variable.attrs):
             column_units[name] = unit
     table = Table(source, pd.DataFrame(columns), column_units, roles)
     return AlongTrackTable(table, ds.attrs, {name: variable.attrs for name, variable in variables.items()})
@@ -149,7 +151,7 @@ def _find_coordinate(ds: xr.Dataset, role: str, source: str, named_columns: Mapp
         ]
     if len(candidates) != 1:
         raise InputError(
-            f"Found no single {standard_name} in '{source}', which has {listing(ds.variables)}. "
+            f"Found no single {standard_name} in '{source}', which has {quote_names(ds.variables)}. "
             f'Name it, as in {role}="...".'
         )
     return candidates[0]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xeddy.core import units
-from xeddy.errors import InputError, listing, warn
+from xeddy.errors import InputError, quote_names, warn
 from xeddy.io.along_track import conventions
 from xeddy.io.along_track.sources import AlongTrackTable
 from xeddy.io.notes import Notes
@@ -70,7 +70,7 @@ def _find_time_and_position(table: Table, named_columns: Mapping[str, str]) -> d
             continue
         if len(candidates[role]) != 1:
             raise InputError(
-                f"Found no single column for {role} in '{table.source}', which has {listing(table.rows)}. "
+                f"Found no single column for {role} in '{table.source}', which has {quote_names(table.rows)}. "
                 f'Name it, as in {role}="...".'
             )
         columns[role] = candidates[role][0]
@@ -100,7 +100,9 @@ def _require_named_column(product: AlongTrackTable, keyword: str, chosen: str) -
     heading = _find_named_column(product, chosen)
     if heading is None:
         table = product.table
-        raise InputError(f"'{table.source}' has nothing for {keyword}=\"{chosen}\". It has {listing(table.rows, 30)}.")
+        raise InputError(
+            f"'{table.source}' has nothing for {keyword}=\"{chosen}\". It has {quote_names(table.rows, 30)}."
+        )
     return heading
 
 
@@ -126,10 +128,10 @@ def _choose_height(product: AlongTrackTable, options: AlongTrackOptions, notes: 
 def _no_single_height_error(product: AlongTrackTable, candidates: list[Hashable]) -> InputError:
     """Return the error for a table in which no column, or more than one, may hold the height."""
     if candidates:
-        fault = f"{len(candidates)} possible heights, {listing(candidates)}"
+        fault = f"{len(candidates)} possible heights, {quote_names(candidates)}"
         example = candidates[-1]
     else:
-        fault = f"no known height among {listing(product.names)}"
+        fault = f"no known height among {quote_names(product.names)}"
         example = "..."
     return InputError(
         f"'{product.table.source}' has {fault}. "
@@ -143,7 +145,7 @@ def _note_height(product: AlongTrackTable, height_column: Hashable, kind: str, n
     corrections = [name for name in conventions.APPLIED_CORRECTIONS if name in product.names.values()]
     if corrections:
         notes.append(
-            f"No correction was applied: the product's height is already corrected for {listing(corrections)}."
+            f"No correction was applied: the product's height is already corrected for {quote_names(corrections)}."
         )
 
 
@@ -222,7 +224,7 @@ def _read_flags(
         is_flagged |= ~np.isin(numerals.read_numbers(table.rows[column], decimal), good_values)
         notes.append(f"Values are good where '{column}' is {' or '.join(f'{value:g}' for value in good_values)}.")
     if is_flagged.size > 1 and is_flagged.all():
-        warn(f"{listing(flag_columns)} marks every value of '{table.source}' as bad. To ignore it, say flag=False.")
+        warn(f"{quote_names(flag_columns)} marks every value of '{table.source}' as bad. To ignore it, say flag=False.")
     return is_flagged
 
 

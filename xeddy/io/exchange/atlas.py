@@ -12,7 +12,7 @@ import xarray as xr
 
 from xeddy.core import times
 from xeddy.core.catalog import chunk_catalog
-from xeddy.errors import InputError, listing, warn
+from xeddy.errors import InputError, quote_names, warn
 from xeddy.io import date_limits, files
 from xeddy.io.exchange.atlas_format import EPOCH, TITLES
 from xeddy.io.exchange.atlas_reading import AtlasFile, read_catalog
@@ -96,7 +96,7 @@ def to_atlas(catalog: xr.Dataset, folder: str | os.PathLike[str], *, overwrite: 
     old_paths = _existing_atlas_files(folder)
     if old_paths and not overwrite:
         raise InputError(
-            f"'{folder}' already holds {listing((path.relative_to(folder) for path in old_paths), 3)}. Choose "
+            f"'{folder}' already holds {quote_names((path.relative_to(folder) for path in old_paths), 3)}. Choose "
             "another folder, or pass overwrite=True."
         )
 

@@ -114,7 +114,7 @@ def _member_number(path: str) -> int:
 def _read_times(file: AtlasFile) -> np.ndarray:
     """Return each observation's time as `datetime64[ns]`, rounded to a second. Units with no origin are ignored."""
     time = file.ds["time"].variable
-    stated_units = units.declared(time.attrs) or ""
+    stated_units = units.stated_units(time.attrs) or ""
     dates = times.decode(time, override=stated_units if " since " in stated_units else TIME_UNITS).values
     if dates.dtype.kind != "M":
         raise InputError(f"The times of '{file.path}' are not dates {date_limits.YEARS_IN_WORDS}. Check their units.")
@@ -196,7 +196,7 @@ def _read_values(atlas_files: list[AtlasFile], index: pd.DataFrame, atlas_variab
 
 def _conversion_factor(variable: xr.DataArray, usual_units: str) -> float:
     """Return the factor from a variable's stated units to `usual_units`. Positions are always taken as degrees."""
-    stated_units = units.declared(variable.attrs)
+    stated_units = units.stated_units(variable.attrs)
     if stated_units is None or usual_units.startswith("degrees"):
         return 1.0
     factor = units.factor(stated_units, usual_units)

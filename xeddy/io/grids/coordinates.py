@@ -67,7 +67,7 @@ def _is_geographic(
     """Say whether a variable has `degree_units` or fits `rule`. Lengths and the axes of a rotated pole never count."""
     if variable.attrs.get("standard_name") in ("grid_longitude", "grid_latitude"):
         return False
-    stated_units = (units.declared(variable.attrs) or "").lower()
+    stated_units = (units.stated_units(variable.attrs) or "").lower()
     if degree_units.fullmatch(stated_units):
         return True
     return stated_units not in _LENGTH_UNITS and rule.fits(name_in_file(name), variable.attrs)

@@ -5,7 +5,7 @@ import xarray as xr
 
 from xeddy.core import times, units
 from xeddy.core.grid import Grid
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 
 _STEP_TOLERANCE = 1e-6  # time steps that differ by no more than this many days are the same
 
@@ -23,13 +23,13 @@ def describe(ensemble: xr.Dataset) -> list[str]:
 def _describe_members(labels: np.ndarray) -> str:
     """State the number of members, and the first few labels if they are text."""
     if labels.dtype.kind in "OUT":
-        return f"{labels.size} ({listing(labels, 6)})"
+        return f"{labels.size} ({quote_names(labels, 6)})"
     return str(labels.size)
 
 
 def _describe_times(time: xr.DataArray) -> str:
     """State the number of times, the first and the last, and the step between them."""
-    text = f"{time.size}, {times.span(time)}"
+    text = f"{time.size}, {times.describe_span(time)}"
     try:
         steps = np.diff(times.in_seconds(time)) / units.DAY
     except InputError:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xeddy.core import times, units
 from xeddy.core.grid import load_coordinate
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import Plane, is_latitude, is_longitude, name_in_file
 from xeddy.io.grids.overrides import Overrides
@@ -80,7 +80,7 @@ def _order_plane(ds: xr.Dataset, name: Hashable, axis_of: dict[Hashable, str | N
     """Return the y dim and the x dim of a variable. `axis_of` has "x", "y" or None for each dim that is left."""
     if len(axis_of) < 2:
         raise InputError(
-            f"'{name}' has the dims {listing(ds.variables[name].dims)}, and not two horizontal ones. xeddy needs a "
+            f"'{name}' has the dims {quote_names(ds.variables[name].dims)}, and not two horizontal ones. xeddy needs a "
             "structured grid: interpolate an unstructured mesh or scattered points onto one first."
         )
     if len(axis_of) > 2:
@@ -115,7 +115,7 @@ def _dim_named_by(ds: xr.Dataset, option: str, name: str) -> Hashable | None:
     if name in ds.dims:
         return name
     if name not in ds.variables:
-        raise InputError(f'There is no dim or coordinate for {option}="{name}". The dims are {listing(ds.dims)}.')
+        raise InputError(f'There is no dim or coordinate for {option}="{name}". The dims are {quote_names(ds.dims)}.')
     return next(iter(ds.variables[name].dims), None)
 
 
@@ -136,7 +136,7 @@ def find_member_coordinate(ds: xr.Dataset, dims: Dims, named: str | None) -> Has
     member_dims = [dim for dim in dims if _is_member(ds, dim) or dim in labelled_dims]
     if len([dim for dim in member_dims if ds.sizes[dim] > 1]) > 1:
         raise InputError(
-            f"Found {len(member_dims)} member dims, {listing(member_dims)}. Select along all but one, "
+            f"Found {len(member_dims)} member dims, {quote_names(member_dims)}. Select along all but one, "
             f"as in ds.isel({member_dims[1]}=0), or stack them into one."
         )
     if member_dims:
@@ -221,7 +221,7 @@ def _holds_dates(variable: xr.Variable) -> bool:
     """Say whether a variable holds dates, decoded or as numbers since an epoch."""
     if variable.dtype.kind == "O":
         return variable.size > 0 and isinstance(variable.values.flat[0], cftime.datetime)
-    return variable.dtype.kind == "M" or " since " in (units.declared(variable.attrs) or "")
+    return variable.dtype.kind == "M" or " since " in (units.stated_units(variable.attrs) or "")
 
 
 def read_times(ds: xr.Dataset, coordinate: Hashable | None, overrides: Overrides) -> xr.Variable:

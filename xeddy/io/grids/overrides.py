@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from xeddy.core.times import Date, Moment
-from xeddy.core.units import Length, declared, factor
+from xeddy.core.units import Length, factor, stated_units
 from xeddy.errors import InputError, one_of
 
 # A role is what a variable stands for in the flow, whatever it is called. Each role is also the name of an override.
@@ -99,7 +99,7 @@ class Overrides:
         stated = self.units_for(name, role, _TAKES_UNITS_OF.get(role, role))
         if stated is None and isinstance(self.units, str) and is_flow:
             stated = self.units
-        stated = stated or declared(variable.attrs)
+        stated = stated or stated_units(variable.attrs)
         scale = None if stated is None else factor(stated, target)
         if scale is None:
             fault = "no units" if stated is None else f"the units '{stated}', which do not convert to {target}"

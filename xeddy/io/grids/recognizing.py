@@ -7,7 +7,7 @@ import xarray as xr
 
 from xeddy.core import units
 from xeddy.core.flow import FIELD_ATTRIBUTES
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io.grids import conventions
 from xeddy.io.grids.candidates import matching_variables
 from xeddy.io.grids.dims import AxisHints, find_axes
@@ -62,7 +62,7 @@ def _choose_fields(ds: xr.Dataset, overrides: Overrides, notes: Notes) -> _Chose
     named = overrides.named_fields
     for role, name in named.items():
         if name not in ds.data_vars:
-            raise InputError(f'There is no variable for {role}="{name}". Choose from {listing(ds.data_vars)}.')
+            raise InputError(f'There is no variable for {role}="{name}". Choose from {quote_names(ds.data_vars)}.')
     anomalies = {role: matching_variables(ds, conventions.ANOMALIES[role]) for role in FLOW_ROLES}
     absolute = {
         role: [named[role]] if role in named else matching_variables(ds, conventions.FIELDS[role])
@@ -114,7 +114,7 @@ def _only_candidate(candidates: list[str], role: str) -> str:
         )
     if len(candidates) > 1:
         raise InputError(
-            f"Found {len(candidates)} candidates for the {_ROLE_IN_WORDS[role]}, {listing(candidates)}. "
+            f"Found {len(candidates)} candidates for the {_ROLE_IN_WORDS[role]}, {quote_names(candidates)}. "
             f'Choose one, as in {role}="{candidates[0]}".'
         )
     return candidates[0]
@@ -122,7 +122,7 @@ def _only_candidate(candidates: list[str], role: str) -> str:
 
 def _has_usable_units(ds: xr.Dataset, name: str, role: str, overrides: Overrides) -> bool:
     """Say whether a variable has units that convert to those of its role."""
-    stated = overrides.units_for(name, role) or units.declared(ds.variables[name].attrs)
+    stated = overrides.units_for(name, role) or units.stated_units(ds.variables[name].attrs)
     return stated is not None and units.factor(stated, FIELD_ATTRIBUTES[role]["units"]) is not None
 
 
@@ -134,7 +134,7 @@ def _nothing_found_message(ds: xr.Dataset) -> str:
             "Subtract a geoid or a mean sea surface, and name the result with ssh=."
         )
     return (
-        f"Found no velocities, stream function or sea surface height among {listing(ds.data_vars)}. "
+        f"Found no velocities, stream function or sea surface height among {quote_names(ds.data_vars)}. "
         'Name them, as in u="uo", v="vo", or psi="psi", or ssh="adt".'
     )
 
@@ -159,7 +159,7 @@ def _note_unused_anomalies(chosen: _ChosenFields, anomalies: list[str], notes: N
     unused = [name for name in anomalies if name not in chosen.names.values()]
     if unused:
         absolute = [name for name in chosen.names.values() if name not in anomalies]
-        notes.tell(f"Using the absolute fields ({listing(absolute)}), not the anomalies ({listing(unused)}).")
+        notes.tell(f"Using the absolute fields ({quote_names(absolute)}), not the anomalies ({quote_names(unused)}).")
 
 
 def _check_shared_axes(ds: xr.Dataset, fields: FieldsAndAxes) -> None:

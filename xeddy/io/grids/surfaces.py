@@ -10,7 +10,7 @@ import xarray as xr
 
 from xeddy.core import units
 from xeddy.core.grid import Grid
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io import files
 from xeddy.io.grids import conventions
 from xeddy.io.grids.locating.land import is_nonzero_on_water
@@ -29,7 +29,7 @@ def read_topography(source: object, grid: Grid, notes: Notes) -> tuple[np.ndarra
     field = _choose_field(source, "mdt", _TOPOGRAPHY_NAMES)
     if np.array_equal(np.unique(field.fillna(0)), [0, 1]):
         raise InputError("mdt= holds only 0 and 1, so it is a mask and no topography. Give it as mask=.")
-    stated_units = units.declared(field.attrs)
+    stated_units = units.stated_units(field.attrs)
     scale = units.factor(stated_units, "m") if stated_units else 1.0
     values, covered = _regrid(field, grid, "mdt")
     largest = np.nanmax(abs(values), initial=0)
@@ -98,7 +98,7 @@ def _choose_field(source: object, option: str, usual_names: tuple[str, ...]) -> 
     candidates = [name for name in maps if str(name).lower() in usual_names] or maps
     if len(candidates) != 1:
         raise InputError(
-            f"{option}= has no single field on a grid; it has {listing(source.data_vars)}. "
+            f"{option}= has no single field on a grid; it has {quote_names(source.data_vars)}. "
             f'Give the one that you mean as a DataArray, or name it "{option}".'
         )
     chosen = candidates[0]

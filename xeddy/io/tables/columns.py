@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from xeddy.core import units
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io.tables.table import Table
 
 # Each tuple of names is in order of preference. A reader may put names of its own between these two.
@@ -162,17 +162,17 @@ def choose_columns(
     for role, headings in candidates.items():
         if role in named_columns and not headings:
             raise InputError(
-                f"'{table.source}' has no column for {role}=\"{named_columns[role]}\". It has {listing(table.rows)}."
+                f"'{table.source}' has no column for {role}=\"{named_columns[role]}\". It has {quote_names(table.rows)}."
             )
         # The same quantity in two units, as in x_m and x_km, is no ambiguity.
         if len(headings) > 1 and not all(_has_geometric_unit(heading) for heading in headings):
             raise InputError(
-                f"'{table.source}' has {len(headings)} candidates for {role}, {listing(headings)}. "
+                f"'{table.source}' has {len(headings)} candidates for {role}, {quote_names(headings)}. "
                 f'Choose one, as in {role}="{headings[0]}", or give them different names.'
             )
     if not has_position(candidates):
         raise InputError(
-            f"Found no positions in '{table.source}', which has {listing(table.rows)}. "
+            f"Found no positions in '{table.source}', which has {quote_names(table.rows)}. "
             'Name them, as in lon="...", lat="..." or x="...", y="...".'
         )
     return {role: headings[0] for role, headings in candidates.items() if headings}

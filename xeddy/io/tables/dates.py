@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from xeddy.core import units
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io.date_limits import as_nanoseconds
 from xeddy.io.notes import Notes
 from xeddy.io.tables import numerals
@@ -54,7 +54,7 @@ def read_times(
         return to_utc(local_times, options.timezone)
     if column is None:
         raise InputError(
-            f"Found no time in '{table.source}', which has {listing(table.rows)}. Name it, as in time=\"...\"."
+            f"Found no time in '{table.source}', which has {quote_names(table.rows)}. Name it, as in time=\"...\"."
         )
     if any(clock_name in headings and headings[clock_name] != column for clock_name in CLOCK_NAMES):
         # The zone can be applied only once the time of day has been added.

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import times, units
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io import missing
 from xeddy.io.tables.columns import POSITION_NAMES, find_candidates, has_position
 from xeddy.io.tables.table import Table, check_row_count
@@ -83,13 +83,13 @@ def table_from_dataset(
 
 def _find_roles(ds: xr.Dataset, source: str, named_columns: Mapping[str, str]) -> dict[str, Hashable]:
     """Return the variable for each role: the user's choice, else one that CF marks, else one with a usual name."""
-    with_units = [name for name, variable in ds.variables.items() if units.declared(variable.attrs)]
+    with_units = [name for name, variable in ds.variables.items() if units.stated_units(variable.attrs)]
     candidates = find_candidates(ds.variables, VOCABULARY, named_columns, with_units)
     for role in VOCABULARY.names:
         if role in named_columns:
             if not candidates[role]:
                 raise InputError(
-                    f"'{source}' has no variable for {role}=\"{named_columns[role]}\". It has {listing(ds.variables)}."
+                    f"'{source}' has no variable for {role}=\"{named_columns[role]}\". It has {quote_names(ds.variables)}."
                 )
             continue
         marked = [name for name, variable in ds.variables.items() if _is_marked_as(variable, role)]
@@ -98,7 +98,7 @@ def _find_roles(ds: xr.Dataset, source: str, named_columns: Mapping[str, str]) -
             candidates[role] = [max(marked, key=lambda name: ds.variables[name].size)]
     if not has_position(candidates):
         raise InputError(
-            f"Found no positions among {listing(ds.variables)} in '{source}'. Name them with lon= and lat=."
+            f"Found no positions among {quote_names(ds.variables)} in '{source}'. Name them with lon= and lat=."
         )
     return {role: names[0] for role, names in candidates.items() if names}
 
@@ -283,7 +283,7 @@ def _build_table(
         else:
             continue
         columns[name] = np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values
-        if unit := units.declared(variable.attrs):
+        if unit := units.stated_units(variable.attrs):
             column_units[name] = unit
 
     table_roles = {role: name for role, name in roles.items() if name in columns}

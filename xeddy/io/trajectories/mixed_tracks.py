@@ -7,7 +7,7 @@ import pandas as pd
 
 from xeddy.core import units
 from xeddy.core.grid import earth_centred
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 
 # A trajectory with fewer fixes than this is not judged.
 _FEWEST_FIXES = 8
@@ -37,7 +37,7 @@ def refuse_mixed_tracks(fixes: pd.DataFrame, unused_columns: Sequence[object]) -
     seconds = (time - time[0]) / np.timedelta64(1, "s") if has_dates else time * units.DAY
     for trajectory_id, rows in fixes.groupby("id", sort=False).indices.items():
         if rows.size >= _FEWEST_FIXES and _jumps_to_and_fro(points[rows], seconds[rows]):
-            hint = f" The table also has {listing(unused_columns)}." if unused_columns else ""
+            hint = f" The table also has {quote_names(unused_columns)}." if unused_columns else ""
             raise InputError(
                 f"The fixes of '{trajectory_id}' keep jumping between places, so they are of several floes or "
                 f'drifters. Name the column that tells them apart, as in id="...".{hint}'

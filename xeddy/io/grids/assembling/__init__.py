@@ -9,7 +9,7 @@ import xarray as xr
 from xeddy.core import cf, provenance, times, units
 from xeddy.core.grid import SPREAD_RATIO_ATTRS
 from xeddy.core.kinds import Kind
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io.grids.assembling.flow import flow_variables
 from xeddy.io.grids.assembling.frames import FrameReader
 from xeddy.io.grids.assembling.levels import LevelChoice
@@ -45,7 +45,7 @@ def assemble_ensemble(
         if "time" not in ratio.dims:
             ratio = ratio.set_dims(("time", *ratio.dims))
         coords["spread_ratio"] = xr.Variable(ratio.dims, ratio.data, SPREAD_RATIO_ATTRS)
-    ensemble = cf.described(xr.Dataset(variables, coords, _attributes(ds, overrides, notes)))
+    ensemble = cf.with_cf_metadata(xr.Dataset(variables, coords, _attributes(ds, overrides, notes)))
 
     # A result lies on the centres, so it goes back onto their dims, even where the flow has others.
     y_dim, x_dim = located.centres.plane
@@ -66,7 +66,7 @@ def _choose_times(time: xr.Variable, overrides: Overrides, notes: Notes) -> np.n
     repeated = ordered[1:][ordered.values[1:] == ordered.values[:-1]]
     if repeated.size:
         raise InputError(
-            f"The time axis repeats {listing(dict.fromkeys(times.labels(repeated)), 3)}. Drop the repeated "
+            f"The time axis repeats {quote_names(dict.fromkeys(times.labels(repeated)), 3)}. Drop the repeated "
             'times, as in ds.drop_duplicates("time"), or put them along a member dim if they are members.'
         )
     if (np.diff(order) < 0).any():
@@ -90,7 +90,7 @@ def _companion_variables(
             continue
         attrs = located.ds.variables[name].attrs
         companion.attrs = {key: attrs[key] for key in _KEPT_ATTRIBUTES if key in attrs}
-        stated_units = overrides.units_for(name) or units.declared(attrs)
+        stated_units = overrides.units_for(name) or units.stated_units(attrs)
         if stated_units:
             companion.attrs["units"] = stated_units
         companions[name] = companion

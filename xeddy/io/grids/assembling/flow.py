@@ -8,7 +8,7 @@ import xarray as xr
 
 from xeddy.core import blocks, flow
 from xeddy.core.grid import Grid
-from xeddy.errors import listing
+from xeddy.errors import quote_names
 from xeddy.io import missing
 from xeddy.io.grids.assembling.frames import FlowField, FrameReader
 from xeddy.io.grids.assembling.vectors import point_east_and_north
@@ -75,8 +75,8 @@ def _without_flagged(
 ) -> list[da.Array]:
     """Return the arrays, which are called `names` in the input, with NaN where any of `flags` marks a cell as bad."""
     if flags:
-        flag_names = listing(flag.name for flag in flags)
-        notes.tell(f"Cells of {listing(names)} are left out where {flag_names} mark them. mask=False keeps them.")
+        flag_names = quote_names(flag.name for flag in flags)
+        notes.tell(f"Cells of {quote_names(names)} are left out where {flag_names} mark them. mask=False keeps them.")
     for flag in flags:
         values = reader.read_unchanged(flag.name, flag.axes).set_dims(blocks.DIMS).data
         is_bad = values.map_blocks(missing.is_flagged, flag.bad_values, meta=np.empty((0, 0, 0, 0), bool))

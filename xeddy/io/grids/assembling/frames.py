@@ -131,8 +131,11 @@ class FrameReader:
             zeros_may_be_land=self._located.zeros_may_be_land,
             turn_onto=turn_onto,
         )
-        results = blocks.apply_per_block(assemble, arrays, blocks.share(recipe))
-        return [blocks.field_from(results, index, recipe.dtype, self._grid_shape) for index in range(len(components))]
+        results = blocks.apply_per_block(assemble, arrays, blocks.as_graph_node(recipe))
+        return [
+            blocks.field_from_results(results, index, recipe.dtype, self._grid_shape)
+            for index in range(len(components))
+        ]
 
     def read_unchanged(self, name: Hashable, axes: VariableAxes, *, blank_fills: bool = False) -> xr.Variable:
         """Return a variable that is on the centres already, with a member or time dim only if it has one.
@@ -157,7 +160,7 @@ class FrameReader:
         variable = self._select(name, axes).variable
         if variable.chunks is not None:
             in_dask = [max(variable.chunksizes.get(dim, (1,))) for dim in frame_dims]
-            return blocks.sensible_sizes(in_dask, self._frame_counts, cells)
+            return blocks.adjust_chunk_sizes(in_dask, self._frame_counts, cells)
         stored_chunks = self._located.ds.variables[name].encoding.get("preferred_chunks", {})
         on_disk = [int(np.max(stored_chunks.get(dim, 1))) for dim in frame_dims]
         return blocks.chunk_sizes(self._frame_counts, cells, multiples_of=on_disk)

@@ -67,7 +67,7 @@ def _read_levels(ds: xr.Dataset, dim: Hashable, overrides: Overrides) -> _Levels
     if name not in ds.variables:
         return _Levels(dim, ds.sizes[dim], name, None, None, counts_from_bed=False, is_called_depth=is_called_depth)
     values = coordinate_values(ds.variables[name])
-    stated_units = overrides.units_for(name, "depth") or units.declared(ds.variables[name].attrs)
+    stated_units = overrides.units_for(name, "depth") or units.stated_units(ds.variables[name].attrs)
     if not stated_units and "depth" in str(dim).lower():
         stated_units = "m"
     metres_per_unit = units.factor(stated_units, "m") if stated_units else None

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io.files import natural_order
 from xeddy.io.grids import conventions
 from xeddy.io.grids.joining.pieces import FilePiece
@@ -52,7 +52,7 @@ def member_coordinate(members: list[MemberFiles]) -> np.ndarray:
     labels = [label for member in members for label in member.labels()]
     if len(set(labels)) < len(labels):
         raise InputError(
-            f"The files group the members {listing(dict.fromkeys(labels))} in different ways. Split them alike."
+            f"The files group the members {quote_names(dict.fromkeys(labels))} in different ways. Split them alike."
         )
     has_text = any(isinstance(label, str) for label in labels)
     return np.array(labels, object if has_text else None)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import units
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io.grids import conventions
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.grids.stack import stack_lazily
@@ -34,11 +34,11 @@ def join_member_variables(ds: xr.Dataset, overrides: Overrides, notes: Notes) ->
     ]
     if absent:
         raise InputError(
-            f"The members are variables, but {listing(absent)} cannot be found. Add what is missing, "
+            f"The members are variables, but {quote_names(absent)} cannot be found. Add what is missing, "
             'or list the members to use, as in member=["glor", "oras"].'
         )
     joined = {stem: _stack(ds, names, members) for stem, names in names_by_stem.items() if set(members) <= set(names)}
-    notes.append(f"The members are the variables that end in {listing(members)}.")
+    notes.append(f"The members are the variables that end in {quote_names(members)}.")
     replaced = {name for stem in joined for name in names_by_stem[stem].values()}
     # Summaries of the members, such as uo_mean, go too.
     replaced |= {str(name) for name in ds.data_vars if str(name).rpartition("_")[0] in joined}
@@ -61,6 +61,6 @@ def _split_names(ds: xr.Dataset, listed: list[str]) -> dict[str, dict[str, str]]
 def _stack(ds: xr.Dataset, name_of_member: dict[str, str], members: list[str]) -> xr.Variable:
     """Join the variable of each of `members` along the dim "member", if they agree in units and dims."""
     variables = [ds.variables[name_of_member[member]] for member in members]
-    if len({(units.declared(variable.attrs), frozenset(variable.dims)) for variable in variables}) > 1:
-        raise InputError(f"{listing(name_of_member.values())} differ in units or dims. Make them agree.")
+    if len({(units.stated_units(variable.attrs), frozenset(variable.dims)) for variable in variables}) > 1:
+        raise InputError(f"{quote_names(name_of_member.values())} differ in units or dims. Make them agree.")
     return stack_lazily(variables, "member")

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io.grids.coordinates import AliasName, listed_coordinates
 from xeddy.io.grids.joining.member_files import MemberFiles, member_coordinate
 from xeddy.io.grids.joining.pieces import FRAME_DIMS, FilePiece
@@ -55,7 +55,7 @@ def merge_members(
     if len(members) > 1 or members[0].file_labels:
         coords["member"] = xr.Variable("member", member_coordinate(members))
     if len(members) > 1:
-        notes.append(f"The members are in separate files: {listing(member.title for member in members)}.")
+        notes.append(f"The members are in separate files: {quote_names(member.title for member in members)}.")
     coords = {name: variable for name, variable in coords.items() if name not in variables}
     return xr.Dataset(variables, attrs=attrs).assign_coords(coords)
 

@@ -70,8 +70,8 @@ def are_same_points(first: xr.Variable, second: xr.Variable) -> bool:
 
 def _check_same_units(name: Hashable, first: FilePiece, second: FilePiece) -> None:
     """Refuse two files in which the variable `name` has different units. Other spellings of one unit are fine."""
-    first_units = units.declared(first.ds.variables[name].attrs)
-    second_units = units.declared(second.ds.variables[name].attrs)
+    first_units = units.stated_units(first.ds.variables[name].attrs)
+    second_units = units.stated_units(second.ds.variables[name].attrs)
     if first_units == second_units:
         return
     if first_units is None or second_units is None or units.factor(second_units, first_units) != 1:

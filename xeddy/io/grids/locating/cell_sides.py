@@ -48,7 +48,7 @@ def _read_cell_sides(ds: xr.Dataset, centres: CellCentres) -> tuple[np.ndarray, 
     for names in conventions.CELL_SIDES:
         if names.dx not in on_plane or names.dy not in on_plane or names.at_corners != centres.at_corners:
             continue
-        stated_units = units.declared(on_plane[names.dx].attrs) or names.units
+        stated_units = units.stated_units(on_plane[names.dx].attrs) or names.units
         scale = units.factor(stated_units, "m-1" if names.reciprocal else "m")
         if scale is None:
             continue

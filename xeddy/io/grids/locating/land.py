@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io import missing
 from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import Plane
@@ -40,7 +40,7 @@ def find_mask(ds: xr.Dataset, plane: Plane, hints: AxisHints, overrides: Overrid
         name = named
     else:
         raise InputError(
-            f'There is no variable on {listing(plane)} for mask="{named}". Choose from {listing(on_plane)}.'
+            f'There is no variable on {quote_names(plane)} for mask="{named}". Choose from {quote_names(on_plane)}.'
         )
     if name is None:
         return None
@@ -62,7 +62,7 @@ def _choose_mask(masks: list[Hashable]) -> Hashable | None:
             if str(name).lower() == known:
                 return name
     if len(masks) > 1:
-        raise InputError(f'Found the masks {listing(masks)}. Choose one, as in mask="{masks[0]}", or mask=False.')
+        raise InputError(f'Found the masks {quote_names(masks)}. Choose one, as in mask="{masks[0]}", or mask=False.')
     return masks[0] if masks else None
 
 

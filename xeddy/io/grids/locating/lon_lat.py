@@ -8,7 +8,7 @@ import xarray as xr
 
 from xeddy.core import units
 from xeddy.core.grid import earth_centred
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import LonLat, Plane, is_latitude, is_longitude, plane_values, spanned_dims
 from xeddy.io.grids.overrides import Overrides
@@ -72,7 +72,7 @@ def _choose_coordinate(
     candidates = [name for name in candidates if len(spanned_dims(variables[name])) == 2] or candidates
     if len(candidates) > 1:
         raise InputError(
-            f"Found {len(candidates)} candidates for {option}, {listing(candidates)}. "
+            f"Found {len(candidates)} candidates for {option}, {quote_names(candidates)}. "
             f'Choose one, as in {option}="{candidates[0]}".'
         )
     return candidates[0] if candidates else None
@@ -80,7 +80,7 @@ def _choose_coordinate(
 
 def _read_degrees(variable: xr.Variable, plane: Plane) -> np.ndarray:
     """Read a longitude or a latitude in degrees, also if it is stored in radians."""
-    is_in_radians = (units.declared(variable.attrs) or "").lower().startswith("rad")
+    is_in_radians = (units.stated_units(variable.attrs) or "").lower().startswith("rad")
     return plane_values(variable, plane) * (np.degrees(1.0) if is_in_radians else 1.0)
 
 

@@ -44,7 +44,7 @@ def find_coordinate(ds: xr.Dataset, plane: Plane, axis: str, overrides: Override
         attrs = ds.variables[name].attrs
         values = _as_axis(plane_values(ds.variables[name], plane), axis)
         if values is not None:
-            stated_units = overrides.units_for(name, axis, "x") or units.declared(attrs)
+            stated_units = overrides.units_for(name, axis, "x") or units.stated_units(attrs)
             is_length = stated_units not in (None, "1") and units.factor(str(stated_units), "m") is not None
             candidates.append(PlaneCoordinate(name, xr.Variable(dim, values, attrs), is_length))
     candidates = [candidate for candidate in candidates if candidate.is_length] or candidates

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xeddy.core import provenance
 from xeddy.core.kinds import holds_eddies
-from xeddy.errors import InputError, listing
+from xeddy.errors import InputError, quote_names
 from xeddy.io import files, fingerprints
 from xeddy.io.grids import conventions
 from xeddy.io.grids.candidates import flow_candidates
@@ -85,7 +85,7 @@ def _open_grids(paths: list[str], overrides: Overrides, notes: Notes) -> dict[st
         if not any(flow_candidates(ds, overrides) for ds in grids.values()):
             first_path = next(iter(reasons))
             raise InputError(f"Cannot use '{first_path}'. {reasons[first_path]}")
-        notes.tell(f"Left out {listing(reasons, 3)}, with no fixed grid.")
+        notes.tell(f"Left out {quote_names(reasons, 3)}, with no fixed grid.")
     return grids
 
 
@@ -97,9 +97,9 @@ def _without_empty(datasets: dict[str, xr.Dataset], notes: Notes) -> dict[str, x
         if any(variable.ndim > 2 and not variable.size for variable in ds.data_vars.variables.values())
     ]
     if len(empty) == len(datasets):
-        raise InputError(f"There is no time step in {listing(empty, 3)}. Wait for the run to write some.")
+        raise InputError(f"There is no time step in {quote_names(empty, 3)}. Wait for the run to write some.")
     if empty:
-        notes.tell(f"Left out {listing(empty, 3)}, with no time step.")
+        notes.tell(f"Left out {quote_names(empty, 3)}, with no time step.")
     return {path: ds for path, ds in datasets.items() if path not in empty}
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core.grid import coordinate_values
-from xeddy.errors import listing
+from xeddy.errors import quote_names
 from xeddy.io.along_track.conventions import is_along_track
 from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import is_lon_or_lat
@@ -23,7 +23,7 @@ def why_not_a_grid(ds: xr.Dataset) -> str | None:
     mesh_dims = [dim for dim in ds.dims if conventions.MESH_DIM.fullmatch(str(dim).lower())]
     if mesh_dims:
         return (
-            f"This is on an unstructured mesh (see {listing(mesh_dims, 3)}), and xeddy needs a structured grid. "
+            f"This is on an unstructured mesh (see {quote_names(mesh_dims, 3)}), and xeddy needs a structured grid. "
             "Regrid it to longitude and latitude first: with xESMF, uxarray or `cdo remapnn`, or by "
             "scipy.interpolate.griddata from the nodes' positions. Keep land as NaN."
         )
