@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 import xeddy
 from benchmarks.measure import Result, Skipped, best_time, real_data
-from xeddy.core.grid import earth_centred
+from xeddy.core.earth import earth_centred
 
 GLOBAL_DAY = "global-2019/nrt_global_allsat_phy_l4_20190223_20190226.nc"
 STRONG = 0.02

@@ -12,7 +12,7 @@ import xarray as xr
 import xeddy
 from benchmarks.measure import Result, best_time, one_time, real_data
 from xeddy.cli import main
-from xeddy.core.grid import earth_centred
+from xeddy.core.earth import earth_centred
 
 MEMBERS, ERROR, POINTS = 20, "1 cm", 1_000_000
 SHORTEST_TRACK, LEAST_AMPLITUDE = 30, 0.02

@@ -11,7 +11,7 @@ from scipy import ndimage
 import xeddy
 from benchmarks.mapping import mediterranean
 from benchmarks.measure import Result, mean_and_spread
-from xeddy.core.grid import EARTH_RADIUS
+from xeddy.core.earth import EARTH_RADIUS
 from xeddy.experiments.spin_up import starting_point
 
 SEEDS = range(1, 4)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy.core.grid import plane_coordinate
+from xeddy.core.grid_coordinates import plane_coordinate
 
 SIDE = 400e3
 

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import flow, provenance, streams, times
-from xeddy.core.grid import EARTH_ROTATION, GRAVITY, LAT_ATTRS, LON_ATTRS, plane_coordinate
+from xeddy.core.earth import EARTH_ROTATION, GRAVITY
+from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS, plane_coordinate
 from xeddy.core.units import DAY
 from xeddy.models.floes import Floes
 

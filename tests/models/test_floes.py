@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 import xeddy
 from tests.flows import SIDE, dates
 from tests.seeds import shifted
-from xeddy.core.grid import plane_coordinate
+from xeddy.core.grid_coordinates import plane_coordinate
 
 ALPHA = 3e-3 * 1000 / (2 * 920)
 EXACT = {"position_error": 0, "angle_error": 0}

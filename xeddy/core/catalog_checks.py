@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import water
-from xeddy.core.grid import load_coordinate
+from xeddy.core.grid_coordinates import load_coordinate
 from xeddy.errors import InputError, quote_names, warn
 
 # This attribute holds the sizes that `_SIZED_DIMS` had when the catalog was made, as numbers parted by spaces.

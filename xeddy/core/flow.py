@@ -5,7 +5,8 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import blocks
-from xeddy.core.grid import GRAVITY, Grid
+from xeddy.core.earth import GRAVITY
+from xeddy.core.grid import Grid
 from xeddy.errors import InputError, quote_names
 from xeddy.kernels import stencil
 from xeddy.kernels.compiled import kernel

@@ -13,7 +13,7 @@ A place can be given in three ways, and `Grid` converts between them:
     indices <--Grid.indices---- positions <--Grid.positions_of-- points
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
@@ -23,6 +23,8 @@ import xarray as xr
 from dask.base import tokenize
 
 from xeddy.core.axis import coordinate_at, index_of, nearest_index, spacing
+from xeddy.core.earth import EARTH_RADIUS, EARTH_ROTATION, earth_centred, lon_lat
+from xeddy.core.grid_coordinates import coordinate_values, period_of
 from xeddy.core.sharing import SentWithoutCaches
 from xeddy.errors import InputError
 from xeddy.kernels import stencil
@@ -31,17 +33,6 @@ if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
 Distance = TypeVar("Distance", float, np.ndarray)
-
-EARTH_RADIUS = 6_371_000.0  # m
-EARTH_ROTATION = 7.292115e-5  # rad/s
-GRAVITY = 9.80665  # m/s2
-
-LON_ATTRS = {"standard_name": "longitude", "units": "degrees_east"}
-LAT_ATTRS = {"standard_name": "latitude", "units": "degrees_north"}
-SPREAD_RATIO_ATTRS = {"long_name": "posterior spread over prior spread", "units": "1"}
-# Where a posterior keeps more than this share of the prior's spread, the observations have said next to nothing.
-UNOBSERVED_SPREAD_RATIO = 0.9
-GRID_COORDINATES = ("y", "x", "lat", "lon", "cell_dx", "cell_dy", "crs")
 
 
 class Metric(NamedTuple):
@@ -421,54 +412,3 @@ def _tangent_length(tangent: np.ndarray) -> np.ndarray:
     """
     length = np.linalg.norm(tangent, axis=0)
     return np.where(length > 1e-4 * np.nanmedian(length), length, np.nan)
-
-
-def earth_centred(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """Return longitudes and latitudes in degrees as (..., 3) points, in metres from the Earth's centre."""
-    lon = np.radians(lon)
-    lat = np.radians(lat)
-    components = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
-    return EARTH_RADIUS * np.stack(np.broadcast_arrays(*components), axis=-1)
-
-
-def lon_lat(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the longitude and latitude, in degrees, of Earth-centred (..., 3) vectors of any length."""
-    x, y, z = np.moveaxis(points, -1, 0)
-    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
-
-
-def load_coordinate(coordinate: xr.Variable) -> xr.Variable:
-    """Return a coordinate in memory. It is metadata, so a chunked one is read at once, outside the user's scheduler."""
-    if coordinate.chunks is None:
-        return coordinate
-    from dask.distributed import futures_of
-
-    # What is persisted on a cluster can only be fetched through its client.
-    return coordinate.compute(scheduler=None if futures_of(coordinate.data) else "synchronous")
-
-
-def coordinate_values(coordinate: xr.Variable) -> np.ndarray:
-    """Return a coordinate's values as the contiguous array of float64 that kernels take."""
-    return np.asarray(load_coordinate(coordinate).values, float, order="C")
-
-
-def period_of(values: np.ndarray, modulo: float | str | None) -> float:
-    """Return an axis's period: its attribute `modulo` if the ascending `values` go all the way round, and else 0."""
-    if modulo is None:
-        return 0.0
-    step_across_seam = float(modulo) - (values[-1] - values[0])
-    step_at_ends = max(values[1] - values[0], values[-1] - values[-2])
-    return float(modulo) if 0 < step_across_seam < 1.5 * step_at_ends else 0.0
-
-
-def plane_coordinate(axis: str, values: np.ndarray, period: float | None = None) -> xr.Variable:
-    """Return the coordinate "x" or "y" of a plane or a map projection, in metres, with its standard attributes."""
-    attrs: dict[str, Any] = {"axis": axis.upper(), "units": "m", "standard_name": f"projection_{axis}_coordinate"}
-    if period:
-        attrs["modulo"] = float(period)
-    return xr.Variable(axis, values, attrs)
-
-
-def grid_coordinates(ds: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variable]:
-    """Return the coordinates of `ds` that a result must carry, so that `Grid.from_dataset` works on it."""
-    return {name: ds[name].variable for name in GRID_COORDINATES if name in ds.coords}

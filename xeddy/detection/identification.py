@@ -14,9 +14,10 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import blocks, catalog, catalog_checks, provenance
-from xeddy.core.catalog import COLUMNS, Column, Rows
+from xeddy.core.catalog import COLUMNS, Column
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
+from xeddy.core.rows import Rows, frame_variable, pad_column, slots_in_order
 from xeddy.core.water import byte_count, pack_water
 from xeddy.detection.criterion import Criterion, Eddies
 from xeddy.detection.methods import Method, as_criterion
@@ -70,12 +71,12 @@ def as_catalog(
     parameters = parameters_of(criterion)
     columns = {name: COLUMNS[name] for name in (*catalog.position_columns(grid), *_COMMON_VARIABLES)}
     columns |= criterion.variables
-    variables = {name: catalog.pad_column(rows, name, column, slots) for name, column in columns.items()}
+    variables = {name: pad_column(rows, name, column, slots) for name, column in columns.items()}
     if vertices is not None:
         for name, column in _outline_columns(criterion, grid).items():
-            variables[name] = catalog.pad_column(rows, name, column, slots, vertices=vertices)
+            variables[name] = pad_column(rows, name, column, slots, vertices=vertices)
     for name, column in criterion.frame_variables.items():
-        variables[name] = catalog.frame_variable(rows, name, column)
+        variables[name] = frame_variable(rows, name, column)
     variables[catalog_checks.CRITERION] = catalog_checks.criterion_variable(
         provenance.storable(parameters), rows.shape[:2]
     )
@@ -83,7 +84,7 @@ def as_catalog(
         **ensemble.coords.variables,
         **catalog.spread_ratio_of(ensemble, rows.chunks[1]),
         # The mask of water is a coordinate, so that `where` leaves it alone.
-        "water": catalog.frame_variable(rows, "water", catalog.WATER, {"water_byte": byte_count(grid.shape)}),
+        "water": frame_variable(rows, "water", catalog.WATER, {"water_byte": byte_count(grid.shape)}),
     }
     attrs = provenance.attributes(ensemble.attrs, Kind.CATALOG, **parameters)
     return catalog_checks.record_sizes(xr.Dataset(variables, coords, attrs))
@@ -172,7 +173,7 @@ def _catalog_block(*arguments: Any) -> Rows:
     first_field = field_blocks[0]
     members_and_times = first_field.shape[:2]
     eddies = _find_eddies(field_blocks, grid, settings, outlines=settings.vertices is not None)
-    slot = catalog.slots_in_order(eddies.frame)
+    slot = slots_in_order(eddies.frame)
     slots_needed = int(slot.max(initial=-1)) + 1
     if settings.slots is not None and slots_needed > settings.slots:
         raise InputError(

@@ -13,7 +13,8 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from xeddy.core import blocks, flow, provenance
-from xeddy.core.grid import GRAVITY, Grid
+from xeddy.core.earth import GRAVITY
+from xeddy.core.grid import Grid
 from xeddy.errors import InputError
 
 MOST_CELLS = 4_000_000

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xeddy.core.grid import UNOBSERVED_SPREAD_RATIO
+from xeddy.core.grid_coordinates import UNOBSERVED_SPREAD_RATIO
 from xeddy.core.units import DAY
 from xeddy.errors import warn
 from xeddy.estimation.backend import SUMMARY_SHAPE

@@ -11,7 +11,7 @@ from typing import Any, Protocol, runtime_checkable
 import pandas as pd
 import xarray as xr
 
-from xeddy.core.grid import UNOBSERVED_SPREAD_RATIO
+from xeddy.core.grid_coordinates import UNOBSERVED_SPREAD_RATIO
 from xeddy.estimation.priors.fourier import Shape
 from xeddy.estimation.priors.prior import Prior
 

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import fft
 
 from xeddy.core import flow, progress, provenance, units
-from xeddy.core.grid import plane_coordinate
+from xeddy.core.grid_coordinates import plane_coordinate
 from xeddy.core.streams import Stream, generator
 from xeddy.core.times import Date, regular_dates
 from xeddy.core.units import Duration, Length

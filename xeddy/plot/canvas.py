@@ -19,7 +19,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from xeddy.core.grid import UNOBSERVED_SPREAD_RATIO, Grid, earth_centred, lon_lat
+from xeddy.core.earth import earth_centred, lon_lat
+from xeddy.core.grid import Grid
+from xeddy.core.grid_coordinates import UNOBSERVED_SPREAD_RATIO
 
 if TYPE_CHECKING:
     from cartopy.crs import Projection

@@ -18,7 +18,8 @@ from matplotlib.patches import Circle
 
 from xeddy.core import catalog as schema
 from xeddy.core import times
-from xeddy.core.grid import UNOBSERVED_SPREAD_RATIO, Grid
+from xeddy.core.grid import Grid
+from xeddy.core.grid_coordinates import UNOBSERVED_SPREAD_RATIO
 from xeddy.core.water import unpack_water
 from xeddy.plot.canvas import POLARITY_COLOURS, POLARITY_NAMES, UNOBSERVED_COLOUR, Canvas, plain_text
 from xeddy.plot.charts import probability_label

@@ -20,9 +20,8 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageColor
 
 from xeddy.core import blocks, progress
-from xeddy.core import catalog as schema
-from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
+from xeddy.core.rows import Rows, join_blocks
 from xeddy.detection.criteria.lavd import LAVD
 from xeddy.detection.criterion import Criterion
 from xeddy.detection.identification import eddy_rows
@@ -112,7 +111,7 @@ def find_for_maps(scene: Scene, steps: Sequence[int]) -> MapContents:
     delayed_blocks = rows.to_delayed(optimize_graph=False)[..., 0, 0].tolist()
     row_blocks, mean_values = dask.compute(delayed_blocks, mean.data)
     backgrounds = [for_display(frame, scene.criterion, grid) for frame in mean.copy(data=mean_values)]
-    return MapContents(backgrounds, schema.join_blocks(row_blocks), time_indices)
+    return MapContents(backgrounds, join_blocks(row_blocks), time_indices)
 
 
 def _only_outlines(rows: Rows) -> Rows:

@@ -14,8 +14,8 @@ import xarray as xr
 
 from xeddy.core import blocks, times
 from xeddy.core import catalog as schema
-from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
+from xeddy.core.rows import Rows, compact_rows, gather_rows
 from xeddy.detection.criteria.ssh_contour import SSHContour
 from xeddy.detection.criterion import Criterion
 from xeddy.detection.methods import as_criterion
@@ -132,8 +132,8 @@ def _map_contents(catalog: xr.Dataset, grid: Grid, scene: Scene | None) -> MapCo
     first_members = schema.chunk_catalog(catalog.isel(member=slice(members_shown(grid, len(steps)))))
     outline_names = [f"boundary_{name}" for name in grid.position_names]
     if all(name in first_members for name in outline_names):
-        return MapContents(fields, schema.gather_rows(schema.compact_rows(first_members, outline_names)), steps)
-    cores = schema.gather_rows(schema.compact_rows(first_members, ["radius", *schema.position_columns(grid)]))
+        return MapContents(fields, gather_rows(compact_rows(first_members, outline_names)), steps)
+    cores = gather_rows(compact_rows(first_members, ["radius", *schema.position_columns(grid)]))
     return MapContents(fields, _with_circles(cores, grid), steps, shapes="circles")
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from xeddy.core.catalog import Rows, slots_in_order
+from xeddy.core.rows import Rows, slots_in_order
 from xeddy.errors import InputError
 
 _GROUP = "for_appending"

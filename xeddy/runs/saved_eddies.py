@@ -13,7 +13,7 @@ import dask.array as da
 import numpy as np
 
 from xeddy.core import blocks
-from xeddy.core.catalog import Rows, join_blocks
+from xeddy.core.rows import Rows, join_blocks
 from xeddy.io.checkpoints import Checkpoints
 from xeddy.runs.batches import in_batches
 

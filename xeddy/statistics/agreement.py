@@ -13,8 +13,9 @@ import pandas as pd
 
 from xeddy.core import catalog as schema
 from xeddy.core import water
-from xeddy.core.catalog import Rows
-from xeddy.core.grid import Grid, earth_centred, lon_lat
+from xeddy.core.earth import earth_centred, lon_lat
+from xeddy.core.grid import Grid
+from xeddy.core.rows import Rows, join_members, slots_in_order
 from xeddy.statistics import chance
 from xeddy.statistics.grouping import NO_GROUP, group_cores
 from xeddy.statistics.over_members import quantiles
@@ -50,7 +51,7 @@ def agree(member_rows: list[Rows], grid: Grid, *, radius: float, min_probability
     `member_rows` are the blocks that together hold all members for the same times. The result has the shape (1, time),
     and the eddies of each time come most probable first.
     """
-    cores = schema.join_members(member_rows)
+    cores = join_members(member_rows)
     step_count = cores.shape[1]
     step_of_core = cores.frame % step_count
     packed_water = cores.water(grid.shape)
@@ -81,7 +82,7 @@ def agree(member_rows: list[Rows], grid: Grid, *, radius: float, min_probability
     columns = {name: values[kept] for name, values in columns.items()}
     columns["significant"] = chance.is_significant(expected_by_chance[kept], step[kept])
     water_of_any_member = np.bitwise_or.reduce(packed_water, axis=0, keepdims=True)
-    return Rows((1, step_count), step[kept], schema.slots_in_order(step[kept]), columns, {"water": water_of_any_member})
+    return Rows((1, step_count), step[kept], slots_in_order(step[kept]), columns, {"water": water_of_any_member})
 
 
 def values_by_member(agreed: Rows, cores: Rows, names: Sequence[str]) -> dict[str, np.ndarray]:

@@ -9,8 +9,9 @@ import xarray as xr
 
 from xeddy.core import blocks, provenance, units
 from xeddy.core import catalog as schema
-from xeddy.core.catalog import Rows
-from xeddy.core.grid import LAT_ATTRS, LON_ATTRS, Grid
+from xeddy.core.grid import Grid
+from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS
+from xeddy.core.rows import Rows, compact_rows
 from xeddy.core.steps import time_steps_of
 from xeddy.core.water import unpack_water
 from xeddy.errors import InputError
@@ -129,8 +130,8 @@ def _stacked_totals(
     per_block = da.blockwise(
         _totals_of_block,
         "mtqyx",
-        *(schema.compact_rows(chunked, names, polarity=sign), "mt"),
-        *(schema.compact_rows(_one_step_later(chunked, names), names, polarity=sign), "mt"),
+        *(compact_rows(chunked, names, polarity=sign), "mt"),
+        *(compact_rows(_one_step_later(chunked, names), names, polarity=sign), "mt"),
         *(da.from_array(seconds_to_next, (time_chunks,)), "t"),
         *(blocks.as_graph_node(grid), None),
         new_axes={"q": len(_BinTotals._fields), "y": shape[0], "x": shape[1]},

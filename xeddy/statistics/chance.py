@@ -16,8 +16,8 @@ at each time on its own.
 import numpy as np
 from scipy import special
 
-from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
+from xeddy.core.rows import slots_in_order
 from xeddy.kernels.compiled import leaf_kernel
 from xeddy.kernels.stencil import Periodic, value_at
 from xeddy.statistics.binning import sum_into_bins
@@ -135,7 +135,7 @@ def is_significant(expected_by_chance: np.ndarray, step: np.ndarray) -> np.ndarr
     """
     order = np.lexsort((expected_by_chance, step))
     rank = np.empty(step.size, int)
-    rank[order] = schema.slots_in_order(step[order]) + 1
+    rank[order] = slots_in_order(step[order]) + 1
     passes = expected_by_chance <= FALSE_DISCOVERY_RATE * rank
     last_passing_rank = np.zeros(step.max(initial=0) + 1, int)
     np.maximum.at(last_passing_rank, step[passes], rank[passes])

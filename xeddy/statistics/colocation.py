@@ -8,9 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import blocks, times, units, water
-from xeddy.core import catalog as schema
-from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
+from xeddy.core.rows import Rows, compact_rows, join_members
 from xeddy.errors import InputError, logger, quote_names, warn
 from xeddy.io.trajectories.points import read_points
 from xeddy.io.trajectories.reader import Trajectories
@@ -132,7 +131,7 @@ def _shared_axes(fixes: pd.DataFrame, grid: Grid) -> list[str]:
 
 def _colocate_points(chunked: xr.Dataset, grid: Grid, located: _LocatedPoints) -> np.ndarray:
     """Compute the (point, column) values of `COLUMNS`. Only the blocks of time that hold a point are read."""
-    cores = schema.compact_rows(chunked, interior_variables(chunked, grid), water=True)
+    cores = compact_rows(chunked, interior_variables(chunked, grid), water=True)
     delayed_rows = cores.to_delayed()
     shared_grid = blocks.as_graph_node(grid)
     first_steps = np.cumsum([0, *cores.chunks[1]])
@@ -148,7 +147,7 @@ def _colocate_points(chunked: xr.Dataset, grid: Grid, located: _LocatedPoints) -
 
 def _colocate_block(member_rows: list[Rows], located: _LocatedPoints, grid: Grid) -> np.ndarray:
     """Return the (point, column) values in one block of time. The points' steps count from the block's start."""
-    rows = schema.join_members(member_rows)
+    rows = join_members(member_rows)
     member_count, step_count = rows.shape
     eddies = eddy_interiors(rows, grid)
     radii = rows.columns["radius"].astype(float)

@@ -6,8 +6,9 @@ import xarray as xr
 
 from xeddy.core import blocks, provenance, times, units
 from xeddy.core import catalog as schema
-from xeddy.core.catalog import POLARITIES, Rows
+from xeddy.core.catalog import POLARITIES
 from xeddy.core.grid import Grid
+from xeddy.core.rows import Rows, compact_rows
 from xeddy.errors import InputError, warn, whole_number
 from xeddy.kernels import stencil
 from xeddy.statistics.inputs import member_blocks
@@ -118,7 +119,7 @@ def _sum_around_eddies(
     per_block = da.blockwise(
         _sums_of_block,
         "mtqpab",
-        *(schema.compact_rows(chunked, [*schema.position_columns(grid), "radius"]), "mt"),
+        *(compact_rows(chunked, [*schema.position_columns(grid), "radius"]), "mt"),
         *(frames, "mtyx"),
         *(blocks.as_graph_node(grid), None),
         *(blocks.as_graph_node(field_grid), None),

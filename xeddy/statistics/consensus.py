@@ -8,9 +8,9 @@ import xarray as xr
 
 from xeddy.core import blocks, catalog_checks, provenance, units, water
 from xeddy.core import catalog as schema
-from xeddy.core.catalog import Rows
-from xeddy.core.grid import grid_coordinates
+from xeddy.core.grid_coordinates import grid_coordinates
 from xeddy.core.kinds import Kind
+from xeddy.core.rows import Rows, frame_variable, pad_column
 from xeddy.errors import InputError
 from xeddy.statistics.consensus_graph import ConsensusBlock, build_consensus_graph
 from xeddy.statistics.consensus_plan import Plan
@@ -33,11 +33,11 @@ def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_pr
         # Only the ids need the earlier times, so any other variable can be computed for one time alone.
         source = _lazy_rows(graph.with_ids, slots) if name == "eddy_id" else rows
         vertices = chunked.sizes["vertex"] if name in outlines else None
-        variables[name] = schema.pad_column(source, name, column, slots, vertices=vertices).isel(member=0)
+        variables[name] = pad_column(source, name, column, slots, vertices=vertices).isel(member=0)
 
     coords: dict[Hashable, xr.Variable] = grid_coordinates(chunked) | {"time": chunked["time"].variable}
     if "water" in chunked.coords:
-        packed = schema.frame_variable(rows, "water", schema.WATER, {"water_byte": water.byte_count(plan.grid.shape)})
+        packed = frame_variable(rows, "water", schema.WATER, {"water_byte": water.byte_count(plan.grid.shape)})
         coords["water"] = packed.isel(member=0)
     attrs = provenance.attributes(
         chunked.attrs,

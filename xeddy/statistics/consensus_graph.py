@@ -21,8 +21,8 @@ from dask.highlevelgraph import HighLevelGraph
 
 from xeddy.core import blocks
 from xeddy.core import catalog as schema
-from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
+from xeddy.core.rows import Rows, compact_rows, join_blocks, join_members
 from xeddy.statistics.agreement import agree, values_by_member
 from xeddy.statistics.consensus_plan import Plan
 from xeddy.statistics.eddy_ids import IdAssigner, IdHistory
@@ -83,7 +83,7 @@ def join_in_time(consecutive: Sequence[ConsensusBlock]) -> ConsensusBlock:
         return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
     return ConsensusBlock(
-        agreed=schema.join_blocks([[block.agreed for block in consecutive]]),
+        agreed=join_blocks([[block.agreed for block in consecutive]]),
         track_columns=concatenate([block.track_columns for block in consecutive]),
         member_values=concatenate([block.member_values for block in consecutive]),
         id_history=consecutive[-1].id_history,
@@ -97,7 +97,7 @@ def _agreed_eddies(catalog: xr.Dataset, plan: Plan) -> da.Array:
     """Return the lazy `Rows` of the agreed eddies, for each block of time of the chunked `catalog`."""
     positions = schema.position_columns(plan.grid)
     names = positions + [name for name in plan.core_variables if name not in positions]
-    cores = schema.compact_rows(catalog, names, water=True)
+    cores = compact_rows(catalog, names, water=True)
     grid = blocks.as_graph_node(plan.grid)
     agreed = da.blockwise(
         agree,
@@ -153,7 +153,7 @@ def _with_member_values(agreed: da.Array, catalog: xr.Dataset, names: list[str])
     meta = blocks.meta_like(agreed)
     if not names:
         return da.blockwise(_block_without_tracks, "nt", agreed, "nt", meta=meta)
-    cores = schema.compact_rows(catalog, names)
+    cores = compact_rows(catalog, names)
     return da.blockwise(_block_with_lifetimes, "nt", agreed, "nt", cores, "mt", meta=meta, names=names)
 
 
@@ -163,7 +163,7 @@ def _block_without_tracks(agreed: Rows) -> ConsensusBlock:
 
 def _block_with_lifetimes(agreed: Rows, member_rows: list[Rows], *, names: list[str]) -> ConsensusBlock:
     """Look up the members' values for each agreed eddy, and summarize their lifetimes."""
-    member_values = values_by_member(agreed, schema.join_members(member_rows), names)
+    member_values = values_by_member(agreed, join_members(member_rows), names)
     return ConsensusBlock(agreed, lifetime_statistics(member_values), member_values)
 
 

@@ -11,7 +11,8 @@ import xarray as xr
 from xeddy.core import catalog as schema
 from xeddy.core import times, units
 from xeddy.core.catalog import COLUMNS, Column
-from xeddy.core.grid import SPREAD_RATIO_ATTRS, Grid
+from xeddy.core.grid import Grid
+from xeddy.core.grid_coordinates import SPREAD_RATIO_ATTRS
 from xeddy.errors import InputError, warn
 from xeddy.statistics.inputs import member_blocks, search_radius
 from xeddy.statistics.over_members import QUANTILES

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xeddy.core import catalog as schema
 from xeddy.core import progress
-from xeddy.core.catalog import Rows
+from xeddy.core.rows import Rows
 from xeddy.core.steps import time_steps_of
 from xeddy.statistics.consensus_graph import build_consensus_graph, join_in_time
 from xeddy.statistics.consensus_plan import Plan

@@ -10,8 +10,8 @@ import xarray as xr
 
 from xeddy.core import catalog as schema
 from xeddy.core import provenance
-from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
+from xeddy.core.rows import Rows, compact_rows
 from xeddy.core.steps import time_steps_of
 from xeddy.errors import InputError, one_of, warn
 from xeddy.statistics.inputs import member_blocks, member_indices
@@ -97,7 +97,7 @@ def _count_eddies(chunked: xr.Dataset, sign: int | None, edges: np.ndarray, vari
     per_block = da.blockwise(
         _count_eddies_in_block,
         "mtb",
-        *(schema.compact_rows(chunked, [variable], polarity=sign), "mt"),
+        *(compact_rows(chunked, [variable], polarity=sign), "mt"),
         new_axes={"b": edges.size},
         adjust_chunks={"t": 1},
         meta=np.empty((0, 0, 0), int),

@@ -14,8 +14,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
+from xeddy.core.rows import Rows
 from xeddy.kernels.neighbors import pairs_within
 from xeddy.statistics.rounding import DISTANCE_MARGIN
 from xeddy.tracking.cores import CELLS_ALWAYS_IN_REACH

@@ -9,9 +9,10 @@ import xarray as xr
 
 from xeddy.core import blocks, provenance, times, units
 from xeddy.core import catalog as schema
-from xeddy.core.catalog import Column, Rows
-from xeddy.core.grid import grid_coordinates
+from xeddy.core.catalog import Column
+from xeddy.core.grid_coordinates import grid_coordinates
 from xeddy.core.kinds import Kind
+from xeddy.core.rows import Rows, compact_rows, join_blocks, pad_column
 from xeddy.errors import InputError, whole_number
 from xeddy.statistics.consensus_graph import ConsensusBlock, build_consensus_graph
 from xeddy.statistics.consensus_plan import Plan
@@ -59,7 +60,7 @@ def follow(
 
     outlines = schema.outline_variables(chunked)
     names = [*schema.eddy_variables(chunked), *outlines]
-    cores = schema.compact_rows(chunked, names)
+    cores = compact_rows(chunked, names)
     track = chosen.track.rechunk((cores.chunks[0],))
     rows = da.blockwise(_cores_of_tracks, "mt", cores, "mt", track, "m", meta=blocks.meta_like(cores))
 
@@ -70,8 +71,8 @@ def follow(
         # Flags and ids become real numbers, so that they too can be NaN.
         column = column._replace(dtype=np.result_type(column.dtype, np.float32), fill=np.nan)
         vertices = chunked.sizes["vertex"] if name in outlines else None
-        variables[name] = schema.pad_column(rows, name, column, slots=1, vertices=vertices).isel(slot=0)
-    variables["found"] = schema.pad_column(rows, "found", _FOUND, slots=1).isel(slot=0)
+        variables[name] = pad_column(rows, name, column, slots=1, vertices=vertices).isel(slot=0)
+    variables["found"] = pad_column(rows, "found", _FOUND, slots=1).isel(slot=0)
 
     coords = grid_coordinates(chunked) | {dim: chunked[dim].variable for dim in ("member", "time")}
     attrs = provenance.attributes(chunked.attrs | chosen.attrs, Kind.FOLLOWED)
@@ -154,7 +155,7 @@ def _share_with_eddy(rows: da.Array, had_data: da.Array, chunked: xr.Dataset) ->
     A member counts if it has the eddy, or if it `had_data` where the eddy was chosen and has any data at that time.
     """
     # Its dtype makes this a different dask array from the variable `found`, which dask could otherwise fuse away.
-    found = schema.pad_column(rows, "found", _FOUND._replace(dtype=np.uint8), slots=1).data[..., 0]
+    found = pad_column(rows, "found", _FOUND._replace(dtype=np.uint8), slots=1).data[..., 0]
     frame_has_data = da.isfinite(count(chunked).data)
     members_that_count = ((had_data[:, None] & frame_has_data) | (found > 0)).sum(axis=0)
     share = found.sum(axis=0) / da.where(members_that_count > 0, members_that_count, np.nan)
@@ -194,7 +195,7 @@ def _ends_in_seconds(blocks_in_time: list[Rows], *, seconds: np.ndarray) -> np.n
 
     They are worked out from the age and the lifetime, so they stay right where the catalog holds only a part of it.
     """
-    rows = schema.join_blocks([blocks_in_time])
+    rows = join_blocks([blocks_in_time])
     member, step = np.divmod(rows.frame, rows.shape[1])
     columns = {name: rows.columns[name] for name in ("track", "age", "lifetime")}
     cores = pd.DataFrame({"member": member, "seconds": seconds[step], **columns}).sort_values(["member", "seconds"])

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import catalog as schema
-from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
+from xeddy.core.rows import Rows
 from xeddy.kernels import neighbors, polygon
 from xeddy.kernels.compiled import kernel
 

@@ -8,9 +8,10 @@ import xarray as xr
 
 from xeddy.core import blocks, provenance, times, units
 from xeddy.core import catalog as schema
-from xeddy.core.catalog import Column, Rows
+from xeddy.core.catalog import Column
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind, holds_eddies
+from xeddy.core.rows import Rows, compact_rows, frame_variable, pad_column
 from xeddy.core.water import has_data_at
 from xeddy.errors import InputError
 from xeddy.statistics.inputs import member_blocks, search_radius
@@ -51,7 +52,7 @@ def occurrence(
     nearest = da.blockwise(
         _nearest_core_in_each_frame,
         "mt",
-        *(schema.compact_rows(chunked, names, polarity=sign, water=True), "mt"),
+        *(compact_rows(chunked, names, polarity=sign, water=True), "mt"),
         *(blocks.as_graph_node(grid), None),
         meta=np.empty((0, 0), object),
         point=grid.points(place)[0],
@@ -59,10 +60,8 @@ def occurrence(
         radius=radius,
     )
     columns = {name: schema.column_of(chunked[name]) for name in names} | {"found": _FOUND, "distance": _DISTANCE}
-    by_member = {
-        name: schema.pad_column(nearest, name, column, slots=1).isel(slot=0) for name, column in columns.items()
-    }
-    has_data = schema.frame_variable(nearest, "has_data", _HAS_DATA)
+    by_member = {name: pad_column(nearest, name, column, slots=1).isel(slot=0) for name, column in columns.items()}
+    has_data = frame_variable(nearest, "has_data", _HAS_DATA)
     by_member["has_data"] = has_data.copy(data=blocks.with_new_name(has_data.data))
 
     members_with_data = has_data.sum("member")

@@ -12,8 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import blocks
-from xeddy.core import catalog as schema
-from xeddy.core.catalog import Rows
+from xeddy.core.rows import Rows, compact_rows
 from xeddy.core.steps import time_steps_of
 from xeddy.errors import InputError
 
@@ -58,7 +57,7 @@ def _table_per_block(
     """Lazily call `make_table` with the `Rows` of each block, and with the block's times in days."""
     names = ["track", "age", "lifetime"]
     names += [name for name in ("censored", "start_censored") if name in chunked]
-    rows = schema.compact_rows(chunked, names, polarity=sign)
+    rows = compact_rows(chunked, names, polarity=sign)
     days = da.from_array(time_steps_of(chunked, warn=False).days, (rows.chunks[1],))
     return da.blockwise(make_table, "mt", rows, "mt", days, "t", meta=blocks.meta_like(rows))
 

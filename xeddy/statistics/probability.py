@@ -8,8 +8,8 @@ import xarray as xr
 
 from xeddy.core import catalog as schema
 from xeddy.core import units, water
-from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
+from xeddy.core.rows import Rows, compact_rows
 from xeddy.kernels import neighbors
 from xeddy.kernels.compiled import leaf_kernel
 from xeddy.statistics.inputs import member_blocks, search_radius
@@ -29,7 +29,7 @@ def probability(
     chunked, grid = member_blocks(catalog, makes_maps=True)
     radius = search_radius(radius, grid)
     sign = schema.polarity_sign(polarity)
-    rows = schema.compact_rows(chunked, schema.position_columns(grid), polarity=sign, water=True)
+    rows = compact_rows(chunked, schema.position_columns(grid), polarity=sign, water=True)
     count_hits = functools.partial(_count_cores_nearby, radius=radius)
     attrs = PROBABILITY_ATTRS | {"radius": radius, "polarity": sign}
     return share_map(catalog, chunked, grid, rows, count_hits, "probability", attrs)

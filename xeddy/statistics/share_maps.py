@@ -17,8 +17,9 @@ from dask.highlevelgraph import HighLevelGraph
 
 from xeddy.core import blocks, catalog_checks, provenance, water
 from xeddy.core import catalog as schema
-from xeddy.core.catalog import Rows
-from xeddy.core.grid import Grid, grid_coordinates
+from xeddy.core.grid import Grid
+from xeddy.core.grid_coordinates import grid_coordinates
+from xeddy.core.rows import Rows
 from xeddy.errors import warn
 from xeddy.kernels import neighbors
 

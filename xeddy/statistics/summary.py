@@ -9,8 +9,9 @@ import xarray as xr
 
 from xeddy.core import blocks
 from xeddy.core import catalog as schema
-from xeddy.core.catalog import Rows
-from xeddy.core.grid import UNOBSERVED_SPREAD_RATIO, Grid
+from xeddy.core.grid import Grid
+from xeddy.core.grid_coordinates import UNOBSERVED_SPREAD_RATIO
+from xeddy.core.rows import Rows, compact_rows
 from xeddy.statistics.counts import count
 from xeddy.statistics.inputs import member_blocks
 from xeddy.statistics.lifetimes import median_lifetime
@@ -89,7 +90,7 @@ def _count_unobserved_eddies(catalog: xr.Dataset) -> da.Array:
     per_block = da.blockwise(
         _count_unobserved_in_block,
         "mt",
-        *(schema.compact_rows(chunked, schema.position_columns(grid)), "mt"),
+        *(compact_rows(chunked, schema.position_columns(grid)), "mt"),
         *(chunked["spread_ratio"].data, "tyx"),
         *(blocks.as_graph_node(grid), None),
         adjust_chunks={"m": 1, "t": 1},

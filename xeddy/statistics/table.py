@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import catalog as schema
+from xeddy.core.rows import compact_rows, gather_rows
 from xeddy.errors import InputError, warn
 from xeddy.statistics.per_track import REUSED_IDS_MESSAGE, has_reused_ids
 from xeddy.tracking.cores import NO_TRACK
@@ -15,7 +16,7 @@ def to_dataframe(catalog: xr.Dataset) -> pd.DataFrame:
     chunked = schema.chunk_catalog(catalog)
     # After `where`, a criterion's values for each frame have a slot dim too and become columns, which does no harm.
     names = schema.eddy_variables(chunked)
-    rows = schema.gather_rows(schema.compact_rows(chunked, names))
+    rows = gather_rows(compact_rows(chunked, names))
     member, step = np.divmod(rows.frame, rows.shape[1])
     labels = {
         dim: chunked[dim].values[index]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xeddy.core.catalog import Rows
+from xeddy.core.rows import Rows
 from xeddy.tracking import track_table
 from xeddy.tracking.forward_pass import LinkedBlock, MemberTracks, TrackingSetup
 from xeddy.tracking.track_table import TrackTable

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
+from xeddy.core.rows import Rows
 
 NO_TRACK = -1
 

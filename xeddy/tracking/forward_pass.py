@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xeddy.core.catalog import Rows
 from xeddy.core.grid import Grid
+from xeddy.core.rows import Rows
 from xeddy.core.steps import TimeSteps
 from xeddy.errors import warn
 from xeddy.kernels.neighbors import pairs_within

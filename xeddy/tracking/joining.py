@@ -7,7 +7,7 @@ import xarray as xr
 
 from xeddy.core import blocks, catalog_checks, cf, times
 from xeddy.core import catalog as schema
-from xeddy.core.grid import grid_coordinates
+from xeddy.core.grid_coordinates import grid_coordinates
 from xeddy.core.kinds import Kind, kind_of
 from xeddy.errors import InputError, logger, one_of, quote_names
 from xeddy.tracking.options import TrackingOptions

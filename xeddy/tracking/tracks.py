@@ -16,6 +16,7 @@ from xeddy.core import catalog as schema
 from xeddy.core.catalog import COLUMNS
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import kind_of
+from xeddy.core.rows import compact_rows, pad_column
 from xeddy.core.steps import time_steps_of
 from xeddy.errors import InputError
 from xeddy.tracking.backward_pass import EVENT_COLUMNS, endings_of_last_block, endings_of_previous_block, tracked_rows
@@ -57,9 +58,9 @@ def track(
 
     # Arrays grow with max_gap, and no gap can be longer than the record.
     setup = TrackingSetup(grid, steps, options._replace(max_gap=min(options.max_gap, steps.days.size)))
-    rows = _tracking_graph(schema.compact_rows(chunked, inputs, water=True), setup)
+    rows = _tracking_graph(compact_rows(chunked, inputs, water=True), setup)
     slots = chunked.sizes["slot"]
-    tracked = chunked.assign({name: schema.pad_column(rows, name, COLUMNS[name], slots) for name in outputs})
+    tracked = chunked.assign({name: pad_column(rows, name, COLUMNS[name], slots) for name in outputs})
     tracked.attrs = provenance.attributes(chunked.attrs, kind_of(catalog), **options._asdict())
     return schema.with_dims_of(tracked, catalog)
 

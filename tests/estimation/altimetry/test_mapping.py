@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 import xeddy
 from tests.seeds import shifted
-from xeddy.core.grid import earth_centred
+from xeddy.core.earth import earth_centred
 from xeddy.estimation.altimetry import preparation
 from xeddy.estimation.altimetry.covariance import Covariance, MappingConstants
 from xeddy.estimation.altimetry.likelihood import SubsetLikelihood

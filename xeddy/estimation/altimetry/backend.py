@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import blocks, flow, provenance
-from xeddy.core.grid import SPREAD_RATIO_ATTRS, lon_lat
+from xeddy.core.earth import lon_lat
+from xeddy.core.grid_coordinates import SPREAD_RATIO_ATTRS
 from xeddy.core.kinds import Kind
 from xeddy.errors import InputError
 from xeddy.estimation.altimetry import kriging

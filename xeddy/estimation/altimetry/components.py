@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from xeddy.core.grid import earth_centred
+from xeddy.core.earth import earth_centred
 from xeddy.core.streams import Stream
 from xeddy.estimation.altimetry.knot_fields import KnotField
 from xeddy.estimation.altimetry.knot_weights import NO_LAND, LandShare, space_weights, time_weights

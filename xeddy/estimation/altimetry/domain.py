@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import times, units
+from xeddy.core.earth import EARTH_RADIUS
 from xeddy.core.flow import EQUATORIAL_BAND
-from xeddy.core.grid import EARTH_RADIUS, LAT_ATTRS, LON_ATTRS, Grid
+from xeddy.core.grid import Grid
+from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS
 from xeddy.errors import InputError
 from xeddy.estimation.altimetry.area import MapArea
 from xeddy.estimation.altimetry.land_and_water import read_land_and_water

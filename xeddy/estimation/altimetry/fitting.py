@@ -14,7 +14,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 from scipy import optimize
 
-from xeddy.core.grid import EARTH_RADIUS
+from xeddy.core.earth import EARTH_RADIUS
 from xeddy.core.threads import one_blas_thread
 from xeddy.core.units import DAY
 from xeddy.estimation.altimetry.covariance import GREATEST_ROUGHNESS, SHARED_SCALES, Covariance, MappingConstants

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from xeddy.core.grid import EARTH_RADIUS
+from xeddy.core.earth import EARTH_RADIUS
 from xeddy.estimation.altimetry.covariance import MappingConstants
 from xeddy.kernels.compiled import inline_kernel, kernel
 

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from xeddy.core.grid import LAT_ATTRS, LON_ATTRS, earth_centred, lon_lat
+from xeddy.core.earth import earth_centred, lon_lat
+from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS
 from xeddy.core.sharing import SentWithoutCaches
 from xeddy.estimation.altimetry.area import MapArea
 from xeddy.estimation.altimetry.covariance import UNITS, Covariance, MappingConstants

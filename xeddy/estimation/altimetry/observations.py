@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import times
-from xeddy.core.grid import EARTH_RADIUS, earth_centred, lon_lat
+from xeddy.core.earth import EARTH_RADIUS, earth_centred, lon_lat
 from xeddy.io.along_track.passes import along_passes, unbroken_runs
 
 # These metres hold three points of a one-second product. The eddies that a map can show are far larger.

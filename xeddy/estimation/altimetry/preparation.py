@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from xeddy.core import times
-from xeddy.core.grid import EARTH_RADIUS
+from xeddy.core.earth import EARTH_RADIUS
 from xeddy.core.units import DAY
 from xeddy.errors import InputError, warn
 from xeddy.estimation.altimetry.area import MapArea

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xeddy.core.grid import EARTH_RADIUS
+from xeddy.core.earth import EARTH_RADIUS
 from xeddy.estimation.altimetry.covariance import Covariance
 from xeddy.estimation.altimetry.observations import AveragedHeights
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xeddy.core.grid import EARTH_RADIUS, Grid, earth_centred
+from xeddy.core.earth import EARTH_RADIUS, earth_centred
+from xeddy.core.grid import Grid
 from xeddy.estimation.altimetry.area import MapArea
 from xeddy.estimation.altimetry.observations import AveragedHeights
 from xeddy.estimation.altimetry.regions import smoothstep

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xeddy.core.grid import earth_centred
+from xeddy.core.earth import earth_centred
 from xeddy.estimation.altimetry.area import MapArea
 from xeddy.estimation.altimetry.covariance import Covariance, MappingConstants
 from xeddy.estimation.altimetry.observations import AveragedHeights

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import blocks, cf, provenance
-from xeddy.core.grid import SPREAD_RATIO_ATTRS
+from xeddy.core.grid_coordinates import SPREAD_RATIO_ATTRS
 from xeddy.core.kinds import Kind
 from xeddy.core.units import DAY
 from xeddy.errors import InputError

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import times, units
-from xeddy.core.grid import earth_centred, lon_lat
+from xeddy.core.earth import earth_centred, lon_lat
 from xeddy.errors import InputError
 from xeddy.estimation.priors.fourier import Domain, GridMapping
 from xeddy.io.grids.geometry import inside_degrees, region_is_in_degrees

@@ -16,7 +16,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from xeddy.core.flow import FIELD_ATTRIBUTES
-from xeddy.core.grid import LAT_ATTRS, LON_ATTRS, plane_coordinate
+from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS, plane_coordinate
 from xeddy.errors import InputError, whole_number
 from xeddy.io.grids.coordinates import unproject
 from xeddy.kernels.compiled import kernel

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from xeddy.core.grid import earth_centred
+from xeddy.core.earth import earth_centred
 
 # A longer gap between observations ends a pass. A satellite flies 2,000 km in this time.
 _LONGEST_GAP_IN_A_PASS = np.timedelta64(5, "m")

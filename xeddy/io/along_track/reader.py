@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import provenance
-from xeddy.core.grid import LAT_ATTRS, LON_ATTRS
+from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS
 from xeddy.core.times import Date
 from xeddy.errors import InputError
 from xeddy.io.along_track import conventions, screening, sources

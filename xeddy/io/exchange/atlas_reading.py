@@ -14,9 +14,10 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import catalog_checks, provenance, times, units
-from xeddy.core.catalog import COLUMNS, DIMS, Column, slots_in_order
-from xeddy.core.grid import LAT_ATTRS, LON_ATTRS, grid_coordinates
+from xeddy.core.catalog import COLUMNS, DIMS, Column
+from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS, grid_coordinates
 from xeddy.core.kinds import Kind
+from xeddy.core.rows import slots_in_order
 from xeddy.core.units import DAY
 from xeddy.errors import InputError
 from xeddy.io import date_limits

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy.core.catalog import slots_in_order
-from xeddy.core.grid import EARTH_RADIUS
+from xeddy.core.earth import EARTH_RADIUS
+from xeddy.core.rows import slots_in_order
 from xeddy.core.units import DAY
 from xeddy.errors import InputError
 from xeddy.io.exchange.atlas_format import ATLAS_VARIABLES, POINTS_PER_OUTLINE, TIME_UNITS, TITLES, AtlasVariable

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import units
-from xeddy.core.grid import coordinate_values
+from xeddy.core.grid_coordinates import coordinate_values
 from xeddy.errors import InputError
 from xeddy.io.grids import conventions
 

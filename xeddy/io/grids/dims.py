@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import times, units
-from xeddy.core.grid import load_coordinate
+from xeddy.core.grid_coordinates import load_coordinate
 from xeddy.errors import InputError, quote_names
 from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import Plane, is_latitude, is_longitude, name_in_file

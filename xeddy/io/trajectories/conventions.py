@@ -1,6 +1,6 @@
 """The names that floe and drifter products give to their columns, and the variables that xeddy makes of them."""
 
-from xeddy.core.grid import LAT_ATTRS, LON_ATTRS
+from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS
 from xeddy.io.tables.columns import FALLBACK_TIME_NAMES, POSITION_NAMES, PREFERRED_TIME_NAMES, Vocabulary
 
 # The International Arctic Buoy Programme's column for the day of the year on which a position was taken.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from xeddy.core import units
-from xeddy.core.grid import earth_centred
+from xeddy.core.earth import earth_centred
 from xeddy.errors import InputError, quote_names
 
 # A trajectory with fewer fixes than this is not judged.

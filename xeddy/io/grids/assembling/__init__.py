@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import cf, provenance, times, units
-from xeddy.core.grid import SPREAD_RATIO_ATTRS
+from xeddy.core.grid_coordinates import SPREAD_RATIO_ATTRS
 from xeddy.core.kinds import Kind
 from xeddy.errors import InputError, quote_names
 from xeddy.io.grids.assembling.flow import flow_variables

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import units
-from xeddy.core.grid import LAT_ATTRS, LON_ATTRS
+from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS
 from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import LonLat, plane_values
 from xeddy.io.grids.geometry import Axis, take_cells

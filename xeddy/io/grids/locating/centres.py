@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xeddy.core.grid import earth_centred, lon_lat
+from xeddy.core.earth import earth_centred, lon_lat
 from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import LonLat, Plane, is_longitude, listed_coordinates
 from xeddy.io.grids.dims import find_axes

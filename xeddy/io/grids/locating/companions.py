@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from xeddy.core.grid import GRID_COORDINATES
+from xeddy.core.grid_coordinates import GRID_COORDINATES
 from xeddy.errors import InputError
 from xeddy.io.grids.coordinates import is_lon_or_lat, listed_coordinates
 from xeddy.io.grids.dims import VariableAxes, find_axes

@@ -9,7 +9,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xeddy.core.grid import earth_centred
+from xeddy.core.earth import earth_centred
 from xeddy.io.grids.coordinates import LonLat
 from xeddy.io.grids.geometry import Axis, Geometry, cut_to_degrees
 from xeddy.io.grids.locating.cell_sides import coordinates_of_cells

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import units
-from xeddy.core.grid import earth_centred
+from xeddy.core.earth import earth_centred
 from xeddy.errors import InputError, quote_names
 from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import LonLat, Plane, is_latitude, is_longitude, plane_values, spanned_dims

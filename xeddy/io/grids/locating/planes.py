@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import units
-from xeddy.core.grid import LAT_ATTRS, period_of, plane_coordinate
+from xeddy.core.grid_coordinates import LAT_ATTRS, period_of, plane_coordinate
 from xeddy.errors import InputError
 from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import Plane, is_latitude, plane_values, spanned_dims

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xeddy.core.grid import plane_coordinate
+from xeddy.core.grid_coordinates import plane_coordinate
 from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import LonLat, unproject
 from xeddy.io.grids.geometry import Axis, Geometry, cut_to_degrees, cut_to_lengths, region_is_in_degrees

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xeddy.core.grid import LAT_ATTRS, LON_ATTRS
+from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS
 from xeddy.errors import InputError
 from xeddy.io.grids.coordinates import LonLat, listed_coordinates
 from xeddy.io.grids.geometry import Axis, Geometry, cut_axes, inside_degrees, sorted_axis

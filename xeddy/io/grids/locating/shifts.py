@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xeddy.core.grid import coordinate_values, earth_centred
+from xeddy.core.earth import earth_centred
+from xeddy.core.grid_coordinates import coordinate_values
 from xeddy.errors import InputError
 from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import LonLat, Plane

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from xeddy.core.grid import coordinate_values
+from xeddy.core.grid_coordinates import coordinate_values
 from xeddy.errors import quote_names
 from xeddy.io.along_track.conventions import is_along_track
 from xeddy.io.grids import conventions
