@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from xeddy.core.times import Moment
     from xeddy.core.units import Duration, Length
     from xeddy.detection.methods import Method
-    from xeddy.io.grids.standard import Reading
-    from xeddy.io.trajectories.reader import Trajectories
+    from xeddy.io.grids.reading import Reading
+    from xeddy.io.trajectories.reader import TrajectoryInput
     from xeddy.plot.methods import PlotMethods
 
 
@@ -1270,7 +1270,7 @@ class EddyAccessor:
 
         return histories(self._ds, radius=radius, min_probability=min_probability)
 
-    def colocate(self, points: Trajectories, *, tolerance: Duration | None = None, **overrides: Any) -> pd.DataFrame:
+    def colocate(self, points: TrajectoryInput, *, tolerance: Duration | None = None, **overrides: Any) -> pd.DataFrame:
         """Tell whether points in space and time, such as profiles or drifter fixes, lie inside a catalog's eddies.
 
         Inside means inside the outline if the catalog is from `boundaries`, and otherwise inside the circle of the
@@ -1409,9 +1409,9 @@ class EddyAccessor:
         ...     print(path.read_text().splitlines()[0])
         member,time,core_lon,core_lat,polarity,area,radius,closed,cores,vorticity,okubo_weiss
         """
-        from xeddy.io.exchange.writing import new_file, write_csv
+        from xeddy.io.exchange.writing import checked_output_path, write_csv
 
-        write_csv(self.to_dataframe(), new_file(path, overwrite=overwrite))
+        write_csv(self.to_dataframe(), checked_output_path(path, overwrite=overwrite))
 
     def to_report(
         self,
@@ -1495,12 +1495,12 @@ class EddyAccessor:
         ('Polygon', 58)
         """
         from xeddy.io.exchange.geojson import feature_collection
-        from xeddy.io.exchange.writing import new_file
+        from xeddy.io.exchange.writing import checked_output_path
 
         catalog = self._ds.compute()
         collection = feature_collection(catalog, EddyAccessor(catalog).to_dataframe())
         if path is not None:
-            new_file(path, overwrite=overwrite).write_text(json.dumps(collection), "utf-8")
+            checked_output_path(path, overwrite=overwrite).write_text(json.dumps(collection), "utf-8")
         return collection
 
     def to_dataframe(self) -> pd.DataFrame:

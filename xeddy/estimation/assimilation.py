@@ -18,7 +18,7 @@ from xeddy.estimation.floes.smoothing import smooth
 from xeddy.estimation.posterior import Posterior
 from xeddy.estimation.priors.prior import Prior, decorrelation_time
 from xeddy.io.notes import Notes
-from xeddy.io.trajectories.reader import Trajectories
+from xeddy.io.trajectories.reader import TrajectoryInput
 from xeddy.models.qg import QGOcean
 
 # There is a warning if there are fewer floes than this, or if less than this share of the places and times is observed.
@@ -29,7 +29,7 @@ SHORTEST_EDDY_TIME = 3.5 * DAY
 
 
 def assimilate(
-    trajectories: Trajectories,
+    trajectories: TrajectoryInput,
     prior: Prior | None = None,
     *,
     dynamics: QGOcean | None = None,

@@ -11,12 +11,12 @@ from xeddy.estimation.altimetry.preparation import fit_model
 from xeddy.estimation.altimetry.settings import Surface, split_options
 from xeddy.estimation.posterior import Posterior
 from xeddy.io.along_track.reader import as_frame, open_along_track
-from xeddy.io.along_track.sources import Tracks
+from xeddy.io.along_track.sources import AlongTrackInput
 from xeddy.io.notes import Notes
 
 
 def map_sea_level(
-    tracks: Tracks,
+    tracks: AlongTrackInput,
     *,
     region: Sequence[units.Length] | None = None,
     start: times.Date | None = None,

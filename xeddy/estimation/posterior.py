@@ -16,9 +16,9 @@ from xeddy.estimation.dynamical.backend import DynamicalBackend
 from xeddy.estimation.floes.backend import FloeBackend
 from xeddy.estimation.priors.fourier import Shape
 from xeddy.estimation.priors.prior import Prior
-from xeddy.io.exchange.writing import store
+from xeddy.io.exchange.writing import write_new_store
 from xeddy.io.files import open_stored
-from xeddy.io.trajectories.reader import Trajectories
+from xeddy.io.trajectories.reader import TrajectoryInput
 
 # Each backend, by the name of its model in a store.
 BACKENDS: dict[str, type[FloeBackend | DynamicalBackend | SeaLevelBackend]] = {
@@ -255,7 +255,7 @@ class Posterior:
         members = whole_number(members, "members", minimum=1, maximum=MOST_MEMBERS)
         return self._backend.sample(members, provenance.resolve_seed(seed), shape)
 
-    def predict(self, trajectories: Trajectories) -> pd.DataFrame:
+    def predict(self, trajectories: TrajectoryInput) -> pd.DataFrame:
         """Predict observations that the posterior has not seen: other floes, or other along-track sea level.
 
         It is a reconstruction and not a forecast, since the posterior knows later observations too.
@@ -329,7 +329,7 @@ class Posterior:
         ...     xeddy.open_posterior(f"{folder}/posterior.zarr").mean().equals(posterior.mean())
         True
         """
-        store(self._stored, path, overwrite=overwrite)
+        write_new_store(self._stored, path, overwrite=overwrite)
 
     @property
     def fixes(self) -> pd.DataFrame:

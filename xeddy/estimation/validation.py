@@ -25,14 +25,14 @@ from xeddy.io.along_track.reader import as_frame, open_along_track
 from xeddy.io.along_track.sources import holds_sea_level
 from xeddy.io.checkpoints import Checkpoints
 from xeddy.io.notes import Notes
-from xeddy.io.trajectories.reader import Trajectories
+from xeddy.io.trajectories.reader import TrajectoryInput
 
 Z_90 = 1.6449  # A Gaussian's central 90% lies within this many standard deviations.
 USUAL_FOLDS = 5
 
 
 def cross_validate(
-    trajectories: Trajectories, prior: Prior | None = None, *, folds: int = USUAL_FOLDS, **options: Any
+    trajectories: TrajectoryInput, prior: Prior | None = None, *, folds: int = USUAL_FOLDS, **options: Any
 ) -> pd.DataFrame:
     """Predict each floe from the other floes, or each satellite from the other satellites.
 
@@ -82,7 +82,7 @@ def cross_validate(
 
 
 def withhold_floes(
-    trajectories: Trajectories,
+    trajectories: TrajectoryInput,
     options: Mapping[str, Any],
     *,
     folds: int = USUAL_FOLDS,

@@ -18,7 +18,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.errors import InputError
-from xeddy.io.exchange.writing import store, whole_or_nothing
+from xeddy.io.exchange.writing import atomic_write, write_new_store
 from xeddy.version import __version__
 
 _LOCK, _RECORD, _PIECES = "lock", "run.json", "checkpoints"
@@ -52,7 +52,7 @@ class Checkpoints:
 
     def save_array(self, name: str, values: np.ndarray) -> None:
         """Save one array."""
-        with whole_or_nothing(self._new_path(f"{name}.npy")) as file:
+        with atomic_write(self._new_path(f"{name}.npy")) as file:
             np.save(file, values)
 
     def load_array(self, name: str) -> np.ndarray:
@@ -61,7 +61,7 @@ class Checkpoints:
 
     def save_arrays(self, name: str, arrays: Mapping[str, Any]) -> None:
         """Save several named arrays as one piece."""
-        with whole_or_nothing(self._new_path(f"{name}.npz")) as file:
+        with atomic_write(self._new_path(f"{name}.npz")) as file:
             np.savez(file, **arrays)
 
     def load_arrays(self, name: str) -> dict[str, Any]:
@@ -81,7 +81,7 @@ class Checkpoints:
         table = compute()
         # A Zarr store does not keep the order of its variables.
         as_dataset = table.rename_axis("row").to_xarray().assign_attrs(columns=list(table.columns))
-        store(as_dataset, self.store_path(name), overwrite=False)
+        write_new_store(as_dataset, self.store_path(name), overwrite=False)
         return table
 
     def _new_path(self, file_name: str) -> Path:
@@ -139,5 +139,5 @@ class WorkFolder:
         """Record that the run `name` now works here. Unless `keep_work`, earlier checkpoints are removed."""
         if not keep_work and self.checkpoints.folder.exists():
             shutil.rmtree(self.checkpoints.folder)
-        with whole_or_nothing(self.path / _RECORD) as file:
+        with atomic_write(self.path / _RECORD) as file:
             file.write(json.dumps({"name": name, **details}).encode())

@@ -20,7 +20,7 @@ from xeddy.detection.criteria.ssh_contour import SSHContour
 from xeddy.detection.criterion import Criterion
 from xeddy.detection.methods import as_criterion
 from xeddy.errors import InputError, quote_names
-from xeddy.io.exchange.writing import new_file, whole_or_nothing, write_zarr
+from xeddy.io.exchange.writing import atomic_write, checked_output_path, write_zarr
 from xeddy.io.grids.standard import read
 from xeddy.plot.maps import water_mask
 from xeddy.plot.report import Contents, render_report
@@ -56,7 +56,7 @@ def write_report(
         if blocks.is_lazy(catalog) or not is_tracked:
             eddies = _stored(eddies, Path(scratch_folder, "catalog.zarr"))
         page = _render(eddies, steps, scene, title)
-    with whole_or_nothing(target) as file:
+    with atomic_write(target) as file:
         file.write(page.encode("utf-8"))
 
 
@@ -79,7 +79,7 @@ def _checked_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
     target = Path(path).expanduser()
     if target.is_dir() or target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is one HTML file, so '{path}' will not do. Give a name that ends in .html.")
-    return new_file(target, overwrite=overwrite)
+    return checked_output_path(target, overwrite=overwrite)
 
 
 def _stored(catalog: xr.Dataset, store: Path) -> xr.Dataset:

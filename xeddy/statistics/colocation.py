@@ -12,7 +12,7 @@ from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows, join_members
 from xeddy.errors import InputError, logger, quote_names, warn
 from xeddy.io.trajectories.points import read_points
-from xeddy.io.trajectories.reader import Trajectories
+from xeddy.io.trajectories.reader import TrajectoryInput
 from xeddy.kernels import neighbors
 from xeddy.statistics.inputs import member_blocks
 from xeddy.statistics.interiors import (
@@ -50,7 +50,7 @@ class _LocatedPoints(NamedTuple):
 
 def colocate(
     catalog: xr.Dataset,
-    points: Trajectories,
+    points: TrajectoryInput,
     *,
     tolerance: units.Duration | None = None,
     as_text: bool = False,

@@ -22,8 +22,8 @@ from xeddy.estimation.altimetry.observations import SHORTEST_AVERAGE
 from xeddy.estimation.altimetry.prediction import predict_heights
 from xeddy.estimation.backend import public_attributes
 from xeddy.estimation.priors.fourier import Shape
-from xeddy.io.along_track.reader import as_frame, every_row, open_along_track
-from xeddy.io.along_track.sources import Tracks
+from xeddy.io.along_track.reader import as_frame, open_along_track, read_every_row
+from xeddy.io.along_track.sources import AlongTrackInput
 
 # In `fixes`, a pass is broken where its averages are more than so many times their usual distance apart.
 _GAP_IN_AVERAGES = 3
@@ -122,10 +122,10 @@ class SeaLevelBackend:
         _refuse_shape(shape)
         return self.ensemble(self.member_mosaic(members, seed), self.ratio_mosaic, seed)
 
-    def predict(self, observations: Tracks) -> pd.DataFrame:
+    def predict(self, observations: AlongTrackInput) -> pd.DataFrame:
         """Predict along-track heights; see `predict_heights`. A DataFrame keeps all its rows, usable or not."""
         if isinstance(observations, pd.DataFrame):
-            table, kind = every_row(observations, self.model.kind)
+            table, kind = read_every_row(observations, self.model.kind)
         else:
             table, kind = as_frame(open_along_track(observations))
         return predict_heights(self.model, table, kind)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xeddy.core import times
 from xeddy.core.earth import EARTH_RADIUS, earth_centred, lon_lat
-from xeddy.io.along_track.passes import along_passes, unbroken_runs
+from xeddy.io.along_track.passes import sort_into_passes, unbroken_runs
 
 # These metres hold three points of a one-second product. The eddies that a map can show are far larger.
 SHORTEST_AVERAGE = 20e3
@@ -54,7 +54,7 @@ def average_heights(table: pd.DataFrame, cell_size: float) -> tuple[AveragedHeig
     `cell_size` is the map's resolution in metres. Beside the averages, this returns the standard deviation of the
     white noise in one measurement of each satellite, by name.
     """
-    ordered = along_passes(table)
+    ordered = sort_into_passes(table)
     white_noise = _measure_white_noise(ordered)
 
     distance_along_pass = ordered.groupby("pass")["spacing"].cumsum().to_numpy()
@@ -101,7 +101,7 @@ def _number_of_square(table: pd.DataFrame, side: float) -> np.ndarray:
 def _measure_white_noise(ordered: pd.DataFrame) -> dict[str, float]:
     """Return the standard deviation of the white noise in one measurement of each satellite, in metres.
 
-    `ordered` is what `along_passes` returns. A satellite that has no run of enough neighbouring points gets 0.
+    `ordered` is what `sort_into_passes` returns. A satellite that has no run of enough neighbouring points gets 0.
     """
     differences = np.diff(ordered["height"].to_numpy(), _DIFFERENCE_ORDER)
     satellites = ordered["satellite"].to_numpy()[_DIFFERENCE_ORDER:]

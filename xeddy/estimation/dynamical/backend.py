@@ -16,7 +16,7 @@ from xeddy.estimation.dynamical.prediction import predict_with_members
 from xeddy.estimation.floes.fields import ModeFields
 from xeddy.estimation.priors.fourier import Shape
 from xeddy.estimation.priors.prior import Prior, as_complex, field_coordinates
-from xeddy.io.trajectories.reader import Trajectories, as_frame, open_trajectories
+from xeddy.io.trajectories.reader import TrajectoryInput, as_frame, open_trajectories
 
 # A coarse grid is enough for the average spread that `describe` reports.
 _SUMMARY_SHAPE = (16, 16)
@@ -52,7 +52,7 @@ class DynamicalBackend(ModeFields):
         u, v = self._stored["mean_flow"].values.mean(axis=0)
         return self._dataset({"u": np.full(grid_shape, u), "v": np.full(grid_shape, v)}, coords)
 
-    def predict(self, observations: Trajectories) -> pd.DataFrame:
+    def predict(self, observations: TrajectoryInput) -> pd.DataFrame:
         """Return the predicted displacements of other floes, beside their observed ones."""
         return predict_with_members(self._stored, as_frame(open_trajectories(observations)))
 

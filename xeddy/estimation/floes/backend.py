@@ -18,7 +18,7 @@ from xeddy.estimation.floes.model import MEMBERS_PER_BATCH, FloeModel
 from xeddy.estimation.floes.prediction import predict_legs
 from xeddy.estimation.priors.fourier import Shape
 from xeddy.estimation.priors.prior import as_complex, field_coordinates
-from xeddy.io.trajectories.reader import Trajectories, as_frame, open_trajectories
+from xeddy.io.trajectories.reader import TrajectoryInput, as_frame, open_trajectories
 
 
 class FloeBackend(ModeFields):
@@ -97,7 +97,7 @@ class FloeBackend(ModeFields):
         layers = HighLevelGraph.from_collections(block_name, graph, dependencies=[model, mean])
         return da.Array(layers, block_name, chunks, meta=np.empty((0, 0, 0, 0), object))
 
-    def predict(self, observations: Trajectories) -> pd.DataFrame:
+    def predict(self, observations: TrajectoryInput) -> pd.DataFrame:
         """Return the observed and the predicted displacement from each fix of some other floes to the next."""
         return predict_legs(self._model, as_frame(open_trajectories(observations)))
 

@@ -21,7 +21,7 @@ from xeddy.estimation.priors.fourier import GridMapping
 from xeddy.estimation.priors.prior import TO_KM_PER_DAY, Prior
 from xeddy.estimation.priors.spectrum import Spectrum, choose_wavenumbers, parametric_prior
 from xeddy.io.notes import Notes
-from xeddy.io.trajectories.reader import Trajectories, as_frame, open_trajectories
+from xeddy.io.trajectories.reader import TrajectoryInput, as_frame, open_trajectories
 
 # If nine in ten of the floes' speeds are below this many m/s, the units of the input must be wrong.
 _SLOWEST_DRIFT = 1e-3
@@ -29,7 +29,7 @@ _SLOWEST_DRIFT = 1e-3
 _PLACEHOLDER_SPECTRUM = Spectrum(speed=1, length_scale=1, slope=1, time_scale=1)
 
 
-def read_fixes(trajectories: Trajectories, settings: AssimilationSettings, notes: Notes) -> pd.DataFrame:
+def read_fixes(trajectories: TrajectoryInput, settings: AssimilationSettings, notes: Notes) -> pd.DataFrame:
     """Return the table of the fixes in the chosen region and period. `notes` gets what was understood of the input."""
     trajectories = open_trajectories(trajectories)
     notes.extend(trajectories.attrs.get("understood", "").splitlines())

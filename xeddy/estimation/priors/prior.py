@@ -18,7 +18,7 @@ from xeddy.errors import InputError
 from xeddy.estimation.priors import fourier
 from xeddy.estimation.priors.evolution import NO_DRIVE, Evolution, drive_moments
 from xeddy.estimation.priors.fourier import Domain, Shape
-from xeddy.io.exchange.writing import store
+from xeddy.io.exchange.writing import write_new_store
 from xeddy.io.files import open_stored
 
 FIELDS = ("u", "v", "psi")
@@ -376,7 +376,7 @@ class Prior:
         ...     xeddy.open_prior(f"{folder}/prior.zarr").speed == prior.speed
         True
         """
-        store(self.to_dataset(), path, overwrite=overwrite)
+        write_new_store(self.to_dataset(), path, overwrite=overwrite)
 
 
 def open_prior(path: str | os.PathLike[str]) -> Prior:

@@ -11,7 +11,7 @@ _LONGEST_GAP_IN_A_PASS = np.timedelta64(5, "m")
 _FURTHEST_NEIGHBOUR = 30e3
 
 
-def along_passes(observations: pd.DataFrame) -> pd.DataFrame:
+def sort_into_passes(observations: pd.DataFrame) -> pd.DataFrame:
     """Return the observations in order of satellite and time, with their index kept and three columns added.
 
     `observations` has `satellite`, `time`, `lon` and `lat`. The new columns are:
@@ -41,7 +41,7 @@ def along_passes(observations: pd.DataFrame) -> pd.DataFrame:
 
 
 def unbroken_runs(ordered: pd.DataFrame) -> np.ndarray:
-    """Return a run number for each row of a result of `along_passes`. The numbers never decrease.
+    """Return a run number for each row of a result of `sort_into_passes`. The numbers never decrease.
 
     A run is a part of a pass in which each observation is a neighbour of the last, so that land, say, ends it.
     """

@@ -17,7 +17,7 @@ from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS
 from xeddy.core.times import Date
 from xeddy.errors import InputError
 from xeddy.io.along_track import conventions, screening, sources
-from xeddy.io.along_track.sources import AlongTrackTable, Tracks
+from xeddy.io.along_track.sources import AlongTrackInput, AlongTrackTable
 from xeddy.io.along_track.standard_columns import AlongTrackOptions, standardize_columns
 from xeddy.io.notes import Notes
 from xeddy.io.tables.columns import split_heading
@@ -25,7 +25,7 @@ from xeddy.io.tables.table import table_from_dataframe
 
 
 def open_along_track(
-    source: Tracks,
+    source: AlongTrackInput,
     *,
     sla: str | None = None,
     adt: str | None = None,
@@ -163,7 +163,7 @@ def as_frame(tracks: xr.Dataset) -> tuple[pd.DataFrame, str]:
     return pd.DataFrame(columns), kind
 
 
-def every_row(frame: pd.DataFrame, default_kind: str) -> tuple[pd.DataFrame, str]:
+def read_every_row(frame: pd.DataFrame, default_kind: str) -> tuple[pd.DataFrame, str]:
     """Read a user's DataFrame into the columns of `as_frame`, keeping every row and the index, and return its kind too.
 
     A value that is unusable or flagged is NaN. A DataFrame with no height gets NaN heights of the `default_kind`.
@@ -177,7 +177,7 @@ def every_row(frame: pd.DataFrame, default_kind: str) -> tuple[pd.DataFrame, str
 
 
 def _read_usable_observations(
-    source: Tracks, options: AlongTrackOptions, notes: Notes
+    source: AlongTrackInput, options: AlongTrackOptions, notes: Notes
 ) -> tuple[pd.DataFrame, str, Counter[str]]:
     """Return the usable rows of all inputs as one DataFrame, their kind of height, and the count of other rows.
 

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from xeddy.errors import InputError, warn
 from xeddy.io.along_track.conventions import HEIGHT_ATTRS
-from xeddy.io.along_track.passes import along_passes, unbroken_runs
+from xeddy.io.along_track.passes import sort_into_passes, unbroken_runs
 
 # The median absolute height, in metres and by kind, above which an input gets a warning, and above which it is refused.
 _DOUBTFUL_TYPICAL_HEIGHT = {"sla": 0.4, "adt": 2.0}
@@ -44,7 +44,7 @@ def find_wild_heights(observations: pd.DataFrame, kind: str) -> np.ndarray:
     largest_departure = max(_LARGEST_DEPARTURE_FROM_MEDIAN[kind], _MOST_STANDARD_DEVIATIONS * _robust_std(departure))
     is_wild = abs(departure) > largest_departure
 
-    ordered = along_passes(observations.reset_index(drop=True)[~is_wild])
+    ordered = sort_into_passes(observations.reset_index(drop=True)[~is_wild])
     spike = _spike_sizes(ordered["height"].to_numpy(), unbroken_runs(ordered))
     # Many heights are the median of their own window, and their zeros would make the spread seem smaller than it is.
     largest_spike = max(_LARGEST_SPIKE, _MOST_STANDARD_DEVIATIONS * _robust_std(spike[spike != 0]))

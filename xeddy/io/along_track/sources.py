@@ -20,7 +20,7 @@ from xeddy.io.tables.table import Table, TableOptions, table_from_dataframe
 from xeddy.io.tables.text import read_text_table
 
 # Anything that `open_along_track` accepts.
-Tracks: TypeAlias = files.Paths | pd.DataFrame | xr.Dataset
+AlongTrackInput: TypeAlias = files.Paths | pd.DataFrame | xr.Dataset
 
 # A folder stands for the files in it whose names end in one of these.
 SUFFIXES = (".nc", ".nc4", ".zarr", ".csv", ".tsv", ".txt", ".dat", ".csv.gz")
@@ -51,7 +51,7 @@ def check_observation_count(count: int, source: str) -> None:
         )
 
 
-def read_tables(source: Tracks, options: TableOptions, notes: Notes) -> Iterator[AlongTrackTable]:
+def read_tables(source: AlongTrackInput, options: TableOptions, notes: Notes) -> Iterator[AlongTrackTable]:
     """Yield a table for each file of `source`, or one for a DataFrame or Dataset."""
     if isinstance(source, xr.Dataset):
         yield _flatten_dataset(source, str(source.encoding.get("source", "the Dataset")), options)
@@ -61,7 +61,7 @@ def read_tables(source: Tracks, options: TableOptions, notes: Notes) -> Iterator
         yield from _read_files(files.expand(source, SUFFIXES), options, notes)
 
 
-def holds_sea_level(source: Tracks) -> bool:
+def holds_sea_level(source: AlongTrackInput) -> bool:
     """Say whether an input holds along-track sea level, rather than floes. Of several files, the first decides."""
     if isinstance(source, xr.Dataset):
         return conventions.is_along_track(source) and "trajectory" not in source.dims

@@ -30,7 +30,7 @@ def write_zarr(ds: xr.Dataset, path: str | os.PathLike[str], **options: Any) -> 
         return ds.to_zarr(os.fspath(path), **options)
 
 
-def store(ds: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool) -> None:
+def write_new_store(ds: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool) -> None:
     """Write `ds` as a new Zarr store, at a local path or a URL.
 
     With `overwrite` it may replace a Zarr store, but never any other file or a folder that holds anything else.
@@ -56,7 +56,7 @@ def store(ds: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool) -> N
 
 
 @contextlib.contextmanager
-def whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """Open a binary file for writing, which appears at `path` only once it is complete and on the disk."""
     unfinished = path.with_name(f"{uuid.uuid4().hex}.tmp")
     try:
@@ -69,7 +69,7 @@ def whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
         unfinished.unlink(missing_ok=True)
 
 
-def new_file(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
+def checked_output_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
     """Return `path` as a `Path` to write to, and refuse one that exists unless `overwrite` is true."""
     if Path(path).exists() and not overwrite:
         raise _exists_error(path)

@@ -10,7 +10,7 @@ from xeddy.io.tables.columns import choose_columns
 from xeddy.io.tables.table import Table
 from xeddy.io.trajectories.cleaning import describe_dropped
 from xeddy.io.trajectories.conventions import VOCABULARY
-from xeddy.io.trajectories.reader import Trajectories, options_from_keywords, read_tables
+from xeddy.io.trajectories.reader import TrajectoryInput, options_from_keywords, read_tables
 from xeddy.io.trajectories.standard_columns import join_fixes, standardize_columns
 
 _POINT_ROLES = ("time", "lon", "lat", "x", "y")
@@ -20,7 +20,9 @@ _LOSSLESS_NUMBER = r"(-?(0|[1-9]\d{0,14})(\.\d*)?([eE][-+]?\d\d)?|[nN]a[nN])?"
 _CELLS_TO_TRY_FIRST = 100
 
 
-def read_points(source: Trajectories, *, as_text: bool = False, **overrides: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+def read_points(
+    source: TrajectoryInput, *, as_text: bool = False, **overrides: Any
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return two DataFrames with the same rows: the user's table, and the time and position read from each row.
 
     The second has `time`, `lon` and `lat` or `x` and `y` (NaT or NaN where unreadable), and `time_as_given`, which is

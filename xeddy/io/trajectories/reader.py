@@ -27,14 +27,14 @@ from xeddy.io.trajectories.mixed_tracks import refuse_mixed_tracks
 from xeddy.io.trajectories.standard_columns import join_fixes, standardize_columns
 
 # Anything that `open_trajectories` accepts.
-Trajectories: TypeAlias = files.Paths | pd.DataFrame | xr.Dataset
+TrajectoryInput: TypeAlias = files.Paths | pd.DataFrame | xr.Dataset
 
 # A folder stands for the files in it whose names end in one of these.
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".csv.gz", ".nc", ".zarr")
 
 
 def open_trajectories(
-    source: Trajectories,
+    source: TrajectoryInput,
     *,
     units: str | Mapping[str, str] | None = None,
     time_origin: Date | None = None,
@@ -170,7 +170,7 @@ def options_from_keywords(units: str | Mapping[str, str] | None = None, **keywor
     return TableOptions(named_columns, units or {}, **other_options)
 
 
-def read_tables(source: Trajectories, options: TableOptions, *, keep_all_columns: bool = False) -> Iterator[Table]:
+def read_tables(source: TrajectoryInput, options: TableOptions, *, keep_all_columns: bool = False) -> Iterator[Table]:
     """Yield a table for each file of `source`, or one for a DataFrame or Dataset. Too many rows in all are refused.
 
     The table of a Dataset, NetCDF file or Zarr store has only the variables with a role, unless `keep_all_columns`.
