@@ -8,7 +8,7 @@ from tests.estimation.oceans import DAY, error, small_prior, twin
 from tests.seeds import shifted
 from xeddy import InputError
 from xeddy.estimation.floes import preparation
-from xeddy.estimation.floes.parameters import UNNAMED_MODEL_CONSTANTS, Constants
+from xeddy.estimation.floes.parameters import UNNAMED_MODEL_CONSTANTS, FloeConstants
 
 PRIOR = small_prior()
 POSITIONS = ["floe_id", "time", "x_m", "y_m"]
@@ -200,10 +200,10 @@ def test_the_given_twin(data):
 def test_a_store_keeps_its_own_constants(tmp_path, monkeypatch):
     """As if a later xeddy had other constants than the one that wrote the store."""
     _, fixes = twin(PRIOR, floes=6, days=3)
-    later = Constants(drag=1e-4, least_acceleration=2.0)
+    later = FloeConstants(drag=1e-4, least_acceleration=2.0)
     usual = xeddy.assimilate(fixes, PRIOR, noise=0.002)
     with monkeypatch.context() as patch:
-        patch.setattr(preparation, "Constants", lambda: later)
+        patch.setattr(preparation, "FloeConstants", lambda: later)
         other = xeddy.assimilate(fixes, PRIOR, noise=0.002)
     other.to_zarr(tmp_path / "other.zarr")
     opened = xeddy.open_posterior(tmp_path / "other.zarr")
@@ -218,7 +218,7 @@ def test_a_store_keeps_its_own_constants(tmp_path, monkeypatch):
 
 
 def test_new_posteriors_have_the_constants_that_a_format_1_reader_assumes():
-    assert Constants() == UNNAMED_MODEL_CONSTANTS, "A posterior with other constants needs a higher format number."
+    assert FloeConstants() == UNNAMED_MODEL_CONSTANTS, "A posterior with other constants needs a higher format number."
 
 
 @pytest.mark.parametrize("attrs", [{"xeddy_model": "tomorrow's"}, {"xeddy_model_version": 99}])

@@ -144,7 +144,7 @@ def assimilate(
     {'member': 3, 'time': 7, 'y': 32, 'x': 32}
     """
     settings = AssimilationSettings(prior=prior, **options)
-    dynamical.check_wanted(dynamics, members=members, seed=seed, checkpoint=checkpoint)
+    dynamical.refuse_options_without_dynamics(dynamics, members=members, seed=seed, checkpoint=checkpoint)
     notes = Notes()
     fixes = read_fixes(trajectories, settings, notes)
     if dynamics is None:

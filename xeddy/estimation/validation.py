@@ -93,7 +93,7 @@ def withhold_floes(
     dynamics = options.pop("dynamics", None)
     members = options.pop("members", None)
     seed = options.pop("seed", None)
-    dynamical.check_wanted(dynamics, members=members, seed=seed)
+    dynamical.refuse_options_without_dynamics(dynamics, members=members, seed=seed)
     settings = AssimilationSettings(**options)
     fixes = read_fixes(trajectories, settings, Notes())
     floe_number, _ = pd.factorize(fixes["id"], sort=True)

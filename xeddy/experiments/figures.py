@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xeddy.core.grid import Grid
-from xeddy.estimation.priors.calibration import amplitudes_of
+from xeddy.estimation.priors.calibration import measure_amplitudes
 from xeddy.experiments.results import CASE_RULE, Experiment
 from xeddy.experiments.twin import SHAPE, Twin
 from xeddy.io.grids.standard import read
@@ -190,7 +190,7 @@ def _true_amplitude(twin: Twin, kx: int, ky: int) -> np.ndarray:
     if kx < 0:
         # Only half of the modes are kept. The others are their conjugates.
         return _true_amplitude(twin, -kx, -ky).conj()
-    amplitudes, _ = amplitudes_of(read(twin.truth).ensemble, np.array([kx]), np.array([ky]))
+    amplitudes, _ = measure_amplitudes(read(twin.truth).ensemble, np.array([kx]), np.array([ky]))
     return amplitudes[0, :, 0]
 
 

@@ -16,7 +16,7 @@ from xeddy.detection.methods import Method
 from xeddy.errors import InputWarning, one_of
 from xeddy.estimation.assimilation import assimilate
 from xeddy.estimation.posterior import Posterior
-from xeddy.estimation.priors.calibration import amplitudes_of
+from xeddy.estimation.priors.calibration import measure_amplitudes
 from xeddy.estimation.priors.prior import Prior
 from xeddy.estimation.validation import Z_90
 from xeddy.experiments.caching import locked_cached_property
@@ -184,7 +184,7 @@ def truncate(run: xr.Dataset, prior: Prior, time: xr.DataArray, records: int) ->
 
     The run is cut into `records` consecutive pieces, which become members that all have the times `time`.
     """
-    amplitudes, _ = amplitudes_of(read(run[["psi"]]).ensemble, prior.kx, prior.ky)
+    amplitudes, _ = measure_amplitudes(read(run[["psi"]]).ensemble, prior.kx, prior.ky)
     fields = prior.fields(amplitudes.reshape(records, time.size, -1), SHAPE, np.float32)
     return fields.assign_coords(member=np.arange(records), time=time.values)
 

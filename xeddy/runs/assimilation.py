@@ -13,7 +13,7 @@ from xeddy.core.provenance import resolve_seed
 from xeddy.errors import MOST_MEMBERS, run_log, whole_number
 from xeddy.estimation import validation
 from xeddy.estimation.assimilation import assimilate
-from xeddy.estimation.dynamical.setup import USUAL_MEMBERS
+from xeddy.estimation.dynamical.setup import DEFAULT_MEMBERS
 from xeddy.estimation.priors.fourier import Shape
 from xeddy.estimation.priors.prior import field_coordinates, open_prior
 from xeddy.io import files
@@ -50,7 +50,7 @@ class AssimilationRequest:
     def member_count(self) -> int:
         """The number of members to write, checked and with its default filled in."""
         if self.members is None:
-            return _USUAL_DRAWN_MEMBERS if self.dynamics is None else USUAL_MEMBERS
+            return _USUAL_DRAWN_MEMBERS if self.dynamics is None else DEFAULT_MEMBERS
         return whole_number(self.members, "members", minimum=1, maximum=MOST_MEMBERS)
 
 

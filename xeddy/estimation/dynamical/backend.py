@@ -35,40 +35,40 @@ class DynamicalBackend(ModeFields):
 
     def describe(self) -> tuple[str, list[str]]:
         """Return a title and further lines that summarize the posterior for people."""
-        attrs = self._stored.attrs
+        attrs = self.stored.attrs
         title = f"{attrs['members']} members with QG dynamics, {self.prior.kx.size} modes, {attrs['floes']} floes"
         return title, [describe_spread(self.spread_ratio(_SUMMARY_SHAPE))]
 
     def sample(self, members: int, seed: int, shape: Shape) -> xr.Dataset:
         """Return the lazy fields of the first members. The smoother's seed made them, so `seed` changes nothing."""
-        coords, x, y = self._grid(shape)
+        coords, x, y = self.result_grid(shape)
         amplitudes = as_complex(self._first_members(members))
-        return self._ensemble(_amplitude_blocks(amplitudes, (y.size, x.size)), coords, self._stored.attrs["seed"])
+        return self.ensemble_from(_amplitude_blocks(amplitudes, (y.size, x.size)), coords, self.stored.attrs["seed"])
 
     def mean_flow(self, shape: Shape) -> xr.Dataset:
         """Return the estimate of the steady flow, which is uniform, as fields of u and v."""
         coords = field_coordinates(self.prior, shape)
         grid_shape = (coords["y"].size, coords["x"].size)
-        u, v = self._stored["mean_flow"].values.mean(axis=0)
-        return self._dataset({"u": np.full(grid_shape, u), "v": np.full(grid_shape, v)}, coords)
+        u, v = self.stored["mean_flow"].values.mean(axis=0)
+        return self.as_dataset({"u": np.full(grid_shape, u), "v": np.full(grid_shape, v)}, coords)
 
     def predict(self, observations: TrajectoryInput) -> pd.DataFrame:
         """Return the predicted displacements of other floes, beside their observed ones."""
-        return predict_with_members(self._stored, as_frame(open_trajectories(observations)))
+        return predict_with_members(self.stored, as_frame(open_trajectories(observations)))
 
-    def _mode_samples(self, index: int, members: int, seed: int | None) -> tuple[np.ndarray, int]:
+    def mode_samples(self, index: int, members: int, seed: int | None) -> tuple[np.ndarray, int]:
         """Return one mode's (member, time) amplitudes in the first members, and the seed that made them."""
-        return as_complex(self._first_members(members)[:, :, index]), self._stored.attrs["seed"]
+        return as_complex(self._first_members(members)[:, :, index]), self.stored.attrs["seed"]
 
     def _first_members(self, members: int) -> np.ndarray:
         """Return the (member, time, mode, part) amplitudes of so many members, if the posterior has that many."""
-        available = self._stored.sizes["member"]
+        available = self.stored.sizes["member"]
         if members > available:
             raise InputError(
                 f"This posterior is its {available} members, so it cannot give {members}. Ask for members={available} "
                 f"or fewer, or run assimilate with members={members}."
             )
-        return self._stored["amplitude"].values[:, :members].swapaxes(0, 1)
+        return self.stored["amplitude"].values[:, :members].swapaxes(0, 1)
 
 
 def _amplitude_blocks(amplitudes: np.ndarray, grid_shape: tuple[int, int]) -> da.Array:

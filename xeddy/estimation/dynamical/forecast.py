@@ -18,7 +18,7 @@ from xeddy.estimation.dynamical.state import (
     WIND_FACTOR,
     EnsembleState,
 )
-from xeddy.estimation.priors.prior import as_complex, as_parts
+from xeddy.estimation.priors.prior import as_complex, as_real_and_imag
 
 # Members are advanced in batches of this many cells. That stays in the processor's cache, and still hides the cost of
 # each call.
@@ -99,7 +99,7 @@ def _extra_rates(
 
     rates = errors * centred_noise(rng, setup.members, *errors.shape)
     common_velocity = state.common_motion[:, MEAN_FLOW] + state.common_motion[:, DRIFT]
-    rates[..., POSITION] += as_parts(common_velocity)[:, None]
+    rates[..., POSITION] += as_real_and_imag(common_velocity)[:, None]
     return rates
 
 

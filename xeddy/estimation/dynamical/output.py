@@ -21,7 +21,7 @@ from xeddy.estimation.dynamical.setup import SmootherSetup
 from xeddy.estimation.dynamical.state import DRIFT, MEAN_FLOW, WIND_FACTOR, EnsembleState
 from xeddy.estimation.floes.smoothing import ESTIMATES, describe_wind
 from xeddy.estimation.priors import fourier
-from xeddy.estimation.priors.prior import Prior, as_complex, as_parts
+from xeddy.estimation.priors.prior import Prior, as_complex, as_real_and_imag
 from xeddy.io.notes import Notes
 from xeddy.models.qg import parameters_to_store
 
@@ -44,7 +44,7 @@ def write_filtered(
 ) -> None:
     """Write the filter's estimate of the present, given its (member, mode) amplitudes and the last step's misfit."""
     arrays = _moments(setup.prior, amplitudes, "filter")
-    arrays["common_motion"] = as_parts(state.common_motion)
+    arrays["common_motion"] = as_real_and_imag(state.common_motion)
     arrays["count_and_sum_of_misfit"] = np.array([observations, observations * misfit], float)
     checkpoint.write(state.steps_done, setup.time.size, arrays)
 
@@ -52,19 +52,19 @@ def write_filtered(
 def write_smoothed(setup: SmootherSetup, checkpoint: SmootherCheckpoint, time: int, amplitudes: np.ndarray) -> None:
     """Write the smoother's final (member, mode) amplitudes at the time with this index, and their moments."""
     arrays = _moments(setup.prior, amplitudes, "smoother")
-    arrays["members"] = as_parts(amplitudes)
+    arrays["members"] = as_real_and_imag(amplitudes)
     checkpoint.write(time, setup.time.size, arrays)
 
 
 def _moments(prior: Prior, amplitudes: np.ndarray, estimate: str) -> dict[str, np.ndarray]:
     """Return the moments of (member, mode) amplitudes that the linear smoother also stores, named for `estimate`."""
-    parts = as_parts(amplitudes).astype(float)
+    parts = as_real_and_imag(amplitudes).astype(float)
     covariance = np.cov(parts.reshape(len(parts), -1).T, ddof=0)
     spectra = fourier.second_moment_spectra(covariance, prior.kx, prior.ky, prior.domain.lengths)
     return {
         f"{estimate}_mean": parts.mean(axis=0),
         f"{estimate}_std": parts.std(axis=0),
-        f"{estimate}_spectrum": as_parts(spectra),
+        f"{estimate}_spectrum": as_real_and_imag(spectra),
     }
 
 
@@ -89,9 +89,9 @@ def stored_posterior(setup: SmootherSetup, checkpoint: SmootherCheckpoint, notes
             amplitude_mean=(mode_dims, both_estimates("mean"), {"units": "m2 s-1"}),
             amplitude_std=(mode_dims, both_estimates("std"), {"units": "m2 s-1"}),
             moment_spectrum=(spectrum_dims, both_estimates("spectrum")),
-            mean_flow=(("member", "part"), as_parts(mean_flow), {"units": "m s-1"}),
-            drift=(("time", "member", "part"), as_parts(common_motion[..., DRIFT]), {"units": "m s-1"}),
-            member_wind_factor=(("member", "part"), as_parts(wind_factor), {"units": "1"}),
+            mean_flow=(("member", "part"), as_real_and_imag(mean_flow), {"units": "m s-1"}),
+            drift=(("time", "member", "part"), as_real_and_imag(common_motion[..., DRIFT]), {"units": "m s-1"}),
+            member_wind_factor=(("member", "part"), as_real_and_imag(wind_factor), {"units": "1"}),
         )
     )
     misfit = _mean_misfit(setup, checkpoint)

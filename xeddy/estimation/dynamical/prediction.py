@@ -12,9 +12,9 @@ import xarray as xr
 
 from xeddy.estimation.backend import stored_constants
 from xeddy.estimation.dynamical.schedule import STEP_TOLERANCE
-from xeddy.estimation.floes.model import epoch_of
+from xeddy.estimation.floes.model import first_state_time
 from xeddy.estimation.floes.observations import Positions
-from xeddy.estimation.floes.prediction import legs_of, tabulate
+from xeddy.estimation.floes.prediction import leg_starts_and_ends, prediction_table
 from xeddy.estimation.priors.prior import Prior, as_complex, highest_wavenumbers
 from xeddy.kernels.compiled import kernel, summing_kernel
 
@@ -49,7 +49,7 @@ def predict_with_members(stored: xr.Dataset, table: pd.DataFrame) -> pd.DataFram
     mode_wavenumbers = flows.lowest_wavenumber * np.hypot(prior.kx, prior.ky)
 
     assimilated = pd.DataFrame({name: stored[f"fix_{name}"].values for name in ("t", "wind_x", "wind_y")})
-    starts, ends = legs_of(table, prior.domain, epoch_of(stored), assimilated)
+    starts, ends = leg_starts_and_ends(table, prior.domain, first_state_time(stored), assimilated)
     start_time = starts["t"].to_numpy(float) / flows.step
     end_time = ends["t"].to_numpy(float) / flows.step
     wind = (_complex_wind(starts) + _complex_wind(ends)) / 2
@@ -69,7 +69,7 @@ def predict_with_members(stored: xr.Dataset, table: pd.DataFrame) -> pd.DataFram
     seconds = (end_time - start_time) * flows.step
     missing_variance = _missing_velocity_variance(stored, prior, radius) * seconds**2
     variance += (missing_variance + 2 * stored.attrs["position_error"] ** 2)[:, None]
-    return tabulate(starts, ends, mean, variance)
+    return prediction_table(starts, ends, mean, variance)
 
 
 def _complex_wind(fixes: pd.DataFrame) -> np.ndarray:

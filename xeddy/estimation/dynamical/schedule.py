@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 
-from xeddy.estimation.floes.parameters import Constants
+from xeddy.estimation.floes.parameters import FloeConstants
 from xeddy.estimation.floes.paths import Clock, is_observed, run_slices, starts_run
 
 # The launch time step of a floe that was launched in an earlier step.
@@ -51,7 +51,7 @@ class FloeSchedule:
     `fixes` are screened tracks, and `clock.substeps` is the number of the ocean's time steps in one step.
     """
 
-    def __init__(self, fixes: pd.DataFrame, clock: Clock, constants: Constants) -> None:
+    def __init__(self, fixes: pd.DataFrame, clock: Clock, constants: FloeConstants) -> None:
         self._clock = clock
         self._fixes_by_track = {
             int(fixes["track"].iloc[rows.start]): fixes.iloc[rows] for rows in run_slices(fixes["track"].to_numpy())
@@ -121,7 +121,7 @@ class FloeSchedule:
         )
 
 
-def _observation_table(fixes: pd.DataFrame, column: str, clock: Clock, constants: Constants) -> pd.DataFrame:
+def _observation_table(fixes: pd.DataFrame, column: str, clock: Clock, constants: FloeConstants) -> pd.DataFrame:
     """Return a row for each value of one column that is to be used, with the step that uses it.
 
     The columns are `track`, `t`, `component`, `value`, `is_anchor` and `step`.

@@ -19,7 +19,7 @@ from xeddy.estimation.dynamical.state import ANGLE
 from xeddy.estimation.dynamical.tuning import Tuning, eddy_length, turnover_time
 from xeddy.estimation.floes.model import Epoch, state_times
 from xeddy.estimation.floes.noise_level import common_speeds
-from xeddy.estimation.floes.parameters import Constants
+from xeddy.estimation.floes.parameters import FloeConstants
 from xeddy.estimation.floes.preparation import place_fixes
 from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.floes.system import FloeSystem
@@ -31,7 +31,7 @@ from xeddy.models.qg_stepper import QGStepper
 # Calls a function on each item, on several threads, and returns the results in order.
 ParallelMap = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
-USUAL_MEMBERS = 200
+DEFAULT_MEMBERS = 200
 MIN_MEMBERS = 4
 MAX_MEMBERS = 2000
 MAX_CELLS = 2**27  # of all members together, which then take about 8 GB
@@ -149,7 +149,7 @@ def set_up_smoother(
 ) -> SmootherSetup:
     """Check the input, place and screen the fixes of `table`, and return the setup of the run."""
     noise = settings.fixed_values().get("noise", 0.0)
-    constants = Constants()
+    constants = FloeConstants()
     prior = _checked_prior(settings.prior, ocean)
     _check_resolution(prior, ocean)
     _check_members(members, ocean)

@@ -20,7 +20,7 @@ from xeddy.estimation.dynamical.checkpoint import SmootherCheckpoint, open_check
 from xeddy.estimation.dynamical.forecast import forecast
 from xeddy.estimation.dynamical.initial_ensemble import initial_state
 from xeddy.estimation.dynamical.modes import spectrum_to_modes
-from xeddy.estimation.dynamical.setup import USUAL_MEMBERS, ParallelMap, SmootherSetup, set_up_smoother
+from xeddy.estimation.dynamical.setup import DEFAULT_MEMBERS, ParallelMap, SmootherSetup, set_up_smoother
 from xeddy.estimation.dynamical.state import EnsembleState
 from xeddy.estimation.dynamical.update import update
 from xeddy.estimation.floes.settings import AssimilationSettings
@@ -30,7 +30,7 @@ from xeddy.models.qg import QGOcean, parameters_to_store
 from xeddy.models.qg_stepper import UPPER
 
 
-def check_wanted(dynamics: QGOcean | None, **options: object) -> None:
+def refuse_options_without_dynamics(dynamics: QGOcean | None, **options: object) -> None:
     """Refuse options that only this smoother has, if they are given without `dynamics`."""
     if dynamics is not None:
         return
@@ -56,7 +56,7 @@ def smooth(
     A run that was killed resumes from its checkpoint, and takes its seed from there unless one is given.
     """
     if members is None:
-        members = USUAL_MEMBERS
+        members = DEFAULT_MEMBERS
     with open_checkpoint(checkpoint_path) as checkpoint:
         seed = provenance.resolve_seed(checkpoint.seed if seed is None else seed)
         setup = set_up_smoother(table, settings, ocean, members, seed, notes)

@@ -41,7 +41,7 @@ class FloeBackend(ModeFields):
 
     def describe(self) -> tuple[str, list[str]]:
         """Return the title of the posterior's printed form, and a line on its spread."""
-        title = f"{self.prior.kx.size} modes, {self._stored.attrs['floes']} floes"
+        title = f"{self.prior.kx.size} modes, {self.stored.attrs['floes']} floes"
         return title, [describe_spread(self.spread_ratio(SUMMARY_SHAPE))]
 
     def mean_flow(self, shape: Shape) -> xr.Dataset:
@@ -50,14 +50,14 @@ class FloeBackend(ModeFields):
         modes = self._model.system.basis.mean_flow
         waves_x = np.exp(1j * np.outer(coords["x"].values, modes.wavenumbers[0]))
         waves_y = np.exp(1j * np.outer(coords["y"].values, modes.wavenumbers[1]))
-        amplitudes = as_complex(self._stored["mean_flow_amplitude"].values)
+        amplitudes = as_complex(self.stored["mean_flow_amplitude"].values)
         fields = {
             name: ((waves_y * amplitudes * direction) @ waves_x.T).real
             for name, direction in zip("uv", modes.direction)
         }
-        return self._dataset(fields, coords)
+        return self.as_dataset(fields, coords)
 
-    def _mode_samples(self, index: int, members: int, seed: int | None) -> tuple[np.ndarray, int]:
+    def mode_samples(self, index: int, members: int, seed: int | None) -> tuple[np.ndarray, int]:
         """Draw the (member, time) complex amplitudes of the mode at `index`, and return them with the seed used."""
         seed = provenance.resolve_seed(seed)
         batches = [self._model.draw_fluctuations(seed, batch)[..., index] for batch in _batches_for(members)]
@@ -65,9 +65,9 @@ class FloeBackend(ModeFields):
 
     def sample(self, members: int, seed: int, shape: Shape) -> xr.Dataset:
         """Return a lazy ensemble of whole histories, drawn from the posterior."""
-        coords, x, y = self._grid(shape)
-        ensemble_shape = (members, self._stored.sizes["time"], y.size, x.size)
-        return self._ensemble(self._lazy_amplitudes(ensemble_shape, seed), coords, seed)
+        coords, x, y = self.result_grid(shape)
+        ensemble_shape = (members, self.stored.sizes["time"], y.size, x.size)
+        return self.ensemble_from(self._lazy_amplitudes(ensemble_shape, seed), coords, seed)
 
     def _lazy_amplitudes(self, ensemble_shape: tuple[int, int, int, int], seed: int) -> da.Array:
         """Return the members' amplitudes as `_ensemble` takes them, for fields of the shape (member, time, y, x).

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from xeddy.estimation.floes.parameters import Constants, Parameters
+from xeddy.estimation.floes.parameters import FloeConstants, FloeParameters
 from xeddy.estimation.gaussian.block_diagonal import BlockDiagonal
 from xeddy.estimation.priors import fourier
 from xeddy.estimation.priors.evolution import NO_DRIVE, Evolution, ModeMatrix
@@ -61,10 +61,10 @@ class Basis:
     drift: Modes
     wind: Modes
     domain: Domain
-    constants: Constants
+    constants: FloeConstants
 
     @classmethod
-    def build(cls, prior: Prior, parameters: Parameters, constants: Constants) -> Self:
+    def build(cls, prior: Prior, parameters: FloeParameters, constants: FloeConstants) -> Self:
         """Return the basis whose eddies are the modes of `prior`, and whose other groups follow from `parameters`."""
         domain = prior.domain
         return cls(
@@ -167,14 +167,14 @@ def eddy_modes(prior: Prior) -> Modes:
     )
 
 
-def mean_flow_modes(domain: Domain, parameters: Parameters, constants: Constants) -> Modes:
+def mean_flow_modes(domain: Domain, parameters: FloeParameters, constants: FloeConstants) -> Modes:
     """Return the modes of the mean flow, which is steady and large-scale, and has no divergence."""
     wavenumbers = _large_scale_wavenumbers(domain, constants.shortest_mean_flow, constants)
     directions = _perpendicular(wavenumbers)
     return _large_scale_modes(wavenumbers, directions, parameters.mean_speed, parameters.mean_length, rate=0)
 
 
-def drift_modes(domain: Domain, parameters: Parameters, constants: Constants) -> Modes:
+def drift_modes(domain: Domain, parameters: FloeParameters, constants: FloeConstants) -> Modes:
     """Return the modes of the drift, which is a large-scale motion of the ice that is soon forgotten.
 
     It may diverge, so each wavenumber has two modes: one that moves across the wavenumber, and one along it.
@@ -189,7 +189,7 @@ def drift_modes(domain: Domain, parameters: Parameters, constants: Constants) ->
     )
 
 
-def wind_mode(parameters: Parameters, constants: Constants) -> Modes:
+def wind_mode(parameters: FloeParameters, constants: FloeConstants) -> Modes:
     """Return the one steady mode of the wind, whose amplitude is the wind factor times exp(i turning angle)."""
     variance = 2 * constants.wind_factor_spread**2 if parameters.wind else 0.0
     return _uniform_mode(variance, rate=0)
@@ -211,7 +211,7 @@ def _uniform_mode(variance: float, *, rate: float) -> Modes:
     )
 
 
-def _large_scale_wavenumbers(domain: Domain, shortest_wavelength: float, constants: Constants) -> np.ndarray:
+def _large_scale_wavenumbers(domain: Domain, shortest_wavelength: float, constants: FloeConstants) -> np.ndarray:
     """Return the (2, wave) wavenumbers in rad/m of a flow that lives on a square box much larger than the region."""
     waves = constants.large_reach
     box_side = max(constants.large_box * domain.longer_side, waves * shortest_wavelength)

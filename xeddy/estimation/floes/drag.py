@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from xeddy.estimation.floes.parameters import Constants
+from xeddy.estimation.floes.parameters import FloeConstants
 from xeddy.estimation.floes.paths import Pieces
 from xeddy.kernels.arrays import grow
 from xeddy.kernels.compiled import kernel
@@ -39,7 +39,7 @@ class DragResponse(NamedTuple):
 
 
 def add_inertia(
-    pieces: Pieces, thickness: float, lever: np.ndarray | float, usual_acceleration: float, constants: Constants
+    pieces: Pieces, thickness: float, lever: np.ndarray | float, usual_acceleration: float, constants: FloeConstants
 ) -> Pieces:
     """Return the pieces with the `drag_rate` and `slip` of a linear drag that stands in for dw/dt = alpha |slip| slip.
 

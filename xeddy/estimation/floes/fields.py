@@ -22,7 +22,7 @@ from xeddy.estimation.priors.prior import (
     FIELDS,
     Prior,
     as_complex,
-    as_parts,
+    as_real_and_imag,
     field_coordinates,
     field_from_amplitudes,
     field_variable,
@@ -50,17 +50,17 @@ class ModeFields(ABC):
     estimates = ESTIMATES
 
     def __init__(self, stored: xr.Dataset, prior: Prior) -> None:
-        self._stored = stored
+        self.stored = stored
         self.prior = prior
 
     @abstractmethod
-    def _mode_samples(self, index: int, members: int, seed: int | None) -> tuple[np.ndarray, int]:
+    def mode_samples(self, index: int, members: int, seed: int | None) -> tuple[np.ndarray, int]:
         """Return the (member, time) complex amplitudes of the mode at `index`, and the seed that gave them."""
 
     @property
     def fixes(self) -> pd.DataFrame:
         """The `track`, `time`, `x` and `y` of each fix that was used."""
-        stored = self._stored
+        stored = self.stored
         first_time = stored["time"].values[0]
         seconds = stored["fix_t"].values
         has_dates = stored["time"].dtype.kind == "M"
@@ -76,26 +76,26 @@ class ModeFields(ABC):
 
     def mean(self, shape: Shape, estimate: str) -> xr.Dataset:
         """Return the fields of the mean amplitudes."""
-        coords, x, y = self._grid(shape, estimate)
+        coords, x, y = self.result_grid(shape, estimate)
         amplitudes = self._mean_amplitudes(estimate)
         fields = {name: field_from_amplitudes(self.prior, amplitudes, name, x, y) for name in FIELDS}
-        return self._dataset(fields, coords, estimate=estimate)
+        return self.as_dataset(fields, coords, estimate=estimate)
 
     def std(self, shape: Shape, estimate: str) -> xr.Dataset:
         """Return the fields' standard deviations, from the stored spectra of their variances."""
-        coords, x, y = self._grid(shape, estimate)
+        coords, x, y = self.result_grid(shape, estimate)
         fields = {name: np.sqrt(np.maximum(self._second_moment(name, x, y, estimate), 0)) for name in FIELDS}
-        return self._dataset(fields, coords, estimate=estimate)
+        return self.as_dataset(fields, coords, estimate=estimate)
 
     def spread_ratio(self, shape: Shape) -> xr.DataArray:
         """Return the smoother's standard deviation of the velocity, over the prior's."""
-        coords, _, _ = self._grid(shape)
+        coords, _, _ = self.result_grid(shape)
         ratio = coords.pop("spread_ratio")
         return xr.DataArray(ratio, coords, name="spread_ratio")
 
     def expected_okubo_weiss(self, shape: Shape) -> xr.DataArray:
         """Return the Okubo-Weiss parameter of the mean stream function, plus what the fluctuations add on average."""
-        coords, x, y = self._grid(shape)
+        coords, x, y = self.result_grid(shape)
         factors = fourier.derivative_factors(self.prior.kx, self.prior.ky, self.prior.domain.lengths)
         d_dx = factors["v"]
         d_dy = -factors["u"]
@@ -111,16 +111,18 @@ class ModeFields(ABC):
         """Return the history of one mode's amplitude: its `mean` and `std`, and `samples` if `members` is above 0."""
         index, is_conjugate = self._find_mode(kx, ky)
         sign_of_part = np.array([1, -1 if is_conjugate else 1])
-        stored_mode = self._stored.isel(estimate=ESTIMATES.index(estimate), mode=index)
+        stored_mode = self.stored.isel(estimate=ESTIMATES.index(estimate), mode=index)
         attrs = {"units": "m2 s-1"}
         variables = {
             "mean": xr.Variable(("time", "part"), stored_mode["amplitude_mean"].values * sign_of_part, attrs),
             "std": xr.Variable(("time", "part"), stored_mode["amplitude_std"].values, attrs),
         }
         if members > 0:
-            samples, seed = self._mode_samples(index, members, seed)
-            variables["samples"] = xr.Variable(("member", "time", "part"), as_parts(samples) * sign_of_part, attrs)
-        coords = {"time": self._stored["time"].variable, "part": np.array(["real", "imag"], object)}
+            samples, seed = self.mode_samples(index, members, seed)
+            variables["samples"] = xr.Variable(
+                ("member", "time", "part"), as_real_and_imag(samples) * sign_of_part, attrs
+            )
+        coords = {"time": self.stored["time"].variable, "part": np.array(["real", "imag"], object)}
         return xr.Dataset(variables, coords, provenance.attributes(kx=kx, ky=ky, seed=seed, estimate=estimate))
 
     def _find_mode(self, kx: int, ky: int) -> tuple[int, bool]:
@@ -135,24 +137,26 @@ class ModeFields(ABC):
 
     def _mean_amplitudes(self, estimate: str = "smoother") -> np.ndarray:
         """Return the (time, mode) complex means of the amplitudes."""
-        return as_complex(self._stored["amplitude_mean"].values[ESTIMATES.index(estimate)])
+        return as_complex(self.stored["amplitude_mean"].values[ESTIMATES.index(estimate)])
 
     def _second_moment(self, name: str, x: np.ndarray, y: np.ndarray, estimate: str = "smoother") -> np.ndarray:
         """Return the (time, y, x) field of the second moment `name`, such as the variance of "u"."""
-        spectra = self._stored["moment_spectrum"].variable
+        spectra = self.stored["moment_spectrum"].variable
         spectrum = spectra.isel(estimate=ESTIMATES.index(estimate), moment=SECOND_MOMENTS.index(name)).values
         return fourier.synthesize(as_complex(spectrum), self.prior.domain.lengths, x, y)
 
-    def _grid(self, shape: Shape, estimate: str = "smoother") -> tuple[dict[str, xr.Variable], np.ndarray, np.ndarray]:
+    def result_grid(
+        self, shape: Shape, estimate: str = "smoother"
+    ) -> tuple[dict[str, xr.Variable], np.ndarray, np.ndarray]:
         """Return the coordinates of a result of that shape, with `spread_ratio` among them, and then its x and y."""
         coords = field_coordinates(self.prior, shape)
         x, y = coords["x"].values, coords["y"].values
         variance = self._second_moment("u", x, y, estimate) + self._second_moment("v", x, y, estimate)
         ratio = np.sqrt(np.maximum(variance, 0)) / self.prior.speed
         spread_ratio = xr.Variable(_FIELD_DIMS, ratio.astype(np.float32), SPREAD_RATIO_ATTRS)
-        return {"time": self._stored["time"].variable, **coords, "spread_ratio": spread_ratio}, x, y
+        return {"time": self.stored["time"].variable, **coords, "spread_ratio": spread_ratio}, x, y
 
-    def _ensemble(self, amplitudes: da.Array, coords: Mapping[str, xr.Variable], seed: int) -> xr.Dataset:
+    def ensemble_from(self, amplitudes: da.Array, coords: Mapping[str, xr.Variable], seed: int) -> xr.Dataset:
         """Return the lazy (member, time, y, x) fields of the members' amplitudes.
 
         `amplitudes` declares the shape and the chunks of the fields, but each of its blocks is (member, time, mode).
@@ -164,14 +168,14 @@ class ModeFields(ABC):
             fields[name] = blocks.field_from_results(per_block, 0, np.float32)
         members = len(amplitudes)
         coords = {"member": xr.Variable("member", np.arange(members)), **coords}
-        return self._dataset(fields, coords, members=members, seed=seed)
+        return self.as_dataset(fields, coords, members=members, seed=seed)
 
-    def _dataset(
+    def as_dataset(
         self, fields: Mapping[str, np.ndarray | da.Array], coords: Mapping[str, xr.Variable], **parameters: object
     ) -> xr.Dataset:
         """Return the fields as a Dataset that has the posterior's attributes, and `parameters` as further ones."""
         variables = {name: field_variable(self.prior, name, values) for name, values in fields.items()}
-        attrs = provenance.attributes(public_attributes(self._stored), Kind.ENSEMBLE, **parameters)
+        attrs = provenance.attributes(public_attributes(self.stored), Kind.ENSEMBLE, **parameters)
         return cf.with_cf_metadata(xr.Dataset(variables, coords, attrs))
 
 

@@ -14,7 +14,7 @@ from xeddy.core import progress
 from xeddy.core.units import DAY
 from xeddy.errors import InputError
 from xeddy.estimation.backend import model_attributes, stored_constants
-from xeddy.estimation.floes.parameters import UNNAMED_MODEL_CONSTANTS, Constants, Parameters
+from xeddy.estimation.floes.parameters import UNNAMED_MODEL_CONSTANTS, FloeConstants, FloeParameters
 from xeddy.estimation.floes.paths import Clock
 from xeddy.estimation.floes.system import FloeSystem
 from xeddy.estimation.gaussian.filter import Filter
@@ -52,7 +52,7 @@ def state_times(epoch: Epoch, clock: Clock) -> xr.Variable:
     return xr.Variable("time", epoch + seconds / DAY, {"units": "day"})
 
 
-def epoch_of(stored: xr.Dataset) -> Epoch:
+def first_state_time(stored: xr.Dataset) -> Epoch:
     """Return the time of a stored posterior's first state."""
     first = stored["time"].values[0]
     return pd.Timestamp(first) if stored["time"].dtype.kind == "M" else float(first)
@@ -139,9 +139,9 @@ class FloeModel:
         fixes = pd.DataFrame({name: ds[f"fix_{name}"].values for name in _STORED_FIX_COLUMNS})
         system = FloeSystem(
             prior=Prior.from_dataset(ds),
-            parameters=Parameters(**json.loads(ds.attrs["floe_model"])),
-            constants=UNNAMED_MODEL_CONSTANTS if constants is None else Constants(**constants),
+            parameters=FloeParameters(**json.loads(ds.attrs["floe_model"])),
+            constants=UNNAMED_MODEL_CONSTANTS if constants is None else FloeConstants(**constants),
             fixes=fixes.assign(withheld=False),
             clock=Clock(step=float(ds.attrs["step"]), steps=ds.sizes["time"] - 1, substeps=int(ds.attrs["substeps"])),
         )
-        return cls(system, epoch_of(ds), tuple(ds.attrs["understood"].splitlines()))
+        return cls(system, first_state_time(ds), tuple(ds.attrs["understood"].splitlines()))

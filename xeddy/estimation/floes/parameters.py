@@ -8,7 +8,7 @@ from xeddy.core.units import DAY
 
 
 @dataclass(frozen=True)
-class Parameters:
+class FloeParameters:
     """The numbers that are given or fitted for each run, apart from the prior, in SI.
 
     Speeds are rms, and an infinite length makes a flow uniform. Stores hold the fields by these names.
@@ -35,7 +35,7 @@ class Parameters:
 
 
 @dataclass(frozen=True)
-class Constants:
+class FloeConstants:
     """Every fixed number that the floe model's matrices depend on, in SI.
 
     A stored posterior holds its own copy, by these names, so changing a value here changes only new posteriors.
@@ -72,7 +72,7 @@ class Constants:
 
 
 # The constants that a store which names no model was made with. These never change.
-UNNAMED_MODEL_CONSTANTS = Constants(
+UNNAMED_MODEL_CONSTANTS = FloeConstants(
     drag=3e-3 * 1000 / 920,
     wind_slip=0.015,
     wind_factor_spread=0.03,

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from xeddy.estimation.floes.parameters import Constants
+from xeddy.estimation.floes.parameters import FloeConstants
 from xeddy.kernels.compiled import kernel
 
 HOUR = 3600.0
@@ -130,7 +130,7 @@ def run_slices(values: np.ndarray) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(bounds)]
 
 
-def is_observed(fixes: pd.DataFrame, step: float, constants: Constants) -> np.ndarray:
+def is_observed(fixes: pd.DataFrame, step: float, constants: FloeConstants) -> np.ndarray:
     """Mark the fixes that the filter observes, in a table that is sorted by `track` and `t`.
 
     They are each track's two ends and its fix nearest to each state, unless two of these are too close in time.
@@ -168,7 +168,7 @@ def _keep_spaced(time: np.ndarray, track: np.ndarray, is_candidate: np.ndarray, 
     return is_kept
 
 
-def cut_into_pieces(fixes: pd.DataFrame, columns: Sequence[str], clock: Clock, constants: Constants) -> Pieces:
+def cut_into_pieces(fixes: pd.DataFrame, columns: Sequence[str], clock: Clock, constants: FloeConstants) -> Pieces:
     """Return the pieces between the fixes that have values in `columns`, which are ("x", "y") or ("angle",).
 
     `fixes` is sorted by `track` and `t`, and has `x`, `y`, `wind_x`, `wind_y`, `radius`, `angle` and `withheld`. A
@@ -243,7 +243,7 @@ def _interpolate_paths(
     columns: list[str],
     track: np.ndarray,
     time: np.ndarray,
-    constants: Constants,
+    constants: FloeConstants,
 ) -> dict[str, np.ndarray]:
     """Return `x`, `y`, `wind_x`, `wind_y` and the `acceleration` of `columns`, at each point (`track`, `time`).
 

@@ -23,7 +23,9 @@ from xeddy.estimation.priors.fourier import Domain
 MOST_STEPS_OUTSIDE = 100
 
 
-def legs_of(table: pd.DataFrame, domain: Domain, epoch: Epoch, seen: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def leg_starts_and_ends(
+    table: pd.DataFrame, domain: Domain, epoch: Epoch, seen: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Put trajectories on a posterior's plane, and return the fixes at which their legs start and at which they end.
 
     Both tables have a row for each leg, with `t` in seconds from `epoch`. Missing wind is filled in with the help of
@@ -37,7 +39,7 @@ def legs_of(table: pd.DataFrame, domain: Domain, epoch: Epoch, seen: pd.DataFram
     return fixes.iloc[leg_ends - 1].reset_index(drop=True), fixes.iloc[leg_ends].reset_index(drop=True)
 
 
-def tabulate(starts: pd.DataFrame, ends: pd.DataFrame, mean: np.ndarray, variance: np.ndarray) -> pd.DataFrame:
+def prediction_table(starts: pd.DataFrame, ends: pd.DataFrame, mean: np.ndarray, variance: np.ndarray) -> pd.DataFrame:
     """Return the table of `Posterior.predict`, from the legs' fixes and their displacements' (leg, 2) moments."""
     return pd.DataFrame(
         {
@@ -58,9 +60,9 @@ def predict_legs(model: FloeModel, table: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each leg of the trajectories in `table`, with its observed and its predicted displacement."""
     system = model.system
     _check_times(seconds_since(table["time"], model.epoch), system)
-    starts, ends = legs_of(table, system.prior.domain, model.epoch, system.fixes)
+    starts, ends = leg_starts_and_ends(table, system.prior.domain, model.epoch, system.fixes)
     if starts.empty:
-        return tabulate(starts, ends, np.empty((0, 2)), np.empty((0, 2)))
+        return prediction_table(starts, ends, np.empty((0, 2)), np.empty((0, 2)))
     if not system.parameters.wind:
         starts = starts.assign(wind_x=0.0, wind_y=0.0)
         ends = ends.assign(wind_x=0.0, wind_y=0.0)
@@ -71,7 +73,7 @@ def predict_legs(model: FloeModel, table: pd.DataFrame) -> pd.DataFrame:
     # The observed displacement has the errors of two fixes.
     variance += 2 * system.parameters.position_error**2
     variance += _variance_beyond_region(system, paths, ends["t"] - starts["t"])[:, None]
-    return tabulate(starts, ends, mean, variance)
+    return prediction_table(starts, ends, mean, variance)
 
 
 def _check_times(seconds: np.ndarray, system: FloeSystem) -> None:

@@ -13,7 +13,7 @@ from xeddy.estimation.floes import placement, screening, timing
 from xeddy.estimation.floes.fitting import PriorFit, fit_priors
 from xeddy.estimation.floes.model import Epoch, FloeModel, seconds_since
 from xeddy.estimation.floes.noise_level import fit_noise
-from xeddy.estimation.floes.parameters import Constants, Parameters
+from xeddy.estimation.floes.parameters import FloeConstants, FloeParameters
 from xeddy.estimation.floes.paths import Clock
 from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.floes.system import FloeSystem
@@ -36,17 +36,19 @@ def read_fixes(trajectories: TrajectoryInput, settings: AssimilationSettings, no
     return placement.select_fixes(as_frame(trajectories), settings.region, settings.start, settings.end)
 
 
-class Placed(NamedTuple):
+class PlacedTracks(NamedTuple):
     """Tracks that are ready for a smoother: screened, on the plane, and timed from the first state."""
 
     fixes: pd.DataFrame  # as `FloeSystem` takes them
     clock: Clock
     epoch: Epoch  # the time of the first state
     crs: GridMapping | None  # the map that the plane is, if the place on Earth is known
-    parameters: Parameters  # with nothing fitted yet
+    parameters: FloeParameters  # with nothing fitted yet
 
 
-def place_fixes(table: pd.DataFrame, settings: AssimilationSettings, constants: Constants, notes: Notes) -> Placed:
+def place_fixes(
+    table: pd.DataFrame, settings: AssimilationSettings, constants: FloeConstants, notes: Notes
+) -> PlacedTracks:
     """Put the fixes of `read_fixes` on the plane, screen them, and choose the times of the states."""
     if settings.prior is None:
         crs = placement.local_projection(table)
@@ -61,7 +63,7 @@ def place_fixes(table: pd.DataFrame, settings: AssimilationSettings, constants: 
     _check_speeds(fixes)
     fixes = _clean_tracks(fixes, step, parameters, settings, notes)
     fixes, clock, epoch = timing.put_on_clock(fixes, step, constants)
-    return Placed(fixes, clock, epoch, crs, parameters)
+    return PlacedTracks(fixes, clock, epoch, crs, parameters)
 
 
 def _check_speeds(fixes: pd.DataFrame) -> None:
@@ -81,7 +83,7 @@ def _check_speeds(fixes: pd.DataFrame) -> None:
 
 
 def _clean_tracks(
-    fixes: pd.DataFrame, step: float, parameters: Parameters, settings: AssimilationSettings, notes: Notes
+    fixes: pd.DataFrame, step: float, parameters: FloeParameters, settings: AssimilationSettings, notes: Notes
 ) -> pd.DataFrame:
     """Return the fixes as screened, unbroken tracks. Angles that are not to be used become NaN, and such wind 0."""
     if settings.screen:
@@ -104,7 +106,7 @@ def _clean_tracks(
 def fit_model(table: pd.DataFrame, settings: AssimilationSettings, notes: Notes) -> FloeModel:
     """Return the model of the fixes of `read_fixes`, with everything fitted that `settings` leaves open."""
     fixed = settings.fixed_values()
-    constants = Constants()
+    constants = FloeConstants()
     placed = place_fixes(table, settings, constants, notes)
     prior = _unfitted_prior(placed, settings) if settings.prior is None else settings.prior
     unfitted = FloeSystem(prior, placed.parameters, constants, placed.fixes, placed.clock)
@@ -125,7 +127,7 @@ def _fit_noise_only(unfitted: FloeSystem, fixed: dict[str, float]) -> FloeSystem
     return fit_noise(unfitted, fixed)
 
 
-def _unfitted_prior(placed: Placed, settings: AssimilationSettings) -> Prior:
+def _unfitted_prior(placed: PlacedTracks, settings: AssimilationSettings) -> Prior:
     """Return a prior with the right domain and wavenumbers for the fixes, and an arbitrary spectrum."""
     if settings.region is not None and placed.crs is None:
         # The region is a rectangle on the plane itself, so the results cover all of it.

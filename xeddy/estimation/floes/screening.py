@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from xeddy.core.units import DAY
-from xeddy.estimation.floes.parameters import Constants
+from xeddy.estimation.floes.parameters import FloeConstants
 from xeddy.estimation.floes.paths import is_observed, run_slices, starts_run
 from xeddy.io.notes import Notes
 
@@ -151,7 +151,7 @@ def _is_unlike_neighbours(fixes: pd.DataFrame, step: float, position_error: floa
     A leg runs from one observed fix to the next. The index of `fixes` must count its rows.
     """
     is_unlike = np.zeros(len(fixes), bool)
-    observed = fixes[is_observed(fixes, step, Constants())]
+    observed = fixes[is_observed(fixes, step, FloeConstants())]
     displacement, duration = _moves(observed)
     leg_ends = np.flatnonzero(np.isfinite(duration))
     if leg_ends.size < _FEWEST_LEGS_TO_COMPARE:

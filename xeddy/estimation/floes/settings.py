@@ -9,7 +9,7 @@ from xeddy.core import units
 from xeddy.core.times import Moment
 from xeddy.core.units import Duration, Length
 from xeddy.errors import InputError
-from xeddy.estimation.floes.parameters import Parameters
+from xeddy.estimation.floes.parameters import FloeParameters
 from xeddy.estimation.priors.prior import Prior, check_smoothness
 
 
@@ -84,14 +84,14 @@ class AssimilationSettings:
                     "or give it to xeddy.calibrate."
                 )
 
-    def parameters(self, has_wind: bool) -> Parameters:
+    def parameters(self, has_wind: bool) -> FloeParameters:
         """Return the model's parameters with nothing fitted yet. `has_wind` says whether the trajectories have wind."""
         thickness = units.metres(self.thickness, "thickness", sign="non-negative")
         if self.wind and not has_wind:
             raise InputError("wind=True, but the trajectories have no wind. Name its columns with u_wind= and v_wind=.")
         # By default the wind moves ice, but not drifters.
         wants_wind = thickness > 0 if self.wind is None else self.wind
-        return Parameters(
+        return FloeParameters(
             position_error=units.metres(self.position_error, "position_error"),
             angle_error=units.quantity(self.angle_error, "radian", "angle_error", example="2 degrees"),
             thickness=thickness,

@@ -10,7 +10,7 @@ from xeddy.estimation.floes.model import FloeModel
 from xeddy.estimation.gaussian.filter import Filter
 from xeddy.estimation.gaussian.smoother import smooth_covariances, smooth_means
 from xeddy.estimation.priors import fourier
-from xeddy.estimation.priors.prior import Prior, as_parts
+from xeddy.estimation.priors.prior import Prior, as_real_and_imag
 
 # The values of the option `estimate`, in their order along the stored dim of that name.
 ESTIMATES = ("smoother", "filter")
@@ -34,10 +34,10 @@ def smooth(model: FloeModel) -> xr.Dataset:
 
     per_mode = ("estimate", "time", "mode", "part")
     stored = model.to_dataset().assign(
-        amplitude_mean=(per_mode, as_parts(eddy_means), {"units": "m2 s-1"}),
+        amplitude_mean=(per_mode, as_real_and_imag(eddy_means), {"units": "m2 s-1"}),
         amplitude_std=(per_mode, eddy_stds, {"units": "m2 s-1"}),
-        moment_spectrum=(("time", "estimate", "moment_ky", "moment_kx", "moment", "part"), as_parts(spectra)),
-        mean_flow_amplitude=(("mean_flow_mode", "part"), as_parts(mean_flow)),
+        moment_spectrum=(("time", "estimate", "moment_ky", "moment_kx", "moment", "part"), as_real_and_imag(spectra)),
+        mean_flow_amplitude=(("mean_flow_mode", "part"), as_real_and_imag(mean_flow)),
     )
     stored.attrs = _posterior_attributes(stored.attrs, model, wind_factor[0])
     return stored

@@ -26,7 +26,7 @@ from xeddy.estimation.floes import basis, drag, dynamics, observations, paths
 from xeddy.estimation.floes.basis import Basis
 from xeddy.estimation.floes.dynamics import Motion
 from xeddy.estimation.floes.observations import Angles, Observable, Positions
-from xeddy.estimation.floes.parameters import Constants, Parameters
+from xeddy.estimation.floes.parameters import FloeConstants, FloeParameters
 from xeddy.estimation.floes.paths import Clock, Legs, Pieces
 from xeddy.estimation.gaussian.block_diagonal import BlockDiagonal
 from xeddy.estimation.gaussian.filter import BYTES_PER_NUMBER, KEPT_COVARIANCE_BYTES, Filter
@@ -49,7 +49,7 @@ class FloeStep(NamedTuple):
     withheld_rows: np.ndarray  # (2, withheld leg): where the x and y of p' stand in the next state
     withheld_tracks: np.ndarray  # (withheld leg,)
 
-    def with_noise(self, parameters: Parameters) -> Step:
+    def with_noise(self, parameters: FloeParameters) -> Step:
         """Return the complete step, with an unresolved current of the size that `parameters` gives."""
         covariance = self.step.coupled_cov.copy()
         for name, unit_cov in self.unit_noise_covs.items():
@@ -92,8 +92,8 @@ class FloeSystem:
     """
 
     prior: Prior
-    parameters: Parameters
-    constants: Constants
+    parameters: FloeParameters
+    constants: FloeConstants
     fixes: pd.DataFrame
     clock: Clock
 

@@ -10,7 +10,7 @@ from xeddy.core import units
 from xeddy.core.units import DAY, Duration
 from xeddy.errors import InputError
 from xeddy.estimation.floes.model import Epoch
-from xeddy.estimation.floes.parameters import Constants
+from xeddy.estimation.floes.parameters import FloeConstants
 from xeddy.estimation.floes.paths import HOUR, ROUNDING, Clock, is_observed
 from xeddy.estimation.floes.screening import LONGEST_USUAL_INTERVAL
 
@@ -48,7 +48,7 @@ def choose_step(fixes: pd.DataFrame, requested: Duration | None) -> float:
     return DAY
 
 
-def put_on_clock(fixes: pd.DataFrame, step: float, constants: Constants) -> tuple[pd.DataFrame, Clock, Epoch]:
+def put_on_clock(fixes: pd.DataFrame, step: float, constants: FloeConstants) -> tuple[pd.DataFrame, Clock, Epoch]:
     """Lay states `step` seconds apart over the tracks' whole record, near the times of most fixes.
 
     Return the fixes with `t` counted from the first state, the clock of the states, and the first state's time.
@@ -72,7 +72,7 @@ def _add_seconds(time: Epoch, seconds: float) -> Epoch:
     return time + seconds / DAY
 
 
-def _time_of_a_state(fixes: pd.DataFrame, step: float, constants: Constants) -> float:
+def _time_of_a_state(fixes: pd.DataFrame, step: float, constants: FloeConstants) -> float:
     """Return a `t` at which to put one state. The others lie whole steps from it.
 
     A fix's *phase* is its time within its step, such as its time of day. The result has the phase that many observed

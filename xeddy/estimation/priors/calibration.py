@@ -86,7 +86,7 @@ def calibrate(
     step = _even_time_step(ensemble)
 
     kx, ky = fourier.half_plane(max_wavenumber, max_wavenumber)
-    amplitudes, unresolved_speed = amplitudes_of(ensemble, kx, ky)
+    amplitudes, unresolved_speed = measure_amplitudes(ensemble, kx, ky)
     if not np.isfinite(amplitudes).all():
         raise InputError("The run has land or missing values. Calibrate on a complete periodic field.")
     mean = amplitudes.mean(axis=(0, 1))
@@ -136,7 +136,7 @@ def _even_time_step(ensemble: xr.Dataset) -> float:
     return float(steps.mean())
 
 
-def amplitudes_of(ensemble: xr.Dataset, kx: np.ndarray, ky: np.ndarray) -> tuple[np.ndarray, float]:
+def measure_amplitudes(ensemble: xr.Dataset, kx: np.ndarray, ky: np.ndarray) -> tuple[np.ndarray, float]:
     """Return the stream function's amplitudes in the modes (`kx`, `ky`), and the rms speed of all its other modes.
 
     `ensemble` is standardized and doubly periodic. The amplitudes are (member, time, mode), in m2/s.

@@ -36,7 +36,7 @@ _REAL_PARAMETERS = {
 }
 
 
-def as_parts(values: np.ndarray) -> np.ndarray:
+def as_real_and_imag(values: np.ndarray) -> np.ndarray:
     """Return complex values with a new last axis of real and imaginary parts, which NetCDF and Zarr both store."""
     return np.stack([values.real, values.imag], axis=-1)
 
@@ -289,7 +289,7 @@ class Prior:
         variables: dict[str, Any] = {
             name: ("mode", getattr(self, name), attrs) for name, attrs in _REAL_PARAMETERS.items()
         }
-        variables["forcing"] = (("mode", "part"), as_parts(self.forcing), {"units": "m2 s-2"})
+        variables["forcing"] = (("mode", "part"), as_real_and_imag(self.forcing), {"units": "m2 s-2"})
         attrs = provenance.attributes(
             {},
             Kind.PRIOR,
@@ -298,7 +298,7 @@ class Prior:
             domain=json.dumps(vars(self.domain)),
         )
         if self.drive_rate is not None:
-            variables["drive_rate"] = (("mode", "part"), as_parts(self.drive_rate), {"units": "s-1"})
+            variables["drive_rate"] = (("mode", "part"), as_real_and_imag(self.drive_rate), {"units": "s-1"})
             variables["noise"] = ("mode", self.noise, _REAL_PARAMETERS["noise"] | {"units": "m2 s-2.5"})
             attrs["xeddy_format"] = provenance.FORMAT_2
         return xr.Dataset(variables, {"kx": ("mode", self.kx), "ky": ("mode", self.ky)}, attrs)
