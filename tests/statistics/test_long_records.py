@@ -10,7 +10,7 @@ from tests.flows import catalog_of
 from tests.seeds import shifted
 from xeddy.plot import report_eddies
 from xeddy.statistics import consensus_spans, histories
-from xeddy.statistics.consensus_plan import Plan
+from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.lifetimes import survival_of_whole_tracks
 
 DAYS = 120
@@ -50,15 +50,15 @@ def test_survival_from_first_cores_alone(catalog, short_blocks):
 
 def test_the_spans_hold_the_lazy_consensus_whether_or_not_some_were_stored(catalog, short_blocks, monkeypatch):
     tracks = catalog.isel(time=slice(22)).eddy.track(max_gap=1).chunk(member=2, time=4)
-    plan = Plan.of(tracks)
+    plan = ConsensusPlan.from_arguments(tracks)
     monkeypatch.setattr(consensus_spans, "MAX_SLOTS_PER_SPAN", 1)
-    spans = list(consensus_spans.walk(plan))
+    spans = list(consensus_spans.compute_in_spans(plan))
     table = pd.concat(span.table for span in spans)
     lazy = tracks.eddy.consensus().eddy.to_dataframe()
     pd.testing.assert_frame_equal(table.drop(columns="step"), lazy.drop(columns="time"))
 
-    stored = {span.first: span.agreed for span in spans}
-    resumed = consensus_spans.walk(plan, spans[-1].first, lambda steps: stored[steps.start])
+    stored = {span.first_step: span.agreed for span in spans}
+    resumed = consensus_spans.compute_in_spans(plan, spans[-1].first, lambda steps: stored[steps.start])
     pd.testing.assert_frame_equal(pd.concat(span.table for span in resumed), table)
 
 
@@ -73,15 +73,15 @@ def test_only_the_ids_of_a_consensus_need_earlier_times(catalog, short_blocks):
 
 
 def test_eddies_are_summarized_and_chosen_as_they_end(catalog, short_blocks, monkeypatch):
-    plan = Plan.of(catalog.eddy.track(max_gap=1).chunk(member=2, time=4))
+    plan = ConsensusPlan.from_arguments(catalog.eddy.track(max_gap=1).chunk(member=2, time=4))
     steps = [0, 50]
     monkeypatch.setattr(report_eddies, "MOST_EDDIES", 10)
-    (whole,) = histories.summarize_spans(plan, consensus_spans.walk(plan))
+    (whole,) = histories.histories_in_batches(plan, consensus_spans.compute_in_spans(plan))
     monkeypatch.setattr(consensus_spans, "MAX_SLOTS_PER_SPAN", 1)
     monkeypatch.setattr(histories, "MEMBER_TRACKS_PER_BATCH", 1)
-    batches = list(histories.summarize_spans(plan, consensus_spans.walk(plan)))
+    batches = list(histories.histories_in_batches(plan, consensus_spans.compute_in_spans(plan)))
     assert len(batches) > 5
-    pd.testing.assert_frame_equal(histories.in_order_of_id([batch.histories for batch in batches]), whole.histories)
+    pd.testing.assert_frame_equal(histories.join_histories([batch.histories for batch in batches]), whole.histories)
 
     shown = report_eddies.choose_shown(batches[:1], steps)
     for batch in batches[1:]:

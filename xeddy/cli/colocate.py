@@ -12,9 +12,9 @@ from xeddy.errors import InputError
 from xeddy.io import files
 from xeddy.io.exchange.writing import write_csv
 from xeddy.io.trajectories.reader import SUFFIXES
-from xeddy.statistics.colocation import COLUMNS, colocate
+from xeddy.statistics.colocation import COLOCATION_COLUMNS, colocate
 
-# The decimals that are written of each of `COLUMNS`: two probabilities, a distance in metres, and one in radii
+# The decimals that are written of each of `COLOCATION_COLUMNS`: two probabilities, a distance in metres, and one in radii
 _DECIMALS = (6, 6, 1, 4)
 # The user's own numbers are written back with all the digits that they can have.
 _DIGITS = 15
@@ -26,7 +26,7 @@ def colocate_files(catalog: str, points: Sequence[str], options: Options, output
     target = _checked_target(output, inputs=[catalog, *paths], overwrite=overwrite)
     table = colocate(_open_catalog(catalog), paths, as_text=True, **options)
     # They come last, under other names where the user's table has these already.
-    added = table.columns[-len(COLUMNS) :]
+    added = table.columns[-len(COLOCATION_COLUMNS) :]
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xeddy-") as aside:
         unfinished = Path(aside, target.name)

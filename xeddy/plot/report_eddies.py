@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from xeddy.core.catalog import positions_in
 from xeddy.plot.report_maps import Painter
-from xeddy.statistics.consensus import Plan
-from xeddy.statistics.histories import Span, in_order_of_id, summarize_spans
-from xeddy.statistics.summary import Agreement
+from xeddy.statistics.consensus_plan import ConsensusPlan
+from xeddy.statistics.consensus_spans import ConsensusSpan
+from xeddy.statistics.histories import histories_in_batches, join_histories
+from xeddy.statistics.summary import ConsensusTotals
 
 # These bound the page's size, whatever the record's length.
 MOST_EDDIES = 1000
@@ -40,7 +41,7 @@ class Tabulated(NamedTuple):
 
     histories: pd.DataFrame  # of every eddy, in order of id
     shown: ReportedEddies
-    agreement: Agreement
+    agreement: ConsensusTotals
 
 
 class AmplitudeUnit(NamedTuple):
@@ -58,7 +59,7 @@ def amplitude_display_unit(catalog: xr.Dataset) -> AmplitudeUnit:
     return AmplitudeUnit(unit or "1", 1.0)
 
 
-def tabulate(plan: Plan, spans: Iterable[Span], mapped_steps: Sequence[int]) -> Tabulated:
+def tabulate(plan: ConsensusPlan, spans: Iterable[ConsensusSpan], mapped_steps: Sequence[int]) -> Tabulated:
     """Go through a consensus in order of time, and keep each eddy's history and the rows that the page shows.
 
     `spans` are the consensus's consecutive stretches of time. All other rows are dropped on the way, so a long record
@@ -68,13 +69,13 @@ def tabulate(plan: Plan, spans: Iterable[Span], mapped_steps: Sequence[int]) -> 
     shown = None
     rows = 0
     significant_rows = 0
-    for ended in summarize_spans(plan, spans):
+    for ended in histories_in_batches(plan, spans):
         histories.append(ended.histories)
         shown = choose_shown([ended] if shown is None else [shown, ended], mapped_steps)
         rows += len(ended.table)
         significant_rows += int(ended.table["significant"].sum())
     assert shown is not None
-    return Tabulated(in_order_of_id(histories), shown, Agreement(plan.min_probability, rows, significant_rows))
+    return Tabulated(join_histories(histories), shown, ConsensusTotals(plan.min_probability, rows, significant_rows))
 
 
 def choose_shown(

@@ -27,11 +27,12 @@ from xeddy.plot.report import Contents, render_report
 from xeddy.plot.report_backgrounds import for_display, mean_background
 from xeddy.plot.report_eddies import tabulate
 from xeddy.plot.report_maps import OUTLINE_VERTICES, MapContents, Painter, Scene, members_shown, steps_shown
-from xeddy.statistics.consensus import Plan
-from xeddy.statistics.histories import walk
+from xeddy.statistics.consensus_plan import ConsensusPlan
+from xeddy.statistics.consensus_spans import compute_in_spans
+from xeddy.statistics.inputs import chunked_with_grid
 from xeddy.statistics.lifetimes import survival
-from xeddy.statistics.probability import member_blocks, probability
-from xeddy.statistics.summary import summarize
+from xeddy.statistics.probability import probability
+from xeddy.statistics.summary import describe_catalog
 from xeddy.tracking.tracks import track
 
 
@@ -40,7 +41,7 @@ def write_report(
 ) -> None:
     """Write the report of a catalog to `path`, with `fields` drawn under the eddies if they are given."""
     target = _checked_path(path, overwrite=overwrite)
-    eddies, grid = member_blocks(catalog)
+    eddies, grid = chunked_with_grid(catalog)
     _check_catalog(eddies, grid)
     is_tracked = "track" in eddies
     if not is_tracked:
@@ -97,8 +98,8 @@ def _stored(catalog: xr.Dataset, store: Path) -> xr.Dataset:
 
 def _render(catalog: xr.Dataset, steps: Sequence[int], scene: Scene | None, title: str | None) -> str:
     """Return the page of a tracked catalog, with maps of these time steps."""
-    plan = Plan.of(catalog)
-    tables = tabulate(plan, walk(plan), steps)
+    plan = ConsensusPlan.from_arguments(catalog)
+    tables = tabulate(plan, compute_in_spans(plan), steps)
     curves = survival(catalog).compute()
     map_contents = _map_contents(catalog.isel(time=steps), plan.grid, scene)
     painter = Painter(plan.grid)
@@ -107,9 +108,9 @@ def _render(catalog: xr.Dataset, steps: Sequence[int], scene: Scene | None, titl
         shown=tables.shown,
         eddy_count=len(tables.histories),
         survival=curves,
-        agreement={"radius": plan.reach, "min_probability": plan.min_probability},
+        agreement={"radius": plan.radius, "min_probability": plan.min_probability},
         maps=dict(zip(steps, painter.eddies(map_contents))),
-        summary=summarize(catalog, probability(catalog, radius=plan.reach), tables.agreement, curves),
+        summary=describe_catalog(catalog, probability(catalog, radius=plan.radius), tables.agreement, curves),
         commands=[],
         title=title,
         shapes=map_contents.shapes,

@@ -13,7 +13,7 @@ from xeddy.detection.identification import identify
 from xeddy.errors import InputError, quote_names
 from xeddy.estimation.perturbation.members import parameters_of_draw
 from xeddy.runs.identify_options import DEFAULT_METHOD, IdentifyOptions
-from xeddy.statistics.probability import search_radius
+from xeddy.statistics.inputs import search_radius
 from xeddy.tracking.joining import check_joinable
 from xeddy.tracking.tracks import track, without_tracks
 

@@ -19,11 +19,11 @@ from xeddy.runs.append import CATALOG, PROBABILITY, EarlierOutput, with_grid_in_
 from xeddy.runs.append_record import AppendRecordWriter
 from xeddy.runs.batches import MOST_TASKS_AT_ONCE
 from xeddy.runs.output_folder import OutputFolder
-from xeddy.statistics.consensus import Plan
-from xeddy.statistics.histories import Span, walk
+from xeddy.statistics.consensus_plan import ConsensusPlan
+from xeddy.statistics.consensus_spans import ConsensusSpan, compute_in_spans
 from xeddy.statistics.lifetimes import survival_of_whole_tracks
 from xeddy.statistics.probability import probability
-from xeddy.statistics.summary import summarize
+from xeddy.statistics.summary import describe_catalog
 from xeddy.tracking.tracks import EVENT_COLUMNS, TRACK_COLUMNS
 
 PRODUCTS = (CATALOG, PROBABILITY, "eddies.csv", "histories.csv", "report.html")
@@ -53,11 +53,11 @@ def write_products(catalog: xr.Dataset, origin: Origin, folder: OutputFolder) ->
         for_maps = background.submit(find_for_maps, origin.scene, [step - first_new_step for step in new_mapped_steps])
         catalog = _write_catalog(catalog, earlier, folder.staged(CATALOG))
         record = AppendRecordWriter(folder.staged(CATALOG))
-        plan = Plan.of(catalog, **origin.agreement)
-        probability_map = _write_probability(catalog, plan.reach, earlier, folder.staged(PROBABILITY))
+        plan = ConsensusPlan.from_arguments(catalog, **origin.agreement)
+        probability_map = _write_probability(catalog, plan.radius, earlier, folder.staged(PROBABILITY))
         tables = _write_tables(plan, earlier, record, folder, mapped_steps)
         survival = survival_of_whole_tracks(catalog).compute()
-    summary = summarize(catalog, probability_map, tables.agreement, survival)
+    summary = describe_catalog(catalog, probability_map, tables.agreement, survival)
 
     painter = Painter(plan.grid)
     maps: dict[int, bytes] = {}
@@ -73,7 +73,7 @@ def write_products(catalog: xr.Dataset, origin: Origin, folder: OutputFolder) ->
         shown=tables.shown,
         eddy_count=len(tables.histories),
         survival=survival,
-        agreement={"radius": plan.reach, "min_probability": plan.min_probability},
+        agreement={"radius": plan.radius, "min_probability": plan.min_probability},
         maps=maps,
         summary=summary,
         commands=commands,
@@ -120,23 +120,23 @@ def _write_probability(catalog: xr.Dataset, radius: float, earlier: EarlierOutpu
 
 
 def _write_tables(
-    plan: Plan,
+    plan: ConsensusPlan,
     earlier: EarlierOutput | None,
     record: AppendRecordWriter,
     folder: OutputFolder,
     mapped_steps: Sequence[int],
 ) -> Tabulated:
     """Write eddies.csv and histories.csv, and add the agreed eddies to the record for appending."""
-    time = plan.blocked["time"]
+    time = plan.catalog["time"]
     is_dated = time.dtype.kind in "MO"
     labels = np.array(times.labels(time)) if is_dated else time.values
 
-    def spans_as_they_are_written() -> Iterator[Span]:
-        spans = walk(plan, earlier.step_count, earlier.record.agreed) if earlier else walk(plan)
+    def spans_as_they_are_written() -> Iterator[ConsensusSpan]:
+        spans = compute_in_spans(plan, earlier.step_count, earlier.record.agreed) if earlier else compute_in_spans(plan)
         for span in spans:
-            record.add_agreed(span.agreed, span.first)
+            record.add_agreed(span.agreed, span.first_step)
             dated = span.table.assign(step=labels[span.table["step"]]).rename(columns={"step": "time"})
-            write_csv(dated, folder.staged("eddies.csv"), append=span.first > 0)
+            write_csv(dated, folder.staged("eddies.csv"), append=span.first_step > 0)
             yield span
 
     tables = tabulate(plan, spans_as_they_are_written(), mapped_steps)

@@ -17,7 +17,7 @@ from xeddy.core.water import unpack_water
 from xeddy.errors import InputError
 from xeddy.statistics.binning import bin_centres, sum_into_bins
 from xeddy.statistics.counts import count
-from xeddy.statistics.inputs import member_blocks, require_tracks
+from xeddy.statistics.inputs import chunked_with_grid, require_tracks
 from xeddy.statistics.per_track import REUSED_IDS_MESSAGE
 
 _DEFAULT_BIN_IN_CELLS = 4
@@ -43,7 +43,7 @@ def census(
 
     The bins are squares of whole cells, about `bin_size` wide. A bin that never has data is NaN.
     """
-    chunked, grid = member_blocks(catalog)
+    chunked, grid = chunked_with_grid(catalog)
     require_tracks(chunked, "births, deaths and propagation")
     cells_per_bin = _cells_per_bin(bin_size, grid)
     sign = schema.polarity_sign(polarity)

@@ -14,7 +14,7 @@ from xeddy.errors import InputError, logger, quote_names, warn
 from xeddy.io.trajectories.points import read_points
 from xeddy.io.trajectories.reader import TrajectoryInput
 from xeddy.kernels import neighbors
-from xeddy.statistics.inputs import member_blocks
+from xeddy.statistics.inputs import chunked_with_grid
 from xeddy.statistics.interiors import (
     IN_ANTICYCLONE,
     IN_CYCLONE,
@@ -26,7 +26,7 @@ from xeddy.statistics.interiors import (
 from xeddy.statistics.nearest_cores import find_nearest_cores
 
 # The columns that `colocate` adds to the user's table.
-COLUMNS = ("p_cyclone", "p_anticyclone", "distance", "distance_in_radii")
+COLOCATION_COLUMNS = ("p_cyclone", "p_anticyclone", "distance", "distance_in_radii")
 
 _NO_STEP = -1
 # This bounds the size of the (member, point) arrays.
@@ -56,17 +56,17 @@ def colocate(
     as_text: bool = False,
     **overrides: Any,
 ) -> pd.DataFrame:
-    """Return the table of `points` with the `COLUMNS` added, which are NaN where the catalog does not cover a point.
+    """Return the table of `points` with the `COLOCATION_COLUMNS` added, which are NaN where the catalog does not cover a point.
 
     With `as_text`, the cells of a text file stay as they were written. `overrides` are those of `open_trajectories`.
     """
-    chunked, grid = member_blocks(catalog)
+    chunked, grid = chunked_with_grid(catalog)
     tolerance_in_seconds = times.tolerance_in_seconds(tolerance, chunked["time"])
     table, fixes = read_points(points, as_text=as_text, **overrides)
     step = _nearest_steps(fixes, chunked["time"], tolerance_in_seconds)
     located_rows, located = _locate_on_grid(fixes, step, grid)
 
-    values = np.full((len(table), len(COLUMNS)), np.nan)
+    values = np.full((len(table), len(COLOCATION_COLUMNS)), np.nan)
     values[located_rows] = _colocate_points(chunked, grid, located)
     _report_missed_points(fixes, step, located_rows, values, chunked["time"])
     return table.assign(**dict(zip(_unused_names(table), values.T)))
@@ -130,7 +130,7 @@ def _shared_axes(fixes: pd.DataFrame, grid: Grid) -> list[str]:
 
 
 def _colocate_points(chunked: xr.Dataset, grid: Grid, located: _LocatedPoints) -> np.ndarray:
-    """Compute the (point, column) values of `COLUMNS`. Only the blocks of time that hold a point are read."""
+    """Compute the (point, column) values of `COLOCATION_COLUMNS`. Only the blocks of time that hold a point are read."""
     cores = compact_rows(chunked, interior_variables(chunked, grid), water=True)
     delayed_rows = cores.to_delayed()
     shared_grid = blocks.as_graph_node(grid)
@@ -142,7 +142,7 @@ def _colocate_points(chunked: xr.Dataset, grid: Grid, located: _LocatedPoints) -
         if in_block.step.size:
             in_block = in_block._replace(step=in_block.step - first_steps[t])
             tasks.append(dask.delayed(_colocate_block)(list(delayed_rows[:, t]), in_block, shared_grid))
-    return np.concatenate([np.empty((0, len(COLUMNS))), *dask.compute(*tasks)])
+    return np.concatenate([np.empty((0, len(COLOCATION_COLUMNS))), *dask.compute(*tasks)])
 
 
 def _colocate_block(member_rows: list[Rows], located: _LocatedPoints, grid: Grid) -> np.ndarray:
@@ -157,7 +157,7 @@ def _colocate_block(member_rows: list[Rows], located: _LocatedPoints, grid: Grid
     point_count = located.step.size
     first_of_each_step = np.searchsorted(located.step, np.arange(step_count + 1))
     cuts = np.union1d(first_of_each_step, np.arange(0, point_count, _POINTS_PER_BATCH))
-    values = np.empty((point_count, len(COLUMNS)))
+    values = np.empty((point_count, len(COLOCATION_COLUMNS)))
     for start, stop in zip(cuts, cuts[1:]):
         batch = located.take(slice(start, stop))
         step = batch.step[0]
@@ -223,7 +223,9 @@ def _report_missed_points(
         "with no readable time": np.count_nonzero(~has_step & ~has_time),
         f"outside the record ({times.describe_span(time)})": np.count_nonzero(~has_step & has_time),
         "with no place on the grid": np.count_nonzero(has_step) - located_rows.size,
-        "on land or with no data": np.count_nonzero(np.isnan(values[located_rows, COLUMNS.index("p_cyclone")])),
+        "on land or with no data": np.count_nonzero(
+            np.isnan(values[located_rows, COLOCATION_COLUMNS.index("p_cyclone")])
+        ),
     }
     missed = sum(missed_by_reason.values())
     if not missed:
@@ -237,9 +239,9 @@ def _report_missed_points(
 
 
 def _unused_names(table: pd.DataFrame) -> list[str]:
-    """Return the names of `COLUMNS`, with "eddy_" before any that the user's table has already."""
+    """Return the names of `COLOCATION_COLUMNS`, with "eddy_" before any that the user's table has already."""
     names = []
-    for usual_name in COLUMNS:
+    for usual_name in COLOCATION_COLUMNS:
         name = usual_name
         while name in table.columns:
             name = f"eddy_{name}"

@@ -11,7 +11,7 @@ from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows
 from xeddy.errors import InputError, warn, whole_number
 from xeddy.kernels import stencil
-from xeddy.statistics.inputs import member_blocks
+from xeddy.statistics.inputs import chunked_with_grid
 
 # This bounds the size of the (eddy, y, x) arrays of samples.
 _EDDIES_PER_BATCH = 200
@@ -36,7 +36,7 @@ def composite(
     size = whole_number(size, "size", minimum=2, maximum=_LARGEST_SIZE)
     offsets = np.linspace(-1, 1, size) * units.quantity(extent, "1", "extent", example="2")
     field_grid = Grid.from_dataset(field)
-    chunked, grid = member_blocks(catalog, makes_maps=True)
+    chunked, grid = chunked_with_grid(catalog, makes_maps=True)
     _check_grids(grid, field_grid)
 
     if "member" in field.dims:
@@ -49,7 +49,7 @@ def composite(
         steps = _matching_steps(chunked["time"], field["time"], tolerance_in_seconds, may_skip=tolerance is not None)
         has_match = steps >= 0
         if not has_match.all():
-            chunked, _ = member_blocks(chunked.isel(time=has_match), makes_maps=True)
+            chunked, _ = chunked_with_grid(chunked.isel(time=has_match), makes_maps=True)
         field = field.isel(time=steps[has_match])
 
     total, samples = _sum_around_eddies(chunked, grid, field, field_grid, offsets)

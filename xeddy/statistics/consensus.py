@@ -13,7 +13,7 @@ from xeddy.core.kinds import Kind
 from xeddy.core.rows import Rows, frame_variable, pad_column
 from xeddy.errors import InputError
 from xeddy.statistics.consensus_graph import ConsensusBlock, build_consensus_graph
-from xeddy.statistics.consensus_plan import Plan
+from xeddy.statistics.consensus_plan import ConsensusPlan
 
 
 def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_probability: float = 0.5) -> xr.Dataset:
@@ -21,8 +21,8 @@ def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_pr
 
     The eddies of each time come most probable first. `Plan.columns` lists the variables.
     """
-    plan = Plan.of(catalog, radius, min_probability)
-    chunked = plan.blocked
+    plan = ConsensusPlan.from_arguments(catalog, radius, min_probability)
+    chunked = plan.catalog
     slots = _slot_count(plan)
     graph = build_consensus_graph(plan)
     rows = _lazy_rows(graph.without_ids, slots)
@@ -42,21 +42,21 @@ def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_pr
     attrs = provenance.attributes(
         chunked.attrs,
         Kind.CONSENSUS,
-        radius=plan.reach,
+        radius=plan.radius,
         min_probability=min_probability,
         members=chunked.sizes["member"],
     )
     return schema.with_dims_of(catalog_checks.record_sizes(xr.Dataset(variables, coords, attrs)), catalog)
 
 
-def _slot_count(plan: Plan) -> int:
+def _slot_count(plan: ConsensusPlan) -> int:
     """Return the number of slots of the consensus, which must be chosen before its eddies are known."""
-    members = plan.blocked.sizes["member"]
-    slots_per_member = plan.blocked.sizes["slot"]
+    members = plan.catalog.sizes["member"]
+    slots_per_member = plan.catalog.sizes["slot"]
     # Each eddy uses up a core of at least this share of the members.
     least_share = max(plan.min_probability, 1 / members)
     slots = math.ceil(slots_per_member / least_share)
-    if "water" in plan.blocked.coords:
+    if "water" in plan.catalog.coords:
         # Where few members have data, an eddy uses up fewer cores than that.
         slots = max(slots, min(members * slots_per_member, schema.default_slots(plan.grid)))
     return slots

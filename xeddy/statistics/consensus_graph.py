@@ -24,7 +24,7 @@ from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows, join_blocks, join_members
 from xeddy.statistics.agreement import agree, values_by_member
-from xeddy.statistics.consensus_plan import Plan
+from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.eddy_ids import IdAssigner, IdHistory
 from xeddy.statistics.over_members import lifetime_statistics
 from xeddy.tracking.options import DEFAULT_MAX_DISTANCE
@@ -52,7 +52,7 @@ class ConsensusGraph(NamedTuple):
 
 
 def build_consensus_graph(
-    plan: Plan,
+    plan: ConsensusPlan,
     steps: slice = slice(None),
     *,
     id_history: IdHistory | None = None,
@@ -65,12 +65,12 @@ def build_consensus_graph(
     those steps if an earlier run has found them, and takes the place of step 1. The blocks' `member_values` hold
     `plan.track_variables`, and the catalog's variables that `extra_member_values` names.
     """
-    catalog = plan.blocked.isel(time=steps)
+    catalog = plan.catalog.isel(time=steps)
     agreed = _agreed_eddies(catalog, plan) if stored_agreed is None else _cut_into_blocks(stored_agreed, catalog)
     without_ids = _with_member_values(agreed, catalog, [*plan.track_variables, *extra_member_values])
     if "track" not in catalog:
         return ConsensusGraph(without_ids, with_ids=None)
-    assigner = IdAssigner(plan.grid, plan.reach, catalog.attrs.get("max_distance", DEFAULT_MAX_DISTANCE["distance"]))
+    assigner = IdAssigner(plan.grid, plan.radius, catalog.attrs.get("max_distance", DEFAULT_MAX_DISTANCE["distance"]))
     if id_history is None:
         id_history = IdHistory.empty()
     return ConsensusGraph(without_ids, _with_ids(without_ids, assigner, plan.days[steps], id_history))
@@ -93,7 +93,7 @@ def join_in_time(consecutive: Sequence[ConsensusBlock]) -> ConsensusBlock:
 # Step 1. In the indices of `da.blockwise`, m is the members, t the times, and n the one row that replaces the members.
 
 
-def _agreed_eddies(catalog: xr.Dataset, plan: Plan) -> da.Array:
+def _agreed_eddies(catalog: xr.Dataset, plan: ConsensusPlan) -> da.Array:
     """Return the lazy `Rows` of the agreed eddies, for each block of time of the chunked `catalog`."""
     positions = schema.position_columns(plan.grid)
     names = positions + [name for name in plan.core_variables if name not in positions]
@@ -106,7 +106,7 @@ def _agreed_eddies(catalog: xr.Dataset, plan: Plan) -> da.Array:
         *(grid, None),
         new_axes={"n": 1},
         meta=np.empty((0, 0), object),
-        radius=plan.reach,
+        radius=plan.radius,
         min_probability=plan.min_probability,
     )
     if "spread_ratio" not in catalog.coords:

@@ -14,7 +14,7 @@ from xeddy.core.catalog import COLUMNS, Column
 from xeddy.core.grid import Grid
 from xeddy.core.grid_coordinates import SPREAD_RATIO_ATTRS
 from xeddy.errors import InputError, warn
-from xeddy.statistics.inputs import member_blocks, search_radius
+from xeddy.statistics.inputs import chunked_with_grid, search_radius
 from xeddy.statistics.over_members import QUANTILES
 from xeddy.tracking.tracks import EVENT_COLUMNS, TRACK_COLUMNS
 
@@ -25,20 +25,22 @@ _LARGEST_LABORATORY_CELL = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class ConsensusPlan:
     """A catalog of members, with the checked options of its consensus."""
 
-    blocked: xr.Dataset  # the catalog, chunked into blocks
+    catalog: xr.Dataset  # the catalog, chunked into blocks
     grid: Grid
-    reach: float  # the search radius in metres, within which the members' cores count as one eddy
+    radius: float  # the search radius in metres, within which the members' cores count as one eddy
     min_probability: float
 
     @classmethod
-    def of(cls, catalog: xr.Dataset, radius: units.Length | None = None, min_probability: float = 0.5) -> Self:
+    def from_arguments(
+        cls, catalog: xr.Dataset, radius: units.Length | None = None, min_probability: float = 0.5
+    ) -> Self:
         """Check the user's catalog and options, and fill in the default radius."""
         if not isinstance(min_probability, numbers.Real) or not 0 <= min_probability <= 1:
             raise InputError(f"min_probability must lie between 0 and 1, but is {min_probability!r}.")
-        chunked, grid = member_blocks(catalog)
+        chunked, grid = chunked_with_grid(catalog)
         if isinstance(radius, numbers.Real) and 0 < radius <= 1 and grid.cell_size > _LARGEST_LABORATORY_CELL:
             warn(f"The first argument is radius, here {radius:g} m. For a share, write min_probability={radius:g}.")
             # With its unit written out, the radius gets no second warning for being small.
@@ -47,18 +49,18 @@ class Plan:
 
     def without_outlines(self) -> Self:
         """Return the plan of the same consensus with no outlines, which saves reading them."""
-        return replace(self, blocked=self.blocked.drop_vars(schema.outline_variables(self.blocked)))
+        return replace(self, catalog=self.catalog.drop_vars(schema.outline_variables(self.catalog)))
 
     @cached_property
     def days(self) -> np.ndarray:
         """The catalog's times, in days from the first."""
-        seconds = times.in_seconds(self.blocked["time"])
+        seconds = times.in_seconds(self.catalog["time"])
         return (seconds - seconds[0]) / units.DAY
 
     @property
     def core_variables(self) -> list[str]:
         """The members' variables that the consensus summarizes and that do not depend on tracks."""
-        catalog = self.blocked
+        catalog = self.catalog
         left_out = {*TRACK_COLUMNS, *EVENT_COLUMNS, *schema.CONSENSUS_COLUMNS, "eddy_id"}
         names = [*schema.eddy_variables(catalog), *schema.outline_variables(catalog)]
         return [name for name in names if name not in left_out and catalog[name].dtype.kind in "fiub"]
@@ -66,12 +68,12 @@ class Plan:
     @property
     def track_variables(self) -> list[str]:
         """The members' variables from which the consensus gets its lifetimes and ids."""
-        return [name for name in ("track", "lifetime", "censored") if name in self.blocked]
+        return [name for name in ("track", "lifetime", "censored") if name in self.catalog]
 
     @cached_property
     def columns(self) -> dict[str, Column]:
         """The description, unit and dtype of each variable of the consensus, by its name."""
-        catalog = self.blocked
+        catalog = self.catalog
         columns = {name: COLUMNS[name] for name in schema.position_columns(self.grid)} | schema.CONSENSUS_COLUMNS
         for name in self.core_variables:
             if name not in columns:

@@ -13,7 +13,7 @@ from xeddy.core import progress
 from xeddy.core.rows import Rows
 from xeddy.core.steps import time_steps_of
 from xeddy.statistics.consensus_graph import build_consensus_graph, join_in_time
-from xeddy.statistics.consensus_plan import Plan
+from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.eddy_ids import IdHistory
 from xeddy.statistics.inputs import require_tracks
 from xeddy.statistics.member_tracks import SIZE_VARIABLES, tally_member_tracks
@@ -24,28 +24,30 @@ MAX_BLOCKS_PER_SPAN = 2000
 _MIN_TIME_CHUNKS_PER_SPAN = 2
 
 
-class Span(NamedTuple):
+class ConsensusSpan(NamedTuple):
     """The computed consensus at some consecutive times."""
 
     agreed: Rows  # what `agree` gives, which no later time can change
-    first: int  # the step of the record at which the span begins
+    first_step: int  # the step of the record at which the span begins
     table: pd.DataFrame  # a row for each eddy at each time, with its `step` in the record; the index runs on over spans
     member_tracks: pd.DataFrame  # the members' tracks that make up those eddies; see `member_tracks.py`
     open_ids: np.ndarray  # the ids that an eddy of a later time may still take
 
 
-def walk(plan: Plan, stored_steps: int = 0, read_stored: Callable[[slice], Rows] | None = None) -> Iterator[Span]:
+def compute_in_spans(
+    plan: ConsensusPlan, stored_steps: int = 0, read_stored: Callable[[slice], Rows] | None = None
+) -> Iterator[ConsensusSpan]:
     """Compute and yield the consensus, without outlines, for one span of time after another.
 
     When appending, the agreed eddies of the first `stored_steps` times need not be found again. `read_stored` then
     returns `Span.agreed` for any slice of those steps.
     """
-    require_tracks(plan.blocked, "histories")
+    require_tracks(plan.catalog, "histories")
     plan = plan.without_outlines()
-    sizes = [name for name in SIZE_VARIABLES if name in plan.blocked]
+    sizes = [name for name in SIZE_VARIABLES if name in plan.catalog]
     id_history = IdHistory.empty()
     row_count = 0
-    for steps in progress.show(_cut_into_spans(plan.blocked, stored_steps), "Agreeing on eddies"):
+    for steps in progress.show(_cut_into_spans(plan.catalog, stored_steps), "Agreeing on eddies"):
         stored = read_stored(steps) if read_stored is not None and steps.start < stored_steps else None
         graph = build_consensus_graph(
             plan, steps, id_history=id_history, stored_agreed=stored, extra_member_values=sizes
@@ -58,7 +60,7 @@ def walk(plan: Plan, stored_steps: int = 0, read_stored: Callable[[slice], Rows]
         table = _as_table(block.rows, plan, steps.start, row_count)
         row_count += len(table)
         member_tracks = tally_member_tracks(block.track_columns["eddy_id"], block.member_values)
-        yield Span(block.agreed, steps.start, table, member_tracks, id_history.open_ids)
+        yield ConsensusSpan(block.agreed, steps.start, table, member_tracks, id_history.open_ids)
 
 
 def _cut_into_spans(chunked: xr.Dataset, forced_cut: int) -> list[slice]:
@@ -75,7 +77,7 @@ def _cut_into_spans(chunked: xr.Dataset, forced_cut: int) -> list[slice]:
     return [slice(start, stop) for start, stop in zip(cuts, cuts[1:])]
 
 
-def _as_table(rows: Rows, plan: Plan, first_step: int, first_index: int) -> pd.DataFrame:
+def _as_table(rows: Rows, plan: ConsensusPlan, first_step: int, first_index: int) -> pd.DataFrame:
     """Return a span's rows as `Span.table`, with the dtypes that the lazy consensus has."""
     columns = {"step": first_step + rows.frame}
     for name in schema.in_table_order(plan.columns):

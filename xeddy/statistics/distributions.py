@@ -14,7 +14,7 @@ from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows
 from xeddy.core.steps import time_steps_of
 from xeddy.errors import InputError, one_of, warn
-from xeddy.statistics.inputs import member_blocks, member_indices
+from xeddy.statistics.inputs import chunked_with_grid, member_indices
 from xeddy.statistics.per_track import tracks_present
 
 _DEFAULT_BIN_COUNT = 40
@@ -36,7 +36,7 @@ def distribution(
     "lifetime" counts each track once, and any other variable counts each eddy at each time. `bins` holds the lower
     edges, and the last bin has no upper edge.
     """
-    chunked, grid = member_blocks(catalog)
+    chunked, grid = chunked_with_grid(catalog)
     one_of(variable, "variable", schema.eddy_variables(chunked))
     edges = _default_edges(chunked, grid, variable) if bins is None else np.asarray(bins, float)
     if edges.ndim != 1 or edges.size < 2 or not (np.diff(edges) > 0).all():

@@ -15,9 +15,9 @@ from xeddy.core.kinds import Kind
 from xeddy.core.rows import Rows, compact_rows, join_blocks, pad_column
 from xeddy.errors import InputError, whole_number
 from xeddy.statistics.consensus_graph import ConsensusBlock, build_consensus_graph
-from xeddy.statistics.consensus_plan import Plan
+from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.counts import count
-from xeddy.statistics.inputs import member_blocks, require_tracks
+from xeddy.statistics.inputs import chunked_with_grid, require_tracks
 from xeddy.statistics.member_tracks import main_tracks, tally_member_tracks
 from xeddy.statistics.occurrence import occurrence
 from xeddy.statistics.per_track import refuse_reused_ids
@@ -48,7 +48,7 @@ def follow(
     The eddy is chosen by its `eddy_id` in the consensus, or else by `place`, which holds the options of `occurrence`.
     The result also has its `probability` at each time, and each member's `birth` and `death`.
     """
-    chunked, _ = member_blocks(catalog)
+    chunked, _ = chunked_with_grid(catalog)
     require_tracks(chunked, "following an eddy")
     place = {name: value for name, value in place.items() if value is not None}
     if eddy_id is None:
@@ -56,7 +56,7 @@ def follow(
     elif place:
         raise InputError(f"eddy_id names the eddy already. Drop it, or drop {next(iter(place))}=.")
     else:
-        chosen = _choose_by_id(Plan.of(catalog, radius, min_probability), eddy_id)
+        chosen = _choose_by_id(ConsensusPlan.from_arguments(catalog, radius, min_probability), eddy_id)
 
     outlines = schema.outline_variables(chunked)
     names = [*schema.eddy_variables(chunked), *outlines]
@@ -91,10 +91,10 @@ def _choose_by_place(chunked: xr.Dataset, radius: units.Length | None, place: di
     return _ChosenTracks(nearest["track"].data, nearest["has_data"].data, attrs)
 
 
-def _choose_by_id(plan: Plan, eddy_id: Any) -> _ChosenTracks:
+def _choose_by_id(plan: ConsensusPlan, eddy_id: Any) -> _ChosenTracks:
     """Choose, in each member, the track that is most often part of the consensus's eddy with that id."""
     eddy_id = _checked_id(eddy_id)
-    members = plan.blocked.sizes["member"]
+    members = plan.catalog.sizes["member"]
     consensus_blocks = build_consensus_graph(plan.without_outlines()).with_ids
     meta = blocks.meta_like(consensus_blocks)
     per_block = da.blockwise(_tracks_in_eddy, "nt", consensus_blocks, "nt", meta=meta, eddy_id=eddy_id)
@@ -107,7 +107,7 @@ def _choose_by_id(plan: Plan, eddy_id: Any) -> _ChosenTracks:
         meta=np.empty(0, int),
         eddy_id=eddy_id,
     )
-    attrs = {"eddy_id": eddy_id, "radius": plan.reach, "min_probability": plan.min_probability}
+    attrs = {"eddy_id": eddy_id, "radius": plan.radius, "min_probability": plan.min_probability}
     return _ChosenTracks(track, da.ones(members, dtype=bool), attrs)
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 
 from xeddy.core import catalog as schema
 from xeddy.core import units
-from xeddy.statistics.consensus_plan import Plan
-from xeddy.statistics.consensus_spans import Span, walk
+from xeddy.statistics.consensus_plan import ConsensusPlan
+from xeddy.statistics.consensus_spans import ConsensusSpan, compute_in_spans
 from xeddy.statistics.member_tracks import SIZE_VARIABLES, main_tracks, merge_member_tracks
 from xeddy.statistics.over_members import lifetime_statistics, quantiles
 
@@ -28,16 +28,16 @@ class EndedEddies(NamedTuple):
 
 def histories(catalog: xr.Dataset, *, radius: units.Length | None = None, min_probability: float = 0.5) -> pd.DataFrame:
     """Return a table with a row for each `eddy_id` of the tracked catalog's consensus, in order of id."""
-    plan = Plan.of(catalog, radius, min_probability)
-    return in_order_of_id([ended.histories for ended in summarize_spans(plan, walk(plan))])
+    plan = ConsensusPlan.from_arguments(catalog, radius, min_probability)
+    return join_histories([ended.histories for ended in histories_in_batches(plan, compute_in_spans(plan))])
 
 
-def in_order_of_id(batches: list[pd.DataFrame]) -> pd.DataFrame:
+def join_histories(batches: list[pd.DataFrame]) -> pd.DataFrame:
     """Join the histories of several batches of eddies into one table, sorted by `eddy_id`."""
     return pd.concat(batches).sort_values("eddy_id", ignore_index=True)
 
 
-def summarize_spans(plan: Plan, spans: Iterable[Span]) -> Iterator[EndedEddies]:
+def histories_in_batches(plan: ConsensusPlan, spans: Iterable[ConsensusSpan]) -> Iterator[EndedEddies]:
     """Go through the consecutive `spans` of a consensus, and yield its eddies in batches.
 
     Each eddy comes once, soon after its end, so that memory grows with the living eddies and not with the record.
@@ -63,20 +63,20 @@ def summarize_spans(plan: Plan, spans: Iterable[Span]) -> Iterator[EndedEddies]:
     yield _summarize_eddies(plan, pd.concat(tables), merge_member_tracks(member_tracks))
 
 
-def _summarize_eddies(plan: Plan, table: pd.DataFrame, member_tracks: pd.DataFrame) -> EndedEddies:
+def _summarize_eddies(plan: ConsensusPlan, table: pd.DataFrame, member_tracks: pd.DataFrame) -> EndedEddies:
     """Make the histories of some eddies, from all their rows of `Span.table` and of `Span.member_tracks`."""
     columns = _path_columns(plan, table.sort_values(["eddy_id", "step"], ignore_index=True))
     columns |= _member_columns(plan, columns["eddy_id"], member_tracks)
     return EndedEddies(pd.DataFrame(columns), table)
 
 
-def _path_columns(plan: Plan, table: pd.DataFrame) -> dict[str, np.ndarray]:
+def _path_columns(plan: ConsensusPlan, table: pd.DataFrame) -> dict[str, np.ndarray]:
     """Return when and where each eddy was, and how probable, from its rows sorted by `eddy_id` and `step`."""
     first_rows = table.drop_duplicates("eddy_id")
     last_rows = table.drop_duplicates("eddy_id", keep="last")
     columns = {name: first_rows[name].to_numpy() for name in ("eddy_id", "polarity")}
     for end, rows in (("first", first_rows), ("last", last_rows)):
-        columns[f"{end}_time"] = plan.blocked["time"].values[rows["step"]]
+        columns[f"{end}_time"] = plan.catalog["time"].values[rows["step"]]
         for axis, values in schema.positions_in(rows).items():
             columns[f"{end}_{axis}"] = values.to_numpy()
 
@@ -94,7 +94,7 @@ def _path_columns(plan: Plan, table: pd.DataFrame) -> dict[str, np.ndarray]:
     }
 
 
-def _member_columns(plan: Plan, ids: np.ndarray, member_tracks: pd.DataFrame) -> dict[str, np.ndarray]:
+def _member_columns(plan: ConsensusPlan, ids: np.ndarray, member_tracks: pd.DataFrame) -> dict[str, np.ndarray]:
     """Return quantiles over the members for each of the sorted `ids`.
 
     A member's lifetime is that of its main track, and its radius and amplitude are its means over the eddy's times.
@@ -103,7 +103,7 @@ def _member_columns(plan: Plan, ids: np.ndarray, member_tracks: pd.DataFrame) ->
     def by_member(values: pd.Series) -> np.ndarray:
         """Lay values that are indexed by (eddy_id, member) out as (eddy, member), with NaN for the rest."""
         eddy = np.searchsorted(ids, values.index.get_level_values("eddy_id"))
-        array = np.full((ids.size, plan.blocked.sizes["member"]), np.nan)
+        array = np.full((ids.size, plan.catalog.sizes["member"]), np.nan)
         array[eddy, values.index.get_level_values("member")] = values
         return array
 

@@ -13,7 +13,7 @@ SMALLEST_DEFAULT_RADIUS = 10e3  # metres
 DEFAULT_RADIUS_IN_CELLS = 1.5
 
 
-def member_blocks(catalog: xr.Dataset, *, makes_maps: bool = False) -> tuple[xr.Dataset, Grid]:
+def chunked_with_grid(catalog: xr.Dataset, *, makes_maps: bool = False) -> tuple[xr.Dataset, Grid]:
     """Return a catalog of members chunked into blocks, and its grid. A consensus is refused.
 
     With `makes_maps`, the blocks are small enough for a task to hold a whole field for each of its frames.

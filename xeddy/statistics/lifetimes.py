@@ -13,7 +13,7 @@ from xeddy.core import blocks, provenance
 from xeddy.core import catalog as schema
 from xeddy.core.steps import time_steps_of
 from xeddy.errors import InputError
-from xeddy.statistics.inputs import member_blocks, member_indices, require_tracks
+from xeddy.statistics.inputs import chunked_with_grid, member_indices, require_tracks
 from xeddy.statistics.per_track import tracks_born, tracks_present
 
 # Lifetimes and ages are stored in single precision, and so are known to this relative error.
@@ -45,7 +45,7 @@ def kaplan_meier(
 
 def survival(catalog: xr.Dataset, *, polarity: int | str | None = None) -> xr.DataArray:
     """Return each member's lazy survival curve on (member, lifetime), with the coordinate `at_risk`."""
-    chunked, _ = member_blocks(catalog)
+    chunked, _ = chunked_with_grid(catalog)
     require_tracks(chunked, "a survival curve")
     sign = schema.polarity_sign(polarity)
     tallies = tracks_present(chunked, sign).map_blocks(_tally_tracks, meta=np.empty(0, object))
@@ -57,7 +57,7 @@ def survival_of_whole_tracks(catalog: xr.Dataset) -> xr.DataArray:
 
     Every track then has its first core, so it can be counted there, and no track has to be remembered.
     """
-    chunked, _ = member_blocks(catalog)
+    chunked, _ = chunked_with_grid(catalog)
     births = tracks_born(chunked)
     meta = blocks.meta_like(births)
     per_block = births.map_blocks(_tally_tracks, meta=meta)

@@ -9,7 +9,7 @@ from xeddy.core import catalog as schema
 from xeddy.core import water
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows
-from xeddy.statistics.inputs import member_blocks
+from xeddy.statistics.inputs import chunked_with_grid
 from xeddy.statistics.interiors import eddy_interiors, has_outlines, interior_variables, mark_inside
 from xeddy.statistics.share_maps import binned_cell_centres, share_map
 
@@ -24,7 +24,7 @@ def occupancy(catalog: xr.Dataset, *, polarity: int | str | None = None) -> xr.D
 
     The coordinate `base_rate` is its area mean at each time.
     """
-    chunked, grid = member_blocks(catalog, makes_maps=True)
+    chunked, grid = chunked_with_grid(catalog, makes_maps=True)
     sign = schema.polarity_sign(polarity)
     rows = compact_rows(chunked, interior_variables(chunked, grid), polarity=sign, water=True)
     attrs = OCCUPANCY_ATTRS | {"inside": "outline" if has_outlines(chunked, grid) else "circle", "polarity": sign}

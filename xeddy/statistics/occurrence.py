@@ -14,7 +14,7 @@ from xeddy.core.kinds import Kind, holds_eddies
 from xeddy.core.rows import Rows, compact_rows, frame_variable, pad_column
 from xeddy.core.water import has_data_at
 from xeddy.errors import InputError
-from xeddy.statistics.inputs import member_blocks, search_radius
+from xeddy.statistics.inputs import chunked_with_grid, search_radius
 from xeddy.statistics.probability import PROBABILITY_ATTRS
 from xeddy.statistics.rounding import DISTANCE_MARGIN
 
@@ -43,7 +43,7 @@ def occurrence(
         # The catalog's time may be a scalar already.
         time_axis = xr.DataArray(catalog["time"].variable.set_dims(["time"]))
         catalog = catalog.isel(time=times.nearest_index(time_axis, time), missing_dims="ignore")
-    chunked, grid = member_blocks(catalog)
+    chunked, grid = chunked_with_grid(catalog)
     radius = search_radius(radius, grid)
     sign = schema.polarity_sign(polarity)
     place = _checked_place(grid, {"x": x, "y": y, "lon": lon, "lat": lat})

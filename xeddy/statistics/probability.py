@@ -12,7 +12,7 @@ from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows
 from xeddy.kernels import neighbors
 from xeddy.kernels.compiled import leaf_kernel
-from xeddy.statistics.inputs import member_blocks, search_radius
+from xeddy.statistics.inputs import chunked_with_grid, search_radius
 from xeddy.statistics.rounding import DISTANCE_MARGIN
 from xeddy.statistics.share_maps import binned_cell_centres, share_map
 
@@ -26,7 +26,7 @@ def probability(
 
     The coordinate `base_rate` is its area mean at each time.
     """
-    chunked, grid = member_blocks(catalog, makes_maps=True)
+    chunked, grid = chunked_with_grid(catalog, makes_maps=True)
     radius = search_radius(radius, grid)
     sign = schema.polarity_sign(polarity)
     rows = compact_rows(chunked, schema.position_columns(grid), polarity=sign, water=True)

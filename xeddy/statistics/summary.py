@@ -13,11 +13,11 @@ from xeddy.core.grid import Grid
 from xeddy.core.grid_coordinates import UNOBSERVED_SPREAD_RATIO
 from xeddy.core.rows import Rows, compact_rows
 from xeddy.statistics.counts import count
-from xeddy.statistics.inputs import member_blocks
+from xeddy.statistics.inputs import chunked_with_grid
 from xeddy.statistics.lifetimes import median_lifetime
 
 
-class Agreement(NamedTuple):
+class ConsensusTotals(NamedTuple):
     """How many eddies a consensus has, summed over all its times."""
 
     min_probability: float  # the option with which it was made
@@ -25,8 +25,8 @@ class Agreement(NamedTuple):
     significant: int
 
 
-def summarize(
-    catalog: xr.Dataset, probability: xr.DataArray, agreement: Agreement, survival: xr.DataArray
+def describe_catalog(
+    catalog: xr.Dataset, probability: xr.DataArray, agreement: ConsensusTotals, survival: xr.DataArray
 ) -> list[str]:
     """Return the lines that describe a catalog, given its probability map and its computed survival curves."""
     rejections = [catalog[name] for name in catalog.data_vars if str(name).startswith("rejected_")]
@@ -59,7 +59,7 @@ def summarize(
     if "spread_ratio" in catalog.coords and counts.sum() > 0:
         unobserved = int(_count_unobserved_eddies(catalog))
         lines.append(
-            f"Where the prior alone speaks (spread_ratio over {UNOBSERVED_SPREAD_RATIO:g}): {unobserved / frames_with_data:.1f} of "
+            f"In water with no observations nearby (spread_ratio over {UNOBSERVED_SPREAD_RATIO:g}): {unobserved / frames_with_data:.1f} of "
             f"those eddies per frame, or {unobserved / float(counts.sum()):.0%}"
         )
     if "divergent_share" in catalog:
@@ -86,7 +86,7 @@ def _describe_lifetimes(survival: xr.DataArray) -> str:
 
 def _count_unobserved_eddies(catalog: xr.Dataset) -> da.Array:
     """Lazily count the cores, over all frames, in water where observations have hardly narrowed the prior."""
-    chunked, grid = member_blocks(catalog)
+    chunked, grid = chunked_with_grid(catalog)
     per_block = da.blockwise(
         _count_unobserved_in_block,
         "mt",

@@ -123,7 +123,7 @@ def test_the_command_runs_through_to_probabilities(command, tmp_path):
     assert command("assimilate", tmp_path / "floes.csv", *options)[0] == 2
     code, printed = command("identify", tmp_path / "ensemble.zarr", "--output", tmp_path)
     assert code == 0
-    assert "Where the prior alone speaks" in printed
+    assert "In water with no observations nearby" in printed
     assert "atlases" not in printed
     assert {"core_lon", "spread_ratio"} <= set(pd.read_csv(tmp_path / "eddies.csv"))
 
