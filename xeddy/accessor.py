@@ -1455,7 +1455,7 @@ class EddyAccessor:
         ...     "<h1>Cyclones in June</h1>" in page.read_text("utf-8")
         True
         """
-        from xeddy.plot.report_of_catalog import write_report
+        from xeddy.plot.report.of_catalog import write_report
 
         write_report(self._ds, path, fields=fields, title=title, overwrite=overwrite)
 

@@ -75,7 +75,7 @@ def test_the_products_equal_the_library_calls(run, heights, tmp_path):
 
 @pytest.mark.parametrize("mapped", [[5], [0, 2, 5]])
 def test_the_input_is_read_once_and_again_only_for_the_reports_maps(command, heights, tmp_path, monkeypatch, mapped):
-    monkeypatch.setattr("xeddy.runs.products.steps_shown", lambda times: mapped)
+    monkeypatch.setattr("xeddy.runs.products.steps_with_maps", lambda times: mapped)
     read, load = [], stack._load
     monkeypatch.setattr(stack, "_load", lambda piece: read.append(piece.size) or load(piece))
     assert command("identify", heights, "--output", tmp_path / "out")[0] == 0

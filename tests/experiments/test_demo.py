@@ -5,10 +5,10 @@ import xarray as xr
 
 import xeddy
 from tests.seeds import shifted
-from xeddy.cli.demo import PRODUCTS
 from xeddy.experiments.figures import FIGURES
 from xeddy.experiments.results import Experiment
 from xeddy.experiments.twin import Twin
+from xeddy.runs.demo import PRODUCTS
 
 
 def test_a_short_demo_gives_every_result(command, tmp_path):

@@ -58,11 +58,11 @@ def describe_call(name, function):
 
 
 def describe_class(name, cls):
-    own = [base for base in cls.__mro__ if base.__module__.startswith("xeddy")]
+    bases = [base for base in cls.__mro__ if base.__module__.startswith("xeddy")]
     if issubclass(cls, Exception):
         return {name: {"kind": "exception", "keywords": [base.__name__ for base in cls.__mro__]}}
     entries = {name: {"kind": "protocol"} if getattr(cls, "_is_protocol", False) else describe_call(name, cls)}
-    for member in sorted({key for base in own for key in (*vars(base), *inspect.get_annotations(base))}):
+    for member in sorted({key for base in bases for key in (*vars(base), *inspect.get_annotations(base))}):
         if member == "__call__" or not member.startswith("_"):
             value, path = getattr(cls, member, None), f"{name}.{member}"
             is_method = inspect.isfunction(value) or inspect.ismethod(value)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from tests.flows import catalog_of
 from tests.seeds import shifted
-from xeddy.plot import report_eddies
+from xeddy.plot.report import eddies as report_eddies
 from xeddy.statistics import consensus_spans, histories
 from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.lifetimes import survival_of_whole_tracks
@@ -75,7 +75,7 @@ def test_only_the_ids_of_a_consensus_need_earlier_times(catalog, short_blocks):
 def test_eddies_are_summarized_and_chosen_as_they_end(catalog, short_blocks, monkeypatch):
     plan = ConsensusPlan.from_arguments(catalog.eddy.track(max_gap=1).chunk(member=2, time=4))
     steps = [0, 50]
-    monkeypatch.setattr(report_eddies, "MOST_EDDIES", 10)
+    monkeypatch.setattr(report_eddies, "MAX_LISTED_EDDIES", 10)
     (whole,) = histories.histories_in_batches(plan, consensus_spans.compute_in_spans(plan))
     monkeypatch.setattr(consensus_spans, "MAX_SLOTS_PER_SPAN", 1)
     monkeypatch.setattr(histories, "MEMBER_TRACKS_PER_BATCH", 1)
@@ -83,10 +83,10 @@ def test_eddies_are_summarized_and_chosen_as_they_end(catalog, short_blocks, mon
     assert len(batches) > 5
     pd.testing.assert_frame_equal(histories.join_histories([batch.histories for batch in batches]), whole.histories)
 
-    shown = report_eddies.choose_shown(batches[:1], steps)
+    shown = report_eddies.choose_reported_eddies(batches[:1], steps)
     for batch in batches[1:]:
-        shown = report_eddies.choose_shown([shown, batch], steps)
-    at_once = report_eddies.choose_shown([whole], steps)
+        shown = report_eddies.choose_reported_eddies([shown, batch], steps)
+    at_once = report_eddies.choose_reported_eddies([whole], steps)
     assert shown.histories.eddy_id.tolist() == at_once.histories.eddy_id.tolist()
     pd.testing.assert_frame_equal(shown.table, at_once.table)
     assert len(shown.table) < len(whole.table) / 2

@@ -252,7 +252,7 @@ def demo(
     overwrite: Overwrite = False,
 ) -> None:
     """Run the ice-floe experiment, from a simulated ocean to scored eddies. It needs no download."""
-    from xeddy.cli.demo import run_demo
+    from xeddy.runs.demo import run_demo
 
     run_demo(
         output,

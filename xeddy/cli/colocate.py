@@ -14,7 +14,7 @@ from xeddy.io.exchange.writing import write_csv
 from xeddy.io.trajectories.reader import SUFFIXES
 from xeddy.statistics.colocation import COLOCATION_COLUMNS, colocate
 
-# The decimals that are written of each of `COLOCATION_COLUMNS`: two probabilities, a distance in metres, and one in radii
+# The decimals written of each added column: two probabilities, a distance in metres, and one in radii
 _DECIMALS = (6, 6, 1, 4)
 # The user's own numbers are written back with all the digits that they can have.
 _DIGITS = 15

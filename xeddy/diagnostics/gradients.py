@@ -27,7 +27,7 @@ def gradient_field(ensemble: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def _gradient_block(u: np.ndarray, v: np.ndarray, grid: Grid, quantity: str) -> tuple[np.ndarray]:
-    """Compute one of `QUANTITIES` for a (member, time, y, x) block, in the tuple that `blocks.field_from_results` takes."""
+    """Compute one of `QUANTITIES` for a (member, time, y, x) block, in a tuple for `blocks.field_from_results`."""
     frames = gradient_frames(blocks.as_frames(u), blocks.as_frames(v), grid, quantity)
     return (frames.reshape(u.shape),)
 

@@ -151,8 +151,8 @@ def check_satellites(names: Collection[str]) -> None:
     """Refuse to cross-validate with fewer than two satellites."""
     if len(names) < 2:
         raise InputError(
-            f"Cross-validation withholds whole satellites, and there is only {quote_names(names)}. Give more, or name the "
-            "variable that tells them apart with satellite=."
+            f"Cross-validation withholds whole satellites, and there is only {quote_names(names)}. Give more, or "
+            "name the variable that tells them apart with satellite=."
         )
 
 

@@ -45,10 +45,12 @@ def modes(experiment: Experiment) -> Figure:
         mode = twin.posterior.mode(kx, ky, members=5, seed=twin.seed).sel(part="real")
         time = charts.time_axis(mode["time"], ax)
         low, high = mode["mean"] - mode["std"], mode["mean"] + mode["std"]
-        ax.fill_between(time, low, high, color=charts.ENSEMBLE, alpha=0.2, linewidth=0, label="one standard deviation")
-        sample_lines = ax.plot(time, mode["samples"].T, color=charts.ENSEMBLE, alpha=0.4, linewidth=0.6)
+        ax.fill_between(
+            time, low, high, color=charts.ENSEMBLE_COLOUR, alpha=0.2, linewidth=0, label="one standard deviation"
+        )
+        sample_lines = ax.plot(time, mode["samples"].T, color=charts.ENSEMBLE_COLOUR, alpha=0.4, linewidth=0.6)
         sample_lines[0].set_label("samples")
-        ax.plot(time, mode["mean"], color=charts.ENSEMBLE, linewidth=2, label="posterior mean")
+        ax.plot(time, mode["mean"], color=charts.ENSEMBLE_COLOUR, linewidth=2, label="posterior mean")
         ax.plot(time, _true_amplitude(twin, kx, ky).real, **TRUTH_STYLE)
         ax.set(title=f"mode ({kx}, {ky})", ylabel="real part (m² s⁻¹)")
     _legend_below(figure, axes[0], columns=4)
@@ -86,7 +88,7 @@ def true_eddies(experiment: Experiment) -> Figure:
     figure, axes = _panels(1, 2, size=(12, 5.5))
     for ax, (column, title) in zip(axes, titles.items()):
         canvas = Canvas(grid, ax)
-        markers = maps.scored_cores(canvas, table.assign(probability=table[column]))
+        markers = maps.cores_by_probability(canvas, table.assign(probability=table[column]))
         canvas.title(f"Of {len(table)} true eddies, {title}")
         for letter, eddy in zip(_CASE_LETTERS, experiment.cases.itertuples()):
             ax.annotate(letter, (eddy.core_x / 1e3, eddy.core_y / 1e3), xytext=(4, 4), **_CASE_LETTER_STYLE)
@@ -123,7 +125,7 @@ def models(experiment: Experiment) -> Figure:
         amplitude = _true_amplitude(twin, 1, 5)
         time = charts.time_axis(twin.truth["time"], bottom)
         bottom.plot(time, amplitude.real, color="black", label="real part")
-        bottom.plot(time, amplitude.imag, color=charts.ENSEMBLE, label="imaginary part")
+        bottom.plot(time, amplitude.imag, color=charts.ENSEMBLE_COLOUR, label="imaginary part")
         bottom.set_ylabel("mode (1, 5) (m² s⁻¹)")
     axes[1, 1].sharey(axes[1, 0])
     _legend_below(figure, axes[1, 0], columns=2)
@@ -145,11 +147,11 @@ def scores(experiment: Experiment) -> Figure:
     brier = (1 - twin_scores["calibrated_brier_skill"]) * base_rate * (1 - base_rate)
     bar_heights = {"Brier score, calibrated": brier.values}
     for name, label in {"count": "count", "area": "area (km²)", "lifetime": "lifetime (days)"}.items():
-        bar_heights[f"CRPS of {label}"] = charts.in_shown_units(name, twin_scores["crps"].sel(quantity=name))
+        bar_heights[f"CRPS of {label}"] = charts.in_display_units(name, twin_scores["crps"].sel(quantity=name))
 
     figure, axes = _panels(1, 5, size=(14, 4), width_ratios=[2.2, 1, 1, 1, 1])
     PlotMethods(twin_scores).reliability(ax=axes[0])
-    colours = [charts.ENSEMBLE, MEAN_FIELD_STYLE["color"], _CLIMATOLOGY_COLOUR]
+    colours = [charts.ENSEMBLE_COLOUR, MEAN_FIELD_STYLE["color"], _CLIMATOLOGY_COLOUR]
     for ax, (title, heights) in zip(axes[1:], bar_heights.items()):
         bars = ax.bar(twin_scores["forecast"].values, heights, color=colours)
         ax.bar_label(bars, fmt="%.3g")
@@ -208,8 +210,8 @@ def _draw_distribution(
 ) -> None:
     """Draw the members' histogram of one eddy's variable `name`, with the climatology's and the two single values."""
     is_eddy = climatology["polarity"].values != 0
-    usual_values = charts.in_shown_units(name, climatology[name].values[is_eddy])
-    true_mark, mean_field_mark = charts.in_shown_units(name, [true_value, mean_field_value])
+    usual_values = charts.in_display_units(name, climatology[name].values[is_eddy])
+    true_mark, mean_field_mark = charts.in_display_units(name, [true_value, mean_field_value])
     greatest = np.nanmax([np.quantile(usual_values, 0.995), true_mark, mean_field_mark])
     # The bins are whole days wide, or some would hold more of the possible lifetimes than others.
     bins = np.arange(_HISTOGRAM_BINS + 1) * np.ceil((greatest + 1) / _HISTOGRAM_BINS)

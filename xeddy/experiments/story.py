@@ -107,7 +107,7 @@ def _draw_one_eddy(experiment: Experiment, eddy: Any) -> Figure:
 
     figure = Figure((11, 6), layout="constrained")
     axes = PlotMethods(shown).follow(figure=figure)
-    true_x, true_y = following.kilometres_from(in_truth, shown)[0].T
+    true_x, true_y = following.offsets_in_km(in_truth, shown)[0].T
     axes["paths"].plot(true_x, true_y, linewidth=2, zorder=4, **TRUTH_STYLE)
     axes["probability"].plot(in_truth["time"], in_truth["found"][0], drawstyle="steps-mid", **TRUTH_STYLE)
     axes["radius"].plot(in_truth["time"], in_truth["radius"][0] / 1e3, **TRUTH_STYLE)
@@ -121,8 +121,8 @@ def _draw_counts_by_floes(counts: dict[str, Any]) -> Figure:
     low, high = np.quantile(counts["members"], [0.05, 0.95], axis=1)
     figure = Figure((7.5, 3.6), layout="constrained")
     ax = figure.add_subplot(xscale="log")
-    ax.fill_between(floes, low, high, color=charts.ENSEMBLE, alpha=0.25, linewidth=0)
-    ax.plot(floes, np.mean(counts["members"], axis=1), "o-", color=charts.ENSEMBLE, label="members, with 5-95%")
+    ax.fill_between(floes, low, high, color=charts.ENSEMBLE_COLOUR, alpha=0.25, linewidth=0)
+    ax.plot(floes, np.mean(counts["members"], axis=1), "o-", color=charts.ENSEMBLE_COLOUR, label="members, with 5-95%")
     ax.plot(floes, counts["mean"], marker="o", **MEAN_FIELD_STYLE)
     ax.axhline(counts["truth"], **TRUTH_STYLE)
     ax.set_xticks(floes, [str(number) for number in floes])

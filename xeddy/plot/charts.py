@@ -17,7 +17,7 @@ from xeddy.core import times, units
 from xeddy.statistics.lifetimes import kaplan_meier
 
 # The colour of whatever comes from the ensemble's members.
-ENSEMBLE = "#1f5fbf"
+ENSEMBLE_COLOUR = "#1f5fbf"
 # The style of the band that holds 90% of the members.
 BAND_STYLE: dict[str, Any] = {"alpha": 0.25, "linewidth": 0, "label": "5-95% of members"}
 
@@ -38,7 +38,7 @@ _DISPLAY_UNITS = {
 }
 
 
-def in_shown_units(name: str, values: ArrayLike) -> np.ndarray:
+def in_display_units(name: str, values: ArrayLike) -> np.ndarray:
     """Convert values of the catalog's variable `name` to the unit in which charts show it, such as km for a radius."""
     factor = _DISPLAY_UNITS[name].factor if name in _DISPLAY_UNITS else 1.0
     return np.asarray(values, float) * factor
@@ -72,7 +72,7 @@ def counts(count: xr.DataArray, ax: Axes, **style: Any) -> list[Line2D]:
     time = time_axis(count["time"], ax) if count.size else np.empty(0)
     is_ensemble = count.sizes["member"] > 1
     style = {
-        "color": ENSEMBLE,
+        "color": ENSEMBLE_COLOUR,
         "label": "ensemble mean" if is_ensemble else None,
         "marker": "o" if len(time) < 3 else "",
         **style,
@@ -91,10 +91,10 @@ def counts(count: xr.DataArray, ax: Axes, **style: Any) -> list[Line2D]:
 
 def radius_histogram(edges: np.ndarray, shares: np.ndarray, ax: Axes) -> None:
     """Draw the (member, bin) shares of eddies by radius as the members' mean and 5-95% range. `edges` are in metres."""
-    ax.stairs(shares.mean(axis=0), edges / 1e3, color=ENSEMBLE, linewidth=1.5)
+    ax.stairs(shares.mean(axis=0), edges / 1e3, color=ENSEMBLE_COLOUR, linewidth=1.5)
     if len(shares) > 1:
         low, high = np.quantile(shares, _BAND_QUANTILES, axis=0)
-        ax.stairs(high, edges / 1e3, baseline=low, fill=True, color=ENSEMBLE, **BAND_STYLE)
+        ax.stairs(high, edges / 1e3, baseline=low, fill=True, color=ENSEMBLE_COLOUR, **BAND_STYLE)
     ax.set(xlabel="radius (km)", ylabel="share of eddies")
 
 
@@ -117,7 +117,7 @@ def distribution(occurrence: xr.Dataset, name: str, ax: Axes, **style: Any) -> B
     longest of them is only a lower bound, its bar is hatched.
     """
     has_eddy = occurrence["found"].values.astype(bool)
-    values = in_shown_units(name, occurrence[name].values[has_eddy])
+    values = in_display_units(name, occurrence[name].values[has_eddy])
     weights = np.ones(values.size)
     censored = np.zeros(values.size, bool)
     longest_is_censored = False
@@ -126,7 +126,14 @@ def distribution(occurrence: xr.Dataset, name: str, ax: Axes, **style: Any) -> B
         longest_is_censored = values[censored].max(initial=-1) > values[~censored].max(initial=-1)
         values, weights = survival_weights(values, censored)
 
-    style = {"bins": "auto", "density": values.size > 0, "color": ENSEMBLE, "alpha": 0.6, "label": "members", **style}
+    style = {
+        "bins": "auto",
+        "density": values.size > 0,
+        "color": ENSEMBLE_COLOUR,
+        "alpha": 0.6,
+        "label": "members",
+        **style,
+    }
     # Numpy does not choose bins for weighted values, so they are chosen here without the weights.
     edges = np.histogram_bin_edges(values, style.pop("bins"), style.get("range"))
     bars = cast(BarContainer, ax.hist(values, bins=edges.tolist(), weights=weights, **style)[2])
@@ -154,7 +161,7 @@ def survival(curves: xr.DataArray, ax: Axes, **style: Any) -> list[Line2D]:
     curves = curves.isel(lifetime=(is_known & had_survivors).values)
     days = curves["lifetime"].values
     is_ensemble = curves.sizes["member"] > 1
-    style = {"color": ENSEMBLE, "label": "ensemble mean" if is_ensemble else None, **style}
+    style = {"color": ENSEMBLE_COLOUR, "label": "ensemble mean" if is_ensemble else None, **style}
     lines = ax.step(days, curves.mean("member"), where="post", **style)
     if is_ensemble and days.size:
         low, high = np.nanquantile(curves.values, _BAND_QUANTILES, axis=0)
@@ -171,7 +178,7 @@ def reliability(scores: xr.Dataset, ax: Axes, **style: Any) -> list[Line2D]:
     """
     ax.plot([0, 1], [0, 1], color="0.5", linewidth=0.8, label="perfectly reliable")
     ax.axhline(float(scores["base_rate"]), color="0.5", linestyle=":", label="base rate")
-    style = {"color": ENSEMBLE, "marker": "o", "label": "ensemble", **style}
+    style = {"color": ENSEMBLE_COLOUR, "marker": "o", "label": "ensemble", **style}
     lines = ax.plot(scores["forecast_probability"], scores["observed_frequency"], clip_on=False, **style)
     ax.set(xlabel=probability_label(scores.attrs["radius"]), ylabel="observed frequency")
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")

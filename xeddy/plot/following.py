@@ -44,7 +44,7 @@ def follow(eddy: xr.Dataset, axes: dict[str, Axes], **style: Any) -> dict[str, A
     return axes
 
 
-def kilometres_from(eddy: xr.Dataset, origin: xr.Dataset) -> np.ndarray:
+def offsets_in_km(eddy: xr.Dataset, origin: xr.Dataset) -> np.ndarray:
     """Return the offsets in km of an eddy's cores from the central core of the eddy `origin`, as (member, time, 2).
 
     The offsets are east and north on the Earth, and along x and y on a plane. They lie on the plane that touches the
@@ -75,7 +75,7 @@ def _central_core(eddy: xr.Dataset) -> tuple[int, int]:
 
 def _draw_paths(eddy: xr.Dataset, ax: Axes, style: dict[str, Any]) -> None:
     """Draw each member's path in km from the central core, with a mark at each end."""
-    offsets = kilometres_from(eddy, eddy)
+    offsets = offsets_in_km(eddy, eddy)
     exists = eddy["found"].values.astype(bool)
     paths = [offsets[member, exists[member]] for member in np.flatnonzero(exists.any(axis=1))]
     # The more paths there are, the fainter each one is.

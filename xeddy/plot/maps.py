@@ -132,7 +132,7 @@ def outlines(catalog: xr.Dataset, ax: Axes | None, **style: Any) -> list[LineCol
     return lines
 
 
-def scored_cores(canvas: Canvas, table: pd.DataFrame, **style: Any) -> list[PathCollection]:
+def cores_by_probability(canvas: Canvas, table: pd.DataFrame, **style: Any) -> list[PathCollection]:
     """Draw the cores in a table, coloured by its column `probability`. The cyclones' markers are returned first.
 
     Cyclones are circles, and anticyclones triangles. If the table has the column `significant`, the eddies that are not
@@ -173,7 +173,7 @@ def consensus(
     table = to_dataframe(eddies)
     min_probability = eddies.attrs.get("min_probability", 0)
     # The colours need a range, even where min_probability is 1.
-    points = scored_cores(canvas, table, **{"vmin": min(min_probability, 0.9), **style})
+    points = cores_by_probability(canvas, table, **{"vmin": min(min_probability, 0.9), **style})
     if add_colorbar:
         canvas.colorbar(points[0], "probability")
 

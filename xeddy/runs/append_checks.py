@@ -70,13 +70,14 @@ def _check_later(earlier: xr.DataArray, new: xr.DataArray) -> None:
         raise InputError("The new times are on another calendar than the earlier ones. Convert them.")
     if times.in_seconds(new).min() <= times.in_seconds(earlier).max():
         raise InputError(
-            f"The new times ({times.describe_span(new)}) overlap or precede those already there ({times.describe_span(earlier)}). "
-            "Give only later ones, or choose them with --start (in Python, start=)."
+            f"The new times ({times.describe_span(new)}) overlap or precede those already there "
+            f"({times.describe_span(earlier)}). Give only later ones, or choose them with --start (in Python, start=)."
         )
 
 
 def _other_settings(names: list[str]) -> InputError:
     return InputError(
-        f"The earlier output was made with other settings ({quote_names(names)}). Leave those options out, and the append "
-        "takes the earlier ones. To change them, run on all the times with --overwrite (in Python, overwrite=True)."
+        f"The earlier output was made with other settings ({quote_names(names)}). Leave those options out, and the "
+        "append takes the earlier ones. To change them, run on all the times with --overwrite (in Python, "
+        "overwrite=True)."
     )

@@ -16,7 +16,7 @@ from xeddy.detection.criterion import Criterion
 from xeddy.errors import InputError, InputWarning, run_log
 from xeddy.io.checkpoints import Checkpoints, name_run
 from xeddy.io.grids.description import describe
-from xeddy.plot.report_maps import Scene
+from xeddy.plot.report.pictures import DetectionInput
 from xeddy.runs import saved_eddies
 from xeddy.runs.append import EarlierOutput
 from xeddy.runs.append_checks import check_appendable, check_same_method, has_pooled_sigma
@@ -70,12 +70,14 @@ def identify_into(
             stack.enter_context(folder)
         threads = stack.enter_context(computing(cluster))
 
-        catalog, scene = _find_eddies(ensemble, options, folder.checkpoints, threads)
+        catalog, detection_input = _find_eddies(ensemble, options, folder.checkpoints, threads)
         run_log.info("Tracking")
         if earlier is not None:
             catalog = concat([without_tracks(earlier.catalog), catalog], "time")
         tracks = track(catalog.assign_attrs(run=run_name), **options.tracking)
-        write_products(tracks, Origin(scene, command, options.agreement, options.to_stored(), earlier), folder)
+        write_products(
+            tracks, Origin(detection_input, command, options.agreement, options.to_stored(), earlier), folder
+        )
 
 
 def _open_and_check(source: RunInput, options: IdentifyOptions) -> tuple[xr.Dataset, IdentifyOptions]:
@@ -106,15 +108,15 @@ def _open_later_times(
 
 def _find_eddies(
     ensemble: xr.Dataset, options: IdentifyOptions, checkpoints: Checkpoints, threads: int
-) -> tuple[xr.Dataset, Scene]:
+) -> tuple[xr.Dataset, DetectionInput]:
     """Find and save every block's eddies. Return their lazy catalog, and what the report needs to draw them."""
     criterion = options.criterion(ensemble)
-    scene = Scene(ensemble, _with_sigma_known(criterion, ensemble, checkpoints))
-    rows = identification.eddy_rows(ensemble, scene.criterion, options.max_eddies, options.vertices)
+    detection_input = DetectionInput(ensemble, _with_sigma_known(criterion, ensemble, checkpoints))
+    rows = identification.eddy_rows(ensemble, detection_input.criterion, options.max_eddies, options.vertices)
     of_blocks = checkpoints.subfolder("eddies")
     saved_eddies.find_and_save(rows, of_blocks, threads)
     saved_rows, slots = saved_eddies.read_saved(rows, of_blocks, options.vertices)
-    return identification.as_catalog(saved_rows, ensemble, criterion, slots, options.vertices), scene
+    return identification.as_catalog(saved_rows, ensemble, criterion, slots, options.vertices), detection_input
 
 
 def _with_sigma_known(criterion: Criterion, ensemble: xr.Dataset, checkpoints: Checkpoints) -> Criterion:

@@ -66,8 +66,8 @@ class IdentifyOptions:
         known = {*_READING, *_PERTURBATION, *_TRACKING, *_AGREEMENT, *_CRITERION_PARAMETERS}
         if unknown := sorted(keywords.keys() - known):
             raise TypeError(
-                f"Unexpected keyword argument {quote_names(unknown)}. A run takes the options of `xeddy identify --help`, "
-                "with _ in place of -."
+                f"Unexpected keyword argument {quote_names(unknown)}. A run takes the options of "
+                "`xeddy identify --help`, with _ in place of -."
             )
 
         def group(names: tuple[str, ...]) -> dict[str, Any]:

@@ -72,8 +72,8 @@ class OutputFolder:
         may_replace = overwrite or (resume and self._publishing.exists())
         if present and not may_replace:
             raise InputError(
-                f"'{path}' already holds {quote_names(present)}. Pass --overwrite (in Python, overwrite=True), or choose "
-                "another output."
+                f"'{path}' already holds {quote_names(present)}. Pass --overwrite (in Python, overwrite=True), or "
+                "choose another output."
             )
 
     def _refuse_to_change(self, source: Path) -> None:

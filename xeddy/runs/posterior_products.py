@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from xeddy.core.grid import Grid
 from xeddy.plot.canvas import new_axes, projection_for
 from xeddy.plot.methods import PlotMethods
-from xeddy.plot.report import as_png
+from xeddy.plot.report.render import as_png
 from xeddy.runs.output_folder import OutputFolder
 
 POSTERIOR = "posterior.zarr"

@@ -12,9 +12,9 @@ import xarray as xr
 from xeddy.core import blocks, cf, progress, provenance, times
 from xeddy.errors import run_log
 from xeddy.io.exchange.writing import write_csv, write_zarr
-from xeddy.plot.report import Contents, Story, render_report
-from xeddy.plot.report_eddies import Tabulated, tabulate
-from xeddy.plot.report_maps import Painter, Scene, find_for_maps, steps_shown
+from xeddy.plot.report.eddies import ConsensusTables, tabulate_consensus
+from xeddy.plot.report.pictures import DetectionInput, MapPainter, compute_map_contents, steps_with_maps
+from xeddy.plot.report.render import DemoStory, ReportContents, render_report
 from xeddy.runs.append import CATALOG, PROBABILITY, EarlierOutput, with_grid_in_memory
 from xeddy.runs.append_record import AppendRecordWriter
 from xeddy.runs.batches import MOST_TASKS_AT_ONCE
@@ -32,25 +32,27 @@ PRODUCTS = (CATALOG, PROBABILITY, "eddies.csv", "histories.csv", "report.html")
 class Origin(NamedTuple):
     """How a catalog came about."""
 
-    scene: Scene  # the fields of the times that are new, and the criterion
+    detection_input: DetectionInput  # the fields of the times that are new, and the criterion
     command: str
     agreement: Mapping[str, Any]  # the options of `consensus`
     stored_options: Mapping[str, Any] | None = None  # what a later append needs
     earlier: EarlierOutput | None = None  # what this run appends to
-    tell_story: Callable[[], Story] = Story  # what the demo adds to the report
+    tell_story: Callable[[], DemoStory] = DemoStory  # what the demo adds to the report
 
 
 def write_products(catalog: xr.Dataset, origin: Origin, folder: OutputFolder) -> None:
     """Write every product of a tracked catalog. On an append, the catalog has the earlier times too."""
     earlier = origin.earlier
     first_new_step = earlier.step_count if earlier else 0
-    mapped_steps = steps_shown(catalog.sizes["time"])
+    mapped_steps = steps_with_maps(catalog.sizes["time"])
     new_mapped_steps = [step for step in mapped_steps if step >= first_new_step]
 
     # Storing and tabulating keep only one core busy, so the report's pictures are prepared meanwhile.
     with ThreadPoolExecutor(1) as background:
         story = background.submit(origin.tell_story)
-        for_maps = background.submit(find_for_maps, origin.scene, [step - first_new_step for step in new_mapped_steps])
+        for_maps = background.submit(
+            compute_map_contents, origin.detection_input, [step - first_new_step for step in new_mapped_steps]
+        )
         catalog = _write_catalog(catalog, earlier, folder.staged(CATALOG))
         record = AppendRecordWriter(folder.staged(CATALOG))
         plan = ConsensusPlan.from_arguments(catalog, **origin.agreement)
@@ -59,21 +61,21 @@ def write_products(catalog: xr.Dataset, origin: Origin, folder: OutputFolder) ->
         survival = survival_of_whole_tracks(catalog).compute()
     summary = describe_catalog(catalog, probability_map, tables.agreement, survival)
 
-    painter = Painter(plan.grid)
+    painter = MapPainter(plan.grid)
     maps: dict[int, bytes] = {}
     commands = [origin.command]
     if earlier is not None:
         maps = {step: picture for step, picture in earlier.record.maps().items() if step in mapped_steps}
         commands = [*earlier.record.commands, origin.command]
-    maps.update(zip(new_mapped_steps, painter.eddies(for_maps.result())))
+    maps.update(zip(new_mapped_steps, painter.eddy_maps(for_maps.result())))
     record.finish(origin.stored_options, commands, maps)
 
-    contents = Contents(
+    contents = ReportContents(
         catalog=catalog,
-        shown=tables.shown,
+        reported_eddies=tables.reported_eddies,
         eddy_count=len(tables.histories),
         survival=survival,
-        agreement={"radius": plan.radius, "min_probability": plan.min_probability},
+        consensus_options={"radius": plan.radius, "min_probability": plan.min_probability},
         maps=maps,
         summary=summary,
         commands=commands,
@@ -125,7 +127,7 @@ def _write_tables(
     record: AppendRecordWriter,
     folder: OutputFolder,
     mapped_steps: Sequence[int],
-) -> Tabulated:
+) -> ConsensusTables:
     """Write eddies.csv and histories.csv, and add the agreed eddies to the record for appending."""
     time = plan.catalog["time"]
     is_dated = time.dtype.kind in "MO"
@@ -139,7 +141,7 @@ def _write_tables(
             write_csv(dated, folder.staged("eddies.csv"), append=span.first_step > 0)
             yield span
 
-    tables = tabulate(plan, spans_as_they_are_written(), mapped_steps)
+    tables = tabulate_consensus(plan, spans_as_they_are_written(), mapped_steps)
     index = time.to_index()
     dates = {name: labels[index.get_indexer(tables.histories[name])] for name in ("first_time", "last_time")}
     write_csv(tables.histories.assign(**dates), folder.staged("histories.csv"))

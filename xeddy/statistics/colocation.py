@@ -56,7 +56,7 @@ def colocate(
     as_text: bool = False,
     **overrides: Any,
 ) -> pd.DataFrame:
-    """Return the table of `points` with the `COLOCATION_COLUMNS` added, which are NaN where the catalog does not cover a point.
+    """Return the table of `points` with `COLOCATION_COLUMNS` added. They are NaN where the catalog does not reach.
 
     With `as_text`, the cells of a text file stay as they were written. `overrides` are those of `open_trajectories`.
     """
@@ -130,7 +130,7 @@ def _shared_axes(fixes: pd.DataFrame, grid: Grid) -> list[str]:
 
 
 def _colocate_points(chunked: xr.Dataset, grid: Grid, located: _LocatedPoints) -> np.ndarray:
-    """Compute the (point, column) values of `COLOCATION_COLUMNS`. Only the blocks of time that hold a point are read."""
+    """Compute the (point, column) values of `COLOCATION_COLUMNS`. Only blocks of time with a point are read."""
     cores = compact_rows(chunked, interior_variables(chunked, grid), water=True)
     delayed_rows = cores.to_delayed()
     shared_grid = blocks.as_graph_node(grid)

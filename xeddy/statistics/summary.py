@@ -59,8 +59,8 @@ def describe_catalog(
     if "spread_ratio" in catalog.coords and counts.sum() > 0:
         unobserved = int(_count_unobserved_eddies(catalog))
         lines.append(
-            f"In water with no observations nearby (spread_ratio over {UNOBSERVED_SPREAD_RATIO:g}): {unobserved / frames_with_data:.1f} of "
-            f"those eddies per frame, or {unobserved / float(counts.sum()):.0%}"
+            f"In water with no observations nearby (spread_ratio over {UNOBSERVED_SPREAD_RATIO:g}): "
+            f"{unobserved / frames_with_data:.1f} of those eddies per frame, or {unobserved / float(counts.sum()):.0%}"
         )
     if "divergent_share" in catalog:
         share = float(catalog["divergent_share"].mean())
@@ -100,7 +100,7 @@ def _count_unobserved_eddies(catalog: xr.Dataset) -> da.Array:
 
 
 def _count_unobserved_in_block(rows: Rows, spread_ratio: blocks.Nested, grid: Grid) -> np.ndarray:
-    """Return, as a (1, 1) array, the number of a block's cores where the (time, y, x) ratio is over `UNOBSERVED_SPREAD_RATIO`."""
+    """Count a block's cores where the (time, y, x) spread ratio marks the water as unobserved, as a (1, 1) array."""
     step = rows.frame % rows.shape[1]
     row, column = grid.cells_at(rows.positions)
     at_cores = blocks.only_block(spread_ratio)[step, row, column]

@@ -143,8 +143,8 @@ def _in_order_of_time(catalogs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     for earlier, later in zip(catalogs, catalogs[1:]):
         if earlier["time"].values.max() >= later["time"].values.min():
             raise InputError(
-                f"The catalogs of {times.describe_span(earlier['time'])} and of {times.describe_span(later['time'])} overlap. "
-                "Leave the shared times out of one."
+                f"The catalogs of {times.describe_span(earlier['time'])} and of {times.describe_span(later['time'])} "
+                "overlap. Leave the shared times out of one."
             )
     return catalogs
 

@@ -180,5 +180,5 @@ class ModeFields(ABC):
 
 
 def _field_block(amplitudes: np.ndarray, modes: _ModesOnGrid, name: str) -> tuple[np.ndarray]:
-    """Return the (member, time, y, x) field `name` of one block of amplitudes, in a tuple for `blocks.field_from_results`."""
+    """Return the (member, time, y, x) field `name` of one block of amplitudes, as a tuple of one."""
     return (field_from_amplitudes(modes.prior, amplitudes, name, modes.x, modes.y, np.float32),)

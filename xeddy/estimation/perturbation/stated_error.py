@@ -57,8 +57,9 @@ def _error_variable(ensemble: xr.Dataset, name: str) -> StatedError:
     if name not in ensemble.data_vars:
         others = [other for other in ensemble.data_vars if other not in flow.FIELD_ATTRIBUTES]
         raise InputError(
-            f'There is no variable for error="{name}"; beside the flow there is {quote_names(others)}. Name the error of '
-            'the sea surface height or the velocity, or give one for everywhere, as in error="2 cm" or error="5 cm/s".'
+            f'There is no variable for error="{name}"; beside the flow there is {quote_names(others)}. Name the '
+            'error of the sea surface height or the velocity, or give one for everywhere, as in error="2 cm" or '
+            'error="5 cm/s".'
         )
     variable = ensemble[name].variable
     stated_units = units.stated_units(variable.attrs)

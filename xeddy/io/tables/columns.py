@@ -162,7 +162,8 @@ def choose_columns(
     for role, headings in candidates.items():
         if role in named_columns and not headings:
             raise InputError(
-                f"'{table.source}' has no column for {role}=\"{named_columns[role]}\". It has {quote_names(table.rows)}."
+                f"'{table.source}' has no column for {role}=\"{named_columns[role]}\". "
+                f"It has {quote_names(table.rows)}."
             )
         # The same quantity in two units, as in x_m and x_km, is no ambiguity.
         if len(headings) > 1 and not all(_has_geometric_unit(heading) for heading in headings):

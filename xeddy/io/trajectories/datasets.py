@@ -89,7 +89,8 @@ def _find_roles(ds: xr.Dataset, source: str, named_columns: Mapping[str, str]) -
         if role in named_columns:
             if not candidates[role]:
                 raise InputError(
-                    f"'{source}' has no variable for {role}=\"{named_columns[role]}\". It has {quote_names(ds.variables)}."
+                    f"'{source}' has no variable for {role}=\"{named_columns[role]}\". "
+                    f"It has {quote_names(ds.variables)}."
                 )
             continue
         marked = [name for name, variable in ds.variables.items() if _is_marked_as(variable, role)]

@@ -64,8 +64,8 @@ def check_has_times_of(series: TimeSeries, other: TimeSeries) -> None:
         absent = other.time[~is_present]
         raise InputError(
             f"{series.description} lacks {absent.size} of the times that {other.description} has "
-            f"({times.describe_span(absent)}). Add the missing file, remove any repeated one, or choose the span that they "
-            "share with start= and end=."
+            f"({times.describe_span(absent)}). Add the missing file, remove any repeated one, or choose the span "
+            "that they share with start= and end=."
         )
 
 

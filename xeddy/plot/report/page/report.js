@@ -1,6 +1,6 @@
 // Draws the marks, tracks and charts of the report, and answers the slider and the table.
 //
-// `data` is written by `_script_data` in report.py. A "step" is an index into the record's times.
+// `data` is written by `_script_data` in render.py. A "step" is an index into the record's times.
 //   labels, days    for each step: its time as text, and in days since the first
 //   size            the width and height of every map, in pixels
 //   members, minProbability, amplitudeUnit

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xeddy.plot.canvas import POLARITY_NAMES
-from xeddy.plot.report_eddies import AmplitudeUnit
+from xeddy.plot.report.eddies import AmplitudeUnit
 
 
 class TableCell(NamedTuple):

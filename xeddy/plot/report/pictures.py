@@ -27,7 +27,7 @@ from xeddy.detection.criterion import Criterion
 from xeddy.detection.identification import eddy_rows
 from xeddy.plot import maps
 from xeddy.plot.canvas import LAND_COLOUR, POLARITY_COLOURS, Canvas, new_axes, projection_for
-from xeddy.plot.report_backgrounds import for_display, mean_background
+from xeddy.plot.report.backgrounds import for_display, mean_background
 
 OUTLINE_VERTICES = 32
 
@@ -56,7 +56,7 @@ _LAND_RGBA = (*ImageColor.getrgb(LAND_COLOUR), 255)
 _FIELD_COLOURS = LinearSegmentedColormap.from_list("pale", ["#86b1d9", "#ffffff", "#eba98f"])
 
 
-class Scene(NamedTuple):
+class DetectionInput(NamedTuple):
     """The standard ensemble that eddies were found in, and the criterion that found them."""
 
     ensemble: xr.Dataset
@@ -72,7 +72,7 @@ class MapContents(NamedTuple):
     shapes: str = "outlines"  # the word for them in the label: "outlines" or "circles"
 
 
-def steps_shown(step_count: int) -> list[int]:
+def steps_with_maps(step_count: int) -> list[int]:
     """Return the time steps that get a map: the last one, and every first, second, fourth, eighth ... before it.
 
     The stride is a power of two, so that a record that grows needs no new map of an earlier time, whose fields may be
@@ -91,26 +91,26 @@ def members_shown(grid: Grid, map_count: int) -> int:
     return int(np.clip(affordable, _MIN_MEMBERS, _MAX_MEMBERS))
 
 
-def find_for_maps(scene: Scene, steps: Sequence[int]) -> MapContents:
+def compute_map_contents(detection_input: DetectionInput, steps: Sequence[int]) -> MapContents:
     """Compute what the maps of these time steps show. The outlines are found anew, since a catalog may have none."""
-    grid = Grid.from_dataset(scene.ensemble)
-    members = scene.ensemble.isel(member=slice(members_shown(grid, len(steps))))
+    grid = Grid.from_dataset(detection_input.ensemble)
+    members = detection_input.ensemble.isel(member=slice(members_shown(grid, len(steps))))
     mapped = members.isel(time=steps)
-    if isinstance(scene.criterion, LAVD):
+    if isinstance(detection_input.criterion, LAVD):
         # This criterion follows particles into later times, so it needs the whole record.
         searched = members
         time_indices = steps
     else:
         searched = mapped
         time_indices = range(len(steps))
-    rows = eddy_rows(searched, scene.criterion, None, OUTLINE_VERTICES)
+    rows = eddy_rows(searched, detection_input.criterion, None, OUTLINE_VERTICES)
     rows = rows.map_blocks(_only_outlines, meta=blocks.meta_like(rows))
-    mean = mean_background(mapped, scene.criterion)
+    mean = mean_background(mapped, detection_input.criterion)
 
     # Computing both in one graph reads each field once.
     delayed_blocks = rows.to_delayed(optimize_graph=False)[..., 0, 0].tolist()
     row_blocks, mean_values = dask.compute(delayed_blocks, mean.data)
-    backgrounds = [for_display(frame, scene.criterion, grid) for frame in mean.copy(data=mean_values)]
+    backgrounds = [for_display(frame, detection_input.criterion, grid) for frame in mean.copy(data=mean_values)]
     return MapContents(backgrounds, join_blocks(row_blocks), time_indices)
 
 
@@ -119,7 +119,7 @@ def _only_outlines(rows: Rows) -> Rows:
     return rows._replace(columns=columns, frame_values={})
 
 
-class Painter:
+class MapPainter:
     """Draws the report's maps of one grid as WebP pictures, and tells at which pixel a place lies.
 
     Matplotlib is slow to draw cells and labels, so it draws each of those only once. A picture is then put together in
@@ -178,7 +178,7 @@ class Painter:
         self._fill_cells(colours)
         return _as_webp(self._picture_with_axes())
 
-    def eddies(self, contents: MapContents) -> list[bytes]:
+    def eddy_maps(self, contents: MapContents) -> list[bytes]:
         """Return a picture for each map of `contents`: its field, with the members' outlines over it."""
         map_indices = progress.show(range(len(contents.backgrounds)), "Drawing maps")
         # Each picture is compressed in another thread while the next is drawn.

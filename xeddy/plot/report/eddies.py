@@ -13,14 +13,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xeddy.core.catalog import positions_in
-from xeddy.plot.report_maps import Painter
+from xeddy.plot.report.pictures import MapPainter
 from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.consensus_spans import ConsensusSpan
 from xeddy.statistics.histories import histories_in_batches, join_histories
 from xeddy.statistics.summary import ConsensusTotals
 
 # These bound the page's size, whatever the record's length.
-MOST_EDDIES = 1000
+MAX_LISTED_EDDIES = 1000
 _MAX_MARKS_PER_MAP = 1500
 _MAX_POINTS_IN_ALL_SERIES = 50_000
 _MAX_POINTS_PER_SERIES = 200
@@ -36,11 +36,11 @@ class ReportedEddies(NamedTuple):
     table: pd.DataFrame  # those eddies at all their times, and every eddy at the times that have a map
 
 
-class Tabulated(NamedTuple):
+class ConsensusTables(NamedTuple):
     """What the CSV files, the summary and the report need of a whole consensus."""
 
     histories: pd.DataFrame  # of every eddy, in order of id
-    shown: ReportedEddies
+    reported_eddies: ReportedEddies
     agreement: ConsensusTotals
 
 
@@ -59,7 +59,9 @@ def amplitude_display_unit(catalog: xr.Dataset) -> AmplitudeUnit:
     return AmplitudeUnit(unit or "1", 1.0)
 
 
-def tabulate(plan: ConsensusPlan, spans: Iterable[ConsensusSpan], mapped_steps: Sequence[int]) -> Tabulated:
+def tabulate_consensus(
+    plan: ConsensusPlan, spans: Iterable[ConsensusSpan], mapped_steps: Sequence[int]
+) -> ConsensusTables:
     """Go through a consensus in order of time, and keep each eddy's history and the rows that the page shows.
 
     `spans` are the consensus's consecutive stretches of time. All other rows are dropped on the way, so a long record
@@ -71,29 +73,31 @@ def tabulate(plan: ConsensusPlan, spans: Iterable[ConsensusSpan], mapped_steps: 
     significant_rows = 0
     for ended in histories_in_batches(plan, spans):
         histories.append(ended.histories)
-        shown = choose_shown([ended] if shown is None else [shown, ended], mapped_steps)
+        shown = choose_reported_eddies([ended] if shown is None else [shown, ended], mapped_steps)
         rows += len(ended.table)
         significant_rows += int(ended.table["significant"].sum())
     assert shown is not None
-    return Tabulated(join_histories(histories), shown, ConsensusTotals(plan.min_probability, rows, significant_rows))
+    return ConsensusTables(
+        join_histories(histories), shown, ConsensusTotals(plan.min_probability, rows, significant_rows)
+    )
 
 
-def choose_shown(
+def choose_reported_eddies(
     candidates: Sequence[tuple[pd.DataFrame, pd.DataFrame]], mapped_steps: Sequence[int]
 ) -> ReportedEddies:
-    """Choose the `MOST_EDDIES` that were seen longest, and keep their rows and all rows at `mapped_steps`.
+    """Choose the `MAX_LISTED_EDDIES` that were seen longest, and keep their rows and all rows at `mapped_steps`.
 
     `candidates` are (histories, table) pairs of different eddies. An earlier result may be one of them.
     """
     histories = pd.concat([histories for histories, _ in candidates])
     table = pd.concat([table for _, table in candidates])
     ranking = [name for name in _RANKING if name in histories]
-    longest = histories.sort_values("eddy_id").sort_values(ranking, ascending=False).head(MOST_EDDIES)
+    longest = histories.sort_values("eddy_id").sort_values(ranking, ascending=False).head(MAX_LISTED_EDDIES)
     is_needed = table["eddy_id"].isin(longest["eddy_id"]) | table["step"].isin(mapped_steps)
     return ReportedEddies(longest, table[is_needed].sort_index())
 
 
-def map_marks(table: pd.DataFrame, step: int, painter: Painter) -> dict[str, Any]:
+def map_marks(table: pd.DataFrame, step: int, painter: MapPainter) -> dict[str, Any]:
     """Return the marks for the map of one time step, and how many eddies and significant eddies that step has.
 
     A mark is (id, x, y, polarity, significant, probability), with x and y in pixels. Of too many eddies, the most
@@ -114,7 +118,7 @@ def map_marks(table: pd.DataFrame, step: int, painter: Painter) -> dict[str, Any
 
 
 def time_series(
-    table: pd.DataFrame, eddy_ids: pd.Series, painter: Painter, amplitude_unit: AmplitudeUnit
+    table: pd.DataFrame, eddy_ids: pd.Series, painter: MapPainter, amplitude_unit: AmplitudeUnit
 ) -> dict[int, dict[str, Any]]:
     """Return, by id, each of these eddies' polarity, and lists of its step, place, probability and sizes through time.
 

@@ -1,7 +1,7 @@
 """The report of a tracked catalog: one HTML page that needs no network.
 
 This module fills in the template in `page/`, beside which are the page's style and script. The pieces come from
-`report_maps.py`, `report_eddies.py`, `report_table.py` and `report_statistics.py`.
+`pictures.py`, `eddies.py`, `table.py` and `statistics.py`.
 """
 
 import base64
@@ -18,10 +18,11 @@ from xeddy.core import catalog_checks, times
 from xeddy.core.grid import Grid
 from xeddy.core.units import DAY
 from xeddy.io.grids.description import describe
-from xeddy.plot import maps, report_eddies
-from xeddy.plot.report_maps import Painter
-from xeddy.plot.report_statistics import overall_statistics
-from xeddy.plot.report_table import eddy_table
+from xeddy.plot import maps
+from xeddy.plot.report import eddies
+from xeddy.plot.report.pictures import MapPainter
+from xeddy.plot.report.statistics import overall_statistics
+from xeddy.plot.report.table import eddy_table
 
 # These bound the page's size, whatever the record's length.
 _MAX_LIST_ITEMS = 100
@@ -33,7 +34,7 @@ _CHART_DPI = 150
 _NOT_PARAMETERS = ("understood", "run", catalog_checks.SIZES)
 
 
-class Story(NamedTuple):
+class DemoStory(NamedTuple):
     """The account of its experiment that `xeddy demo` adds to the report. Other reports have an empty one."""
 
     findings: Sequence[str] = ()  # sentences that give the experiment's scores
@@ -41,39 +42,39 @@ class Story(NamedTuple):
     appendix: Mapping[str, bytes] = {}  # the PNG figures that are folded away, each by its caption
 
 
-class Contents(NamedTuple):
+class ReportContents(NamedTuple):
     """Everything that a report shows."""
 
     catalog: xr.Dataset  # with tracks
-    shown: report_eddies.ReportedEddies
+    reported_eddies: eddies.ReportedEddies
     eddy_count: int  # the number of eddies in the consensus, whether or not the page lists them
     survival: xr.DataArray  # the computed (member, lifetime) survival curves
-    agreement: Mapping[str, float]  # the consensus's options: `radius` in metres, and `min_probability`
+    consensus_options: Mapping[str, float]  # the consensus's options: `radius` in metres, and `min_probability`
     maps: Mapping[int, bytes]  # a WebP picture for each of some time steps
     summary: Sequence[str]  # the result in a few sentences
     commands: Sequence[str]  # the command lines that made the catalog
-    story: Story = Story()
+    story: DemoStory = DemoStory()
     title: str | None = None  # by default it names the record's span of time
     shapes: str = "outlines"  # the word for what the maps draw of each eddy: "outlines" or "circles"
     stands_alone: bool = False  # true if no CSV files are written beside the page
 
 
-def render_report(contents: Contents, painter: Painter) -> str:
+def render_report(contents: ReportContents, painter: MapPainter) -> str:
     """Return the report as HTML. `painter` drew the maps, and tells at which pixel each place lies."""
     catalog = contents.catalog
     mapped_steps = sorted(contents.maps)
     time_labels = times.labels(catalog["time"])
-    amplitude_unit = report_eddies.amplitude_display_unit(catalog)
-    statistics = overall_statistics(catalog, contents.survival, contents.shown.table)
+    amplitude_unit = eddies.amplitude_display_unit(catalog)
+    statistics = overall_statistics(catalog, contents.survival, contents.reported_eddies.table)
     water = maps.water_mask(catalog.isel(time=mapped_steps), Grid.from_dataset(catalog))
     table = eddy_table(
-        contents.shown.histories,
+        contents.reported_eddies.histories,
         dict(zip(catalog["time"].to_index(), time_labels)),
         amplitude_unit,
         is_ensemble=catalog.sizes["member"] > 1,
     )
     parameters = {name: value for name, value in catalog.attrs.items() if name not in _NOT_PARAMETERS}
-    parameters.update(contents.agreement)
+    parameters.update(contents.consensus_options)
     return _template().render(
         title=f"Eddies, {times.describe_span(catalog['time'])}" if contents.title is None else contents.title,
         method=catalog.attrs.get("method", ""),
@@ -81,7 +82,7 @@ def render_report(contents: Contents, painter: Painter) -> str:
         data=_script_data(contents, painter, time_labels, amplitude_unit),
         maps=[(time_labels[step], contents.maps[step]) for step in mapped_steps],
         shapes=contents.shapes,
-        radius_km=contents.agreement["radius"] / 1e3,
+        radius_km=contents.consensus_options["radius"] / 1e3,
         has_unobserved="spread_ratio" in catalog.coords,
         land_map=painter.land_map(water),
         colour_bar_share=painter.colour_bar_share,
@@ -98,27 +99,27 @@ def render_report(contents: Contents, painter: Painter) -> str:
 
 
 def _script_data(
-    contents: Contents, painter: Painter, time_labels: list[str], amplitude_unit: report_eddies.AmplitudeUnit
+    contents: ReportContents, painter: MapPainter, time_labels: list[str], amplitude_unit: eddies.AmplitudeUnit
 ) -> dict[str, Any]:
     """Return what the page's script draws from. The top of `page/report.js` says what each entry holds."""
-    histories, table = contents.shown
+    histories, table = contents.reported_eddies
     seconds = times.in_seconds(contents.catalog["time"])
     return {
         "labels": time_labels,
         "days": ((seconds - seconds[0]) / DAY).round(4).tolist(),
         "size": painter.size_in_pixels,
         "members": contents.catalog.sizes["member"],
-        "minProbability": contents.agreement["min_probability"],
+        "minProbability": contents.consensus_options["min_probability"],
         "amplitudeUnit": amplitude_unit.name,
-        "frames": [report_eddies.map_marks(table, step, painter) for step in sorted(contents.maps)],
-        "eddies": report_eddies.time_series(table, histories["eddy_id"], painter, amplitude_unit),
+        "frames": [eddies.map_marks(table, step, painter) for step in sorted(contents.maps)],
+        "eddies": eddies.time_series(table, histories["eddy_id"], painter, amplitude_unit),
     }
 
 
 def _template() -> jinja2.Template:
     """Return the page's template, which escapes every value that is put into it."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("xeddy.plot", "page"),
+        loader=jinja2.PackageLoader("xeddy.plot.report", "page"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from xeddy.core.grid import Grid
 from xeddy.plot import charts
 from xeddy.plot.canvas import new_axes
-from xeddy.plot.report_table import with_range
+from xeddy.plot.report.table import with_range
 from xeddy.statistics.counts import count
 from xeddy.statistics.distributions import distribution
 from xeddy.statistics.lifetimes import median_lifetime

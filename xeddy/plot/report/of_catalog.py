@@ -23,10 +23,17 @@ from xeddy.errors import InputError, quote_names
 from xeddy.io.exchange.writing import atomic_write, checked_output_path, write_zarr
 from xeddy.io.grids.standard import read
 from xeddy.plot.maps import water_mask
-from xeddy.plot.report import Contents, render_report
-from xeddy.plot.report_backgrounds import for_display, mean_background
-from xeddy.plot.report_eddies import tabulate
-from xeddy.plot.report_maps import OUTLINE_VERTICES, MapContents, Painter, Scene, members_shown, steps_shown
+from xeddy.plot.report.backgrounds import for_display, mean_background
+from xeddy.plot.report.eddies import tabulate_consensus
+from xeddy.plot.report.pictures import (
+    OUTLINE_VERTICES,
+    DetectionInput,
+    MapContents,
+    MapPainter,
+    members_shown,
+    steps_with_maps,
+)
+from xeddy.plot.report.render import ReportContents, render_report
 from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.consensus_spans import compute_in_spans
 from xeddy.statistics.inputs import chunked_with_grid
@@ -46,9 +53,9 @@ def write_report(
     is_tracked = "track" in eddies
     if not is_tracked:
         eddies = track(eddies)
-    steps = steps_shown(eddies.sizes["time"])
+    steps = steps_with_maps(eddies.sizes["time"])
     # Fields that do not fit are refused before the long part.
-    scene = None if fields is None else _scene_of(fields, eddies.isel(time=steps), grid)
+    detection_input = None if fields is None else _scene_of(fields, eddies.isel(time=steps), grid)
 
     target.parent.mkdir(parents=True, exist_ok=True)
     # The page has many statistics, and each would find and track the eddies again unless they are stored first.
@@ -56,7 +63,7 @@ def write_report(
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xeddy-") as scratch_folder:
         if blocks.is_lazy(catalog) or not is_tracked:
             eddies = _stored(eddies, Path(scratch_folder, "catalog.zarr"))
-        page = _render(eddies, steps, scene, title)
+        page = _render(eddies, steps, detection_input, title)
     with atomic_write(target) as file:
         file.write(page.encode("utf-8"))
 
@@ -96,20 +103,22 @@ def _stored(catalog: xr.Dataset, store: Path) -> xr.Dataset:
     return result
 
 
-def _render(catalog: xr.Dataset, steps: Sequence[int], scene: Scene | None, title: str | None) -> str:
+def _render(
+    catalog: xr.Dataset, steps: Sequence[int], detection_input: DetectionInput | None, title: str | None
+) -> str:
     """Return the page of a tracked catalog, with maps of these time steps."""
     plan = ConsensusPlan.from_arguments(catalog)
-    tables = tabulate(plan, compute_in_spans(plan), steps)
+    tables = tabulate_consensus(plan, compute_in_spans(plan), steps)
     curves = survival(catalog).compute()
-    map_contents = _map_contents(catalog.isel(time=steps), plan.grid, scene)
-    painter = Painter(plan.grid)
-    contents = Contents(
+    map_contents = _map_contents(catalog.isel(time=steps), plan.grid, detection_input)
+    painter = MapPainter(plan.grid)
+    contents = ReportContents(
         catalog=catalog,
-        shown=tables.shown,
+        reported_eddies=tables.reported_eddies,
         eddy_count=len(tables.histories),
         survival=curves,
-        agreement={"radius": plan.radius, "min_probability": plan.min_probability},
-        maps=dict(zip(steps, painter.eddies(map_contents))),
+        consensus_options={"radius": plan.radius, "min_probability": plan.min_probability},
+        maps=dict(zip(steps, painter.eddy_maps(map_contents))),
         summary=describe_catalog(catalog, probability(catalog, radius=plan.radius), tables.agreement, curves),
         commands=[],
         title=title,
@@ -119,13 +128,13 @@ def _render(catalog: xr.Dataset, steps: Sequence[int], scene: Scene | None, titl
     return render_report(contents, painter)
 
 
-def _map_contents(catalog: xr.Dataset, grid: Grid, scene: Scene | None) -> MapContents:
+def _map_contents(catalog: xr.Dataset, grid: Grid, detection_input: DetectionInput | None) -> MapContents:
     """Gather what the maps show at each time of `catalog`: the background, and the eddies of its first members."""
     steps = range(catalog.sizes["time"])
-    if scene is None:
+    if detection_input is None:
         fields = [_blank_water(catalog.isel(time=step), grid) for step in steps]
     else:
-        fields = _backgrounds(scene, grid)
+        fields = _backgrounds(detection_input, grid)
     if "spread_ratio" in catalog.coords:
         ratios = catalog["spread_ratio"].values
         fields = [field.assign_coords(spread_ratio=(field.dims, ratio)) for field, ratio in zip(fields, ratios)]
@@ -138,12 +147,14 @@ def _map_contents(catalog: xr.Dataset, grid: Grid, scene: Scene | None) -> MapCo
     return MapContents(fields, _with_circles(cores, grid), steps, shapes="circles")
 
 
-def _backgrounds(scene: Scene, grid: Grid) -> list[xr.DataArray]:
-    """Return the (y, x) field to draw under the eddies at each time of the scene, on the catalog's `grid`."""
-    fields_grid = Grid.from_dataset(scene.ensemble)
-    member_count = members_shown(fields_grid, scene.ensemble.sizes["time"])
-    mean = mean_background(scene.ensemble.isel(member=slice(member_count)), scene.criterion).compute()
-    return [_regridded(for_display(frame, scene.criterion, fields_grid), fields_grid, grid) for frame in mean]
+def _backgrounds(detection_input: DetectionInput, grid: Grid) -> list[xr.DataArray]:
+    """Return the (y, x) field to draw under the eddies at each time of the input, on the catalog's `grid`."""
+    fields_grid = Grid.from_dataset(detection_input.ensemble)
+    member_count = members_shown(fields_grid, detection_input.ensemble.sizes["time"])
+    mean = mean_background(
+        detection_input.ensemble.isel(member=slice(member_count)), detection_input.criterion
+    ).compute()
+    return [_regridded(for_display(frame, detection_input.criterion, fields_grid), fields_grid, grid) for frame in mean]
 
 
 def _blank_water(frame: xr.Dataset, grid: Grid) -> xr.DataArray:
@@ -168,7 +179,7 @@ def _with_circles(cores: Rows, grid: Grid) -> Rows:
     return cores._replace(columns=cores.columns | outlines)
 
 
-def _scene_of(fields: xr.Dataset, catalog: xr.Dataset, grid: Grid) -> Scene:
+def _scene_of(fields: xr.Dataset, catalog: xr.Dataset, grid: Grid) -> DetectionInput:
     """Return the fields at the catalog's times, with the criterion that decides which field is drawn."""
     if not isinstance(fields, xr.Dataset):
         raise InputError(f"fields must be the Dataset that the eddies were found in, but is {type(fields).__name__}.")
@@ -182,7 +193,7 @@ def _scene_of(fields: xr.Dataset, catalog: xr.Dataset, grid: Grid) -> Scene:
     fields_grid = Grid.from_dataset(ensemble)
     if fields_grid.on_sphere != grid.on_sphere or not _overlaps(fields_grid, grid):
         raise InputError("The fields lie elsewhere than the catalog's grid. Give those that the eddies were found in.")
-    return Scene(ensemble.isel(time=steps), _criterion_to_draw(catalog, ensemble))
+    return DetectionInput(ensemble.isel(time=steps), _criterion_to_draw(catalog, ensemble))
 
 
 def _criterion_to_draw(catalog: xr.Dataset, ensemble: xr.Dataset) -> Criterion:

@@ -13,7 +13,7 @@ from tests import flows
 from tests.seeds import shifted
 from xeddy.cli import _command_line
 from xeddy.core.grid import Grid
-from xeddy.plot.report_maps import Painter, Scene, find_for_maps
+from xeddy.plot.report.pictures import DetectionInput, MapPainter, compute_map_contents
 
 HOSTILE = "</li><script>document.title='taken'</script>"
 
@@ -91,8 +91,8 @@ def test_the_slider_the_table_and_the_marks_on_a_phone(write_report):
 def test_a_mark_lies_on_its_eddy():
     cyclone = (184, 44, 80e3, flows.SPIN)
     ds = flows.lonlat(np.arange(170, 190, 0.2), np.arange(30, 50, 0.2), [cyclone]).eddy.standardize()
-    painter = Painter(Grid.from_dataset(ds))
-    (picture,) = painter.eddies(find_for_maps(Scene(ds.chunk(), flows.FIXED), [0]))
+    painter = MapPainter(Grid.from_dataset(ds))
+    (picture,) = painter.eddy_maps(compute_map_contents(DetectionInput(ds.chunk(), flows.FIXED), [0]))
     # The last rows hold the colour bar, which is blue too.
     red, _, blue = np.asarray(Image.open(io.BytesIO(picture)), int)[:-200].transpose(2, 0, 1)
     row, column = np.nonzero(blue - red > 40)

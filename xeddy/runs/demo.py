@@ -17,8 +17,8 @@ from xeddy.experiments.story import chapters
 from xeddy.io.exchange.writing import write_csv
 from xeddy.io.grids.standard import read
 from xeddy.models.qg import QGOcean
-from xeddy.plot.report import Story, as_png
-from xeddy.plot.report_maps import Scene
+from xeddy.plot.report.pictures import DetectionInput
+from xeddy.plot.report.render import DemoStory, as_png
 from xeddy.runs import products
 from xeddy.runs.output_folder import OutputFolder
 from xeddy.statistics.counts import count
@@ -44,12 +44,14 @@ def run_demo(output: Path, truth: str, ocean: QGOcean | None, command: str, *, o
 
         slots_in_use = max(1, int(count(catalog).max()))
         trimmed = catalog.isel(slot=slice(slots_in_use)).chunk(member=10)
-        scene = Scene(read(twin.ensemble).ensemble, twin.criterion)
+        detection_input = DetectionInput(read(twin.ensemble).ensemble, twin.criterion)
         tell = partial(_tell_story, experiment, numbers, folder.staged("figures"))
-        products.write_products(trimmed, products.Origin(scene, command, agreement={}, tell_story=tell), folder)
+        products.write_products(
+            trimmed, products.Origin(detection_input, command, agreement={}, tell_story=tell), folder
+        )
 
 
-def _tell_story(experiment: Experiment, numbers: dict[str, Any], figures: Path) -> Story:
+def _tell_story(experiment: Experiment, numbers: dict[str, Any], figures: Path) -> DemoStory:
     """Draw the experiment's figures into the folder `figures`, and return them with their text for the report."""
 
     def save(name: str, figure: Figure) -> bytes:
@@ -61,7 +63,7 @@ def _tell_story(experiment: Experiment, numbers: dict[str, Any], figures: Path) 
     drawings = progress.show(FIGURES.items(), "Drawing")
     appendix = {caption: save(draw.__name__, draw(experiment)) for draw, caption in drawings}
     told = {text: save(name, figure) for name, text, figure in chapters(experiment, numbers)}
-    return Story(summary(numbers), told, appendix)
+    return DemoStory(summary(numbers), told, appendix)
 
 
 def _without_nan(value: object) -> object:
