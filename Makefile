@@ -13,6 +13,7 @@ lint: $(VENV)/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python tools/check_docstrings.py
 
 demo: $(VENV)/.installed
 	$(BIN)/xeddy demo --output demo --overwrite
