@@ -24,6 +24,7 @@ MODULES = (
     "twin",
     "priors",
     "dynamics",
+    "angles",
     "criteria",
     "real_floes",
     "mapping",
