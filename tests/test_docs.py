@@ -59,3 +59,10 @@ def test_the_manual_builds_without_warnings_and_has_an_entry_for_every_public_na
     ]:
         expected |= {f"{path}.{name}" for name in vars(methods) if not name.startswith("_")}
     assert expected - headings == set()
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/*.md")), ids=lambda page: page.name)
+def test_every_source_file_that_a_page_names_exists(page):
+    sources = [path.as_posix() for folder in ("xeddy", "tests", "benchmarks") for path in (ROOT / folder).rglob("*.py")]
+    named = re.findall(r"`([\w/]+\.py)`", page.read_text("utf-8"))
+    assert [name for name in named if not any(source.endswith(f"/{name}") for source in sources)] == []
