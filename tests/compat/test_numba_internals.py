@@ -9,7 +9,7 @@ from types import ModuleType
 import numba
 import numpy as np
 import pytest
-from numba.core import codegen, compiler, cpu, dispatcher, event, serialize
+from numba.core import codegen, compiler, dispatcher, event, serialize
 
 import xeddy.compat
 
@@ -77,8 +77,18 @@ def start_run(tmp_path, monkeypatch):
 
 
 def remove_option(name):
-    """Return a change that makes numba refuse the option `name`, as it refuses any that it does not know."""
-    return lambda patch: patch.setattr(cpu.CPUTargetOptions, name, None)
+    """Return a change that makes numba refuse the option `name`, as it refuses any that it does not know.
+
+    The option is misspelt on its way in, since numba's own functions still need it.
+    """
+    njit = numba.njit
+
+    def njit_without_option(function, **options):
+        if name in options:
+            options[f"unknown_{name}"] = options.pop(name)
+        return njit(function, **options)
+
+    return lambda patch: patch.setattr(numba, "njit", njit_without_option)
 
 
 def remove(owner, name):

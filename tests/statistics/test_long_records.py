@@ -58,7 +58,7 @@ def test_the_spans_hold_the_lazy_consensus_whether_or_not_some_were_stored(catal
     pd.testing.assert_frame_equal(table.drop(columns="step"), lazy.drop(columns="time"))
 
     stored = {span.first_step: span.agreed for span in spans}
-    resumed = consensus_spans.compute_in_spans(plan, spans[-1].first, lambda steps: stored[steps.start])
+    resumed = consensus_spans.compute_in_spans(plan, spans[-1].first_step, lambda steps: stored[steps.start])
     pd.testing.assert_frame_equal(pd.concat(span.table for span in resumed), table)
 
 
