@@ -45,7 +45,8 @@ class FieldNames:
 
     velocities: tuple[VelocityNames, ...] = ()
     heights: Names = ()
-    # On a turned grid, these are searched for in the name and long name of u, to tell which way it points.
+    # On a turned grid, these are searched for in the name and long name of u, to tell which way it points. That is
+    # asked only of velocities at the cell centres. Staggered ones always point along the grid.
     east_north: Patterns = ()
     along_grid: Patterns = ()
 
@@ -64,6 +65,7 @@ class DimNames:
     shifts: Mapping[str, float] = field(default_factory=dict)
     # The y and x dims of the cell centres, if both velocity components may be on other dims than these.
     centre_plane: tuple[str, str] | None = None
+    # The last two matter only to a model whose grid is in a file of its own.
     # Dims of a grid file that are not the velocities' dims under another name, and so must keep their own.
     grid_only: Patterns = ()
     # Dims that mark a file as output, though it holds the whole grid too.
@@ -72,12 +74,17 @@ class DimNames:
 
 @dataclass(frozen=True, kw_only=True)
 class GridNames:
-    """What a model calls the variables that describe its grid. Earlier names are preferred."""
+    """What a model calls the variables that describe its grid. Earlier names are preferred.
+
+    A variable with the grid's angle needs no entry, since the angle is computed from the longitudes and latitudes.
+    """
 
     # Longitudes and latitudes that may come without CF's units.
     longitudes: Names = ()
     latitudes: Names = ()
-    # The coordinates of the cell centres, and of the corners where a B-grid has its velocities.
+    # The coordinates of the cell centres, and of the corners where a B-grid has its velocities. Each holds
+    # longitudes and latitudes together. These say where a coordinate lies, and the two entries above only what it is,
+    # so one name may stand in both.
     centres: Names = ()
     corners: Names = ()
     # Coordinates that each file gives to its own kind of point, be that the centres or the faces.
@@ -88,7 +95,8 @@ class GridNames:
     plane_x: Names = ()
     plane_y: Names = ()
     cell_sides: tuple[CellSideNames, ...] = ()
-    # Variables that are zero on land, and variables that are zero while the ground is dry.
+    # Variables that are zero on land, and variables that are zero while the ground is dry. A mask that is 1 on land
+    # belongs in `conventions.LAND_MASKS` instead.
     water_masks: Names = ()
     drying_masks: Names = ()
 
