@@ -1,6 +1,7 @@
 """`ds.eddy`: the methods that xeddy adds to every xarray Dataset, with their reference documentation.
 
-The methods only forward. Each imports what it calls, so that `import xeddy` stays quick.
+The work is done elsewhere: a method reads the Dataset, calls one function, and shapes its result. Each imports what it
+calls, so that `import xeddy` stays quick.
 """
 
 from __future__ import annotations
@@ -33,17 +34,18 @@ class EddyAccessor:
 
     Some methods take **fields**: gridded velocities, sea surface height or a stream function, in any Dataset that
     `standardize` understands. The others take a **catalog** of eddies, which `identify`, `boundaries` and `track`
-    make from fields. Results are lazy if the Dataset is chunked, and computed if it is not. Tables, files and figures
-    are always computed. Bad input raises `xeddy.InputError`.
+    make from fields. Results are lazy if the Dataset is chunked, and computed if it is not. `perturb` is always lazy,
+    and tables, files and figures are always computed. Bad input raises `xeddy.InputError`.
 
     Values are in SI, except lifetimes and ages, which are in days. A length or a duration is given as a number in
-    metres or seconds, or as text such as "10 km" or "3 days". A time is given as text such as "2020-06-05", or as a
-    value of the time coordinate. These terms are used throughout:
+    metres or seconds, or as text such as "10 km" or "3 days". The `min_lifetime` of `select` is the exception: like
+    a lifetime, it counts days. A time is given as text such as "2020-06-05", or as a value of the time coordinate.
+    These terms are used throughout:
 
     - A **member** is one of an ensemble's equally likely versions of the ocean. A single map is one member.
     - A **frame** is the map of one member at one time.
     - An eddy's **core** is the point at its centre, and its **outline** is its boundary. Its **radius** is that of the
-      circle with the outline's area.
+      circle with the outline's area. An argument called `radius` is something else: how near a core must be to count.
     - **Polarity** is +1 for a cyclone and -1 for an anticyclone, in either hemisphere. A plane with no latitude is
       taken to be northern.
     - A **slot** holds one eddy of a frame. Every frame of a catalog has the same number of slots, and the unused ones
@@ -79,7 +81,10 @@ class EddyAccessor:
         self._ds = ds
 
     def _read_fields(self, **overrides: Any) -> Reading:
-        """Interpret the Dataset as fields. The result has the standard `ensemble`, and can `restore` the dims."""
+        """Interpret the Dataset as fields.
+
+        The result holds the standard `ensemble`, and can put a field back on the Dataset's own dims.
+        """
         from xeddy.io.grids.standard import read
 
         return read(self._ds, **overrides)
@@ -145,7 +150,8 @@ class EddyAccessor:
         periodic : bool or {"x", "y", "xy"}, optional
             The axes that wrap around.
         mask : str, xarray.DataArray or False, optional
-            The name of the land mask, an array that is true on water, or False to take every number as water.
+            The name of the variable that tells land from water, an array that is true on water, or False to take every
+            number as water.
         units : str or dict, optional
             The units of the flow, or units by variable or role, as {"u": "cm/s", "x": "km", "time": "days"}.
         grid : path or xarray.Dataset, optional
@@ -309,8 +315,8 @@ class EddyAccessor:
         -------
         xarray.DataArray
             The stream function in m2/s on the Dataset's own dims, with NaN on land. Its mean over each connected
-            basin is 0. The coordinate `divergent_share` holds the share of each frame's kinetic energy that it leaves
-            out: the divergent flow, and any net flow around a periodic domain.
+            basin is 0. The coordinate `divergent_share` holds the share of each frame's kinetic energy that the stream
+            function leaves out: the divergent flow, and any net flow around a periodic domain.
 
         Raises
         ------
@@ -468,7 +474,8 @@ class EddyAccessor:
         members : int, default 50
             The number of members to draw.
         length_scale : float or str, optional
-            The errors' correlation length, in metres or as text. By default it is derived from each map, by latitude.
+            The errors' correlation length, in metres or as text. By default it is about half the length scale of the
+            map's own features, measured in each band of latitude.
         time_scale : float or str, optional
             The errors' correlation time, in seconds or as text. The default is 7 days.
         seed : int, optional
@@ -660,7 +667,7 @@ class EddyAccessor:
             The criterion, as in `identify`. It is for fields only, and the default is "okubo_weiss".
         max_distance : float or str, optional
             How far a core may move in a day, in metres or as text. The default is 10 km, or 40 km when linking by
-            overlap. A link may always span two cells.
+            overlap. However short the time step, a core may move two cells in it.
         max_gap : int, default 0
             The number of time steps in a row for which an eddy may go unseen.
         linking : {"distance", "overlap"}, default "distance"
@@ -1233,7 +1240,8 @@ class EddyAccessor:
         Parameters
         ----------
         radius : float or str, optional
-            The radius of the `consensus`, in metres or as text. The default is the larger of 10 km and 1.5 cells.
+            How near a member's core must be, as in `consensus`, in metres or as text. The default is the larger of
+            10 km and 1.5 cells.
         min_probability : float, default 0.5
             The smallest share of the members that must have an eddy.
 
@@ -1243,9 +1251,11 @@ class EddyAccessor:
             One row for each `eddy_id` of that consensus, with its `polarity` and these columns:
 
             - `first_time`, `last_time`, `first_lon`, `last_x`, ...: when and where it enters and leaves the consensus.
-            - `duration` (days), `times`: the time between those two, and at how many times it is in the consensus.
+            - `duration` (days): the time between those two.
+            - `times`: the number of time steps at which it is in the consensus.
             - `distance` (m): the length of its path.
-            - `mean_probability`, `significant_share`: means over those times.
+            - `mean_probability`, `significant_share`: its mean probability, and the share of those steps at which the
+              members agree on it more than chance would.
             - `radius` (m), and `amplitude` if the catalog has it: the members' median of their means over time.
             - `lifetime` (days): the members' median for the track that is part of the eddy for longest.
             - `censored_share`: the share of those lifetimes that are only lower bounds.
@@ -1426,6 +1436,7 @@ class EddyAccessor:
         The page has maps of the members' eddies, the tracks with a table from which to follow one, and the counts,
         sizes and lifetimes. It shows the eddies of `consensus` with its default options. A catalog with no tracks is
         tracked first, with the defaults of `track`. One with no outlines has its eddies drawn as circles.
+        A consensus has no members left to show, so call this on the catalog that it was made from.
 
         Parameters
         ----------
@@ -1473,7 +1484,8 @@ class EddyAccessor:
         -------
         dict
             A FeatureCollection with a polygon for each eddy at each time, whose properties are the eddy's row of
-            `to_dataframe`. An outline that crosses the date line is cut in two there.
+            `to_dataframe`, with the time as text. An outline that crosses the date line is cut in two there. An eddy
+            with no outline has a null geometry.
 
         Raises
         ------

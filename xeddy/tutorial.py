@@ -146,7 +146,8 @@ def altimetry(*, days: int = 10, size: int = 80, seed: int = 0) -> xr.Dataset:
     lon = 10 + np.arange(size) / _CELLS_PER_DEGREE
     lat = -42 + np.arange(size) / _CELLS_PER_DEGREE
 
-    # Geostrophy gives the height that goes with the typical speed at the eddies' wavelength.
+    # Geostrophy gives the height that goes with the typical speed at the eddies' wavelength:
+    # psi = speed / wavenumber, and height = f psi / g.
     side_in_degrees = size / _CELLS_PER_DEGREE
     peak_wavenumber = size / _CELLS_PER_WAVELENGTH
     psi_std = _TYPICAL_SPEED * side_in_degrees * _METRES_PER_DEGREE / (2 * np.pi * peak_wavenumber)
@@ -177,7 +178,8 @@ def floes(*, count: int = 30, days: int = 15, seed: int = 0) -> pd.DataFrame:
     """Generate a look-alike of daily satellite fixes of ice floes in Fram Strait, with the wind that also moves them.
 
     The floes start within a square of 200 km around 0 E, 78 N. They drift on the currents of one member of `ensemble`,
-    and at 1.5% of the speed of a wind that is the same everywhere. Each position has an error of 250 m.
+    and at 1.5% of the speed of a wind that is the same everywhere, 23 degrees to its right. Each position has an error
+    of 250 m.
 
     Parameters
     ----------
@@ -218,10 +220,13 @@ def floes(*, count: int = 30, days: int = 15, seed: int = 0) -> pd.DataFrame:
 
     # Vectors are complex numbers, x + iy. The wind is integrated over the days by the trapezoid rule.
     wind = _WIND_STD * (rng.standard_normal(days + 1) + 1j * rng.standard_normal(days + 1))
-    summed_wind = np.append(0, np.cumsum(wind[1:] + wind[:-1]) / 2)
-    wind_drift = _ICE_SPEED_PER_WIND_SPEED * np.exp(1j * _ICE_TURNING_ANGLE) * DAY * summed_wind
+    daily_mean_wind = (wind[1:] + wind[:-1]) / 2
+    summed_wind = np.append(0, np.cumsum(daily_mean_wind))
+    wind_factor = _ICE_SPEED_PER_WIND_SPEED * np.exp(1j * _ICE_TURNING_ANGLE)
+    wind_drift = wind_factor * DAY * summed_wind
     centre = _SQUARE_SIDE / 2 * (1 + 1j)
-    position = (fixes["x_m"] + 1j * fixes["y_m"]).to_numpy() + np.tile(wind_drift, count) - centre
+    moved_by_currents = (fixes["x_m"] + 1j * fixes["y_m"]).to_numpy()
+    position = moved_by_currents + np.tile(wind_drift, count) - centre
 
     projection = pyproj.Proj(proj="stere", lon_0=0, lat_0=_FRAM_STRAIT_LAT)
     lon, lat = projection(position.real, position.imag, inverse=True)
@@ -236,7 +241,7 @@ def floes(*, count: int = 30, days: int = 15, seed: int = 0) -> pd.DataFrame:
 def along_track(*, days: int = 20, seed: int = 0) -> xr.Dataset:
     """Generate a look-alike of three altimeters' sea level anomalies over six degrees of open ocean.
 
-    The region is 30 to 24 W and 32 to 38 N, and a satellite crosses it twice a day. The true anomaly has a standard
+    The region is 30 to 24 W and 32 to 38 N, and there are two passes a day in all. The true anomaly has a standard
     deviation of 8 cm. Each observation has a noise of 1.5 cm, and each pass a bias of 1 cm.
 
     Parameters

@@ -26,7 +26,7 @@ from xeddy.errors import InputError, whole_number
 
 # The usual number of vertices of an outline in a catalog.
 VERTICES = 64
-# The greatest `max_eddies`, unless the grid's default is more.
+# The limit on `max_eddies`. A huge grid whose default number of slots is higher has that as its limit.
 MOST_SLOTS = 1_000_000
 
 # Every criterion's catalog has these variables, beside the core's position.
@@ -77,16 +77,19 @@ def as_catalog(
             variables[name] = pad_column(rows, name, column, slots, vertices=vertices)
     for name, column in criterion.frame_variables.items():
         variables[name] = frame_variable(rows, name, column)
+    # This is a checksum of the criterion in each frame, by which a join of unlike catalogs is noticed.
     variables[catalog_checks.CRITERION] = catalog_checks.criterion_variable(
         provenance.storable(parameters), rows.shape[:2]
     )
     coords: dict[Hashable, xr.Variable] = {
         **ensemble.coords.variables,
+        # Members of a posterior carry a map of how well each place was observed.
         **catalog.spread_ratio_of(ensemble, rows.chunks[1]),
-        # The mask of water is a coordinate, so that `where` leaves it alone.
+        # The cells that held data, packed eight to a byte. It is a coordinate, so that `where` leaves it alone.
         "water": frame_variable(rows, "water", catalog.WATER, {"water_byte": byte_count(grid.shape)}),
     }
     attrs = provenance.attributes(ensemble.attrs, Kind.CATALOG, **parameters)
+    # The sizes are recorded so that a later cut of the grid, or a drop of members, is noticed.
     return catalog_checks.record_sizes(xr.Dataset(variables, coords, attrs))
 
 
@@ -106,7 +109,7 @@ def mask(ensemble: xr.Dataset, method: Method = "okubo_weiss") -> xr.DataArray:
     results = _apply_criterion(_mask_block, ensemble, criterion, slots=None, vertices=None)
     attrs = provenance.attributes(catalog.POLARITY_FLAGS, long_name="eddy polarity", **parameters_of(criterion))
     return xr.DataArray(
-        blocks.field_from_results(results, 0, np.int8), ensemble.coords, blocks.DIMS, "eddy_mask", attrs
+        blocks.field_from_results(results, index=0, dtype=np.int8), ensemble.coords, blocks.DIMS, "eddy_mask", attrs
     )
 
 
@@ -135,7 +138,8 @@ def _apply_criterion(
 def _without_arrays(criterion: Criterion) -> Criterion:
     """Return the criterion with the placeholder 1.0 for each parameter that is a DataArray.
 
-    Such a parameter reaches the tasks as one of the fields, and must not also be sent to them whole.
+    Such a parameter reaches the tasks as one of the fields, and must not also be sent to them whole. The placeholder
+    only has to pass the criterion's own checks, since `find` takes the values from that field.
     """
     if not dataclasses.is_dataclass(criterion) or isinstance(criterion, type):
         return criterion

@@ -1,4 +1,7 @@
-"""Turns what a user gives as `method=`, which is a name, a criterion or a function, into a criterion."""
+"""Turns what a user gives as `method=`, which is a name, a criterion or a function, into a criterion.
+
+A criterion is a rule that finds the eddies in a frame, which is one member's field at one time. See `criterion.py`.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -26,7 +29,9 @@ def as_criterion(method: Method, ensemble: xr.Dataset) -> Criterion:
     """Return the criterion that `method` stands for, with any defaults that depend on the ensemble filled in."""
     if isinstance(method, str):
         method = named_criterion(method)
-    if isinstance(method, type) or not (isinstance(method, Criterion) or callable(method)):
+    is_a_class = isinstance(method, type)  # as xeddy.OkuboWeiss is, without its brackets
+    is_usable = isinstance(method, Criterion) or callable(method)
+    if is_a_class or not is_usable:
         raise InputError(
             'method must be a name such as "okubo_weiss", a criterion such as xeddy.OkuboWeiss() or a function '
             f"of one frame, but is {method!r}."

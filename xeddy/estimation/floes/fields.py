@@ -1,4 +1,8 @@
-"""Makes fields from a stored estimate of the prior's modes, whether the linear smoother or the QG smoother made it."""
+"""Makes fields from a stored posterior of the prior's modes, whether the linear smoother or the QG smoother made it.
+
+The argument `estimate` is "smoother", which has used all the floes' positions (their fixes), or "filter", which has
+used only those up to each time. `shape` is the (ny, nx) of the result's grid, or None for one that resolves the modes.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -43,8 +47,9 @@ class _ModesOnGrid(NamedTuple):
 class ModeFields(ABC):
     """The base of the backends that estimate a prior's Fourier modes. `Posterior` documents the public methods.
 
-    `stored` has each estimate's `amplitude_mean`, `amplitude_std` and `moment_spectrum`, and the fixes. A subclass
-    supplies the members, and builds its results with `_grid`, `_ensemble` and `_dataset`.
+    `stored` has the fixes and, for each estimate, the modes' `amplitude_mean` and `amplitude_std`. It also has
+    `moment_spectrum`, the Fourier coefficients of the fields that `_second_moment` returns. A subclass supplies the
+    members, and builds its results with `result_grid`, `ensemble_from` and `as_dataset`.
     """
 
     estimates = ESTIMATES
@@ -97,6 +102,7 @@ class ModeFields(ABC):
         """Return the Okubo-Weiss parameter of the mean stream function, plus what the fluctuations add on average."""
         coords, x, y = self.result_grid(shape)
         factors = fourier.derivative_factors(self.prior.kx, self.prior.ky, self.prior.domain.lengths)
+        # These factors take psi to its derivatives, since v = dpsi/dx and u = -dpsi/dy.
         d_dx = factors["v"]
         d_dy = -factors["u"]
         amplitudes = self._mean_amplitudes()
@@ -140,7 +146,10 @@ class ModeFields(ABC):
         return as_complex(self.stored["amplitude_mean"].values[ESTIMATES.index(estimate)])
 
     def _second_moment(self, name: str, x: np.ndarray, y: np.ndarray, estimate: str = "smoother") -> np.ndarray:
-        """Return the (time, y, x) field of the second moment `name`, such as the variance of "u"."""
+        """Return a (time, y, x) field of what the fluctuations about the mean contribute.
+
+        For "u", "v" or "psi" that is the variance. For "okubo_weiss" it is what they add to that parameter's mean.
+        """
         spectra = self.stored["moment_spectrum"].variable
         spectrum = spectra.isel(estimate=ESTIMATES.index(estimate), moment=SECOND_MOMENTS.index(name)).values
         return fourier.synthesize(as_complex(spectrum), self.prior.domain.lengths, x, y)
@@ -148,7 +157,10 @@ class ModeFields(ABC):
     def result_grid(
         self, shape: Shape, estimate: str = "smoother"
     ) -> tuple[dict[str, xr.Variable], np.ndarray, np.ndarray]:
-        """Return the coordinates of a result of that shape, with `spread_ratio` among them, and then its x and y."""
+        """Return the coordinates of a result, the values of its x, and the values of its y.
+
+        The coordinates include `spread_ratio`, which is computed here: the velocity's spread over the prior's.
+        """
         coords = field_coordinates(self.prior, shape)
         x, y = coords["x"].values, coords["y"].values
         variance = self._second_moment("u", x, y, estimate) + self._second_moment("v", x, y, estimate)
@@ -160,12 +172,13 @@ class ModeFields(ABC):
         """Return the lazy (member, time, y, x) fields of the members' amplitudes.
 
         `amplitudes` declares the shape and the chunks of the fields, but each of its blocks is (member, time, mode).
+        That lets dask take the fields' shape from it, while only the far smaller amplitudes pass between tasks.
         """
         modes_on_grid = blocks.as_graph_node(_ModesOnGrid(self.prior, coords["x"].values, coords["y"].values))
         fields = {}
         for name in FIELDS:
             per_block = blocks.apply_per_block(_field_block, [amplitudes], modes_on_grid, name)
-            fields[name] = blocks.field_from_results(per_block, 0, np.float32)
+            fields[name] = blocks.field_from_results(per_block, index=0, dtype=np.float32)
         members = len(amplitudes)
         coords = {"member": xr.Variable("member", np.arange(members)), **coords}
         return self.as_dataset(fields, coords, members=members, seed=seed)

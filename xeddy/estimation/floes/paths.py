@@ -1,7 +1,9 @@
 """Cuts floes' tracks into short pieces, along each of which the flow and the drag are taken to be constant.
 
-A *track* is an unbroken run of one floe's fixes. The filter *observes* about one of them in each step, and a *leg* is
-the floe's way from one observed fix to the next. A *piece* is the part of a leg that lies in one substep.
+A *fix* is one measured position of a floe, perhaps with its *angle*, which is its orientation. A *track* here is an
+unbroken run of one floe's fixes. The flow is estimated at regular times, its *states*, which are one *step* apart.
+The filter *observes* about one fix of a track in each step, and a *leg* is the floe's way from one observed fix to the
+next. A *piece* is the part of a leg that lies in one *substep*, which is an equal part of a step.
 """
 
 from collections.abc import Sequence
@@ -133,11 +135,13 @@ def run_slices(values: np.ndarray) -> list[slice]:
 def is_observed(fixes: pd.DataFrame, step: float, constants: FloeConstants) -> np.ndarray:
     """Mark the fixes that the filter observes, in a table that is sorted by `track` and `t`.
 
-    They are each track's two ends and its fix nearest to each state, unless two of these are too close in time.
+    They are each track's two ends and its fix nearest to each state, unless two of these are too close in time. Then
+    the later one is dropped, or the earlier one if the later ends the track.
     """
     time = fixes["t"].to_numpy()
     track = fixes["track"].to_numpy()
     nearest_state = np.rint(time / step)
+    # In this order, the first fix of each track and state is the one nearest to that state.
     order = np.lexsort((abs(time - nearest_state * step), nearest_state, track))
     is_nearest = np.zeros(time.size, bool)
     is_nearest[order] = starts_run(track[order]) | starts_run(nearest_state[order])
@@ -180,14 +184,14 @@ def cut_into_pieces(fixes: pd.DataFrame, columns: Sequence[str], clock: Clock, c
     fixes = fixes[fixes.groupby("track")["t"].transform("size") > 1]
     track_of_fix = fixes["track"].to_numpy()
     is_track_end = starts_run(track_of_fix) | ends_run(track_of_fix)
-    bounds_leg = np.where(fixes["withheld"], is_track_end, is_observed(fixes, clock.step, constants))
-    leg_bounds = fixes[bounds_leg]
+    is_leg_end = np.where(fixes["withheld"], is_track_end, is_observed(fixes, clock.step, constants))
+    leg_ends = fixes[is_leg_end]
 
-    cuts = _cut_legs_at_substeps(leg_bounds["t"].to_numpy(), leg_bounds["track"].to_numpy(), clock)
-    track = leg_bounds["track"].to_numpy()[cuts.fix_before]
-    path = _interpolate_paths(fixes, bounds_leg, columns, track, (cuts.start + cuts.end) / 2, constants)
-    by_track = leg_bounds.groupby("track")
-    change_since_first = (leg_bounds[columns] - by_track[columns].transform("first")).to_numpy()
+    cuts = _cut_legs_at_substeps(leg_ends["t"].to_numpy(), leg_ends["track"].to_numpy(), clock)
+    track = leg_ends["track"].to_numpy()[cuts.fix_before]
+    path = _interpolate_paths(fixes, is_leg_end, columns, track, (cuts.start + cuts.end) / 2, constants)
+    by_track = leg_ends.groupby("track")
+    change_since_first = (leg_ends[columns] - by_track[columns].transform("first")).to_numpy()
     radius = np.nan_to_num(by_track["radius"].transform("median").to_numpy())
     return Pieces(
         track=track,
@@ -205,7 +209,7 @@ def cut_into_pieces(fixes: pd.DataFrame, columns: Sequence[str], clock: Clock, c
         ends_track=ends_run(track),
         ends_leg=cuts.ends_leg,
         observed_change=change_since_first[cuts.fix_before + 1],
-        withheld=leg_bounds["withheld"].to_numpy()[cuts.fix_before],
+        withheld=leg_ends["withheld"].to_numpy()[cuts.fix_before],
     )
 
 
@@ -239,7 +243,7 @@ def _cut_legs_at_substeps(time: np.ndarray, track: np.ndarray, clock: Clock) -> 
 
 def _interpolate_paths(
     fixes: pd.DataFrame,
-    bounds_leg: np.ndarray,
+    is_leg_end: np.ndarray,
     columns: list[str],
     track: np.ndarray,
     time: np.ndarray,
@@ -248,7 +252,8 @@ def _interpolate_paths(
     """Return `x`, `y`, `wind_x`, `wind_y` and the `acceleration` of `columns`, at each point (`track`, `time`).
 
     Values are interpolated linearly between all the fixes. A track of several legs also gets a cubic spline through
-    the fixes marked in `bounds_leg`. That gives the acceleration, and the position too unless the fixes are dense.
+    the fixes marked in `is_leg_end`. That gives the acceleration, and the position too, unless the track
+    has `constants.dense_fixes` times as many fixes as that, and so needs no spline between them.
     """
     fix_values = {name: fixes[name].to_numpy() for name in ("x", "y", "wind_x", "wind_y")}
     fix_time = fixes["t"].to_numpy()
@@ -258,7 +263,7 @@ def _interpolate_paths(
     for track_fixes, points in zip(run_slices(fixes["track"].to_numpy()), run_slices(track)):
         for name, values in fix_values.items():
             path[name][points] = np.interp(time[points], fix_time[track_fixes], values[track_fixes])
-        knots = track_fixes.start + np.flatnonzero(bounds_leg[track_fixes])
+        knots = track_fixes.start + np.flatnonzero(is_leg_end[track_fixes])
         if knots.size < 3:
             continue
         spline = CubicSpline(fix_time[knots], spline_values[knots])

@@ -1,7 +1,11 @@
 """Draws whole histories of the state, given all the observations.
 
 The sampler simulates the filter's error and corrects it with the smoother's backward pass (Durbin and Koopman 2002,
-doi:10.1093/biomet/89.3.603). That gives the distribution of backward sampling, and factors no filter covariance.
+doi:10.1093/biomet/89.3.603). That gives the distribution of backward sampling, and never needs a Cholesky factor of
+the filter's covariance.
+
+`step.py` defines the words used here. In short, a step's *joint* vector is the next state followed by the observations.
+Its first rows are *free*, and evolve on their own with noise of the covariance `state_cov`. The rest are *coupled*.
 """
 
 from collections.abc import Sequence
@@ -40,6 +44,8 @@ class Sampler:
         innovations = []
         for step, gain, residual_root in zip(filtered.steps, filtered.gains, self._residual_roots):
             noise = _draw_step_noise(step, residual_root, generators)
+            # `error` is the simulated filter's estimate less the simulated truth. An innovation is the observation less
+            # its prediction, so it has the opposite sign to the error of that prediction.
             state_error, observed_error = np.split(step.apply(error) + noise, [step.next_size])
             innovation = -gain.whitening @ observed_error
             error = state_error + gain.weights.T @ innovation
@@ -57,7 +63,9 @@ def _draw_step_noise(step: Step, residual_root: np.ndarray, generators: Sequence
     """Return (joint row, generator) draws of a step's noise. `residual_root` is a root of `_residual_cov(step)`."""
     white_of_free, white_of_residual = np.split(_white_noise(generators, step.intercept.size), [step.free_size])
     free = step.state_cov.root @ white_of_free
-    coupled = step.cross_cov @ (step.state_cov.inverse_root.T @ white_of_free) + residual_root @ white_of_residual
+    # Part of the coupled rows' noise follows from that of the free rows, and the residual is independent of it.
+    explained_by_free = step.cross_cov @ (step.state_cov.inverse_root.T @ white_of_free)
+    coupled = explained_by_free + residual_root @ white_of_residual
     return np.concatenate([free, coupled])
 
 

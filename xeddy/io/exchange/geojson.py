@@ -25,12 +25,15 @@ def feature_collection(catalog: xr.Dataset, table: pd.DataFrame) -> dict[str, An
         raise InputError("GeoJSON needs outlines in longitude and latitude. Call it on ds.eddy.boundaries() of a map.")
     # This puts the eddies in the order of the table's rows.
     catalog = catalog.transpose("member", "time", "slot", ..., missing_dims="ignore")
+    # An unused slot has the polarity 0.
     is_eddy = abs(catalog["polarity"].values) == 1
     lon = catalog["boundary_lon"].values[is_eddy]
     lat = catalog["boundary_lat"].values[is_eddy]
     outlines = np.stack([lon, lat], axis=-1).astype(float)
     if "time" in table and len(table):
-        table = table.assign(time=times.labels(xr.Variable("row", table["time"].to_numpy())))
+        # JSON has no dates, so each time becomes text.
+        time = xr.Variable("time", table["time"].to_numpy())
+        table = table.assign(time=times.labels(time))
     # The way through pandas' JSON turns NaN into null, and NumPy's numbers into Python's.
     records = json.loads(table.to_json(orient="records", double_precision=15))
     features = [
@@ -53,7 +56,8 @@ def _outline_geometry(outline: np.ndarray) -> dict[str, Any] | None:
     world = shapely.box(-180, -90, 180, 90)
     pieces = []
     # An outline's longitudes are continuous, so they may lie one or more whole turns away from the world's.
-    for turns in np.unique(np.floor((outline[:, 0] + 180) / 360)):
+    turns_of_vertices = np.floor((outline[:, 0] + 180) / 360)
+    for turns in np.unique(turns_of_vertices):
         within_world = affinity.translate(polygon, xoff=-360 * turns).intersection(world)
         for piece in shapely.get_parts(within_world):
             if isinstance(piece, shapely.Polygon) and piece.area > 0:

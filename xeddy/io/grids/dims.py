@@ -67,8 +67,11 @@ def find_axes(ds: xr.Dataset, name: Hashable, hints: AxisHints) -> VariableAxes:
     unknown = [dim for dim in remaining if axis_of[dim] is None]
     level_dim = next((dim for dim in unknown if is_level(ds, dim)), None)
     long_unknown = [dim for dim in unknown if ds.sizes[dim] > 1]
-    if level_dim is None and hints.has_levels and len(remaining) > 2 and len(long_unknown) == 1:
-        level_dim = long_unknown[0]
+    if level_dim is None and hints.has_levels:
+        # The user chose a level by its index, so one extra dim of unknown meaning must be the levels.
+        has_extra_dim = len(remaining) > 2
+        if has_extra_dim and len(long_unknown) == 1:
+            level_dim = long_unknown[0]
     spare = tuple(dim for dim in unknown if dim != level_dim and ds.sizes[dim] == 1)
 
     horizontal = {dim: axis for dim, axis in axis_of.items() if dim != level_dim and dim not in spare}
@@ -111,7 +114,10 @@ def text_attribute(ds: xr.Dataset, name: Hashable, key: str) -> str:
 
 
 def _dim_named_by(ds: xr.Dataset, option: str, name: str) -> Hashable | None:
-    """Return the dim that an override such as member="run" means, by the dim's own name or by a coordinate's."""
+    """Return the dim that an override such as member="run" means, by the dim's own name or by a coordinate's.
+
+    It is None if the name is that of a scalar. A name that the Dataset lacks is refused.
+    """
     if name in ds.dims:
         return name
     if name not in ds.variables:
@@ -125,7 +131,7 @@ def _dim_named_by(ds: xr.Dataset, option: str, name: str) -> Hashable | None:
 def find_member_coordinate(ds: xr.Dataset, dims: Dims, named: str | None) -> Hashable | None:
     """Return the member dim of a variable on `dims`, or else a scalar coordinate that labels its one member.
 
-    `named` is the user's `member=`, which comes first.
+    `named` is the user's `member=`. It decides the matter, unless it names a scalar, which has no dim.
     """
     named_dim = None if named is None else _dim_named_by(ds, "member", named)
     if named_dim is not None:
@@ -183,6 +189,8 @@ def find_time_coordinate(ds: xr.Dataset, dims: Dims, named: str | None) -> Hasha
         other_dims = [dim for dim in indexed_dims if dim not in ds.variables["valid_time"].dims]
         if not any(ds.sizes[dim] > 1 and is_time(ds, dim) for dim in other_dims):
             valid_times.append("valid_time")
+    # The first of these groups that holds a time wins: a forecast's valid time, the dims with a coordinate of their
+    # own name, any 1-D variable along the dims, bare dims, and last the scalars.
     for names in (valid_times, indexed_dims, along_dims, dims, scalars):
         candidates = [name for name in names if is_time(ds, name)]
         if candidates:
@@ -191,7 +199,10 @@ def find_time_coordinate(ds: xr.Dataset, dims: Dims, named: str | None) -> Hasha
 
 
 def _best_time_coordinate(ds: xr.Dataset, candidates: list[Hashable], along_dims: list[Hashable]) -> Hashable:
-    """Return the longest of `candidates`. If that only counts steps, return one of `along_dims` with their dates."""
+    """Return the one of `candidates` with the most elements, and of equals one with a usual name for time.
+
+    If that holds no dates, as a count of the model's steps does not, a time on the same dim that does is preferred.
+    """
     best = max(
         candidates, key=lambda name: (variable_or_index(ds, name).size, str(name).lower() in conventions.TIME_DIMS)
     )
@@ -252,13 +263,13 @@ def is_level(ds: xr.Dataset, dim: Hashable) -> bool:
     return bool(conventions.LEVEL_DIM.fullmatch(str(dim).lower()) or vertical_coordinate(ds, dim))
 
 
-def horizontal_axis(ds: xr.Dataset, dim: Hashable, named: dict[str, str]) -> str | None:
+def horizontal_axis(ds: xr.Dataset, dim: Hashable, named_by_option: dict[str, str]) -> str | None:
     """Return "x" or "y" for a horizontal dim, and None for any other.
 
-    The user's word comes first, which is `named` as in `AxisHints.horizontal`. Then come CF's attributes, and last the
+    The user's word comes first: `named_by_option` is `AxisHints.horizontal`. Then come CF's attributes, and last the
     dim's name.
     """
-    for option, name in named.items():
+    for option, name in named_by_option.items():
         if _dim_named_by(ds, option, name) == dim and variable_or_index(ds, name).ndim == 1:
             return _AXIS_OF_OPTION[option]
     along_dim = {name: variable for name, variable in ds.variables.items() if variable.dims == (dim,)}
@@ -269,6 +280,7 @@ def horizontal_axis(ds: xr.Dataset, dim: Hashable, named: dict[str, str]) -> str
     for axis, standard_names in _STANDARD_NAMES_OF_AXIS.items():
         if text_attribute(ds, dim, "axis") == axis or text_attribute(ds, dim, "standard_name") in standard_names:
             return axis
+    # Joining files may have renamed the dim, and only its first name says what it is.
     dim_name = str(name_in_file(dim)).lower()
     if conventions.X_DIM.fullmatch(dim_name):
         return "x"

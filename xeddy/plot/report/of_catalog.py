@@ -1,7 +1,8 @@
 """`catalog.eddy.to_report`: the report of a catalog that the user holds.
 
-A run's report finds the outlines again in the fields. This one draws only what is in the catalog, which may be a
-selection, and whose fields may be missing or on another grid.
+The report that `xeddy.run` writes finds the outlines again in the fields. This one draws only what is in the catalog,
+which may be a selection, and whose fields may be missing or on another grid. The field that is drawn under the eddies
+of a map is its background.
 """
 
 import os
@@ -48,22 +49,23 @@ def write_report(
 ) -> None:
     """Write the report of a catalog to `path`, with `fields` drawn under the eddies if they are given."""
     target = _checked_path(path, overwrite=overwrite)
-    eddies, grid = chunked_with_grid(catalog)
-    _check_catalog(eddies, grid)
-    is_tracked = "track" in eddies
+    is_lazy = blocks.is_lazy(catalog)
+    catalog, grid = chunked_with_grid(catalog)
+    _check_catalog(catalog, grid)
+    is_tracked = "track" in catalog
     if not is_tracked:
-        eddies = track(eddies)
-    steps = steps_with_maps(eddies.sizes["time"])
+        catalog = track(catalog)
+    mapped_steps = steps_with_maps(catalog.sizes["time"])
     # Fields that do not fit are refused before the long part.
-    detection_input = None if fields is None else _scene_of(fields, eddies.isel(time=steps), grid)
+    detection_input = None if fields is None else _background_input(fields, catalog.isel(time=mapped_steps), grid)
 
     target.parent.mkdir(parents=True, exist_ok=True)
     # The page has many statistics, and each would find and track the eddies again unless they are stored first.
     # The store lies beside the page, where a cluster's workers can reach it.
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xeddy-") as scratch_folder:
-        if blocks.is_lazy(catalog) or not is_tracked:
-            eddies = _stored(eddies, Path(scratch_folder, "catalog.zarr"))
-        page = _render(eddies, steps, detection_input, title)
+        if is_lazy or not is_tracked:
+            catalog = _stored(catalog, Path(scratch_folder, "catalog.zarr"))
+        page = _render(catalog, mapped_steps, detection_input, title)
     with atomic_write(target) as file:
         file.write(page.encode("utf-8"))
 
@@ -104,13 +106,14 @@ def _stored(catalog: xr.Dataset, store: Path) -> xr.Dataset:
 
 
 def _render(
-    catalog: xr.Dataset, steps: Sequence[int], detection_input: DetectionInput | None, title: str | None
+    catalog: xr.Dataset, mapped_steps: Sequence[int], detection_input: DetectionInput | None, title: str | None
 ) -> str:
-    """Return the page of a tracked catalog, with maps of these time steps."""
+    """Return the page of a tracked catalog, with a map at each of these indices along time."""
+    # The consensus, with its default options, is computed a span of time after another to keep memory level.
     plan = ConsensusPlan.from_arguments(catalog)
-    tables = tabulate_consensus(plan, compute_in_spans(plan), steps)
+    tables = tabulate_consensus(plan, compute_in_spans(plan), mapped_steps)
     curves = survival(catalog).compute()
-    map_contents = _map_contents(catalog.isel(time=steps), plan.grid, detection_input)
+    map_contents = _map_contents(catalog.isel(time=mapped_steps), plan.grid, detection_input)
     painter = MapPainter(plan.grid)
     contents = ReportContents(
         catalog=catalog,
@@ -118,12 +121,12 @@ def _render(
         eddy_count=len(tables.histories),
         survival=curves,
         consensus_options={"radius": plan.radius, "min_probability": plan.min_probability},
-        maps=dict(zip(steps, painter.eddy_maps(map_contents))),
+        maps=dict(zip(mapped_steps, painter.eddy_maps(map_contents))),
         summary=describe_catalog(catalog, probability(catalog, radius=plan.radius), tables.agreement, curves),
-        commands=[],
+        commands=[],  # What made the catalog is not known.
         title=title,
         shapes=map_contents.shapes,
-        stands_alone=True,
+        stands_alone=True,  # No CSV files lie beside this page.
     )
     return render_report(contents, painter)
 
@@ -132,19 +135,21 @@ def _map_contents(catalog: xr.Dataset, grid: Grid, detection_input: DetectionInp
     """Gather what the maps show at each time of `catalog`: the background, and the eddies of its first members."""
     steps = range(catalog.sizes["time"])
     if detection_input is None:
-        fields = [_blank_water(catalog.isel(time=step), grid) for step in steps]
+        backgrounds = [_blank_water(catalog.isel(time=step), grid) for step in steps]
     else:
-        fields = _backgrounds(detection_input, grid)
+        backgrounds = _backgrounds(detection_input, grid)
     if "spread_ratio" in catalog.coords:
         ratios = catalog["spread_ratio"].values
-        fields = [field.assign_coords(spread_ratio=(field.dims, ratio)) for field, ratio in zip(fields, ratios)]
+        backgrounds = [
+            field.assign_coords(spread_ratio=(field.dims, ratio)) for field, ratio in zip(backgrounds, ratios)
+        ]
 
     first_members = schema.chunk_catalog(catalog.isel(member=slice(members_shown(grid, len(steps)))))
     outline_names = [f"boundary_{name}" for name in grid.position_names]
     if all(name in first_members for name in outline_names):
-        return MapContents(fields, gather_rows(compact_rows(first_members, outline_names)), steps)
+        return MapContents(backgrounds, gather_rows(compact_rows(first_members, outline_names)), steps)
     cores = gather_rows(compact_rows(first_members, ["radius", *schema.position_columns(grid)]))
-    return MapContents(fields, _with_circles(cores, grid), steps, shapes="circles")
+    return MapContents(backgrounds, _with_circles(cores, grid), steps, shapes="circles")
 
 
 def _backgrounds(detection_input: DetectionInput, grid: Grid) -> list[xr.DataArray]:
@@ -179,21 +184,22 @@ def _with_circles(cores: Rows, grid: Grid) -> Rows:
     return cores._replace(columns=cores.columns | outlines)
 
 
-def _scene_of(fields: xr.Dataset, catalog: xr.Dataset, grid: Grid) -> DetectionInput:
+def _background_input(fields: xr.Dataset, catalog: xr.Dataset, grid: Grid) -> DetectionInput:
     """Return the fields at the catalog's times, with the criterion that decides which field is drawn."""
     if not isinstance(fields, xr.Dataset):
         raise InputError(f"fields must be the Dataset that the eddies were found in, but is {type(fields).__name__}.")
     ensemble = read(fields).ensemble
-    steps = ensemble.indexes["time"].get_indexer(catalog.indexes["time"])
-    if (steps < 0).any():
+    index_in_fields = ensemble.indexes["time"].get_indexer(catalog.indexes["time"])
+    is_missing = index_in_fields < 0
+    if is_missing.any():
         raise InputError(
             f"The fields ({times.describe_span(ensemble['time'])}) lack some of the catalog's times, such as "
-            f"{times.labels(catalog['time'][steps < 0])[0]}. Give fields for all of them, or select the catalog."
+            f"{times.labels(catalog['time'][is_missing])[0]}. Give fields for all of them, or select the catalog."
         )
     fields_grid = Grid.from_dataset(ensemble)
     if fields_grid.on_sphere != grid.on_sphere or not _overlaps(fields_grid, grid):
         raise InputError("The fields lie elsewhere than the catalog's grid. Give those that the eddies were found in.")
-    return DetectionInput(ensemble.isel(time=steps), _criterion_to_draw(catalog, ensemble))
+    return DetectionInput(ensemble.isel(time=index_in_fields), _criterion_to_draw(catalog, ensemble))
 
 
 def _criterion_to_draw(catalog: xr.Dataset, ensemble: xr.Dataset) -> Criterion:
@@ -202,6 +208,7 @@ def _criterion_to_draw(catalog: xr.Dataset, ensemble: xr.Dataset) -> Criterion:
     if method == SSHContour.name:
         return as_criterion(SSHContour(filter_wavelength=catalog.attrs.get("filter_wavelength")), ensemble)
     if method == "atlas":
+        # `open_atlas` gives its catalogs this method. Atlases are made from height.
         return as_criterion(SSHContour.name, ensemble)
     return as_criterion("okubo_weiss", ensemble)
 
