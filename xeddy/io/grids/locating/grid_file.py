@@ -35,7 +35,7 @@ def variables_from_grid_file(
             name for name in conventions.COORDINATES_OF_ANY_POINT if name in grid.variables and name not in ds.variables
         ]
     centre_dims = next((set(centre.dims) for centre in centres if centre.ndim > 1), None)
-    axis_of = {dim: horizontal_axis(grid, dim, named={}) for dim in grid.dims}
+    axis_of = {dim: horizontal_axis(grid, dim, named_by_option={}) for dim in grid.dims}
 
     taken = {}
     for name in names:
