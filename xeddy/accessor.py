@@ -1429,13 +1429,15 @@ class EddyAccessor:
         *,
         fields: xr.Dataset | None = None,
         title: str | None = None,
+        radius: Length | None = None,
+        min_probability: float = 0.5,
         overwrite: bool = False,
     ) -> None:
         """Write a catalog's report: one HTML page that needs no network.
 
         The page has maps of the members' eddies, the tracks with a table from which to follow one, and the counts,
-        sizes and lifetimes. It shows the eddies of `consensus` with its default options. A catalog with no tracks is
-        tracked first, with the defaults of `track`. One with no outlines has its eddies drawn as circles.
+        sizes and lifetimes. It shows the eddies of `consensus`. A catalog with no tracks is tracked first, with the
+        defaults of `track`. One with no outlines has its eddies drawn as circles.
         A consensus has no members left to show, so call this on the catalog that it was made from.
 
         Parameters
@@ -1448,6 +1450,11 @@ class EddyAccessor:
             default only the land is drawn.
         title : str, optional
             The page's title. The default names the catalog's span of time.
+        radius : float or str, optional
+            How near a member's core must be, as in `consensus`, in metres or as text. The default is the larger of
+            10 km and 1.5 cells. To get the eddy ids of a run's tables, give that run's `radius` and `min_probability`.
+        min_probability : float, default 0.5
+            The smallest share of the members that must have an eddy.
         overwrite : bool, default False
             Replace the file if it exists.
 
@@ -1468,7 +1475,15 @@ class EddyAccessor:
         """
         from xeddy.plot.report.of_catalog import write_report
 
-        write_report(self._ds, path, fields=fields, title=title, overwrite=overwrite)
+        write_report(
+            self._ds,
+            path,
+            fields=fields,
+            title=title,
+            overwrite=overwrite,
+            radius=radius,
+            min_probability=min_probability,
+        )
 
     def to_geojson(self, path: str | PathLike[str] | None = None, *, overwrite: bool = False) -> dict[str, Any]:
         """Convert the outlines of a catalog from `boundaries`, or of its consensus, to GeoJSON.

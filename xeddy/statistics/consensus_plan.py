@@ -45,7 +45,7 @@ class ConsensusPlan:
             warn(f"The first argument is radius, here {radius:g} m. For a share, write min_probability={radius:g}.")
             # With its unit written out, the radius gets no second warning for being small.
             radius = f"{radius} m"
-        return cls(chunked, grid, search_radius(radius, grid), min_probability)
+        return cls(chunked, grid, search_radius(radius, grid), float(min_probability))
 
     def without_outlines(self) -> Self:
         """Return the plan of the same consensus with no outlines, which saves reading them."""

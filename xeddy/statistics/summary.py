@@ -29,7 +29,9 @@ def describe_catalog(
     catalog: xr.Dataset, probability: xr.DataArray, agreement: ConsensusTotals, survival: xr.DataArray
 ) -> list[str]:
     """Return the lines that describe a catalog, given its probability map and its computed survival curves."""
-    rejections = [catalog[name] for name in catalog.data_vars if str(name).startswith("rejected_")]
+    # `where` spreads a value of each frame over the slots, and blanks it in the empty ones, so then it is left out.
+    per_frame = [str(name) for name, variable in catalog.data_vars.items() if "slot" not in variable.dims]
+    rejections = [catalog[name] for name in per_frame if name.startswith("rejected_")]
     counts, cyclone_counts, base_rate, rejected_totals = dask.compute(
         count(catalog),
         count(catalog, polarity=1),
@@ -62,7 +64,7 @@ def describe_catalog(
             f"In water with no observations nearby (spread_ratio over {UNOBSERVED_SPREAD_RATIO:g}): "
             f"{unobserved / frames_with_data:.1f} of those eddies per frame, or {unobserved / float(counts.sum()):.0%}"
         )
-    if "divergent_share" in catalog:
+    if "divergent_share" in per_frame:
         share = float(catalog["divergent_share"].mean())
         lines.append(f"Amplitudes are equivalent heights, which leave out {share:.0%} of the currents' energy")
     if catalog.sizes["time"] > 1:

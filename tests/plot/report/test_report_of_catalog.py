@@ -149,3 +149,11 @@ def test_bad_calls_are_refused_and_replace_nothing(ensemble, tracks, tmp_path, m
         with pytest.raises(InputError, match=reason):
             catalog.eddy.to_report(path, fields=fields)
     assert [(entry.name, entry.read_text()) for entry in tmp_path.iterdir()] == [("mine.html", "mine")]
+
+
+def test_the_options_of_the_consensus_apply_and_a_filter_inflates_no_count(tracks, report):
+    large = tracks.where(tracks.radius > 40e3)
+    options = {"radius": "40 km", "min_probability": 0.3}
+    page = report(large, **options)
+    assert len(data_of(page)["eddies"]) == len(large.eddy.histories(**options)) != len(large.eddy.histories())
+    assert "Rejected per frame" not in page

@@ -8,7 +8,9 @@ of a map is its background.
 import os
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -45,7 +47,13 @@ from xeddy.tracking.tracks import track
 
 
 def write_report(
-    catalog: xr.Dataset, path: str | os.PathLike[str], *, fields: xr.Dataset | None, title: str | None, overwrite: bool
+    catalog: xr.Dataset,
+    path: str | os.PathLike[str],
+    *,
+    fields: xr.Dataset | None,
+    title: str | None,
+    overwrite: bool,
+    **consensus_options: Any,
 ) -> None:
     """Write the report of a catalog to `path`, with `fields` drawn under the eddies if they are given."""
     target = _checked_path(path, overwrite=overwrite)
@@ -56,7 +64,8 @@ def write_report(
     if not is_tracked:
         catalog = track(catalog)
     mapped_steps = steps_with_maps(catalog.sizes["time"])
-    # Fields that do not fit are refused before the long part.
+    # Bad options, and fields that do not fit, are refused before the long part.
+    plan = ConsensusPlan.from_arguments(catalog, **consensus_options)
     detection_input = None if fields is None else _background_input(fields, catalog.isel(time=mapped_steps), grid)
 
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -65,7 +74,7 @@ def write_report(
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xeddy-") as scratch_folder:
         if is_lazy or not is_tracked:
             catalog = _stored(catalog, Path(scratch_folder, "catalog.zarr"))
-        page = _render(catalog, mapped_steps, detection_input, title)
+        page = _render(replace(plan, catalog=schema.chunk_catalog(catalog)), mapped_steps, detection_input, title)
     with atomic_write(target) as file:
         file.write(page.encode("utf-8"))
 
@@ -106,11 +115,11 @@ def _stored(catalog: xr.Dataset, store: Path) -> xr.Dataset:
 
 
 def _render(
-    catalog: xr.Dataset, mapped_steps: Sequence[int], detection_input: DetectionInput | None, title: str | None
+    plan: ConsensusPlan, mapped_steps: Sequence[int], detection_input: DetectionInput | None, title: str | None
 ) -> str:
-    """Return the page of a tracked catalog, with a map at each of these indices along time."""
-    # The consensus, with its default options, is computed a span of time after another to keep memory level.
-    plan = ConsensusPlan.from_arguments(catalog)
+    """Return the page of the plan's tracked catalog, with a map at each of these indices along time."""
+    catalog = plan.catalog
+    # The consensus is computed a span of time after another, which keeps memory level.
     tables = tabulate_consensus(plan, compute_in_spans(plan), mapped_steps)
     curves = survival(catalog).compute()
     map_contents = _map_contents(catalog.isel(time=mapped_steps), plan.grid, detection_input)
@@ -194,7 +203,8 @@ def _background_input(fields: xr.Dataset, catalog: xr.Dataset, grid: Grid) -> De
     if is_missing.any():
         raise InputError(
             f"The fields ({times.describe_span(ensemble['time'])}) lack some of the catalog's times, such as "
-            f"{times.labels(catalog['time'][is_missing])[0]}. Give fields for all of them, or select the catalog."
+            f"{times.labels(catalog['time'][is_missing])[0]}. Give fields for all of them on the same calendar, "
+            "or select the catalog."
         )
     fields_grid = Grid.from_dataset(ensemble)
     if fields_grid.on_sphere != grid.on_sphere or not _overlaps(fields_grid, grid):
