@@ -17,6 +17,10 @@ from xeddy.io import files
 MOST_FILES_IN_A_STORE = 2000
 MOST_BYTES_HASHED = 200e6
 
+# Under this key of its encoding, an ensemble lists the files of the Dataset that it was made from. The names of
+# xarray's own dask arrays stay the same when a store's chunks are written again, so a run looks at those files too.
+SOURCES = "xeddy_sources"
+
 
 def of_files(paths: Iterable[str]) -> str | None:
     """Return a hash of the files' sizes and dates, or None if that is not quick to get."""
@@ -40,6 +44,13 @@ def of_dataset(ds: xr.Dataset) -> str | None:
     # `data` reads a variable that is still in its file, whose own hash would differ at each opening.
     contents = {str(name): (variable.dims, variable.data, variable.attrs) for name, variable in ds.variables.items()}
     return tokenize(contents, ds.attrs)
+
+
+def sources_of(ds: xr.Dataset) -> list[str]:
+    """Return the files that a Dataset was opened from, as far as its encoding still tells."""
+    encodings = [ds.encoding, *(variable.encoding for variable in ds.variables.values())]
+    sources = {str(encoding["source"]) for encoding in encodings if "source" in encoding}
+    return sorted(sources | set(ds.encoding.get(SOURCES, ())))
 
 
 def _is_slow_to_list(path: str) -> bool:

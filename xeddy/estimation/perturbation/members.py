@@ -91,7 +91,10 @@ def perturb(
         time_scale=settings.time_scale,
         seed=settings.seed,
     )
-    return cf.with_cf_metadata(xr.Dataset(variables, coords, attrs))
+    drawn_ensemble = cf.with_cf_metadata(xr.Dataset(variables, coords, attrs))
+    # That lists the files behind the field, which a run checks before it resumes.
+    drawn_ensemble.encoding = dict(ensemble.encoding)
+    return drawn_ensemble
 
 
 def parameters_of_draw(attrs: Mapping[Any, Any]) -> dict[str, Any]:

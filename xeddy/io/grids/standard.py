@@ -39,7 +39,10 @@ def interpret(
     joined = join_input(opened, member_pattern, overrides, notes)
     fields = find_fields_and_axes(joined, overrides, notes)
     located = find_geometry_and_land(joined, fields, overrides, notes)
-    return assemble_ensemble(joined, fields, located, overrides, notes)
+    reading = assemble_ensemble(joined, fields, located, overrides, notes)
+    if isinstance(source, xr.Dataset):
+        reading.ensemble.encoding[fingerprints.SOURCES] = fingerprints.sources_of(source)
+    return reading
 
 
 def read(ds: xr.Dataset, **overrides: Any) -> Reading:
