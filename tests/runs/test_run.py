@@ -7,6 +7,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import xeddy
 from tests.cli.test_identify import fail_after
@@ -80,6 +81,7 @@ def test_options_of_any_type_are_stored_for_the_append(heights, path, tmp_path):
         "region": np.array([10.5, 14, -41.5, -38]),
         "max_gap": np.int32(1),
         "radius": np.float32(30e3),
+        "min_probability": np.float32(0.25),
         "ssh": "adt",
     }
     xeddy.run(path, tmp_path, end=np.datetime64("2020-06-04"), **options)
@@ -101,15 +103,15 @@ def test_members_of_another_draw_are_not_appended(heights, whole):
 
 
 def test_a_function_of_ones_own_must_be_given_again(heights, tmp_path):
-    def spinning(frame):
-        return frame.okubo_weiss + 1e-11
+    def spinning_faster_than(threshold):
+        return lambda frame: frame.okubo_weiss + threshold
 
+    spinning = spinning_faster_than(1e-11)
     xeddy.run(heights.isel(time=FIRST), tmp_path, method=spinning)
-    with pytest.raises(InputError, match="same method= again"):
-        xeddy.run(heights.isel(time=LATER), tmp_path, append=True)
-    with pytest.raises(InputError, match="other settings"):
-        xeddy.run(heights.isel(time=LATER), tmp_path, append=True, method="okubo_weiss")
-    catalog = xeddy.run(heights.isel(time=LATER), tmp_path, append=True, method=spinning)
+    for other in (None, "okubo_weiss", spinning_faster_than(2e-11)):
+        with pytest.raises(InputError, match="same method= again"):
+            xeddy.run(heights.isel(time=LATER), tmp_path, append=True, method=other)
+    catalog = xeddy.run(heights.isel(time=LATER), tmp_path, append=True, method=spinning_faster_than(1e-11))
     expected = heights.eddy.track(spinning).eddy.to_dataframe()
     assert len(expected) > 10 and catalog.eddy.to_dataframe().equals(expected)
 
@@ -167,3 +169,38 @@ def test_the_output_may_not_lie_inside_the_store_that_a_dataset_is_from(heights,
     heights.to_zarr(tmp_path / "in.zarr")
     with pytest.raises(InputError, match="would change the input"):
         xeddy.run(xr.open_zarr(tmp_path / "in.zarr"), tmp_path / "in.zarr/out")
+
+
+def test_an_append_keeps_to_the_level_and_the_mask_however_the_fields_were_opened(heights, tmp_path):
+    levels = xr.DataArray([1, -1], coords={"depth": ("depth", [0.0, 200.0], {"units": "m"})})
+    ocean = heights[["adt"]].convert_calendar("noleap")
+    ocean["adt"] = (ocean["adt"] * levels).assign_attrs(ocean["adt"].attrs)
+    first, later = ocean.isel(time=slice(2)), ocean.isel(time=slice(2, 3))
+    water = (heights.longitude < 13) & (heights.latitude < 0)
+    deep = xeddy.open_ensemble(first, depth=200, mask=water).assign_attrs(made=datetime.datetime(2020, 1, 1))
+    in_west = (deep.lon < 13) & (deep.lat < 0)
+    xeddy.run(deep, tmp_path, mask=in_west, end=first.time.values[-1])
+    for surface in (later, xeddy.open_ensemble(later)):
+        mask = water if surface is later else in_west
+        with pytest.raises(InputError, match="is of 200 m, and the new times are of 0 m"):
+            xeddy.run(surface, tmp_path, append=True, mask=mask)
+    with pytest.raises(InputError, match="same mask= again"):
+        xeddy.run(later, tmp_path, append=True, depth=200, mask=water | True)
+    catalog = xeddy.run(later, tmp_path, append=True, depth="0.2 km", mask=water)
+    expected = xeddy.open_ensemble(ocean.isel(time=slice(3)), depth=200, mask=water).eddy.track().eddy.to_dataframe()
+    assert len(expected) > 10 and catalog.eddy.to_dataframe().equals(expected)
+
+
+def test_a_store_that_was_written_again_does_not_resume(heights, tmp_path, monkeypatch):
+    def build():
+        return xr.open_zarr(tmp_path / "in.zarr").eddy.perturb("err", **DRAW).isel(time=FIRST)
+
+    heights.to_zarr(tmp_path / "in.zarr")
+    monkeypatch.setattr(xeddy.core.blocks, "CELLS_PER_CHUNK", 40 * 40)
+    fail_after(monkeypatch, 2, KeyboardInterrupt())
+    for resume in (False, True):
+        with dask.config.set(scheduler="synchronous"), pytest.raises(KeyboardInterrupt):
+            xeddy.run(build(), tmp_path / "out", resume=resume)
+    zarr.open_array(tmp_path / "in.zarr/adt")[0] = 0
+    with pytest.raises(InputError, match="differ"):
+        xeddy.run(build(), tmp_path / "out", resume=True)

@@ -1,10 +1,11 @@
 """Refuses an append that would not give the result of one run over all the times."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
-from xeddy.core import catalog_checks, provenance, times, units
+from xeddy.core import catalog_checks, times
 from xeddy.core.grid import Grid
 from xeddy.detection.criteria.lavd import LAVD
 from xeddy.detection.criteria.okubo_weiss import OkuboWeiss
@@ -12,6 +13,7 @@ from xeddy.detection.criterion import Criterion
 from xeddy.detection.identification import identify
 from xeddy.errors import InputError, quote_names
 from xeddy.estimation.perturbation.members import parameters_of_draw
+from xeddy.io.grids.assembling.levels import noted_level
 from xeddy.runs.identify_options import DEFAULT_METHOD, IdentifyOptions
 from xeddy.statistics.inputs import search_radius
 from xeddy.tracking.joining import check_joinable
@@ -36,10 +38,9 @@ def check_appendable(
             "With lavd or --sigma pooled, later times change the eddies of earlier ones, so they cannot be appended. "
             "Run on all the times with --overwrite. Giving --sigma as a number there allows appends."
         )
-    before = _settings_in_effect(earlier, ensemble) | parameters_of_draw(earlier_catalog.attrs)
-    now = _settings_in_effect(options, ensemble) | parameters_of_draw(ensemble.attrs)
-    differing = sorted(name for name in before.keys() | now.keys() if before.get(name) != now.get(name))
-    if differing:
+    _check_same_level(earlier_catalog, ensemble)
+    _check_same_draw(earlier_catalog, ensemble)
+    if differing := _differences(_settings_in_effect(earlier, ensemble), _settings_in_effect(options, ensemble)):
         raise _other_settings(differing)
     check_joinable(without_tracks(earlier_catalog), identify(ensemble, criterion, vertices=options.vertices), "time")
     _check_later(earlier_catalog["time"], ensemble["time"])
@@ -60,8 +61,35 @@ def _settings_in_effect(options: IdentifyOptions, ensemble: xr.Dataset) -> dict[
     settings["outlines"] = options.vertices
     settings["radius"] = search_radius(options.agreement.get("radius"), Grid.from_dataset(ensemble))
     settings["min_probability"] = options.agreement.get("min_probability", _USUAL_MIN_PROBABILITY)
-    settings["depth"] = units.metres(options.overrides.get("depth", 0), "depth", sign="any")
-    return settings | provenance.storable({"level": options.overrides.get("level")})
+    return settings
+
+
+def _differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    return sorted(name for name in before.keys() | now.keys() if before.get(name) != now.get(name))
+
+
+def _check_same_level(earlier_catalog: xr.Dataset, ensemble: xr.Dataset) -> None:
+    """Compare the levels that were really read, since the user may have opened either ensemble beforehand."""
+    before = noted_level(earlier_catalog.attrs.get("understood", ""))
+    now = noted_level(ensemble.attrs.get("understood", ""))
+    if before.place != now.place and (before.was_asked_for or now.was_asked_for):
+        raise InputError(
+            f"The earlier output was made with other settings ('depth'): it is of {before.place or 'the surface'}, and "
+            f"the new times are of {now.place or 'the surface'}. Open them with the earlier depth= or level=."
+        )
+
+
+def _check_same_draw(earlier_catalog: xr.Dataset, ensemble: xr.Dataset) -> None:
+    """Refuse members that `perturb` drew in another way, since they would not continue the earlier ones."""
+    before = parameters_of_draw(earlier_catalog.attrs)
+    differing = _differences(before, parameters_of_draw(ensemble.attrs))
+    if differing:
+        earlier_draw = ", ".join(f"{name}={value!r}" for name, value in before.items())
+        fix = f"Draw them as before, with {earlier_draw}" if before else "The earlier members were not drawn"
+        raise InputError(
+            f"The earlier output was made with other settings ({quote_names(differing)}), so the new members do not "
+            f"continue the earlier ones. {fix}. Options of perturb that an append leaves out are the earlier ones."
+        )
 
 
 def _check_later(earlier: xr.DataArray, new: xr.DataArray) -> None:

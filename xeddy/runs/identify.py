@@ -47,7 +47,7 @@ def identify_into(
     """Fill the folder `output` with the eddies of `source`. The report shows `command` as what made it."""
     if append and overwrite:
         raise InputError("--append adds to the earlier output, and --overwrite replaces it. Drop one.")
-    run_name = name_run(source.fingerprints(), tokenize(vars(given)), append)
+    run_name = name_run(source.fingerprints(), tokenize(vars(given)), given.to_stored(), append)
     if resume and is_complete(output, PRODUCTS, run_name):
         return
     folder = OutputFolder(
@@ -83,6 +83,7 @@ def identify_into(
 def _open_and_check(source: RunInput, options: IdentifyOptions) -> tuple[xr.Dataset, IdentifyOptions]:
     """Open the ensemble, and build every lazy result on one member, so that a bad option fails before the long part."""
     ensemble, options = source.open(options)
+    ensemble = _with_storable_attributes(ensemble)
     run_log.info("\n".join(describe(ensemble)))
     times.in_seconds(ensemble["time"])  # This refuses times in unknown units.
     one_member = identification.identify(
@@ -93,6 +94,14 @@ def _open_and_check(source: RunInput, options: IdentifyOptions) -> tuple[xr.Data
         warnings.simplefilter("ignore", InputWarning)
         consensus(track(one_member, **options.tracking), **options.agreement)
     return ensemble, options
+
+
+def _with_storable_attributes(ensemble: xr.Dataset) -> xr.Dataset:
+    """Turn the attributes that a store cannot hold into text, since the catalog inherits those that the user added."""
+    storable = str | int | float | np.number | np.ndarray | list | tuple
+    return ensemble.assign_attrs(
+        {name: str(value) for name, value in ensemble.attrs.items() if not isinstance(value, storable)}
+    )
 
 
 def _open_later_times(

@@ -1,21 +1,18 @@
 """The options of `xeddy.run` and `xeddy identify`, grouped by the step that takes them, and their stored form."""
 
 import dataclasses
-import datetime
-import os
 from collections.abc import Mapping
 from typing import Any, Self
 
-import numpy as np
 import xarray as xr
 
-from xeddy.core import units
 from xeddy.detection import identification
 from xeddy.detection.criterion import Criterion
 from xeddy.detection.methods import CRITERIA, Method, as_criterion, named_criterion
 from xeddy.errors import InputError, quote_names
 from xeddy.estimation.perturbation.members import perturb
 from xeddy.io.grids.overrides import Overrides
+from xeddy.runs.stored_options import as_json, restored
 
 DEFAULT_METHOD = "okubo_weiss"
 
@@ -31,8 +28,6 @@ _CRITERION_PARAMETERS = {
 
 # These choose among one run's files, and say nothing of the next run's.
 _NOT_INHERITED = ("start", "end", "member_pattern")
-# The stored options hold this in place of an array or a function.
-_NOT_STORED = "<given in Python>"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -134,44 +129,18 @@ class IdentifyOptions:
         return IdentifyOptions(**merged)
 
     def to_stored(self) -> dict[str, Any]:
-        """Return the options in types that JSON holds."""
-        return _as_json(vars(self))
+        """Return the options in types that JSON holds. An array or a function leaves only a mark."""
+        return as_json(vars(self))
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any], given: "IdentifyOptions") -> Self:
         """Return an earlier run's options. Arrays and functions were not stored, so they must be `given` again."""
         options = dict(stored)
-        if options["method"] == _NOT_STORED:
-            options["method"] = _given_again("method", given.method)
+        options["method"] = restored("method", stored["method"], given.method)
         for group in ("overrides", "parameters"):
             options[group] = {
-                name: _given_again(name, getattr(given, group).get(name)) if value == _NOT_STORED else value
+                name: restored(name, value, getattr(given, group).get(name))
                 for name, value in stored[group].items()
+                if name not in _NOT_INHERITED
             }
         return cls(**options)
-
-
-def _given_again(name: str, value: Any) -> Any:
-    if value is None:
-        raise InputError(
-            f"The earlier run was given a Python object as {name}=, which its output cannot hold. Append with "
-            f"xeddy.run, and give the same {name}= again."
-        )
-    return value
-
-
-def _as_json(value: object) -> Any:
-    """Return an option as JSON can hold it and as xeddy reads it again."""
-    if isinstance(value, Mapping) and not isinstance(value, xr.Dataset):
-        return {str(name): _as_json(item) for name, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray) and np.ndim(np.asarray(value, object)) == 1:
-        return [_as_json(item) for item in value]
-    if isinstance(value, datetime.timedelta | np.timedelta64):
-        return f"{units.seconds(value, 'a duration', sign='any')!r} s"
-    if isinstance(value, datetime.date | np.datetime64):
-        return str(value)
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, np.generic | np.ndarray | xr.DataArray) and value.ndim == 0:
-        return value.item()
-    return value if isinstance(value, str | int | float | None) else _NOT_STORED

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 from dask.base import tokenize
 
-from xeddy.errors import InputError
+from xeddy.errors import InputError, warn
 from xeddy.estimation.perturbation.members import parameters_of_draw
 from xeddy.io import files, fingerprints
 from xeddy.io.grids.ensembles import open_ensemble
@@ -28,7 +28,8 @@ class RunInput:
         self._fields: xr.Dataset | list[str]
         if isinstance(fields, xr.Dataset):
             self._fields = fields
-            self.paths = _local_files_behind(fields)
+            # The file of a Dataset that is in memory may be gone.
+            self.paths = [path for path in fingerprints.sources_of(fields) if "://" not in path and Path(path).exists()]
         else:
             self._fields = files.expand(fields, storage_options=storage_options)
             self.paths = list(self._fields)
@@ -49,20 +50,16 @@ class RunInput:
         On an append, `options` also hold those of the earlier run. They are not applied again to input that xeddy has
         already read, or to members that it has already drawn.
         """
-        is_read_already = isinstance(self._fields, xr.Dataset) and "xeddy_format" in self._fields.attrs
-        overrides = self._given.overrides if is_read_already else options.overrides
+        overrides = options.overrides
+        if isinstance(self._fields, xr.Dataset) and "understood" in self._fields.attrs:
+            # Its variables have their standard names by now, and its level is chosen. It may still be uncut.
+            overrides = {name: value for name, value in overrides.items() if name == "region"} | self._given.overrides
         fields = open_ensemble(self._fields, **overrides)
         draw = parameters_of_draw(fields.attrs)
-        if draw and fields.sizes["member"] > 1 and not self._given.perturbation:
-            seed = draw.pop("seed")
-            draw["perturb"] = draw.pop("error")
-            return fields, replace(options, perturbation=draw, seed=int(seed))
-        return options.draw_members(fields), options
-
-
-def _local_files_behind(ds: xr.Dataset) -> list[str]:
-    """Return the files on this machine from which xarray says that it opened the Dataset."""
-    encodings = [ds.encoding, *(variable.encoding for variable in ds.variables.values())]
-    sources = {str(encoding["source"]) for encoding in encodings if "source" in encoding}
-    # The file of a Dataset that is in memory may be gone.
-    return sorted(source for source in sources if "://" not in source and Path(source).exists())
+        if not draw or self._given.perturbation:
+            return options.draw_members(fields), options
+        seed = int(draw.pop("seed"))
+        if self._given.seed not in (None, seed):
+            warn(f"The members were drawn already, with the seed {seed}, so seed={self._given.seed} changes nothing.")
+        draw["perturb"] = draw.pop("error")
+        return fields, replace(options, perturbation=draw, seed=seed)

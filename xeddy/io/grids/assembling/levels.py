@@ -1,5 +1,6 @@
 """Chooses the level to read: the one that the user asks for, or else the one nearest the surface."""
 
+import re
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -46,6 +47,22 @@ class LevelChoice:
         if self._ds.sizes[dim] == self._flow_level_count:
             return self._flow_index
         return _choose_index(_read_levels(self._ds, dim, self._overrides), self._overrides)
+
+
+class NotedLevel(NamedTuple):
+    """The level that an ensemble was read at, as its attribute `understood` tells it."""
+
+    place: str  # its depth, as "200 m", or its index if the depth is unknown; empty if there was no level to choose
+    was_asked_for: bool  # as opposed to being the one nearest the surface
+
+
+def noted_level(understood: str) -> NotedLevel:
+    """Read back what `LevelChoice` noted. A catalog has the notes of its ensemble."""
+    note = re.search(r"Using (the level nearest the surface: )?(level \d+) of '.*?'(?:, at (\S+ m))?\.", understood)
+    if note is None:
+        return NotedLevel("", was_asked_for=False)
+    by_default, index, depth = note.groups()
+    return NotedLevel(depth or index, was_asked_for=by_default is None)
 
 
 class _Levels(NamedTuple):
