@@ -1,4 +1,8 @@
-"""The backend of a posterior of sea level, which gives the model's fields as lazy Datasets."""
+"""The backend of a posterior of sea level, which gives the model's fields as lazy Datasets.
+
+A field is kriged in overlapping tiles, each of which is a patch of cells during a window of times (see `tiles`). A
+`Mosaic` is all the tiles of one field.
+"""
 
 from collections.abc import Hashable
 from functools import partial
@@ -93,7 +97,7 @@ class SeaLevelBackend:
         """Return the lazy posterior standard deviation of u, v and ssh, on (time, y, x)."""
         _refuse_shape(shape)
         grid = self.model.area.grid
-        # The spread is NaN wherever the members have no velocity, which the flow of a flat sea shows.
+        # The spread is NaN wherever the members have no velocity. Those are the cells where a flat sea has none either.
         flat_sea = np.where(self.model.area.water, 0.0, np.nan)
         flat_u, _ = flow.block_velocity(flat_sea[None, None], grid, geostrophic=True)
         g_over_f = np.where(np.isfinite(flat_u[0, 0]), abs(flow.geostrophic_factor(grid)), np.nan)

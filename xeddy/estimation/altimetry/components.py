@@ -1,4 +1,8 @@
-"""Builds the components of `Covariance`, which make up sea level and its errors, as random fields on knots."""
+"""Builds the components of `Covariance`, which make up sea level and its errors, as random fields on knots.
+
+A knot is a fixed place or time that holds one random number (see `knot_weights`). A region is a part of a large map
+that has a `Covariance` of its own (see `regions`).
+"""
 
 import numpy as np
 from scipy import sparse
@@ -35,7 +39,8 @@ def local_std(model: SeaLevelModel, weights: np.ndarray, *names: str) -> np.ndar
 def sea_level_fields(model: SeaLevelModel, lon: np.ndarray, lat: np.ndarray, seconds: np.ndarray) -> list[KnotField]:
     """Return the independent fields whose sum is the sea level anomaly, at these places and these times.
 
-    Each region that reaches the places has a field for each Gaussian of its eddies. One more holds the large scales.
+    The eddies' correlation is a sum of Gaussians, and each region that reaches the places has a field for each term of
+    that sum. One more field holds the large scales.
     """
     constants = model.constants
     weights = region_weights(model, lon, lat)
@@ -77,7 +82,10 @@ def error_fields(model: SeaLevelModel, observations: AveragedHeights) -> list[Kn
 
 
 def white_variance(model: SeaLevelModel, observations: AveragedHeights) -> np.ndarray:
-    """Return the variance of each observation's uncorrelated error, with the jitter that keeps the solve stable."""
+    """Return the variance of each observation's uncorrelated error, in m2.
+
+    A tiny share of the correlated variance, the jitter, is added so that rounding cannot break the Cholesky factor.
+    """
     weights = region_weights(model, observations.lon, observations.lat)
     noise_std = local_std(model, weights, "noise")
     correlated_std = local_std(model, weights, "eddy_std", "large_std", "pass_error", "pass_bias")

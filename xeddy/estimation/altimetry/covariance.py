@@ -60,7 +60,8 @@ SHARED_SCALES = ("large_length_scale", "large_time_scale", "pass_length_scale")
 class MappingConstants:
     """The fixed numbers of the method. A posterior's values depend on them, so each stores them, under these names."""
 
-    # Knots can only make Gaussian correlations, so others are written as sums of share * exp(-r^2 / (2 scale^2)).
+    # Fields are made from white noise at fixed places and times, the knots (see `knot_weights`). That gives only
+    # Gaussian correlations, so others are written as sums of share * exp(-r^2 / (2 scale^2)).
     # These sums are within 0.001 of the Matern 5/2, and within 0.023 of the exponential.
     matern_shares: tuple[float, ...] = (0.1262, 0.5607, 0.3131)
     matern_scales: tuple[float, ...] = (0.4447, 0.8383, 1.3565)
@@ -81,7 +82,7 @@ class MappingConstants:
     spread_halo: float = 1.25  # This is the halo for the spread ratio, which need not be as exact.
     smallest_tile: float = 1.5  # the shortest side that halving a tile may leave
     tile_duration: float = 1.5
-    blend: float = 0.4  # Neighbouring tiles reach this far into each other.
+    blend: float = 0.4  # Neighbouring tiles reach this far into each other in space, and half as far in time.
 
     tile_observations: int = 1800  # A tile with more is halved, where it can be.
     most_observations: int = 2600  # A tile with more keeps the nearest.

@@ -76,7 +76,7 @@ def _region_around(table: pd.DataFrame) -> Region:
         west = lowest_longitude
         width = 360.0
     else:
-        # The region is all of the circle but the widest gap.
+        # The region is all of the circle but the widest gap. A step of n degrees leaves n - 1 of them empty.
         first_degree = observed_degrees[(gaps.argmax() + 1) % gaps.size]
         west = (first_degree - lowest_longitude) % 360 + lowest_longitude
         width = 361 - gaps.max()
@@ -134,6 +134,7 @@ def _cell_centres(
         dlon = 360 / nx
     lon = west + (np.arange(nx) + 0.5) * dlon
     if east < west:
+        # The region crosses the seam of the user's longitudes, which run from -180 to 180 or from 0 to 360.
         lowest_longitude = -180 if east < 0 else 0
         lon = (lon - lowest_longitude) % 360 + lowest_longitude
     return lon, south + (np.arange(ny) + 0.5) * dlat

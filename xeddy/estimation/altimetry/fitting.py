@@ -63,7 +63,11 @@ _PRIOR_LOG_STD = Covariance(
 def fit_regions(
     observations: AveragedHeights, fixed: Mapping[str, float], constants: MappingConstants
 ) -> RegionalCovariances:
-    """Split the observations into regions, and fit each one's covariance. The `fixed` parameters are not fitted."""
+    """Split the observations into regions, and fit each one's covariance. The `fixed` parameters are not fitted.
+
+    Regions exist because eddies differ from sea to sea, so there is only one if the user fixed the eddies' size and
+    scales. Every region is given the median over the regions of each of the `SHARED_SCALES`.
+    """
     points = observations.points
     all_rows = np.arange(len(points))
     eddies_are_fixed = {"eddy_std", "length_scale", "time_scale"} <= set(fixed)
@@ -110,6 +114,7 @@ def _fit_region(
         return cost / count, gradient / count
 
     bounds = np.log([_BOUNDS[name] for name in Covariance._fields])[is_free]
+    # The cost is per observation, and so the tolerances are divided by their count too.
     options = {"maxiter": 60, "ftol": 0.02 / count, "gtol": 0.1 / count, "maxcor": 30}
     with ThreadPoolExecutor(threads) as pool:
         best = optimize.minimize(cost_and_gradient, guessed_logs, (pool,), jac=True, bounds=bounds, options=options)

@@ -124,6 +124,7 @@ def _land_on_the_way(land: LandShare, lon: float, lat: float, east: float, north
     """
     ny, nx = land.share.shape
     middle_lon = land.west + land.dlon * (nx - 1) / 2
+    # This is the place's fractional column, once its longitude is moved to within half a turn of the grid's middle.
     first_x = ((lon - middle_lon + np.pi) % (2 * np.pi) - np.pi) / land.dlon + (nx - 1) / 2
     last_column = nx if land.wraps else nx - 1
     total = 0.0
@@ -161,6 +162,6 @@ def time_weights(
         squared_scales = ((time_in_knots[:, None] - knots) * constants.knot_spacing).astype(np.float32) ** 2
         weights = np.maximum(np.exp(-np.minimum(squared_scales, _LARGEST_EXPONENT)) - weight_at_reach, 0)
         all_weights.append(weights * (share**0.5 / np.linalg.norm(weights, axis=1, keepdims=True)))
-        # The Gaussians take the numbers in turn, so that no two share one.
+        # The Gaussians' knots are numbered in turn, so that no two knots get the same number and so the same noise.
         all_numbers.append(knots.astype(np.int64) * len(scales) + gaussian)
     return np.hstack(all_weights), np.concatenate(all_numbers)

@@ -1,6 +1,7 @@
 """Kriges one tile: its mean, its members and its variances.
 
-With y the observations, K their covariance and k their covariance with the map, the mean is k' K^-1 y.
+A tile is a patch of the map's cells during a window of its times (see `tiles`). With y the observations, K their
+covariance and k their covariance with the map, the mean is k' K^-1 y.
 
 A member is a draw from the prior, plus the kriged difference between the observations and what that draw, with errors
 of its own, would have given (Matheron's rule). Its departure from the mean is then a draw of the mean's error. That
@@ -55,8 +56,8 @@ class KrigingTargets(NamedTuple):
 class Kriging:
     """The kriging system of one tile: its observations, the Cholesky factor of their covariance, and its targets.
 
-    The observations are those within `halo` of the eddies' scales from the tile. With `add_distant`, a tile that has
-    few of those gets a sample of distant ones too.
+    The observations are those within the distance `halo` of the tile, in units of the eddies' length and time scales.
+    With `add_distant`, a tile that has under `MappingConstants.fewest_observations` gets a sample of distant ones too.
     """
 
     def __init__(
@@ -110,6 +111,7 @@ class Kriging:
         in_space = [knot_fields.space_covariance(target.space, observed.space) for target, observed in pairs]
         in_time = [target.time @ observed.time.T for target, observed in pairs]
         cholesky = self.cholesky.astype(np.float32)
+        # With K = L L', the observations explain the variance k' K^-1 k, which is the sum of the squares of L^-1 k.
         explained = []
         for step in range(len(in_time[0])):
             with_observations = sum(space * time[step] for space, time in zip(in_space, in_time))
@@ -262,6 +264,7 @@ def predict_points(model: SeaLevelModel, tile: Tile, points: KrigingTargets) -> 
         knot_fields.point_covariance(target, observed)
         for target, observed in zip(kriging.target_fields, kriging.observed_fields)
     )
+    # With K = L L', one solve gives L^-1 y and L^-1 k, whose products are k' K^-1 y and k' K^-1 k.
     both = np.column_stack([kriging.observations.anomaly, np.transpose(with_observations)])
     whitened = linalg.solve_triangular(kriging.cholesky, both, lower=True)
     whitened_anomaly = whitened[:, 0]

@@ -75,10 +75,10 @@ class SubsetLikelihood:
     def _eddy_covariance(
         self, covariance: Covariance, separation: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the eddies' covariance for each pair, given the square of its `separation` in scales, and two slopes.
+        """Return the eddies' covariance for each pair of observations, and two slopes of that covariance.
 
-        Times `separation`, the first slope is the covariance's derivative by the logarithm of both scales together, and
-        the second is its derivative by the logarithm of the roughness.
+        `separation` is (distance / length scale)^2 + (lag / time scale)^2. Multiplied by it, the first slope gives the
+        derivative by the logarithm of both scales together, and the second that by the logarithm of the roughness.
         """
         eddies, slope, roughness_slope = np.zeros((3, separation.size))
         for share, scale in self._constants.eddy_gaussians(covariance.roughness):

@@ -1,4 +1,8 @@
-"""A fitted map of sea level: everything that its fields are computed from, and the Dataset that stores it."""
+"""A fitted map of sea level: everything that its fields are computed from, and the Dataset that stores it.
+
+The map is cut into overlapping patches of cells and windows of times. A tile is one patch during one window; see
+`tiles`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass

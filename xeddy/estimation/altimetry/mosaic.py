@@ -1,4 +1,7 @@
-"""Blends the tiles of a map, each of which is a dask task, into one lazy field."""
+"""Blends the tiles of a map, each of which is a dask task, into one lazy field.
+
+A tile is a patch of cells during a window of times, and overlaps its neighbours in its margins (see `tiles`).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -28,7 +28,7 @@ class AveragedHeights(NamedTuple):
     seconds: np.ndarray  # since 1970
     lon: np.ndarray
     lat: np.ndarray
-    anomaly: np.ndarray  # the mean height, in metres
+    anomaly: np.ndarray  # the average of the heights, in metres; `fit_model` has taken the mean level from them
     scatter: np.ndarray  # the standard deviation that the instrument's white noise leaves in the average
     passes: np.ndarray  # the number of the pass that each average is from
     numbers: np.ndarray  # each average's own number, which gives it the same random noise in every tile
@@ -101,7 +101,7 @@ def _number_of_square(table: pd.DataFrame, side: float) -> np.ndarray:
 def _measure_white_noise(ordered: pd.DataFrame) -> dict[str, float]:
     """Return the standard deviation of the white noise in one measurement of each satellite, in metres.
 
-    `ordered` is what `sort_into_passes` returns. A satellite that has no run of enough neighbouring points gets 0.
+    `ordered` is what `sort_into_passes` returns. A satellite that never has five neighbouring points in a row gets 0.
     """
     differences = np.diff(ordered["height"].to_numpy(), _DIFFERENCE_ORDER)
     satellites = ordered["satellite"].to_numpy()[_DIFFERENCE_ORDER:]

@@ -20,9 +20,9 @@ _POINTS_PER_TASK = 5000
 def predict_heights(model: SeaLevelModel, table: pd.DataFrame, kind: str) -> pd.DataFrame:
     """Return `table` with its "height" renamed "observed", and with the columns "predicted" and "std" in metres.
 
-    `kind` says whether the heights are "sla" or "adt". The standard deviation is that of one measurement, so it holds
-    the satellite's errors too. A row gets NaN if it is off the map's water, more than half a step before the map's
-    first time, or a step or more after its last.
+    `kind` says whether the heights are "sla" (an anomaly) or "adt" (above the geoid). The standard deviation is that of
+    one measurement, so it holds the satellite's errors too. A row gets NaN if it is off the map's water, more than half
+    a step before the map's first time, or a step or more after its last.
     """
     area = model.area
     if kind != model.kind and area.mdt is None:
@@ -59,8 +59,8 @@ def predict_heights(model: SeaLevelModel, table: pd.DataFrame, kind: str) -> pd.
 def _krige_points(model: SeaLevelModel, points: KrigingTargets, nearest_step: np.ndarray) -> np.ndarray:
     """Return the posterior mean and variance of the anomaly at scattered points, as (2, point).
 
-    Each point is kriged in every tile that covers it. The results are blended with the shares that those tiles have in
-    the map, at the point's nearest cell of water and its `nearest_step`.
+    Each point is kriged in every tile (see `tiles`) that covers it. The results are blended with the shares that those
+    tiles have in the map, at the point's nearest cell of water and at the map's time with the index `nearest_step`.
     """
     area = model.area
     shared_model = blocks.as_graph_node(model)

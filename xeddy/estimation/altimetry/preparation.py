@@ -112,6 +112,7 @@ def _is_near_map_and_off_its_land(area: MapArea, lon: np.ndarray, lat: np.ndarra
     """Flag the places within `_DISTANCE_BEYOND` of the map's rectangle, but for those on a cell of its land."""
     grid = area.grid
     ny, nx = grid.shape
+    # A patch measures distance in its length scale, so with this one a place is near if it is at most 1 away.
     whole_map = Patch(
         FadingRange(0, ny, 0), FadingRange(0, nx, 0), length_scale=_DISTANCE_BEYOND, time_scale=_TIME_BEYOND
     )

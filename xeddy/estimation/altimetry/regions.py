@@ -25,6 +25,7 @@ class RegionalCovariances(NamedTuple):
 
         The nearest region counts most. Another's weight falls smoothly to 0 where it is `blend` metres further away.
         """
+        # This is |point - centre|^2, given that both lie on the Earth's surface.
         squared_distance = 2 * EARTH_RADIUS**2 - 2 * points @ self.centres.T
         distance = np.sqrt(np.maximum(squared_distance, 0))
         closeness = np.clip(1 - (distance - distance.min(axis=1, keepdims=True)) / blend, 0, 1)

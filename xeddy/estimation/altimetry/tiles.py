@@ -22,7 +22,7 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 class FadingRange(NamedTuple):
     """A tile's extent along one axis: the indices from `start` up to `stop`, and `margin` more on each side.
 
-    The tile's weight is 0 at the outer end of a margin, and rises to 1 as far inside the range.
+    The tile's weight rises from 0 at `start - margin` to 1 at `start + margin`, and falls likewise around `stop`.
     """
 
     start: int
@@ -91,7 +91,10 @@ class Tile(NamedTuple):
     window: FadingRange
 
     def nearest_observations(self, area: MapArea, observations: AveragedHeights, halo: float, most: int) -> np.ndarray:
-        """Return the indices of the observations within `halo` of the eddies' scales, or of the `most` nearest."""
+        """Return the indices of the observations within `halo` of the tile, nearest first, and at most `most` of them.
+
+        `halo` is in units of the eddies' length scale and time scale.
+        """
         rows, remoteness = self._observations_within(
             area, observations, halo * self.patch.length_scale, halo * self.patch.time_scale
         )

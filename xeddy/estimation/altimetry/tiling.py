@@ -1,4 +1,7 @@
-"""Cuts a map into windows in time and patches in space, so that no tile has too many observations around it."""
+"""Cuts a map into windows in time and patches in space, so that no tile has too many observations around it.
+
+`tiles` defines the terms: patch, window, tile, margin and halo.
+"""
 
 from dataclasses import dataclass
 
@@ -36,7 +39,8 @@ def cut_into_patches(
 ) -> list[Patch]:
     """Halve the map until each patch's tiles have few enough observations. Parts with no water are left out."""
     stride = observations.lon.size // _MOST_OBSERVATIONS_COUNTED + 1
-    # A tile sees its own window and a halo on each side, which is rounded and so counts for a little less than two.
+    # A tile sees its own window, a halo before it and a halo after it. A halo narrows in space as the lag grows, so the
+    # two count as only 1.5.
     seconds_seen = (constants.tile_duration + 1.5 * constants.halo) * regions.typical.time_scale
     share_of_record = min(1.0, seconds_seen / max(np.ptp(observations.seconds), 1.0))
     cutter = _PatchCutter(area, regions, constants, observations_per_sample=stride * share_of_record)
