@@ -1,8 +1,8 @@
 """Blurs independent noise along one axis with the weights exp(-(cells / width)^2), and keeps its unit variance.
 
-The noise may have a margin beyond each closed edge of that axis, which the result lacks. On a longitude-latitude grid
-the width is the same all along a row. `along_rows` and `across_rows` use that, and are ten times quicker than
-`cell_by_cell`, which takes a width for each cell.
+Unless the axis is periodic, the noise may have a margin of extra cells at both ends, which the result lacks. On a
+longitude-latitude grid the width is the same all along a row. `along_rows` and `across_rows` use that, and are ten
+times quicker than `cell_by_cell`, which takes a width for each cell.
 """
 
 import numpy as np

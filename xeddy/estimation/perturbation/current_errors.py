@@ -19,6 +19,7 @@ def velocity_errors(
     """
     dx, dy = grid.cell_sides
     slope_variance = (_variance_of_slope(dx, length) + _variance_of_slope(dy, length)) / 2
+    # The velocity is the slope of psi, so this scaling gives it the standard deviation `std`.
     psi = noise * _smooth_std(np.broadcast_to(std, grid.shape), length, grid) / np.sqrt(slope_variance)
     u, v = flow.block_velocity(psi[None, None], grid, geostrophic=False)
     return u[0, 0], v[0, 0]

@@ -5,8 +5,8 @@ error's length scale is a fixed share of the map's own, L. For a field with the 
 
     L^2 = 4 mean(gradient^2) / mean(Laplacian^2)
 
-Each frame is measured alone, so that a part of a record gives the same members as the whole. Lengths are in metres, as
-arrays that broadcast to (y, x).
+Each time's map is measured alone, so that a part of a record gives the same members as the whole. Lengths are in
+metres, as arrays that broadcast to (y, x).
 """
 
 import numpy as np

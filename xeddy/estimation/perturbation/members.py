@@ -1,4 +1,8 @@
-"""Makes a lazy ensemble by adding correlated noise to one map of height or of currents."""
+"""Makes a lazy ensemble by adding correlated noise to one map of height or of currents.
+
+A standard ensemble is what `ds.eddy.standardize()` returns. A frame is one (y, x) field, and a block is the frames of
+one dask task (see `xeddy.core.blocks`).
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -92,7 +96,7 @@ def perturb(
         seed=settings.seed,
     )
     drawn_ensemble = cf.with_cf_metadata(xr.Dataset(variables, coords, attrs))
-    # That lists the files behind the field, which a run checks before it resumes.
+    # The encoding lists the files behind the field, which a run checks before it resumes.
     drawn_ensemble.encoding = dict(ensemble.encoding)
     return drawn_ensemble
 

@@ -1,8 +1,9 @@
 """Draws Gaussian fields of unit variance that are correlated in space and in time, on any grid.
 
 Their correlation is exp(-((distance / length scale)^2 + (lag / time scale)^2) / 2). Fields of white noise are drawn at
-fixed, evenly spaced times, the knots, each from a seed of its own. A frame is a weighted sum of the knots near it,
-blurred in space. It depends only on the seed, its member and its time, and so never on the chunking.
+fixed, evenly spaced times, the knots, each from a seed of its own. A frame, which is one member's field at one time, is
+a weighted sum of the fields at the knots near it, blurred in space. It depends only on the seed, its member and its
+time, and so never on the chunking.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -102,7 +103,7 @@ def _as_column_if_possible(values: float | np.ndarray) -> np.ndarray:
 
 
 def _shape_with_margins(grid: Grid, widths: _BlurWidths) -> tuple[int, int]:
-    """Return the (y, x) shape of the white noise, which has a margin beyond each closed edge of the grid.
+    """Return the (y, x) shape of the white noise, which has a margin beyond each edge that is not periodic.
 
     Noise from beyond an edge keeps the correlation there the same as inside.
     """

@@ -40,6 +40,7 @@ def _uniform_error(ensemble: xr.Dataset, error: units.Length) -> StatedError:
     is_speed = not has_height if is_bare else units.converts(error, "m s-1")
     if is_speed:
         speed = units.quantity(error, "m s-1", "error", example="5 cm/s", sign="non-negative")
+        # An error of 1 m/s or more was probably meant to be in cm/s.
         if is_bare and speed >= 1:
             units.warn_of_bare_number(speed, "error", "m/s", "cm/s")
         return StatedError(error, xr.Variable((), speed), to_si=1.0, of_currents=True)
