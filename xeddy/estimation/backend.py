@@ -23,6 +23,7 @@ SUMMARY_SHAPE = (16, 16)
 _NAME_ATTRIBUTE = "xeddy_model"
 _VERSION_ATTRIBUTE = "xeddy_model_version"
 _CONSTANTS_ATTRIBUTE = "xeddy_model_constants"
+# A store needs these attributes in order to be read again, but they say nothing to users.
 _HIDDEN_ATTRIBUTES = ("xeddy_kind", _CONSTANTS_ATTRIBUTE, "domain", "floe_model")
 
 
@@ -84,7 +85,7 @@ def model_attributes(name: str, version: int, constants: Mapping[str, object]) -
 
 
 def stored_model(stored: xr.Dataset) -> tuple[str, int]:
-    """Return the name and the version of a stored posterior's model."""
+    """Return the name and the version of a stored posterior's model. A store that states no version has version 1."""
     return str(stored.attrs.get(_NAME_ATTRIBUTE, UNNAMED_MODEL)), int(stored.attrs.get(_VERSION_ATTRIBUTE, 1))
 
 

@@ -178,7 +178,7 @@ class Posterior:
     def spread_ratio(self, shape: Shape = None) -> xr.DataArray:
         """Compute the velocity's standard deviation as a share of the prior's.
 
-        Near 0 the observations fix the flow. Above 0.9 they say almost nothing, and the eddies there are the prior's.
+        Near 0 the flow is well observed. Above 0.9 the observations say almost nothing, and the eddies are the prior's.
 
         Parameters
         ----------
@@ -269,7 +269,7 @@ class Posterior:
         Returns
         -------
         pandas.DataFrame
-            For floes, a row for each displacement from one fix to the next, which is predicted from where it starts.
+            For floes, a row for each displacement between two measured positions, predicted from where it starts.
             The columns are `id`, `start` and `end`, and then in metres along the posterior's x and y: the observed
             `dx` and `dy`, `predicted_dx` and `predicted_dy`, and the standard deviations of their errors, `std_dx` and
             `std_dy`. With QG dynamics, a displacement that leaves the posterior's times gets NaN.
@@ -467,8 +467,8 @@ class Posterior:
         seed : int, optional
             The seed of those members. With QG dynamics it changes nothing.
         estimate : {"smoother", "filter"}, default "smoother"
-            "smoother" uses all the fixes for the mean and the standard deviation, and "filter" only those up to each
-            time.
+            "smoother" uses all the observations for the mean and the standard deviation, and "filter" only those up to
+            each time.
 
         Returns
         -------
