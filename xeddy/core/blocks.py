@@ -86,7 +86,7 @@ def adjust_chunk_sizes(sizes: Sequence[int], shape: Sequence[int], cells_per_fra
 def _divisor_near(size: int, target: int) -> int:
     """Return a length of at most `target` to cut a chunk of `size` into.
 
-    It divides `size` where that is possible, so that no new chunk spans two of the old ones.
+    The length divides `size`, so that no new chunk spans two of the old ones, unless that would double the pieces.
     """
     fewest_pieces = math.ceil(size / target)
     for pieces in range(fewest_pieces, 2 * fewest_pieces):

@@ -4,7 +4,7 @@ A **catalog** is a Dataset on the dims (member, time, slot). A frame, which is o
 number of eddies, and an array cannot be ragged. So every frame has the same number of **slots**, each of which holds
 one eddy or is empty. An empty slot has the polarity 0. A slot's number says nothing of which eddy is in it: the same
 eddy may be in another slot at the next time, or in the next member. Each variable, such as `radius`, is described by a
-`Column`.
+`Column`. An eddy's **core** is the point that stands for its centre.
 
 Most slots are empty, so computations use the compact form of `xeddy.core.rows`.
 
@@ -199,7 +199,7 @@ def in_table_order(names: Iterable[str]) -> list[str]:
 
 
 def spread_ratio_of(ds: xr.Dataset, steps: tuple[int, ...]) -> dict[Hashable, xr.Variable]:
-    """Return the (time, y, x) coordinate `spread_ratio` by its name, with the chunks `steps` along time.
+    """Return a dict that holds the (time, y, x) coordinate `spread_ratio`, in time chunks of the lengths `steps`.
 
     Only results that come from a posterior carry that coordinate. For others the dict is empty.
     """

@@ -1,7 +1,8 @@
 """Notices the everyday xarray operations that would make a catalog say something false.
 
 Cutting the grid, `where(..., drop=True)` and `xr.concat` all run without complaint on a catalog, and can each spoil its
-statistics. The checks look only at labels and sizes, so that they compute no lazy catalog.
+statistics. The checks look only at labels and sizes, so that they compute no lazy catalog. `xeddy.core.catalog` defines
+a catalog's frames, slots and water.
 """
 
 import zlib

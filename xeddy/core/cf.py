@@ -19,6 +19,7 @@ def with_cf_metadata(result: Data) -> Data:
     """
     result = result.copy(deep=False)
     for name, coordinate in result.coords.variables.items():
+        # CF allows no missing values along an axis, but xarray would give every float a fill value.
         if name in result.dims and coordinate.dtype.kind == "f":
             coordinate.encoding = coordinate.encoding | {"_FillValue": None}
         if name in _FIELD_LIKE_COORDINATES and "lon" in result.coords:

@@ -30,7 +30,10 @@ def coordinate_values(coordinate: xr.Variable) -> np.ndarray:
 
 
 def period_of(values: np.ndarray, modulo: float | str | None) -> float:
-    """Return an axis's period: its attribute `modulo` if the ascending `values` go all the way round, and else 0."""
+    """Return an axis's period: its attribute `modulo` if the ascending `values` go all the way round, and else 0.
+
+    A selection keeps the attribute, so the step from the last value round to the first must be about one cell.
+    """
     if modulo is None:
         return 0.0
     step_across_seam = float(modulo) - (values[-1] - values[0])

@@ -1,7 +1,8 @@
 """The compact form of a catalog, in which computations hold its eddies, and the conversions to and from it.
 
-Most slots of a catalog are empty. `Rows` is a table with a row for each eddy of one block, which is one dask chunk of
-members and times (see `xeddy.core.blocks`). A lazy computation goes
+A catalog gives each frame (one member at one time) the same number of slots for eddies, and most are empty (see
+`xeddy.core.catalog`). `Rows` is a table with a row for each eddy of one block, which is one dask chunk of members and
+times (see `xeddy.core.blocks`). A lazy computation goes
 
     catalog --chunk_catalog--> --compact_rows--> dask array with one Rows for each block --pad_column--> new variable
 """

@@ -78,7 +78,10 @@ def time_steps_of(catalog: xr.Dataset, max_gap: int = 0, *, warn: bool = True) -
 
 
 def _median_step(days: np.ndarray) -> float:
-    """Return the median difference between successive times, or 0 if there is only one time."""
+    """Return the median difference between successive times, or 0 if there is only one time.
+
+    Of two middle values the lower is taken, so that the result is a step that the record really has.
+    """
     if days.size < 2:
         return 0.0
     return float(np.quantile(np.diff(days), 0.5, method="lower"))

@@ -44,7 +44,8 @@ _ROUNDING = 1e-3
 def decode(time: xr.Variable, *, override: str | None = None, origin: Date | None = None) -> xr.Variable:
     """Turn a file's time variable into dates, if its units or `origin` give an epoch.
 
-    Otherwise the numbers are returned, with their units if they have any. `override` replaces the file's units.
+    Otherwise the numbers are returned, with their units if they have any. `override` replaces the file's units. Text is
+    read as ISO 8601 dates, and gives NaT where it is none.
     """
     if time.dtype.kind == "m" and origin is not None:
         time = xr.Variable(time.dims, time.values / np.timedelta64(1, "s"), {"units": "seconds"})
@@ -132,6 +133,7 @@ def in_seconds(time: xr.DataArray | xr.Variable) -> np.ndarray:
         return np.array([(value - epoch).total_seconds() for value in values])
     stated = units.stated_units(time.attrs)
     seconds_per_unit = units.factor(stated.partition(" since ")[0], "s") if stated else None
+    # No time elapses on an axis of one value, so its units do not matter.
     if seconds_per_unit is None and values.size > 1:
         problem = f"the unknown units '{stated}'" if stated else "no units"
         raise InputError(

@@ -1,7 +1,8 @@
 """Packs and reads a catalog's coordinate `water`, which flags the cells of each frame that hold data.
 
-Land, ice and gaps hold none. A frame's (y, x) flags are flattened and packed eight to a byte, with the first cell in
-the highest bit, as `np.packbits` does. A cell's flat index is row * columns + column.
+A frame is one member at one time. Land, ice and gaps hold no data. A frame's (y, x) flags are flattened and packed
+eight to a byte, with the first cell in the highest bit, as `np.packbits` does. A cell's flat index is
+row * columns + column.
 """
 
 import math
