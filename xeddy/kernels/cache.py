@@ -135,7 +135,10 @@ def _read_source(path: str) -> _SourceFile:
 
 @functools.cache
 def _files_imported_by(module: str, names: str) -> list[str]:
-    """Return the files that `from xeddy<module> import <names>` runs. `module` is empty or starts with a dot."""
+    """Return the files that `from xeddy<module> import <names>` names. `module` is empty or starts with a dot.
+
+    For a package they are those of the `names` that are its modules. Its `__init__.py` is left out.
+    """
     path = _PACKAGE.joinpath(*module.split(".")[1:])
     files = [path / f"{name}.py" for name in re.findall(r"\w+", names)] if path.is_dir() else [path.with_suffix(".py")]
     return [str(file) for file in files if file.is_file()]

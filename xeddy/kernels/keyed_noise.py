@@ -9,7 +9,8 @@ from scipy import special
 
 from xeddy.kernels.compiled import inline_kernel, kernel, leaf_kernel
 
-# Looking up a quantile is far quicker than a logarithm and a sine. The tails end at 4, which no sum of many shows.
+# Looking up a quantile is far quicker than the logarithm and the sine of the Box-Muller method. No number then lies
+# beyond about 4 standard deviations, which does not show in a sum of many.
 _BITS_PER_NUMBER = 14
 _QUANTILE_COUNT = 2**_BITS_PER_NUMBER
 _UNSCALED_QUANTILES = special.ndtri((np.arange(_QUANTILE_COUNT) + 0.5) / _QUANTILE_COUNT)

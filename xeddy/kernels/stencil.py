@@ -40,7 +40,10 @@ def value_at(field: np.ndarray, j: int, i: int, periodic: Periodic) -> float:
 
 @inline_kernel
 def bilinear(field: np.ndarray, row: float, column: float, periodic: Periodic) -> float:
-    """Interpolate the field to a fractional index, from those of the four nearest cells that hold a value."""
+    """Interpolate the field to a fractional index, from those of the four nearest cells that hold a value.
+
+    The result is NaN if none of them does.
+    """
     j, i = int(np.floor(row)), int(np.floor(column))
     weighted_sum = 0.0
     total_weight = 0.0
@@ -96,7 +99,7 @@ def difference_at(field: np.ndarray, j: int, i: int, dj: int, di: int, periodic:
         side = 1
         near, far = after, after2
     is_at_edge = not (0 <= j - side * dj < field.shape[0] and 0 <= i - side * di < field.shape[1])
-    # Second order is used only at an open edge. Beside land it would amplify the coast's noise into a rim.
+    # Second order is used only at the array's edge. Beside land it would amplify the coast's noise into a rim.
     if is_at_edge and not math.isnan(far):
         return side * (2 * (near - here) - (far - here) / 2)
     return side * (near - here)
