@@ -136,7 +136,10 @@ def _advect_block(
 def _steps_in_travel_order(
     steps_held: np.ndarray, release_steps: range, stretch: int, settings: _TrajectorySettings
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the steps of one stretch in the order that particles meet them, and their ascending times in seconds."""
+    """Return the steps of one stretch in the order that particles meet them, and their ascending times in seconds.
+
+    For particles that run backward the times are negated, so that they still ascend.
+    """
     if settings.seconds.size == 1:
         # A steady flow is the same frame at the start and at the end.
         return np.zeros(2, int), np.array([0.0, abs(settings.duration)])

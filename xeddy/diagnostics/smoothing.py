@@ -17,7 +17,7 @@ from xeddy.kernels.compiled import inline_kernel, leaf_kernel
 _PASSES = 3
 # A window this narrow is the cell alone, and leaves the field as it is.
 _LEAST_HALF_WIDTH = 0.5
-# This bounds the work where cells are tiny, as beside a pole.
+# A row's margin is at most about so many times its length. That bounds the work where cells are tiny, as beside a pole.
 _WIDEST_MARGIN_IN_ROWS = 4
 # A position this far short of a row's end, in cells, still lies in its last cell.
 _JUST_INSIDE = 1e-9

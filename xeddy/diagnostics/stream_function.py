@@ -53,6 +53,7 @@ def _solve_block(u: np.ndarray, v: np.ndarray, grid: Grid, as_height: bool) -> t
     """Return the fitted fields of a (member, time, y, x) block, and their (member, time, 1, 1) divergent shares."""
     fields = np.full(u.shape, np.nan, u.dtype)
     divergent_shares = np.full((*u.shape[:2], 1, 1), np.nan)
+    # The slopes follow from u = -d(psi)/dy and v = d(psi)/dx. Those of a geostrophic height are f / g times as large.
     factor = grid.coriolis / GRAVITY if as_height else 1.0
     for frame in np.ndindex(u.shape[:2]):
         slope_y = -factor * u[frame] / grid.metric.per_dy
@@ -118,7 +119,7 @@ class _SlopeFitter:
         return values, residual_energy / total_energy if total_energy > 0 else 0.0
 
     def _difference_matrix(self, cell_number: np.ndarray) -> sparse.csr_array:
-        """Return the (pair, cell) matrix that takes the value in each pair's first cell from that in its second."""
+        """Return the (pair, cell) matrix that gives the value in each pair's second cell minus that in its first."""
         first_cells = [cell_number[self._starts_pair[axis]] for axis in (_Y_AXIS, _X_AXIS)]
         second_cells = [self._shifted(cell_number, 1, axis)[self._starts_pair[axis]] for axis in (_Y_AXIS, _X_AXIS)]
         columns = np.concatenate([*first_cells, *second_cells]).astype(int)
@@ -141,6 +142,7 @@ class _SlopeFitter:
         slope = np.where(self._water, slope, np.nan)
         inner = slope + self._shifted(slope, 1, axis)
         outer = self._shifted(slope, -1, axis) + self._shifted(slope, 2, axis)
+        # The second term corrects the trapezoid to the integral of the cubic through all four slopes.
         integrals = inner / 2 + np.nan_to_num(inner - outer) / 24
         return integrals[self._starts_pair[axis]]
 
