@@ -1,4 +1,7 @@
-"""The paper's results, as figures. Each public function draws one, and its name is that of the figure's file."""
+"""The paper's results, as figures. Each public function draws one, and its name is that of the figure's file.
+
+The package's `__init__.py` names the paper, and defines twin, truth, mean field, climatology and shown day.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -144,6 +147,7 @@ def scores(experiment: Experiment) -> Figure:
     """Draw the main twin's reliability diagram, and bars of its Brier score and of its CRPS of three quantities."""
     twin_scores = experiment.main.scores
     base_rate = twin_scores["base_rate"]
+    # A skill is 1 - Brier score / (p (1 - p)), with p the base rate. This solves that for the score.
     brier = (1 - twin_scores["calibrated_brier_skill"]) * base_rate * (1 - base_rate)
     bar_heights = {"Brier score, calibrated": brier.values}
     for name, label in {"count": "count", "area": "area (km²)", "lifetime": "lifetime (days)"}.items():
@@ -219,6 +223,7 @@ def _draw_distribution(
 
     weights = None
     if name == "lifetime":
+        # A censored track, whose start or end was not seen, gives only a lower bound of its lifetime.
         usual_values, weights = charts.survival_weights(usual_values, climatology["censored"].values[is_eddy])
     outline: dict[str, Any] = {"histtype": "step", "color": _CLIMATOLOGY_COLOUR, "linewidth": 1.5}
     ax.hist(usual_values, bins, weights=weights, density=True, label="climatology", **outline)

@@ -1,4 +1,7 @@
-"""The paper's results, as numbers and as a few sentences."""
+"""The paper's results, as numbers and as a few sentences.
+
+The package's `__init__.py` names the paper, and defines twin, truth, mean field, climatology and shown day.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -35,7 +38,7 @@ _SHOWN_DAY_FRACTION = 0.7
 # A catalog has a true eddy if one of its cores lies within this many metres of the true core.
 _MATCH_DISTANCE = 10e3
 
-# `counts_by_floes` multiplies the number of floes by these factors, and uses so many days before and after that day.
+# `counts_by_floes` multiplies the number of floes by these factors, and uses so many days each side of the shown day.
 _FLOE_FACTORS = (0.1, 0.35, 1, 2, 4)
 _DAYS_AROUND = 7
 _MAX_FLOES = 400
@@ -140,7 +143,7 @@ class Experiment:
         return self.true_eddies.sort_values(["censored", "lifetime"], ascending=[True, False], kind="stable").head(3)
 
     def eddies_near(self, true_eddy: Any, catalog_name: str) -> xr.Dataset:
-        """Return the `occurrence`, in one of the main twin's catalogs, of a row of `true_eddies`."""
+        """Return each member's eddy at the core of a row of `true_eddies`, in one of the main twin's `catalogs`."""
         catalog = self.main.catalogs[catalog_name].isel(time=self.day).drop_vars("spread_ratio", errors="ignore")
         return occurrence(catalog, x=true_eddy.core_x, y=true_eddy.core_y).compute(scheduler="synchronous")
 

@@ -1,4 +1,4 @@
-"""The saturated QG ocean and the priors that the experiment starts from.
+"""What the experiment starts from: a quasi-geostrophic (QG) ocean whose energy has levelled off, and its priors.
 
 They are shipped with the package. `python -m xeddy.experiments.spin_up` makes them again, in a few minutes.
 """

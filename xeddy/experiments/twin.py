@@ -49,7 +49,9 @@ _NETCDF_LOCK = threading.Lock()
 
 @dataclass(frozen=True, eq=False)
 class Twin:
-    """A known ocean and the fixes of floes on it. The estimate and its scores are computed when they are first used.
+    """A known ocean and the fixes, or measured positions, of floes on it.
+
+    The estimate and its scores are computed when they are first used.
 
     `truth` and `free_run` are daily, and hold only the modes that the prior has, since the estimate is judged on those.
     """
@@ -60,12 +62,12 @@ class Twin:
     fixes: pd.DataFrame
     members: int  # how many are drawn from the estimate
     seed: int
-    uncut_count: float  # the truth's eddies a day with all its modes, at its own Okubo-Weiss sigma
+    uncut_count: float  # the mean number of eddies in `ocean`, with a threshold from its own Okubo-Weiss parameter
     angles: bool = False  # whether the estimate uses the floes' angles
     dynamics: QGOcean | None = None  # with None the linear smoother makes the estimate
     floes: Floes | None = None
     ocean: xr.Dataset | None = None  # what carried the floes, with all its modes and frames
-    noise: float | None = None  # the linear smoother's, in m/s; it is fitted if None
+    noise: float | None = None  # the velocity that the modes leave out, in m/s, for the linear smoother; None fits it
 
     @classmethod
     def simulate(cls, truth: str, *, floes: int, members: int, days: int, seed: int, smoothness: int = 1) -> Self:
