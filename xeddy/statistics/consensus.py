@@ -19,7 +19,7 @@ from xeddy.statistics.consensus_plan import ConsensusPlan
 def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_probability: float = 0.5) -> xr.Dataset:
     """Return the (time, slot) catalog of the eddies that at least `min_probability` of the members have.
 
-    The eddies of each time come most probable first. `Plan.columns` lists the variables.
+    The eddies of each time come most probable first. `ConsensusPlan.columns` lists the variables.
     """
     plan = ConsensusPlan.from_arguments(catalog, radius, min_probability)
     chunked = plan.catalog

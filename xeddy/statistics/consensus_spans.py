@@ -40,7 +40,7 @@ def compute_in_spans(
     """Compute and yield the consensus, without outlines, for one span of time after another.
 
     When appending, the agreed eddies of the first `stored_steps` times need not be found again. `read_stored` then
-    returns `Span.agreed` for any slice of those steps.
+    returns `ConsensusSpan.agreed` for any slice of those steps.
     """
     require_tracks(plan.catalog, "histories")
     plan = plan.without_outlines()
@@ -78,7 +78,7 @@ def _cut_into_spans(chunked: xr.Dataset, forced_cut: int) -> list[slice]:
 
 
 def _as_table(rows: Rows, plan: ConsensusPlan, first_step: int, first_index: int) -> pd.DataFrame:
-    """Return a span's rows as `Span.table`, with the dtypes that the lazy consensus has."""
+    """Return a span's rows as `ConsensusSpan.table`, with the dtypes that the lazy consensus has."""
     columns = {"step": first_step + rows.frame}
     for name in schema.in_table_order(plan.columns):
         columns[name] = rows.columns[name].astype(plan.columns[name].dtype)

@@ -14,7 +14,7 @@ from xeddy.statistics.consensus_spans import ConsensusSpan, compute_in_spans
 from xeddy.statistics.member_tracks import SIZE_VARIABLES, main_tracks, merge_member_tracks
 from xeddy.statistics.over_members import lifetime_statistics, quantiles
 
-# Each time that this many more rows of `Span.member_tracks` have gathered, the eddies that have ended are summarized
+# Each time that this many more rows of `member_tracks` have gathered, the eddies that have ended are summarized
 # and forgotten.
 MEMBER_TRACKS_PER_BATCH = 2_000_000
 
@@ -23,7 +23,7 @@ class EndedEddies(NamedTuple):
     """Some eddies of a consensus whose lives are over."""
 
     histories: pd.DataFrame  # a row for each eddy
-    table: pd.DataFrame  # all their rows of `Span.table`, indexed by their place in the whole record
+    table: pd.DataFrame  # all their rows of `ConsensusSpan.table`, indexed by their place in the whole record
 
 
 def histories(catalog: xr.Dataset, *, radius: units.Length | None = None, min_probability: float = 0.5) -> pd.DataFrame:
@@ -64,7 +64,7 @@ def histories_in_batches(plan: ConsensusPlan, spans: Iterable[ConsensusSpan]) ->
 
 
 def _summarize_eddies(plan: ConsensusPlan, table: pd.DataFrame, member_tracks: pd.DataFrame) -> EndedEddies:
-    """Make the histories of some eddies, from all their rows of `Span.table` and of `Span.member_tracks`."""
+    """Make the histories of some eddies, from all their rows of `table` and of `ConsensusSpan.member_tracks`."""
     columns = _path_columns(plan, table.sort_values(["eddy_id", "step"], ignore_index=True))
     columns |= _member_columns(plan, columns["eddy_id"], member_tracks)
     return EndedEddies(pd.DataFrame(columns), table)

@@ -70,7 +70,7 @@ class FloeBackend(ModeFields):
         return self.ensemble_from(self._lazy_amplitudes(ensemble_shape, seed), coords, seed)
 
     def _lazy_amplitudes(self, ensemble_shape: tuple[int, int, int, int], seed: int) -> da.Array:
-        """Return the members' amplitudes as `_ensemble` takes them, for fields of the shape (member, time, y, x).
+        """Return the members' amplitudes as `ensemble_from` takes them, for fields of the shape (member, time, y, x).
 
         One task draws each batch of members, and one task cuts each block out of its batch.
         """

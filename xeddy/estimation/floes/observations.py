@@ -29,7 +29,7 @@ class Positions:
     usual_acceleration: float  # in m/s2, for when no track tells it
 
     columns: ClassVar[tuple[str, ...]] = ("x", "y")
-    noise_name: ClassVar[str] = "noise"  # the field of `Parameters` that sizes the unresolved current
+    noise_name: ClassVar[str] = "noise"  # the field of `FloeParameters` that sizes the unresolved current
 
     def lever(self, pieces: Pieces) -> float:
         """Return the factor that turns the slip into a speed. It is 1, since the slip of a velocity is a speed."""
@@ -58,7 +58,7 @@ class Angles:
     usual_radius: float  # in metres, for floes of unknown size
 
     columns: ClassVar[tuple[str, ...]] = ("angle",)
-    noise_name: ClassVar[str] = "spin_noise"  # the field of `Parameters` that sizes the unresolved spin
+    noise_name: ClassVar[str] = "spin_noise"  # the field of `FloeParameters` that sizes the unresolved spin
 
     def lever(self, pieces: Pieces) -> np.ndarray:
         """Return, for each piece, the length that turns the slip of the spin into a speed."""
