@@ -191,6 +191,7 @@ def drift_modes(domain: Domain, parameters: FloeParameters, constants: FloeConst
 
 def wind_mode(parameters: FloeParameters, constants: FloeConstants) -> Modes:
     """Return the one steady mode of the wind, whose amplitude is the wind factor times exp(i turning angle)."""
+    # The spread is that of each of the amplitude's two parts.
     variance = 2 * constants.wind_factor_spread**2 if parameters.wind else 0.0
     return _uniform_mode(variance, rate=0)
 
@@ -204,7 +205,7 @@ def _uniform_mode(variance: float, *, rate: float) -> Modes:
     """Return one mode whose amplitude is the velocity u + i v, everywhere."""
     return Modes(
         wavenumbers=np.zeros((2, 1)),
-        direction=np.array([[1], [-1j]]),
+        direction=np.array([[1], [-1j]]),  # u = Re(a), and v = Re(-i a) = Im(a)
         rate=np.array([rate + 0j]),
         variance=np.array([variance]),
         mean=np.zeros(1),
@@ -236,6 +237,7 @@ def _large_scale_modes(
     uniform_variance = speed**2 / (1 + relative_variance.sum())
     waves = Modes(
         wavenumbers=wavenumbers,
+        # A wave's mean square is half that of its amplitude, which the square root of 2 makes up for.
         direction=np.sqrt(2) * directions / np.hypot(*directions) + 0j,
         rate=np.full(relative_variance.size, rate + 0j),
         variance=uniform_variance * relative_variance,

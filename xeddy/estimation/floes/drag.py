@@ -7,7 +7,8 @@ piece of duration h the rate, the current and `direct` are constant, so with g =
 
     w_end = w + g (current - w),        displacement = h (current + direct) + (g / rate) (w - current)
 
-The floe's angle and spin obey the same equations, with half the vorticity as the current.
+The floe's angle and spin obey the same equations, with half the vorticity as the current. `__init__.py`
+defines a piece, a track and the unresolved current.
 """
 
 from typing import NamedTuple
@@ -47,8 +48,9 @@ def add_inertia(
 
     Here alpha = drag lever / thickness, where `lever` turns the slip into a speed: it is 1 for a velocity, and a length
     for a spin. A is the observed acceleration, with a floor. Where it is unknown it is the median of the others, or
-    else `usual_acceleration`. With no wind the rate is sqrt(alpha A). `slip` is only the part that comes from
-    accelerating, and it only sizes the error of a new floe's first velocity.
+    else `usual_acceleration`. With no wind the rate is sqrt(alpha A), which is alpha |slip| at the slip that gives the
+    acceleration A. The result's `slip` leaves out what the wind keeps up, and only sizes the error of a new floe's
+    first velocity.
     """
     known = pieces.acceleration[np.isfinite(pieces.acceleration)]
     typical = np.median(known) if known.size and np.median(known) > 0 else usual_acceleration

@@ -15,6 +15,8 @@ are carried over from the step before. A position is measured from the track's f
 The positions and velocities are the *driven* rows of m, on which the modes act. x, y and the angle share the modes'
 noise, so the functions from `intercept` on take the driven rows of all components at once. In shapes these are called
 *all driven*, `row` counts the rows of m, and `state` counts the real numbers of a.
+
+`__init__.py` defines a fix, a track, a step, a piece, the slip and the unresolved current.
 """
 
 from dataclasses import dataclass
@@ -256,6 +258,7 @@ def mode_noise_cov(impulse: np.ndarray, modes: Modes, clock: Clock) -> np.ndarra
     """Return the (all driven, all driven) covariance that the motion gains from the modes' noise during the step.
 
     It is the sum over substeps j of Re(H[j] Q[j] H[j]*) / 2, with H the `impulse_response` and Q `_noise_by_substep`.
+    The half is there because only the real part of a complex noise moves a floe.
     """
     rows = impulse.shape[1]
     covariance = np.zeros((rows, rows))

@@ -9,6 +9,8 @@ products, whose derivatives are cheap:
 
 The *steady covariance* is that of the displacements if the flow never changed. The correlation in time depends only on
 the legs' *spans*, which are their starts and ends in whole hours, and which many legs share.
+
+A *leg* is a floe's way from one observed fix to the next. `__init__.py` defines the other terms.
 """
 
 import math
@@ -63,7 +65,10 @@ def _flows(system: FloeSystem) -> list[Modes]:
 
 
 def build_blocks(system: FloeSystem) -> list[LegBlock]:
-    """Return up to `MOST_BLOCKS` blocks of the system's legs, each compact in space and time, that lie far apart."""
+    """Return up to `MOST_BLOCKS` blocks of the system's legs, each compact in space and time, that lie far apart.
+
+    A block has at most `LEGS_PER_BLOCK` legs. Legs that are in none of these blocks take no part in the fit.
+    """
     pieces = system.position_pieces
     legs = system.legs
     x, y = pieces.x[legs.last_piece], pieces.y[legs.last_piece]
@@ -130,6 +135,7 @@ def _response_to_steady_modes(summed_waves: np.ndarray, modes: Modes) -> np.ndar
 def _fix_and_slip_cov(system: FloeSystem, leg_numbers: np.ndarray, on_first_slip: np.ndarray) -> np.ndarray:
     """Return the (leg, leg) covariance along one axis that comes from the fixes' errors and each track's first slip."""
     track_start = system.legs.first_piece_of_track[leg_numbers]
+    # The slip is a speed, whose variance the two axes share.
     from_slip = on_first_slip * system.position_pieces.slip[track_start] / np.sqrt(2)
     # A leg has the errors of two fixes, and shares each with the leg beside it.
     legs_apart = abs(leg_numbers[:, None] - leg_numbers)
@@ -159,6 +165,7 @@ def span_correlation(spans: np.ndarray, modes: Modes) -> np.ndarray:
     start, end = spans.T * damping
 
     def twice_integrated(row_times: np.ndarray, column_times: np.ndarray) -> np.ndarray:
+        """Return the autocorrelation integrated twice from a lag of 0, at the lag between each two times."""
         x = abs(row_times[:, None] - column_times)
         if modes.drive_rate.size:
             return 3 * np.expm1(-x) + x * np.exp(-x) + 2 * x

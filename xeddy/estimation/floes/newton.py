@@ -30,7 +30,8 @@ def minimize(
 ) -> tuple[np.ndarray, float]:
     """Return the point between `low` and `high` with the least cost, and that cost. `expand` evaluates a point.
 
-    Each step stays within a trust radius, which grows after a good step and shrinks after a poor one.
+    Each step stays within a trust radius, which grows after a good step and shrinks after a poor one. A last step
+    that promises a negligible gain is taken without an evaluation, and the cost is then the expansion's prediction.
     """
     point = start
     expansion = expand(start)

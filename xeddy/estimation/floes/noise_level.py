@@ -1,4 +1,8 @@
-"""Fits the size of the floes' motion that a prior leaves unexplained."""
+"""Fits the size of the floes' motion that a prior leaves unexplained.
+
+That motion is the unresolved current, whose size is the `noise` and `spin_noise` of `FloeParameters`. A *leg* is a
+floe's way from one observed fix to the next.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -26,7 +30,8 @@ _LEAD_STEPS = 4
 def fit_noise(system: FloeSystem, fixed: Mapping[str, float]) -> FloeSystem:
     """Return the system with its `noise`, and with angles its `spin_noise`, fitted by the filter's likelihood.
 
-    The drift and the mean flow are sized first, by `common_speeds`. The parameters in `fixed` keep those values.
+    The drift and the mean flow are sized first, by `common_speeds`, and `noise_time` is set to `UNRESOLVED_EDDY_TIME`.
+    The parameters in `fixed` keep those values.
     """
     by_moments = {"noise_time": UNRESOLVED_EDDY_TIME, **common_speeds(system)}
     system = system.with_parameters(**(by_moments | dict(fixed)))
@@ -56,7 +61,7 @@ def _noise_bounds(system: FloeSystem, drift_speed: float) -> dict[str, tuple[flo
 
 
 def _times_highest_wavenumber(factor: float, prior: Prior) -> float:
-    """Return `factor` times the prior's highest wavenumber along x, in rad/m."""
+    """Return `factor` times the prior's highest wavenumber along x. That wavenumber is in rad/m."""
     return factor * 2 * np.pi * prior.kx.max() / prior.domain.lengths[0]
 
 

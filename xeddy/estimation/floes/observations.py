@@ -3,6 +3,8 @@
 With m the motion of `dynamics`, each component of the observed fixes is
 
     y = design m + error,        error ~ N(0, obs_cov)
+
+`__init__.py` defines an observed fix, a leg, a piece, a withheld track and the slip.
 """
 
 from dataclasses import dataclass

@@ -57,7 +57,8 @@ class FloeConstants:
     usual_radius: float = 5e3
     # A floe whose acceleration passes through zero still feels the current, as if it had this share of the usual one.
     least_acceleration: float = 0.25
-    # Of two fixes that are closer in time than this many steps, only one is observed.
+    # Of two fixes that are closer in time than this many steps, only one is observed. It is just under a half, so that
+    # rounding does not drop one of two fixes that are half a step apart.
     least_spacing: float = 0.499
     # With this many fixes to each observed one, straight lines between all of them give a better path than a curve
     # through the observed ones.

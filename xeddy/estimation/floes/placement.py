@@ -1,7 +1,8 @@
 """Selects fixes, and puts them on the plane that the flow is estimated on.
 
 A `table` here is trajectories as they were read: `id` and `time`, with `lon` and `lat` or `x` and `y` or both, and
-perhaps `u_wind`, `v_wind`, `area` and `angle`. It is sorted by `id` and `time`.
+perhaps `u_wind`, `v_wind`, `area` and `angle`. It is sorted by `id` and `time`, and each row is a *fix*: one
+measured position of a floe.
 """
 
 from collections.abc import Sequence
@@ -138,7 +139,10 @@ def _unwrap(fixes: pd.DataFrame, column: str, period: float) -> None:
 
 
 def fill_wind(fixes: pd.DataFrame) -> pd.DataFrame:
-    """Return the fixes with missing wind interpolated in `t` from the mean over all floes, or 0 if none has wind."""
+    """Return the fixes with missing wind interpolated in time from the mean over all floes, or 0 if none has wind.
+
+    `fixes` has the columns of `place_on_plane`, and the time in seconds as `t`.
+    """
     fixes = fixes.copy()
     for name in ("wind_x", "wind_y"):
         mean_by_time = fixes.dropna(subset=name).groupby("t")[name].mean()

@@ -2,7 +2,8 @@
 
 Here a *leg* is a floe's way from any one fix to the next. The posterior's mean velocity carries the floe from the
 leg's first fix, which gives a path. The leg then joins the model as a withheld track along that path, and the smoother
-gives the mean and the variance of its displacement.
+gives the mean and the variance of its displacement. A *withheld* track is one that the filter follows but never
+observes.
 """
 
 from dataclasses import replace
@@ -89,7 +90,8 @@ def _check_times(seconds: np.ndarray, system: FloeSystem) -> None:
 def _variance_beyond_region(system: FloeSystem, paths: pd.DataFrame, duration: pd.Series) -> np.ndarray:
     """Return the variance along each axis that eddies add to each leg while it is away from the region.
 
-    The model switches its eddies off there, and so leaves this variance out.
+    The model switches its eddies off there, and so leaves this variance out. It is that of a steady velocity with the
+    prior's rms speed, shared between the two axes, over the time spent away.
     """
     is_away = ~system.prior.domain.is_near_region(paths["x"].to_numpy(), paths["y"].to_numpy())
     seconds_away = pd.Series(is_away).groupby(paths["track"]).mean() * duration

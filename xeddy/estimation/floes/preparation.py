@@ -1,4 +1,7 @@
-"""Leads from trajectories to a fitted model, through everything that comes before the filter."""
+"""Leads from trajectories to a fitted model, through everything that comes before the filter.
+
+`__init__.py` defines a fix, a track, a state and a step.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -85,7 +88,7 @@ def _check_speeds(fixes: pd.DataFrame) -> None:
 def _clean_tracks(
     fixes: pd.DataFrame, step: float, parameters: FloeParameters, settings: AssimilationSettings, notes: Notes
 ) -> pd.DataFrame:
-    """Return the fixes as screened, unbroken tracks. Angles that are not to be used become NaN, and such wind 0."""
+    """Return the fixes as screened, unbroken tracks. Unused angles are set to NaN, and unused wind to 0."""
     if settings.screen:
         fixes = screening.screen(fixes, step, parameters.position_error, notes, on_ice=parameters.thickness > 0)
     else:

@@ -2,6 +2,7 @@
 
 `fixes` here is sorted by `id` and `t`, and has `x` and `y` on the plane, all in SI. A *move* is a floe's way from one
 fix to the next of its track. An array that marks moves has an element for each fix, for the move that ends there.
+`step` is the seconds between two estimated states of the flow. `__init__.py` defines a fix, a track and a leg.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ from xeddy.io.notes import Notes
 
 # No floe is faster than this, in m/s.
 FASTEST = 3.0
-# After a gap of this many steps, or this many usual intervals if those are longer, a floe's path is unknown.
+# After a gap of this many steps, or of this many median intervals between fixes if longer, a floe's path is unknown.
 LONGEST_GAP = 4.0
 # Even where all fixes are far apart, no gap within a track is longer than this many steps.
 LONGEST_USUAL_INTERVAL = 3 * LONGEST_GAP
@@ -177,7 +178,10 @@ def _is_unlike_neighbours(fixes: pd.DataFrame, step: float, position_error: floa
 
 
 def _is_landfast(fixes: pd.DataFrame, position_error: float) -> np.ndarray:
-    """Mark the moves in which a floe stays put, for its whole track or for days. None is marked if the ice is still."""
+    """Mark the moves in which a floe stays put, for its whole track or for `_LANDFAST_WINDOW`.
+
+    No move is marked unless the ice as a whole moves, by the test of `_MOVING_ICE_SPEED`.
+    """
     position = (fixes["x"] + 1j * fixes["y"]).to_numpy()
     time = fixes["t"].to_numpy()
     stays_put = np.zeros(len(fixes), bool)

@@ -9,7 +9,7 @@ floes have just completed. With m the motion of `dynamics` and y the observed fi
 
 where selection = [state_selection; withheld_design; design]. In the terms of `gaussian/step.py`, a is the free part of
 the state, and [f'; p'; y] are the coupled rows. Each of m, f, p and y has the rows of the first coordinate, then those
-of the second, then those of the angle.
+of the second, then those of the angle. `__init__.py` defines a fix, a leg, a piece and the other terms.
 """
 
 from collections.abc import Callable, Iterable, Sequence

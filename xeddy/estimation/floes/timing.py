@@ -1,6 +1,7 @@
 """Chooses the times at which the flow is estimated, from the times of the fixes.
 
-`fixes` here has each fix's `time` as it was read, and `t`, which is the same in seconds from any one moment.
+`fixes` here has each fix's `time` as it was read, and `t`, which is the same in seconds from any one moment. A
+*state* is the estimate at one time, and `step` is the seconds from one state to the next.
 """
 
 import numpy as np
@@ -83,6 +84,7 @@ def _time_of_a_state(fixes: pd.DataFrame, step: float, constants: FloeConstants)
     def seconds_from(phase: float) -> np.ndarray:
         return abs((observed_times - phase + step / 2) % step - step / 2)
 
+    # Phases wrap around, so this is a circular mean.
     mean_phase = np.angle(np.exp(2j * np.pi * observed_times / step).sum()) * step / (2 * np.pi)
     nearest_time = observed_times[np.argmin(seconds_from(mean_phase))]
     if np.mean(seconds_from(nearest_time) < _SAME_PHASE) >= _COMMON_SHARE:
