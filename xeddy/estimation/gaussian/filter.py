@@ -2,6 +2,8 @@
 
 An *innovation* is an observation less its prediction. It is *whitened* when it has been multiplied by the inverse
 Cholesky factor of its covariance, which makes its numbers independent and of unit variance.
+
+`step.py` defines the symbols z, y, M and Q, and the free and the coupled rows.
 """
 
 import math
@@ -67,8 +69,8 @@ class Filter:
     `innovations` have one for each step. `log_likelihood` is that of all the observations.
 
     With `keep_covariances`, the run holds on to covariances that `covariances_backward` would otherwise compute again.
-    With `wanted_rows`, only so many leading rows of those can be relied on, which saves memory. `progress` wraps the
-    loop over the steps.
+    With `wanted_rows`, `covariances_backward` may yield only so many leading rows of each, which saves memory.
+    `progress` wraps the loop over the steps.
     """
 
     def __init__(
@@ -113,6 +115,7 @@ class Filter:
         self.means.append(predicted_state + innovation @ gain.weights)
         self.gains.append(gain)
         self.innovations.append(innovation)
+        # The whitening is triangular, so this sum is minus half the log determinant of the innovation's covariance.
         self.log_likelihood += np.log(np.diag(gain.whitening)).sum()
         self.log_likelihood -= (innovation @ innovation + innovation.size * np.log(2 * np.pi)) / 2
 

@@ -3,6 +3,8 @@
 It is in adjoint form (Bryson-Frazier). That gives the distribution of the Rauch-Tung-Striebel smoother, but never
 inverts a state covariance, which may be singular. The *adjoint* of a state is what the later observations say of it:
 the smoother's mean is the filter's mean plus the filter's covariance times the adjoint.
+
+`step.py` defines the symbols z, y, M and Q, and the free and the coupled rows. `filter.py` defines whitening.
 """
 
 from collections.abc import Callable, Iterator, Sequence
