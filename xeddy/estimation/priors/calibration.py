@@ -160,7 +160,9 @@ def measure_amplitudes(ensemble: xr.Dataset, kx: np.ndarray, ky: np.ndarray) -> 
             (psi,) = spectra
         else:
             u, v = spectra
+            # This is the stream function that fits u and v best. It drops any divergent part of the flow.
             psi = (u * factors["u"].conj() + v * factors["v"].conj()) / squared_wavenumbers
+        # The 2 adds each mode's conjugate.
         energies = 2 * squared_wavenumbers * abs(psi) ** 2
         energy_left_out = np.delete(energies, kept, axis=-1).sum(axis=-1, keepdims=True)
         return (np.concatenate([psi[..., kept] * phase_shift, energy_left_out], axis=-1)[:, :, None],)
@@ -193,15 +195,16 @@ def _variance_and_autocorrelation(anomalies: np.ndarray, lags: int) -> tuple[np.
 def _rates_per_second(
     correlation: np.ndarray, method: str, smoothness: int, step: float, run_length: int
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return each mode's complex rate, and its drive rate or None, from its (lag, mode) autocorrelation.
+    """Return each mode's complex rate, and its drive rate, from its (lag, mode) autocorrelation.
 
-    The run has `run_length` times, which are `step` seconds apart.
+    With `smoothness` 1 there is no drive, and the second result is None. `evolution.py` defines both rates. The run
+    has `run_length` times, which are `step` seconds apart.
     """
     if method == "fit":
         per_step = rate_fitting.fit_first_order(correlation)
     else:
         per_step = rate_fitting.rate_from_integral(correlation)
-    # A memory longer than the run, or far shorter than its step, cannot be told from it.
+    # A memory longer than the run, or far shorter than its step, cannot be measured on this run.
     damping_bounds = 1 / run_length, rate_fitting.HIGHEST_DAMPING
     rate = (-np.clip(-per_step.real, *damping_bounds) + 1j * per_step.imag) / step
     if smoothness == 1:

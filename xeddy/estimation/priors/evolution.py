@@ -91,7 +91,13 @@ class DriveMoments(NamedTuple):
 
 
 def drive_moments(rate: np.ndarray, drive_rate: np.ndarray) -> DriveMoments:
-    """Return the drive's moments in equilibrium, for each unit of the amplitude's variance."""
+    """Return the drive's moments in equilibrium, for each unit of the amplitude's variance.
+
+    They follow from the two moments that the noise does not enter, and that do not change in equilibrium:
+
+        d E[a conj(b)] / dt = (rate + conj(drive_rate)) E[a conj(b)] + E[|b|^2] = 0
+        d E[|a|^2] / dt = 2 Re(rate) E[|a|^2] + 2 Re(E[a conj(b)]) = 0
+    """
     covariance_per_variance = -1 / (rate + np.conj(drive_rate))
     variance = -rate.real / covariance_per_variance.real
     return DriveMoments(covariance_per_variance * variance, variance)

@@ -447,12 +447,15 @@ def evolution_of(prior: Prior) -> Evolution:
 
 
 def mode_energies(prior: Prior) -> np.ndarray:
-    """Return each mode's part of the mean squared speed, in m2/s2."""
+    """Return each mode's part of the fluctuations' mean squared speed, in m2/s2, with its conjugate's included."""
     return 2 * prior.variance * fourier.squared_wavenumbers(prior.kx, prior.ky, prior.domain.lengths)
 
 
 def decorrelation_time(prior: Prior) -> float:
-    """Return the decorrelation time of the modes that hold the energy, in seconds."""
+    """Return the decorrelation time of the modes that hold the energy, in seconds.
+
+    It is one over the energy-weighted mean damping. For modes of second order, the same time of their drives is added.
+    """
     dampings = [prior.damping]
     if prior.drive_rate is not None:
         dampings.append(-prior.drive_rate.real)

@@ -2,6 +2,7 @@
 
 A rate is -damping + i phase. Here time is counted in steps of the run, so rates are per step. `correlation` is always
 (lag, mode), with lags of 0, 1, 2, ... steps. All modes are fitted at once, each to its own column.
+`evolution.py` has the equations of first-order modes, which have one rate, and of second-order modes, which have two.
 """
 
 import numpy as np
@@ -38,6 +39,7 @@ _RIDGE = 1e-6
 
 def rate_from_integral(correlation: np.ndarray) -> np.ndarray:
     """Return the (mode,) first-order rates whose autocorrelations have the same integrals as the measured ones."""
+    # Over all lags, exp(rate lag) has the integral -1 / rate.
     integral = np.trapezoid(correlation, axis=0)
     return -1 / np.where(integral == 0, _TINY_INTEGRAL, integral)
 

@@ -62,6 +62,7 @@ def parametric_prior(domain: Domain, kx: np.ndarray, ky: np.ndarray, spectrum: S
     """
     wavenumber = 2 * np.pi * np.hypot(kx / domain.lengths[0], ky / domain.lengths[1])
     variance = (1 + (wavenumber * spectrum.length_scale) ** 2) ** (-(spectrum.slope + 3) / 2)
+    # A mode and its conjugate add 2 k^2 times its variance to the mean squared speed.
     variance *= spectrum.speed**2 / (2 * wavenumber**2 * variance).sum()
     damping = np.full(kx.size, smoothness / spectrum.time_scale)
     rate = -damping + 0j
