@@ -1,4 +1,4 @@
-"""An ensemble Kalman smoother whose members obey the QG equations, and each carry their own copies of the floes.
+"""An ensemble Kalman smoother whose members are quasi-geostrophic (QG) oceans, each with its own copies of the floes.
 
 These terms are used throughout the folder:
 
@@ -7,4 +7,5 @@ These terms are used throughout the folder:
 - A *step* is the time between two updates, usually a day. The ocean model takes many *time steps* in each step.
 - An *innovation* is an observation minus its forecast.
 - The *modes* are the Fourier modes of the upper layer's stream function that the prior has. The result holds only them.
+- The *linear smoother* is that of `estimation/floes`, in which the modes are independent random processes.
 """

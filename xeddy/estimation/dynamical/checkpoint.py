@@ -1,4 +1,4 @@
-"""What the smoother keeps on disk: its finished times, and the state from which a killed run goes on."""
+"""What the smoother keeps on disk: the results at the times it has finished, and the state to resume from."""
 
 import contextlib
 import os
@@ -48,7 +48,7 @@ class SmootherCheckpoint:
         return EnsembleState(**fields)
 
     def write(self, time: int, times: int, values: Mapping[str, np.ndarray]) -> None:
-        """Write each of the named `values` at the index `time` of its array, which has `times` in all."""
+        """Write each of the named `values` at the index `time` of its array, whose length is `times`."""
         for name, value in values.items():
             if name not in self._arrays:
                 self._arrays[name] = zarr.open_group(self._finished_times).require_array(

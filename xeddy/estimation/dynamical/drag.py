@@ -7,7 +7,7 @@ floe's own motion m,
     dm/dt = alpha sqrt(|s|^2 + residual^2) s
 
 which is the quadratic drag of `models/floes.py`. Each time step solves it with the root held constant, and so is stable
-for ice of any thickness.
+for ice of any thickness. A floe's *pose* is its x, y and angle, and its motion is their rates of change.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,8 @@ from xeddy.kernels.stencil import cubic_weights, wrap_index
 
 # A disc's lever, integral(r^3 dA) / integral(r^2 dA), in radii. It turns a slip of the spin into a speed.
 _LEVER_PER_RADIUS = 0.8
-# Quadratic drag resists a small slip as linear drag does with this many times the rms of the residual.
+# Quadratic drag resists a small slip as linear drag does with this many times the rms of the residual. That is
+# 3/2 of the residual's mean speed, if the residual is Gaussian and has no preferred direction.
 _RESIDUAL_DRAG_FACTOR = 1.33
 _MOST_RINGS = 4
 # In a floe's state, the rate of a component of the pose lies this many places after it.
@@ -53,11 +54,12 @@ class DragConditions(NamedTuple):
 class DriftingFloes(NamedTuple):
     """The arrays of some members' floes that `drag_floes` reads and changes during one step."""
 
-    # (member, floe, 6): pose and motion. Until its launch a floe holds its first pose, and its slip for its motion.
+    # (member, floe, 6): pose and motion. Until its launch a floe holds its first pose, and its motion relative to the
+    # water. The water's own motion is added at the launch.
     state: np.ndarray
     # These two move a floe on top of its motion, with no inertia.
     extra_rates: np.ndarray  # (member, floe, 3): of x, y and the angle
-    wind_factor: np.ndarray  # (member,)
+    wind_factor: np.ndarray  # (member,): complex; times the wind, it gives a velocity
     last_water: np.ndarray  # (member, floe, 3): the water's u, v and spin at the last time step
     poses: np.ndarray  # (member, time step + 1, floe, 3): gets the pose at each time step
 
@@ -110,7 +112,7 @@ def _points_on_disc(radius: float, cell: float) -> tuple[np.ndarray, np.ndarray]
 def drag_floes(conditions: DragConditions, floes: DriftingFloes, time_step: int, velocity: np.ndarray) -> None:
     """Bring the floes up to `time_step`, at which each member's current is the (member, 2, y, x) `velocity`.
 
-    Call it for each time step of a step in turn, from 0.
+    Here `time_step` is a number, counted from the step's start. Call this with each number in turn, from 0.
     """
     discs, dt = conditions.discs, conditions.time_step
     for member in range(floes.state.shape[0]):

@@ -11,6 +11,7 @@ def centred_noise(rng: np.random.Generator, members: int, *shape: int) -> np.nda
     Adding them spreads the members and leaves their mean, which is the estimate, alone.
     """
     noise = rng.standard_normal((members, *shape))
+    # The factor restores the variance that removing the mean takes away.
     return (noise - noise.mean(axis=0)) * np.sqrt(members / (members - 1))
 
 

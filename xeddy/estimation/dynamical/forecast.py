@@ -1,4 +1,8 @@
-"""The first half of a step: runs every member, with its floes, up to the next update."""
+"""The first half of a step: runs every member, with its floes, up to the next update.
+
+`state.py` defines a floe's pose and the common motion, `schedule.py` the anchors, `drag.py` the slip, and `tuning.py`
+a turnover and the misfit.
+"""
 
 from functools import partial
 
@@ -65,7 +69,8 @@ def _launch_floes(setup: SmootherSetup, state: EnsembleState, afloat: FloesInSte
     floes = np.zeros((setup.members, afloat.tracks.size, FLOE_STATE_SIZE))
     floes[:, ~is_new] = state.floes[:, np.searchsorted(state.tracks, afloat.tracks[~is_new])]
 
-    # These are the slips at which the drag gives a floe its usual accelerations.
+    # The square roots are the slips at which the drag gives a floe its usual accelerations. Each component of the
+    # velocity is drawn with half of its slip as the standard deviation.
     constants = setup.system.constants
     alpha = _drag_constant(setup)
     slip = np.sqrt(constants.usual_acceleration / alpha) / 2

@@ -1,4 +1,7 @@
-"""The initial ensemble: the linear smoother's members, with the small scales and the lower layer of a spun-up ocean."""
+"""The initial ensemble: the linear smoother's members, with the small scales and the lower layer of a spun-up ocean.
+
+The *linear smoother* is that of `estimation/floes`. It estimates only the prior's modes, in the upper layer.
+"""
 
 import math
 from dataclasses import replace
@@ -42,6 +45,7 @@ def _initial_oceans(setup: SmootherSetup, parallel_map: ParallelMap, notes: Note
     mode_changes = _initial_amplitudes(setup, rng, notes) - spectrum_to_modes(psi[:, UPPER], prior)
     change = modes_to_spectrum(mode_changes, prior, stepper.size)
     psi[:, UPPER] += change
+    # The lower layer changes too, so that each wave keeps the vertical structure of the spun-up oceans.
     psi[:, LOWER] += change * _lower_per_upper(spun_up)
     return stepper.potential_vorticity(psi)
 
@@ -103,6 +107,7 @@ def _initial_common_motion(setup: SmootherSetup) -> np.ndarray:
     """Return (member, 3) draws of the mean flow, the drift and the wind factor from their priors."""
     parameters = setup.system.parameters
     wind_spread = setup.system.constants.wind_factor_spread if parameters.wind else 0.0
+    # These are of each of the two components, which share the square of an rms speed.
     spreads = np.array([parameters.mean_speed / np.sqrt(2), parameters.drift_speed / np.sqrt(2), wind_spread])
     rng = generator(setup.seed, Stream.SMOOTHER_STEP)
     return spreads * as_complex(centred_noise(rng, setup.members, spreads.size, 2))

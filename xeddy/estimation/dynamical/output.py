@@ -1,7 +1,7 @@
 """The smoother's output: what it writes for each time as it runs, and the stored posterior that is made of that.
 
-The *filter's* estimate of a time has seen the fixes up to that time. The *smoother's* has also seen those of the lag
-that follows it.
+The *filter's* estimate of a time has seen the fixes up to that time. The *smoother's* has also seen those of the
+`setup.lag_steps` steps that follow. `tuning.py` defines the misfit.
 """
 
 from dataclasses import asdict
@@ -42,7 +42,10 @@ def write_filtered(
     observations: int,
     misfit: float,
 ) -> None:
-    """Write the filter's estimate of the present, given its (member, mode) amplitudes and the last step's misfit."""
+    """Write the filter's estimate of the present, given its (member, mode) amplitudes.
+
+    `observations` is the number of observations in the last step, and `misfit` is their misfit.
+    """
     arrays = _moments(setup.prior, amplitudes, "filter")
     arrays["common_motion"] = as_real_and_imag(state.common_motion)
     arrays["count_and_sum_of_misfit"] = np.array([observations, observations * misfit], float)

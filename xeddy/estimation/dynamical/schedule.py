@@ -14,7 +14,7 @@ ALREADY_AFLOAT = -1
 # Times that differ by less than this share of a step count as equal.
 STEP_TOLERANCE = 1e-6
 
-# The columns of the fixes, in the order of the components of a floe's pose.
+# The columns of the fixes, in the order in which a floe's state holds them.
 _POSE_COLUMNS = ("x", "y", "angle")
 
 
@@ -122,7 +122,7 @@ class FloeSchedule:
 
 
 def _observation_table(fixes: pd.DataFrame, column: str, clock: Clock, constants: FloeConstants) -> pd.DataFrame:
-    """Return a row for each value of one column that is to be used, with the step that uses it.
+    """Return a row for each value of one column that `is_observed` picks, with the step that uses it.
 
     The columns are `track`, `t`, `component`, `value`, `is_anchor` and `step`.
     """

@@ -41,9 +41,9 @@ MAX_LAG_STEPS = 200
 
 # A member that is this many times as fast as the prior has blown up, even if it is still finite.
 _BLOWN_UP_SPEED_RATIO = 20
-# The model's filter spoils a wave that it multiplies by less than this in each time step.
+# The QG model's filter of short waves spoils a wave that it multiplies by less than this in each time step.
 _LEAST_HARMLESS_FILTER = 0.98
-# With this many cells to the prior's shortest wave, the filter spoils none of its modes.
+# With this many cells to the prior's shortest wave, that filter spoils none of its modes.
 _CELLS_PER_WAVE = 4.4
 
 
@@ -115,7 +115,7 @@ class SmootherSetup:
         return min(self.system.clock.steps, math.ceil(max(steps_wanted, steps_to_second_fix)))
 
     def localization_width(self, eddy_lengths: float) -> float:
-        """Return so many eddy lengths in metres, but no more than half the side, which already reaches everywhere."""
+        """Return so many of `tuning.eddy_length` in metres, but at most half the side, which reaches everywhere."""
         return min(eddy_lengths * eddy_length(self.prior), self.side / 2)
 
     def errors_of(self, observations: FloeObservations) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""The ensemble smoother's loop over the steps: forecast, update, and write what is finished."""
+"""The ensemble smoother's loop over the steps: forecast, update, and write what is finished.
+
+The *lag window* holds the recent times that later fixes will still change. `tuning.py` defines the misfit.
+"""
 
 import os
 from collections.abc import Callable, Iterable

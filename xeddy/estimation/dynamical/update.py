@@ -1,4 +1,8 @@
-"""The second half of a step: corrects the members' floes, oceans and recent past with that step's observations."""
+"""The second half of a step: corrects the members' floes, oceans and recent past with that step's observations.
+
+`gain.py` has the equations. `state.py` defines a floe's pose and the common motion, and `tuning.py` the misfit, an
+outlier, a jump and an eddy length.
+"""
 
 from collections.abc import Sequence
 
@@ -18,7 +22,8 @@ from xeddy.models.qg_stepper import LOWER, UPPER
 
 # An observation whose error is multiplied by this has no effect.
 _IGNORED_ERROR_FACTOR = 1e3
-# Waves with up to this many wavelengths across the domain are too few for rings of their own, and share the first.
+# `best_blend` weighs each ring of wavenumbers by itself. Waves with up to this many wavelengths across the domain are
+# too few for rings of their own, and share the first.
 _WAVES_IN_FIRST_RING = 2
 
 
@@ -60,7 +65,7 @@ def _control_quality(
     """Deal with jumps and outliers, and return the predictions and the errors to use, and the misfit.
 
     A jump repositions its floe in `state`, and is then ignored. An outlier's error is raised until its innovation lies
-    at the threshold, and it counts in the misfit as if it did.
+    at the threshold, and in the misfit no innovation counts as lying beyond that threshold.
     """
     tuning = setup.tuning
     errors = setup.errors_of(observations)
