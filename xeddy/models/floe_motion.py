@@ -1,6 +1,8 @@
 """Integrates the motion of one rigid floe under quadratic drag from a gridded current. `Floes.drift` has the equations.
 
 The *slip* is the water's velocity minus the ice's, and a floe's *spin* is its rate of turning, anticlockwise.
+A floe's `state` is its x, y, angle, u, v and spin. A *fix* is a time at which that is recorded, and a *frame* is the
+current at one of its own times.
 """
 
 from typing import NamedTuple
@@ -43,11 +45,13 @@ def integrate_floe(
 ) -> np.ndarray:
     """Return a floe's x, y, angle, u, v and spin every `step` seconds, as (fix, 6), by the midpoint rule.
 
-    The floe starts with the water's motion. `alpha` is the drag constant, per metre.
+    The floe starts with the water's motion. `alpha` is the drag constant, per metre. With `drag_over_shape` the stress
+    is integrated over the floe, and otherwise the current at its centre acts alone.
     """
     radius_squared = (quadrature.points**2).sum(axis=1)
     area = quadrature.areas.sum()
     inertia = (quadrature.areas * radius_squared).sum()
+    # This length turns a slip of the spin into a speed. It is l in the equations.
     lever = (quadrature.areas * radius_squared**1.5).sum() / inertia
     dt = step / time_steps_per_fix
     seconds = current.seconds

@@ -236,12 +236,12 @@ class Floes:
     def _true_poses(
         self, current: GriddedCurrent, quadratures: list[FloeQuadrature], step: float, *, drag_over_shape: bool
     ) -> np.ndarray:
-        """Return each floe's x, y and angle every `step` seconds while the current lasts, as (floe, fix, 3)."""
+        """Return each floe's x, y and angle every `step` seconds while the current lasts, as (floe, time, 3)."""
         fixes = int(current.seconds[-1] / step + 1e-9) + 1
         alpha = drag_constant(units.metres(self.thickness, "thickness"))
-        # Explicit time steps must be shorter than the quickest response to drag.
-        quickest_response = alpha * _GREATEST_SLIP * float(abs(current.values[..., :2]).max())
-        time_steps_per_fix = int(np.ceil(step * max(1 / _LONGEST_TIME_STEP, quickest_response)))
+        # Explicit time steps must be shorter than one over this rate.
+        fastest_drag_rate = alpha * _GREATEST_SLIP * float(abs(current.values[..., :2]).max())
+        time_steps_per_fix = int(np.ceil(step * max(1 / _LONGEST_TIME_STEP, fastest_drag_rate)))
         states = [
             integrate_floe(current, quadrature, x, y, drag_over_shape, alpha, step, fixes, time_steps_per_fix)
             for x, y, quadrature in zip(np.asarray(self.x, float), np.asarray(self.y, float), quadratures, strict=True)
@@ -294,6 +294,7 @@ def _current_of(ocean: xr.Dataset) -> GriddedCurrent:
     cell_y = grid.period_y / grid.y.size
     kx = 2 * np.pi * fft.rfftfreq(grid.x.size, cell_x)
     ky = 2 * np.pi * fft.fftfreq(grid.y.size, cell_y)[:, None]
+    # These turn the spectrum of psi into those of u = -dpsi/dy, v = dpsi/dx and half the vorticity.
     factors = np.stack(np.broadcast_arrays(-1j * ky, 1j * kx, -(kx**2 + ky**2) / 2), axis=-1)
     values = np.empty((*psi.shape, 3), np.float32)
     for frame in range(len(psi)):

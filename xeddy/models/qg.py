@@ -126,7 +126,7 @@ class QGOcean:
         duration : float or str
             How long to run, rounded down to a whole number of `step`. A bare number is in seconds.
         step : float or str, default "1 day"
-            The time between the frames of the result. It must be a whole number of the ocean's `time_step`.
+            The time between the result's fields, or frames. It must be a whole number of the ocean's `time_step`.
         restart : xarray.Dataset, optional
             An earlier run, which this one continues exactly, or any Dataset with a potential vorticity anomaly
             ``q`` on (layer, y, x), per second. By default the run begins from small noise.
@@ -230,7 +230,10 @@ class QGOcean:
         return q
 
     def _restarted_state(self, stepper: QGStepper, restart: xr.Dataset) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Return the stepper's state at the end of an earlier run, and the tendencies of it that can be reused."""
+        """Return the stepper's state at the end of an earlier run, and that run's last tendencies.
+
+        The list of tendencies is empty if `restart` has none, or was made with another time step.
+        """
         shape = (2, self.size, self.size)
         if "q" not in restart or restart["q"].shape != shape:
             raise InputError(f"restart needs the variable 'q' with the shape {shape}. Give a run of this size.")
@@ -313,6 +316,7 @@ def operators_of(ocean: QGOcean) -> QGOperators:
 
     mean_flow = np.array([si.upper_velocity, si.lower_velocity])
     pv_gradient = (si.upper_velocity - si.lower_velocity) * np.array([upper, -lower])
+    # The drag -bottom_drag lap(psi) has a plus sign here, since the Laplacian is a factor of -k^2.
     drag = np.array([np.zeros_like(k_squared), si.bottom_drag * k_squared])
     return QGOperators(
         ddx=ddx,

@@ -47,7 +47,8 @@ class QGStepper:
     """One ocean's equations and time scheme, for any number of members. Several threads can use it at once.
 
     `time_step` is in seconds, and `precision` is the type of real numbers. `size` is the number of cells along each
-    side, and `kx` and `ky` are the wavenumbers in radians per metre.
+    side, and `kx` and `ky` are the wavenumbers in radians per metre. On a grid of even size they are 0 for the
+    shortest wave, whose derivative is taken to be zero.
     """
 
     def __init__(
