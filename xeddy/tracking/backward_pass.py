@@ -1,4 +1,8 @@
-"""The second pass of tracking, which goes back through the blocks and tells each how its open tracks ended."""
+"""The second pass of tracking, which goes back through the blocks and tells each how its open tracks ended.
+
+A block's open tracks are those that a later block may continue, and its inherited tracks are those that were open in
+the block before. `track_table.py` lists what is known of each track.
+"""
 
 from typing import NamedTuple
 

@@ -2,12 +2,12 @@
 
 The eddy is out of sight before a track's first core, or after its last, if any of these holds:
 
-- An open edge of the grid is within the distance that it could have moved.
+- An open edge of the grid, which is any edge that is not periodic, is within the distance that it could have moved.
 - A cell within that distance has data in the core's frame, and none in a frame where the eddy was looked for.
 - The core is, or is about to be, beside cells with no data, where no criterion finds a core.
 
 So a coast censors only the eddies that run into it. `track_table.censoring_flags` adds the tracks that are cut off by
-the ends of the record, or by holes in it.
+the ends of the record, or by holes in its time axis (see `xeddy.core.steps`).
 """
 
 from typing import NamedTuple
@@ -102,6 +102,8 @@ def _mark_near_edge_or_lost_data(
     """Set `is_unseen` for each core that has an open edge or lost data within reach, in a frame that it could link to.
 
     `frame`, `row`, `column` and `radius` have an entry for each core, and `cells_per_metre` has two: along y and x.
+    Lost data is a cell that has data in the core's frame and none in the other. The search goes out to `reach` or to
+    the eddy's radius, whichever is more, in the earlier frames if `looking_back` and otherwise in the later ones.
     """
     for core in range(frame.size):
         for gap in range(reach.shape[1]):

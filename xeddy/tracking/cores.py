@@ -29,7 +29,7 @@ class Cores(NamedTuple):
     outlines: np.ndarray  # (core, vertex, 3): offsets from the core; there are no vertices when linking by distance
     width: np.ndarray  # twice the distance to the furthest vertex, and at least `min_reach`
 
-    # `link` fills in the rest.
+    # `links.link` fills in the rest.
     track: np.ndarray  # the track's id, or NO_TRACK
     is_first: np.ndarray  # whether the core begins its track
     is_continued: np.ndarray  # whether a later core is linked to it

@@ -86,7 +86,10 @@ def _empty_carry_over(cores: Cores, water: np.ndarray, setup: TrackingSetup) -> 
 def _link_member(
     new_cores: Cores, new_water: np.ndarray, earlier: CarryOver, first_step: int, setup: TrackingSetup
 ) -> tuple[MemberTracks, CarryOver]:
-    """Link one member's cores of a block to each other and to the `earlier` ones. `new_water` is (frame, byte)."""
+    """Link one member's cores of a block to each other and to the `earlier` ones. `new_water` is (frame, byte).
+
+    Return the block's tracks, which wait for the backward pass, and what the member's next block starts from.
+    """
     grid = setup.grid
     options = setup.options
     cores = join_frames(earlier.cores, new_cores)
@@ -102,6 +105,7 @@ def _link_member(
     unseen = find_unseen_ends(cores, water, first_new_frame, options.plausible_distance * elapsed_days, grid)
 
     step_of_core = step_of_frame[frame_of_each(cores)]
+    # A first core that was carried over has a lower id, and its track is in the table already.
     is_birth = cores.is_first & (cores.track >= earlier.next_track)
     new_tracks = track_table.new_table(cores.track[is_birth], step_of_core[is_birth], with_events=options.by_overlap)
     table = track_table.concatenate(earlier.open_tracks, new_tracks)

@@ -3,6 +3,9 @@
 A link joins an old core, of an earlier frame, to a new core of the same polarity. Every possible link between two
 frames gets a cost, and the one-to-one set of links with the least total cost is chosen. A new core that is left without
 a link begins a track.
+
+Splits and merges show as outlines that overlap in consecutive frames without being linked. A track that begins on the
+outline of one that goes on splits off it. A track that stops on the outline of one that goes on merges into it.
 """
 
 from typing import NamedTuple
@@ -17,7 +20,8 @@ from xeddy.tracking.cores import NO_TRACK, Cores
 from xeddy.tracking.overlap import overlap
 
 # A link by distance costs the square root of its length over the longest allowed. With this cost for an eddy left
-# unlinked, two links of over 42% of that length never replace one of no length, so an eddy at rest keeps its track.
+# unlinked, two links of over 42% of that length never replace one of no length, since 2 sqrt(0.42) is about 1.3. So an
+# eddy at rest keeps its track.
 _UNLINKED_COST_BY_DISTANCE = 1.3
 # A link by overlap costs 1 minus the overlap, so this cost for an unlinked eddy makes the summed overlap greatest.
 _UNLINKED_COST_BY_OVERLAP = 1.01
@@ -33,7 +37,7 @@ _SPLIT, _MERGE, _NO_EVENT = range(3)
 
 
 class TrackEvents(NamedTuple):
-    """Splits and merges, with one entry of each array for each. They are in order of time, and then worst first."""
+    """Splits and merges, with one entry of each array for each. They are sorted by time, then by rising overlap."""
 
     is_split: np.ndarray  # whether `track` splits off `other_track`; otherwise it merges into it
     frame: np.ndarray  # the later of the two frames between which it happens
@@ -67,7 +71,7 @@ def link(
     """
     next_track, contacts = _link_frames(cores, first_new_frame, reach, min_overlap, periods, on_sphere, next_track)
     events = contacts[contacts[:, _KIND] != _NO_EVENT]
-    # The worst come first, so that a track's best partner overwrites the others.
+    # The highest costs come first, so that in the track table the partner that overlaps most overwrites the others.
     events = events[np.lexsort((-events[:, _NEW], -events[:, _OLD], -events[:, _COST], events[:, _FRAME]))]
     is_split = events[:, _KIND] == _SPLIT
     old_track = cores.track[events[:, _OLD].astype(int)]
@@ -142,7 +146,10 @@ def _link_frames(
 def _list_candidates(
     links: _CandidateLinks, pair_starts: np.ndarray, targets: np.ndarray, first_old: int, first_new: int
 ) -> None:
-    """Fill in the rows of the pairs that `pairs_within` found, and make every cost infinite."""
+    """Fill in `links.old` and `links.new` for the pairs that `pairs_within` found, and make every cost infinite.
+
+    `pair_starts` and `targets` count the cores within their frames, which begin at `first_new` and `first_old`.
+    """
     for source in range(pair_starts.size - 1):
         for pair in range(pair_starts[source], pair_starts[source + 1]):
             links.old[pair] = first_old + targets[pair]

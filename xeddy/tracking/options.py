@@ -43,7 +43,10 @@ class TrackingOptions(NamedTuple):
 
     @property
     def plausible_distance(self) -> float:
-        """The furthest that an eddy is likely to move in a day, in metres. Linking by overlap allows more than that."""
+        """The furthest that an eddy is likely to move in a day, in metres.
+
+        When linking by overlap, `max_distance` is only a loose bound, so this is at most the default for "distance".
+        """
         if self.by_overlap:
             return min(self.max_distance, DEFAULT_MAX_DISTANCE["distance"])
         return self.max_distance

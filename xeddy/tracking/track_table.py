@@ -7,7 +7,7 @@ The table has a row for each track, in order of id. Steps count from the start o
 
 - `track`: the id.
 - `first_step` and `last_step`: where the track was first and last seen.
-- `start_unseen`: whether the eddy was out of sight before its first core.
+- `start_unseen`: whether the eddy was out of sight before its first core, as `censoring.py` defines that.
 - `unseen_after_step`: the latest step after which it was out of sight, or -1.
 
 When linking by overlap, it also has the catalog's `split_from`, `merged_into`, `splits` and `merges`, and `merge_step`,
