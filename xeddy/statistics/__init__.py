@@ -5,5 +5,11 @@ slots. A step is the index of a time. A block is the frames of some members and 
 task works on. Tasks take a block as `Rows`: a table of its eddies, without the empty slots. The `water` of a frame is
 the mask of its cells that have data, packed eight cells to a byte.
 
-Each function that the accessor calls has the options that the accessor's method of the same name describes.
+A core is the centre of an eddy. `sign` is a polarity: +1 for cyclones, -1 for anticyclones, or None for both. The
+consensus is the one catalog of the eddies that enough members have in common (see `consensus_graph.py`).
+
+The kernels take places as 3-D points in metres (`Grid.points`). A chord is the straight line between two points, and
+`periods` holds the length after which each of their three coordinates wraps round, or 0.
+
+Where `ds.eddy` has a method with the name of a function here, that method's docstring describes the options.
 """

@@ -49,7 +49,8 @@ def agree(member_rows: list[Rows], grid: Grid, *, radius: float, min_probability
     """Return the eddies that at least `min_probability` of the members have within `radius` metres.
 
     `member_rows` are the blocks that together hold all members for the same times. The result has the shape (1, time),
-    and the eddies of each time come most probable first.
+    and the eddies of each time come most probable first. Its columns are the catalog's `CONSENSUS_COLUMNS`,
+    `MEMBER_SLOT`, and the summaries of the members' own columns. `chance.py` explains `chance` and `significant`.
     """
     cores = join_members(member_rows)
     step_count = cores.shape[1]
@@ -121,6 +122,7 @@ def _find_groups(
         # The coverage seldom changes from one time to the next.
         if coverage is None or not np.array_equal(coverage.water, packed_water[:, step]):
             coverage = _measure_coverage(packed_water[:, step], grid, radius)
+        # No smaller group reaches `min_probability`, even where the fewest members have data.
         min_size = max(1, math.ceil(min_probability * coverage.fewest_members - SHARE_MARGIN))
         group = group_cores(points[candidates], member[candidates], chord, grid.periods, min_size)
 

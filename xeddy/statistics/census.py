@@ -103,8 +103,9 @@ def _bin_coordinates(
 def _with_censored_ends(chunked: xr.Dataset) -> xr.Dataset:
     """Return the catalog with `start_censored` and `end_censored`.
 
-    Where it lacks them, a track's start or end is taken for censored if it lies beside an end of the record, a hole
-    in it, or a frame with no data.
+    These mark the starts and ends that could not be seen, and so are no births or deaths. If the catalog lacks them, a
+    start or end is taken for censored if it lies beside an end of the record, a hole in the time axis (see
+    `xeddy.core.steps`), or a frame with no data.
     """
     if "start_censored" in chunked and "end_censored" in chunked:
         return chunked

@@ -7,10 +7,13 @@ place. For an eddy that k of n members have, two p-values ask how likely one cor
 - by tightness: C(n - 1, k - 1) (d pi k spread^2)^(k - 1) / (k - 1)!, the expected number of sets that tight. It is
   multiplied by n - 1, since it is tried for any k.
 
-The first has power with many members, and the second with few. Both take the highest density of the squares around and
-beside the place, in case it lies at the rim of an area full of eddies. Twice the smaller p-value, times the number of
-cores at that time, bounds how many such eddies chance would give. The Benjamini-Hochberg rule is applied to that bound,
-at each time on its own.
+Here radius is the search radius, within which cores count as one eddy, and spread is the rms distance of the eddy's
+cores from their mean.
+
+The first test has power with many members, and the second with few. Both take the highest density of the squares around
+and beside the place, in case it lies at the rim of an area full of eddies. The smaller p-value is doubled, since two
+were tried. That, times the number of cores at that time, bounds how many such eddies chance would give. The
+Benjamini-Hochberg rule is applied to that bound, at each time on its own.
 """
 
 import numpy as np
@@ -115,10 +118,12 @@ def p_value(
     `spread` is the rms distance of its cores from their mean, `radius` the search radius and `cell` the size of the
     grid's cells, all in metres. `density` is in cores per member and square metre.
     """
+    # `bdtrc(m, ...)` is the probability of more than m, so k - 2 gives that of k - 1 or more.
     by_number = k * special.bdtrc(k - 2, n - 1, chance_level(density, radius))
 
     # Cores in one cell may coincide by rounding alone, so the spread is at least that of uniform points in a cell.
     squared_spread = np.maximum(spread**2, cell**2 / 6)
+    # This is the logarithm of C(n - 1, k - 1) / (k - 1)!.
     log_combinations = special.gammaln(n) - 2 * special.gammaln(k) - special.gammaln(n - k + 1)
     log_tight_sets = log_combinations + special.xlogy(k - 1, density * np.pi * k * squared_spread)
     by_tightness = (n - 1) * np.exp(np.minimum(log_tight_sets, 0))
@@ -131,7 +136,7 @@ def is_significant(expected_by_chance: np.ndarray, step: np.ndarray) -> np.ndarr
     """Say which eddies are significant by the Benjamini-Hochberg rule, applied at each time `step` on its own.
 
     `expected_by_chance` is, for each eddy, how many with as much agreement chance would give. The rule accepts the
-    largest set of eddies of which chance is expected to give at most `FALSE_DISCOVERY_RATE`.
+    largest set of eddies of which chance is expected to give at most the share `FALSE_DISCOVERY_RATE`.
     """
     order = np.lexsort((expected_by_chance, step))
     rank = np.empty(step.size, int)

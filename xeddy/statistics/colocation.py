@@ -1,4 +1,8 @@
-"""Whether points in space and time, such as profiles or a drifter's fixes, lie inside eddies."""
+"""Whether points in space and time, such as profiles or a drifter's positions, lie inside eddies.
+
+`table` is the user's table of points as it was given. `fixes` has the same rows, and holds the time and the position
+that were read from each.
+"""
 
 from typing import Any, NamedTuple
 
@@ -25,7 +29,8 @@ from xeddy.statistics.interiors import (
 )
 from xeddy.statistics.nearest_cores import find_nearest_cores
 
-# The columns that `colocate` adds to the user's table.
+# The columns that `colocate` adds to the user's table: the shares of members in which a point is inside an eddy of each
+# polarity, and the members' median distance to the nearest core, in metres and in radii of that core's eddy.
 COLOCATION_COLUMNS = ("p_cyclone", "p_anticyclone", "distance", "distance_in_radii")
 
 _NO_STEP = -1
@@ -203,7 +208,7 @@ def _colocate_batch(
 def _median_over_members(distance: np.ndarray, has_data: np.ndarray) -> np.ndarray:
     """Return each point's median of a (member, point) distance, over the members with data.
 
-    It is NaN where half of them have no eddy at all, and so an infinite distance.
+    It is NaN where half or more of them have no eddy at all, and so an infinite distance.
     """
     ranked = np.where(has_data, distance, np.nan).T.copy()
     ranked.sort(axis=1)  # NaN comes last

@@ -30,8 +30,8 @@ def composite(
 ) -> xr.Dataset:
     """Return the lazy `mean` of `field` around the eddies, and its number of `samples`, on (member, polarity, y, x).
 
-    The field is sampled at `size` x `size` points, out to `extent` radii from each core. It must have standard dims,
-    and may be on another grid than the catalog, if both are on the Earth or both are on a plane.
+    The field is sampled at `size` x `size` points, out to `extent` radii from each core. Its dims are y and x, and
+    optionally member and time. It may be on another grid than the catalog, if both are on the Earth or on a plane.
     """
     size = whole_number(size, "size", minimum=2, maximum=_LARGEST_SIZE)
     offsets = np.linspace(-1, 1, size) * units.quantity(extent, "1", "extent", example="2")

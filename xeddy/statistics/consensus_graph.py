@@ -116,7 +116,7 @@ def _agreed_eddies(catalog: xr.Dataset, plan: ConsensusPlan) -> da.Array:
 
 
 def _add_spread_ratio(agreed: Rows, ratio: blocks.Nested, grid: Grid) -> Rows:
-    """Add a column with the (time, y, x) ratio of posterior to prior spread at each eddy's centre."""
+    """Add a column with the ratio of posterior to prior spread at each eddy's centre. `ratio` is (time, y, x)."""
     row, column = grid.cells_at(agreed.positions)
     at_centres = blocks.only_block(ratio)[agreed.frame, row, column]
     return agreed._replace(columns=agreed.columns | {"spread_ratio": at_centres})

@@ -39,8 +39,8 @@ def compute_in_spans(
 ) -> Iterator[ConsensusSpan]:
     """Compute and yield the consensus, without outlines, for one span of time after another.
 
-    When appending, the agreed eddies of the first `stored_steps` times need not be found again. `read_stored` then
-    returns `ConsensusSpan.agreed` for any slice of those steps.
+    When later times are appended to a stored result, the agreed eddies (see `agreement.py`) of its `stored_steps` times
+    need not be found again. `read_stored` then returns `ConsensusSpan.agreed` for any slice of those steps.
     """
     require_tracks(plan.catalog, "histories")
     plan = plan.without_outlines()
@@ -64,7 +64,10 @@ def compute_in_spans(
 
 
 def _cut_into_spans(chunked: xr.Dataset, forced_cut: int) -> list[slice]:
-    """Cut the steps of a chunked catalog into spans that fit in memory. One span ends at the step `forced_cut`."""
+    """Cut the steps of a chunked catalog into spans that fit in memory.
+
+    There is always a cut just before the step `forced_cut`, so that no span holds both stored and new times.
+    """
     # This also refuses times that are out of order.
     step_count = time_steps_of(chunked, warn=False).days.size
     polarity = chunked["polarity"].data

@@ -3,11 +3,13 @@
 Each member's track votes for the id of the eddy that it was last part of. An eddy takes the id of an earlier one of its
 polarity, if that id is still free at this time and one of these holds:
 
-- A quarter of its members vote for that id, and it is no further from the earlier eddy than the tracks could have gone.
-- It is near the earlier eddy, which has been missing for one step at most, or for three if any member votes for it.
+- At least a quarter of the members that have the new eddy vote for that id, and the two eddies are no further apart
+  than the tracks could have gone. The earlier eddy may have been missing for up to 30 steps.
+- The new eddy is near the earlier one, which has been missing for one step at most, or for three if any member votes
+  for its id. Near means within the search radius, or within the earlier eddy's radius if tracks could go that far.
 
-Claims with more votes come first, then those with a shorter absence, and then those with a shorter distance. Only the
-past is used, so later days never change an id.
+Each such pair of eddies is a claim on an id. Claims with more votes come first, then those with a shorter absence, and
+then those with a shorter distance. Only the past is used, so later days never change an id.
 """
 
 from typing import NamedTuple, Self

@@ -165,7 +165,7 @@ def _share_with_eddy(rows: da.Array, had_data: da.Array, chunked: xr.Dataset) ->
 def _birth_and_death(rows: da.Array, time: xr.DataArray) -> dict[str, xr.Variable]:
     """Return each member's `birth` and `death`, as values of the same kind as `time`.
 
-    A model calendar has no value for a missing date, so there they are in days from the first time.
+    A model calendar has no value for a missing date, so on such a calendar both are in days from the first time.
     """
     seconds = times.in_seconds(time)
     ends = da.blockwise(
@@ -193,7 +193,7 @@ def _birth_and_death(rows: da.Array, time: xr.DataArray) -> dict[str, xr.Variabl
 def _ends_in_seconds(blocks_in_time: list[Rows], *, seconds: np.ndarray) -> np.ndarray:
     """Return the (member, 2) first and last time of each member's one track, or NaN, on the scale of `seconds`.
 
-    They are worked out from the age and the lifetime, so they stay right where the catalog holds only a part of it.
+    They are worked out from the age and the lifetime, so they stay right if the catalog holds only part of a track.
     """
     rows = join_blocks([blocks_in_time])
     member, step = np.divmod(rows.frame, rows.shape[1])

@@ -14,8 +14,8 @@ from xeddy.statistics.consensus_spans import ConsensusSpan, compute_in_spans
 from xeddy.statistics.member_tracks import SIZE_VARIABLES, main_tracks, merge_member_tracks
 from xeddy.statistics.over_members import lifetime_statistics, quantiles
 
-# Each time that this many more rows of `member_tracks` have gathered, the eddies that have ended are summarized
-# and forgotten.
+# Each time that this many more rows of `ConsensusSpan.member_tracks` have gathered, the eddies that have ended are
+# summarized and forgotten.
 MEMBER_TRACKS_PER_BATCH = 2_000_000
 
 
@@ -97,7 +97,8 @@ def _path_columns(plan: ConsensusPlan, table: pd.DataFrame) -> dict[str, np.ndar
 def _member_columns(plan: ConsensusPlan, ids: np.ndarray, member_tracks: pd.DataFrame) -> dict[str, np.ndarray]:
     """Return quantiles over the members for each of the sorted `ids`.
 
-    A member's lifetime is that of its main track, and its radius and amplitude are its means over the eddy's times.
+    A member's lifetime is that of its main track, which is the one that is part of the eddy most often. Its radius and
+    amplitude are its means over the times at which it has the eddy.
     """
 
     def by_member(values: pd.Series) -> np.ndarray:

@@ -1,7 +1,8 @@
 """The survival curve: the share of eddies that outlive each lifetime.
 
 A track is censored if its end went unseen, so that its lifetime is only a lower bound. The estimator of Kaplan and
-Meier (1958, doi:10.1080/01621459.1958.10501452) counts such a track for as long as it was seen.
+Meier (1958, doi:10.1080/01621459.1958.10501452) counts such a track for as long as it was seen. The tracks at risk at
+a lifetime are those that were seen to outlive it or to end at it.
 """
 
 import dask.array as da
@@ -66,7 +67,10 @@ def survival_of_whole_tracks(catalog: xr.Dataset) -> xr.DataArray:
 
 
 def median_lifetime(curves: xr.DataArray) -> tuple[float, bool]:
-    """Return the median lifetime in days of the members' mean survival curve, and whether it is only a lower bound."""
+    """Return the median lifetime in days of the members' mean survival curve, and whether it is only a lower bound.
+
+    If the curve never falls to a half, that bound is the longest lifetime at which any track is at risk.
+    """
     lifetimes = curves["lifetime"].values
     half_have_died = curves.mean("member").values <= 0.5
     if half_have_died.any():

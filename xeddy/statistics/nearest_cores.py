@@ -20,7 +20,7 @@ def find_nearest_cores(
     """Fill in, for each point, the chord to the nearest core and the radius of that core's eddy, in metres.
 
     `cores` is (eddy, 3), `points` is (point, 3), and `bins` must be those of the points. If there is no core, the chord
-    is infinite and the radius is 1.
+    is infinite and the radius is 1, so that the distance in radii is infinite too.
     """
     order = bins.order
     period_x, period_y = periods[0], periods[1]

@@ -95,7 +95,7 @@ def _in_metres(arguments: dict[str, Any], grid: Grid) -> dict[str, float]:
     """Convert the user's x and y to metres."""
     metres = {axis: units.metres(value, axis, sign="any") for axis, value in arguments.items()}
     # One small coordinate is an ordinary place, but two are likelier to be kilometres. Given the size of a cell,
-    # `units.metres` says so of a bare number.
+    # `units.metres` warns of a small number that has no unit.
     if all(abs(value) < grid.cell_size / 10 for value in metres.values()):
         return {axis: units.metres(value, axis, sign="any", cell=grid.cell_size) for axis, value in arguments.items()}
     return metres

@@ -31,8 +31,8 @@ def quantiles(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
 def lifetime_statistics(member_values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Return each eddy's `QUANTILES` of the members' `lifetime`, or nothing if they have no such variable.
 
-    If they also have `censored`, the result has `censored_share`. An eddy with any censored lifetime then takes its
-    quantiles from the Kaplan-Meier curve of its members, since those lifetimes are only lower bounds.
+    A lifetime is censored if it is only a lower bound (see `lifetimes.py`). If the members also have `censored`, the
+    result has `censored_share`, and an eddy with any such lifetime takes its quantiles from their Kaplan-Meier curve.
     """
     if "lifetime" not in member_values:
         return {}

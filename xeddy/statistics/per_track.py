@@ -74,7 +74,7 @@ def _first_cores(rows: Rows, days: np.ndarray) -> pd.DataFrame:
 
 
 def _first_and_last_cores(rows: Rows, days: np.ndarray) -> pd.DataFrame:
-    """Return each track's first and last core within a block, which are enough to tell whether blocks fit together."""
+    """Return each track's first and last core within a block, which are enough to find ids reused in another."""
     cores = _all_cores(rows, days)
     refuse_reused_ids(cores)
     is_first = ~cores.duplicated(["member", "track"])

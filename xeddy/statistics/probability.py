@@ -63,6 +63,7 @@ def _add_hits(
     """Add 1 to `hits` for each frame and each cell with data whose centre is within `chord` of one of its cores.
 
     The `cores` are in order of frame. `cells` holds the flat index of each of `centres`, which `bins` sorts.
+    `hits` is (time, cell). The three `buffers` have an entry for each centre, and the last must be filled with -1.
     """
     nearby, distances, last_frame_counted = buffers
     for core in range(len(cores)):

@@ -21,7 +21,7 @@ from xeddy.statistics.scoring_rules import ReliabilityCurve, SampleScores, relia
 from xeddy.statistics.table import to_dataframe
 
 _NO_MATCH = -1
-# All of a forecast's eddies together are stood for by these evenly spaced quantiles.
+# A true eddy that no member matches is forecast by these evenly spaced quantiles of all the forecast's eddies.
 _POOLED_LEVELS = np.linspace(0.0025, 0.9975, 200)
 
 
@@ -74,7 +74,8 @@ def score(
     mean : xarray.Dataset, optional
         The catalog of the ensemble's mean field, on the truth's grid and with all of its times.
     climatology : xarray.Dataset, optional
-        The catalog of a free run, which may have any grid and times. It forecasts its own base rate everywhere.
+        The catalog of a free run, which is a model run that uses no observations. It may have any grid and times. It
+        forecasts its own base rate, the mean of its map of probabilities, everywhere.
     radius : float or str, optional
         How near a core must be to count, in metres or as text such as "20 km". The default is the larger of 10 km and
         1.5 cells.
@@ -282,7 +283,8 @@ def _score_forecast(
     for name in variables:
         values = forecast.eddies[name].to_numpy(float)
         true_values = truth.eddies[name].to_numpy(float)
-        # _NO_MATCH is the index of the NaN that is put last.
+        # _NO_MATCH is the index of the NaN that is put last. `score_samples` skips a true eddy whose sample is all NaN,
+        # so each is scored once: by its matching cores, or else by `pooled`.
         of_matching_cores = np.append(values, np.nan)[matches]
         levels = np.array([0.5]) if is_one_field else _POOLED_LEVELS
         pooled = np.quantile(values, levels) if values.size else np.zeros(1)
@@ -305,6 +307,7 @@ def _as_dataset(
 ) -> xr.Dataset:
     """Lay out the scores of each named forecast as the result of `score`."""
     base_rate = np.average(truth.probability, weights=domain.area[domain.is_scored])
+    # Always forecasting the mean of an outcome that is 0 or 1 scores that outcome's variance.
     brier_of_base_rate = base_rate * (1 - base_rate)
     if brier_of_base_rate == 0:
         brier_of_base_rate = np.nan

@@ -58,6 +58,7 @@ def score_samples(*forecasts: tuple[np.ndarray, np.ndarray]) -> SampleScores:
             sample = samples[sizes == size]
             sample = sample[np.isfinite(sample)].reshape(-1, size)
             true_value = true_values[sizes == size]
+            # "weibull" puts the k-th of n values at k / (n + 1), which is the chance that one more draw lies below it.
             low, high = np.quantile(sample, INTERVAL, axis=1, method="weibull")
             is_covered = (low <= true_value) & (true_value <= high)
             cases.append(np.column_stack([crps(sample, true_value), sample.mean(axis=1) - true_value, is_covered]))

@@ -27,7 +27,8 @@ def select(
 ) -> xr.Dataset:
     """Return the lazy catalog of the eddies that meet all the conditions. The slots of the others are emptied.
 
-    The times are cut to `start` and `end`. The grid and the water are cut to `region`, so that base rates are its own.
+    The times are cut to `start` and `end`. The grid and the mask of cells with data are cut to `region`, so that an
+    area mean, such as a probability map's `base_rate`, is a mean over the region alone.
     """
     selected = schema.chunk_catalog(catalog)
     grid = Grid.from_dataset(selected)

@@ -112,7 +112,11 @@ def _add_block(rows: Rows, earlier: _HitTally | None, grid: Grid, count_hits: Hi
 
 
 def _share_of_members(tally: _HitTally, is_filtered: bool) -> np.ndarray:
-    """Return the (time, y, x) share from the totals over all members. `is_filtered` says that `where` was used."""
+    """Return the (time, y, x) share from the totals over all members.
+
+    `is_filtered` says that the user dropped eddies with `Dataset.where`. That leaves the grid whole, so if it was used
+    to choose a region, the area mean is too low, and this warns.
+    """
     if is_filtered and _is_confined(tally):
         warn(
             "The eddies that where(...) left lie in one part of the grid, and base_rate is a mean over all of it. To "

@@ -28,7 +28,11 @@ class ConsensusTotals(NamedTuple):
 def describe_catalog(
     catalog: xr.Dataset, probability: xr.DataArray, agreement: ConsensusTotals, survival: xr.DataArray
 ) -> list[str]:
-    """Return the lines that describe a catalog, given its probability map and its computed survival curves."""
+    """Return the lines that describe a catalog, given its probability map and its computed survival curves.
+
+    The base rate is the area mean of that map. An eddy is significant if the members agree on it beyond chance (see
+    `chance.py`). The coordinate `spread_ratio` is the posterior's spread over the prior's, so near 1 where unobserved.
+    """
     # `where` spreads a value of each frame over the slots, and blanks it in the empty ones, so then it is left out.
     per_frame = [str(name) for name, variable in catalog.data_vars.items() if "slot" not in variable.dims]
     rejections = [catalog[name] for name in per_frame if name.startswith("rejected_")]

@@ -14,7 +14,7 @@ from xeddy.tracking.cores import NO_TRACK
 def to_dataframe(catalog: xr.Dataset) -> pd.DataFrame:
     """Compute a table with a row for each eddy in each frame, in order of member, time and slot."""
     chunked = schema.chunk_catalog(catalog)
-    # After `where`, a criterion's values for each frame have a slot dim too and become columns, which does no harm.
+    # After `Dataset.where`, values for whole frames have a slot dim too and become columns, which does no harm.
     names = schema.eddy_variables(chunked)
     rows = gather_rows(compact_rows(chunked, names))
     member, step = np.divmod(rows.frame, rows.shape[1])
