@@ -22,7 +22,8 @@ def shape_error(path: np.ndarray, count: int, dx: float, dy: float, points: np.n
     space_evenly(path, count, dy, dx, points)
     centre_x, centre_y, squared_radius = _fit_circle(points)
     # The contour is cut into thin triangles from the circle's centre. The part of a triangle that lies in the circle
-    # goes as the square of the radius over the square of the triangle's length.
+    # goes as the square of the radius over the square of the triangle's length. That length reaches to the middle of
+    # the far side, ((x1 + x2) / 2, (y1 + y2) / 2), which gives the factor 4.
     contour_area = 0.0
     shared_area = 0.0
     for k in range(len(points) - 1):

@@ -55,6 +55,7 @@ def trace(
     while True:
         # The contour travels along (di, -dj). `ahead` is next to the inside cell that way, and `diagonal` is next to
         # the outside cell.
+        # As an unsigned number -1 is huge, so one comparison tests both ends of an axis.
         is_clear_of_edges = unsigned(j - 1) < unsigned(ny - 2) and unsigned(i - 1) < unsigned(nx - 2)
         if is_clear_of_edges:
             inside = field[unsigned(j), unsigned(i)]
@@ -121,6 +122,7 @@ def enclosed_area(path: np.ndarray, count: int, cell_area: np.ndarray, periodic:
     """Return the area inside a contour in m2, which is positive if it runs anticlockwise.
 
     It is the area in cells times the (y, x) `cell_area` at the centroid, which is exact where that varies linearly.
+    Where `cell_area` is unknown at the centroid, its value at the first vertex stands in.
     """
     area_in_cells, row, column = area_and_centre(path, count)
     area_per_cell = bilinear(cell_area, row, column, periodic)

@@ -1,6 +1,8 @@
 """Gives each minimum of a field the outermost acceptable contour around it as its boundary.
 
-To find the eddies around maxima, search the negative of the field.
+The contours are those of the minimum's basin, whose top is the level at which it would spill (see `basins.py`).
+`contour_shapes.py` defines the two measures of their shape. To find the eddies around maxima, search the negative of
+the field.
 """
 
 from typing import NamedTuple

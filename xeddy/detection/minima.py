@@ -34,6 +34,7 @@ TABLE_WIDTH = 12
 def new_core_table(shape: tuple[int, int, int]) -> np.ndarray:
     """Make a table for the most minima that (frame, y, x) fields can hold. Untouched pages cost no memory."""
     frame_count, ny, nx = shape
+    # No two minima touch, so each square of 2 x 2 cells holds one at most.
     most_per_frame = ((ny + 1) // 2) * ((nx + 1) // 2)
     return np.empty((frame_count * most_per_frame, TABLE_WIDTH))
 
@@ -104,7 +105,10 @@ def add_minima(
 
 @leaf_kernel
 def add_vorticity(vorticity: np.ndarray, periodic: Periodic, patch: np.ndarray, cores: np.ndarray) -> None:
-    """Interpolate one frame's (y, x) vorticity into `cores`, that frame's rows of a core table. `patch` is scratch."""
+    """Interpolate one frame's (y, x) vorticity into `cores`, that frame's rows of a core table. `patch` is scratch.
+
+    A core that has a neighbour with no vorticity takes the value of its own cell.
+    """
     for core in range(len(cores)):
         j, i = int(cores[core, CELL_J]), int(cores[core, CELL_I])
         patches.fill_patch(vorticity, j, i, periodic, patch)

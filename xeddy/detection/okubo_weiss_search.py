@@ -25,7 +25,7 @@ class OkuboWeissResult(NamedTuple):
     table: np.ndarray  # a core table (see `minima.py`)
     shapes: regions.RegionShapes
     sigma: np.ndarray  # the frame's sigma, or its mean over the water if it varies in space
-    weak_counts: np.ndarray  # how many negative minima of W did not reach the threshold
+    weak_counts: np.ndarray  # how many negative minima of W did not reach the threshold, or were rounding noise
     edge_counts: np.ndarray  # how many lay beside land or an edge
 
 

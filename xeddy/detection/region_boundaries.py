@@ -107,6 +107,7 @@ def trace_region(
         j, i = cells[furthest_east, 0], cells[furthest_east, 1]
         contour = contours.trace(scratch.isolated_field, level, j, i, periodic, scratch.path, scratch.run_ends)
         # A region that winds round the domain has no furthest east, so the contour may be that of a hole after all.
+        # Such a contour runs clockwise, and so has a negative area.
         if contour.winds_round or area_and_centre(scratch.path, contour.vertex_count)[0] < 0:
             return cell_count, NO_CONTOUR
         # A run that does not end at the outer contour ends at a hole.

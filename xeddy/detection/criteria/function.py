@@ -98,6 +98,7 @@ class FunctionCriterion:
         water = np.isfinite(frame["u"].values)
         is_mask = field.dtype == bool
         if is_mask:
+            # The distance is 0 outside and at least 1 inside, so this is negative inside, and lowest furthest in.
             field = 0.5 - _distance_to_outside(field & water, grid)
         return np.ascontiguousarray(np.where(water, field, np.nan), float), is_mask
 

@@ -202,6 +202,7 @@ class LAVD:
         searches = []
         rejected_counts = []
         for frame, (lavd, vorticity) in enumerate(zip(fields["lavd"], fields["vorticity"])):
+            # The cores are the maxima of LAVD, which are the minima of its negative.
             table, vertices, rejected = extrema.find_around_minima(
                 -lavd.astype(float), None, limits, grid.metric, grid.periodic
             )

@@ -48,10 +48,10 @@ class VectorGeometry:
     Parameters
     ----------
     reach : int, default 3
-        The paper's a, in cells, from 2 to 200. Smaller eddies are missed, so give 2 for coarse grids such as
-        altimetry's.
+        How many cells out tests 1 and 2 look, from 2 to 200. It is the a of Nencioli et al. (2010). Smaller eddies are
+        missed, so give 2 for coarse grids such as altimetry's.
     window : int, default 2
-        The paper's b, in cells, from 1 to 200.
+        How many cells out test 3 looks, from 1 to 200. It is the b of the same paper.
 
     Raises
     ------
@@ -188,7 +188,7 @@ def _search_frame(
     the order of `VectorGeometry.frame_variables`.
     """
     speed = np.sqrt(u**2 + v**2)
-    # These are the stream function's changes per index step.
+    # These are the stream function's changes per index step, from v = d(psi)/dx and u = -d(psi)/dy.
     slope_x = v / metric.per_dx
     slope_y = -u / metric.per_dy
     table = np.empty((0, _TABLE_WIDTH))
