@@ -2,6 +2,8 @@
 
 Places are passed as `positions`: a mapping from the grid's coordinate names to arrays of one shape. The names are "x"
 and "y" in metres, "lon" and "lat" in degrees, or all four on a projected grid.
+
+The seam of a map is the meridian at which its projection cuts the Earth open, which shows as both of its side edges.
 """
 
 from collections.abc import Mapping, Sequence
@@ -58,7 +60,7 @@ def projection_for(grid: Grid) -> "Projection | None":
     lons, lats = lon_lat(points)
     centre_lon, centre_lat = map(float, lon_lat(points.mean(axis=0)))
 
-    # A grid that reaches more than 60 degrees from its centre needs a map of the world.
+    # A grid that reaches more than 60 degrees from its centre needs a map of the world. The cosine of 60 is 0.5.
     centre = earth_centred(np.array(centre_lon), np.array(centre_lat))
     squared_earth_radius = (points[0] ** 2).sum()
     if np.min(points @ centre) < 0.5 * squared_earth_radius:
@@ -171,7 +173,7 @@ class Canvas:
         return x, y
 
     def _decorate_axes(self) -> None:
-        """Set the limits and labels of the axes. A projection also gets gridlines, and a coastline if one is here."""
+        """Set the limits and labels of the axes. A projection also gets gridlines, and any installed coastline."""
         ax = self.ax
         ax.set(xlim=(self._low[0], self._high[0]), ylim=(self._low[1], self._high[1]))
         if self.projection is not None:
@@ -207,10 +209,10 @@ class Canvas:
             self._shade(~water, LAND_COLOUR, zorder=1.2)
 
     def shade_unobserved(self, data: xr.Dataset | xr.DataArray) -> str:
-        """Grey out the water that has no observations nearby at most of the times of `data`.
+        """Grey out the water that has no observations nearby, judged by the median over the times of `data`.
 
-        The coordinate `spread_ratio` tells where that is, and only what was made from a posterior has it. The result
-        is a line to add to the title, which is empty if nothing is grey.
+        The coordinate `spread_ratio`, a posterior's spread over its prior's, is near 1 there. Data without it get no
+        grey. The result is a line to add to the title, which is empty if nothing is grey.
         """
         if "spread_ratio" not in data.coords:
             return ""
@@ -303,7 +305,7 @@ class Canvas:
 
 
 def _installed_coastline_scale() -> str | None:
-    """Return the scale of a Natural Earth coastline that is on this machine, if any. Another would be downloaded."""
+    """Return the scale of an installed Natural Earth coastline, or None. Cartopy would download any other scale."""
     from cartopy import config
 
     folders = [Path(config[key], "shapefiles/natural_earth/physical") for key in ("pre_existing_data_dir", "data_dir")]

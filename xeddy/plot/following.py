@@ -45,7 +45,7 @@ def follow(eddy: xr.Dataset, axes: dict[str, Axes], **style: Any) -> dict[str, A
 
 
 def offsets_in_km(eddy: xr.Dataset, origin: xr.Dataset) -> np.ndarray:
-    """Return the offsets in km of an eddy's cores from the central core of the eddy `origin`, as (member, time, 2).
+    """Return the offsets in km of an eddy's cores from the `_central_core` of the eddy `origin`, as (member, time, 2).
 
     The offsets are east and north on the Earth, and along x and y on a plane. They lie on the plane that touches the
     central core, so no seam or periodic edge cuts a path.
@@ -65,7 +65,8 @@ def _core_points(eddy: xr.Dataset, grid: Grid) -> np.ndarray:
 def _central_core(eddy: xr.Dataset) -> tuple[int, int]:
     """Return the member and time indices of the core from which paths are measured.
 
-    It is the first core at the time when most members have the eddy, which puts a periodic edge as far off as can be.
+    The time is that at which most members have the eddy, and the member is the first of those. Offsets wrap round half
+    a period from this core, so on a periodic grid it should lie among the paths.
     """
     exists = eddy["found"].values
     time = int(np.argmax(exists.sum(axis=0)))

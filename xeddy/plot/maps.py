@@ -2,6 +2,9 @@
 
 Each map is drawn on `ax`, or in a new figure if that is None. Its `style` keywords go to matplotlib, and its function
 returns the main artist or artists.
+
+A map's base rate is its mean over the water. An eddy is significant if the members agree on it beyond chance. The
+spread ratio is a posterior's spread over its prior's, and water where it is near 1 is greyed out as unobserved.
 """
 
 import warnings
@@ -186,7 +189,7 @@ def consensus(
 
 
 def tracks(catalog: xr.Dataset, min_days: float, ax: Axes | None, **style: Any) -> list[LineCollection]:
-    """Draw one member's tracks of `min_days` or more, with a dot at each start. The cyclones' are returned first."""
+    """Draw one member's tracks of `min_days` or more, with a dot at each start. The cyclones' lines come first."""
     canvas = Canvas(Grid.from_dataset(catalog), ax)
     canvas.shade_land(water_mask(catalog.isel(time=0, missing_dims="ignore"), canvas.grid))
     table = to_dataframe(catalog)
@@ -217,7 +220,7 @@ def spread(
     add_colorbar: bool = True,
     **style: Any,
 ) -> QuadMesh:
-    """Draw a posterior's (y, x) spread ratio, and over it the paths of the floes or satellites that were observed.
+    """Draw a posterior's (y, x) spread ratio, and over it the paths of the ice floes or satellites that gave its data.
 
     `fixes` is the posterior's table of observations, with the columns `track`, `x` and `y`. On a longitude-latitude
     grid, `x` and `y` are in degrees.

@@ -43,7 +43,7 @@ _COMPOSITE_OPTIONS = ("extent", "size", "tolerance")
 class PlotMethods:
     """Draw fields, catalogs and scores with matplotlib, as `ds.eddy.plot` of any Dataset.
 
-    Most figures show the result of the `ds.eddy` method of the same name, whose class explains the terms. Each method
+    Most figures show the result of the `ds.eddy` method of the same name, and `EddyAccessor` explains the terms. Each
     draws on `ax` or in a new figure, passes other keywords on to matplotlib, and returns its main artist or artists.
 
     A map of the Earth gets a cartopy projection that fits its grid, and needs no network. Land is beige. On a map of

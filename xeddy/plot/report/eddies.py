@@ -25,7 +25,8 @@ _MAX_MARKS_PER_MAP = 1500
 _MAX_POINTS_IN_ALL_SERIES = 50_000
 _MAX_POINTS_PER_SERIES = 200
 
-# The page lists the eddies that rank highest by the first of these columns. The others break ties.
+# The page lists the eddies that rank highest by the first of these columns, which counts the times at which an eddy was
+# seen. The others break ties.
 _RANKING = ("times", "significant_share", "mean_probability", "amplitude", "radius")
 
 
@@ -100,8 +101,8 @@ def choose_reported_eddies(
 def map_marks(table: pd.DataFrame, step: int, painter: MapPainter) -> dict[str, Any]:
     """Return the marks for the map of one time step, and how many eddies and significant eddies that step has.
 
-    A mark is (id, x, y, polarity, significant, probability), with x and y in pixels. Of too many eddies, the most
-    certain are marked.
+    A mark is (id, x, y, polarity, significant, probability), with x and y in pixels. Of more eddies than
+    `_MAX_MARKS_PER_MAP`, the significant ones are marked first, then the more probable, and then the larger.
     """
     eddies = table[table["step"] == step]
     marked = eddies.sort_values(["significant", "probability", "radius"], ascending=False).head(_MAX_MARKS_PER_MAP)

@@ -33,7 +33,7 @@ OUTLINE_VERTICES = 32
 
 _MAX_MAPS = 32
 _MAX_BYTES_PER_MAP = 220_000
-# A run finds the members' outlines again for the maps. It takes as many members as make about this many cells in all.
+# The members' outlines are found again for the maps, in as many members as make about this many cells in all.
 _CELLS_TO_SEARCH = 2.5e7
 _MIN_MEMBERS = 5
 _MAX_MEMBERS = 20
@@ -69,11 +69,11 @@ class MapContents(NamedTuple):
     backgrounds: list[xr.DataArray]  # a (y, x) field for each map; one with no `long_name` gets no colour bar
     outlines: Rows  # the eddies of some members and times, with the columns `polarity` and `boundary_*`
     time_indices: Sequence[int]  # for each map, which of the times of `outlines` it shows
-    shapes: str = "outlines"  # the word for them in the label: "outlines" or "circles"
+    shapes: str = "outlines"  # what the colour bar's label calls the outlines: "outlines" or "circles"
 
 
 def steps_with_maps(step_count: int) -> list[int]:
-    """Return the time steps that get a map: the last one, and every first, second, fourth, eighth ... before it.
+    """Return the time steps that get a map, at most `_MAX_MAPS` of them: 0, stride, 2 * stride ... and the last.
 
     The stride is a power of two, so that a record that grows needs no new map of an earlier time, whose fields may be
     gone by then.
@@ -297,14 +297,20 @@ class MapPainter:
 
 
 def _colour_limit(values: np.ndarray) -> float:
-    """Return the magnitude at which the colours end. It has one digit, so that most maps share a colour bar."""
+    """Return the magnitude at which the colours end, which is the 98% quantile of the field's magnitude.
+
+    It is rounded to one significant digit, so that most maps share a colour bar.
+    """
     known = values[np.isfinite(values)]
     magnitude = np.quantile(abs(known), 0.98) if known.size else 0
     return float(f"{magnitude or 1:.1g}")
 
 
 def _as_webp(picture: Image.Image) -> bytes:
-    """Compress a picture, at the best of a few qualities that keeps it within the size allowed for a map."""
+    """Compress a picture, at the best of a few qualities that keeps it within the size allowed for a map.
+
+    If none does, the lowest quality is used.
+    """
     opaque = picture.convert("RGB")
     for quality in (80, 55, 30, 10):
         buffer = io.BytesIO()
