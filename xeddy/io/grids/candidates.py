@@ -1,4 +1,7 @@
-"""Finds the variables of a Dataset whose names say that they could hold the flow."""
+"""Finds the variables of a Dataset whose names say that they could hold the flow.
+
+The flow is the velocities, or else the stream function or the height from which they are derived.
+"""
 
 from collections.abc import Hashable, Sequence
 
@@ -28,7 +31,10 @@ def matching_variables(ds: xr.Dataset, rules: Sequence[NameRule]) -> list[str]:
 
 
 def _without_derived(matches: dict[str, xr.Variable]) -> list[str]:
-    """Return the names of `matches`, leaving out what is derived from the field, such as its maximum or its square."""
+    """Return the names of `matches`, leaving out what is derived from the field, such as its maximum or its square.
+
+    If every match is a statistic over time, none is left out for that reason.
+    """
     plain = [
         name
         for name, variable in matches.items()

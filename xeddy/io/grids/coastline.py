@@ -32,6 +32,7 @@ def _read_is_sea(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         np.lib.format.read_magic(file)
         (ny, nx), _, _ = np.lib.format.read_array_header_1_0(file)
         data_start = file.tell()
+        # The mask starts at 90 N and 180 W, and has one byte for each cell.
         rows = np.clip(((90 - lat) / 180 * ny).astype(int), 0, ny - 1)
         columns = ((lon + 180) % 360 / 360 * nx).astype(int) % nx
         samples_of_row = {}

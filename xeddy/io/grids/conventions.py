@@ -65,7 +65,10 @@ _VELOCITIES = (
 
 
 def _velocity_rules(component: str, compass: str, axis: str) -> tuple[NameRule, ...]:
-    """Return the rules for the component "u" or "v": first CF's standard names, and then a rule for each rank."""
+    """Return the rules for the component "u" or "v": first CF's standard names, and then a rule for each rank.
+
+    Names of a lower rank are preferred. `compass` is "eastward" or "northward", and `axis` is "x" or "y".
+    """
     cf_names = (
         f"{compass}_sea_water_velocity",
         f"surface_{compass}_sea_water_velocity",
@@ -129,7 +132,7 @@ ANOMALIES: dict[str, tuple[NameRule, ...]] = {
 STATISTIC = re.compile(r"time\s*:\s*(min|max|var|std|standard_dev|sum|range|rms|root_mean)")
 DEPTH_MEANS = tuple(pair.u for pair in _VELOCITIES if pair.is_depth_mean)
 
-# These are searched for in the names of u, and tell whether it points east or along the grid's x axis.
+# These are searched for in u's name, long name and standard name, to tell whether u points east or along the x axis.
 _EAST_WORDS = _pattern("east|zonal|ugos", lambda model: model.fields.east_north)
 EAST_NORTH = re.compile(f"(?<![a-z])({_EAST_WORDS})")
 ALONG_GRID = re.compile(

@@ -92,7 +92,8 @@ def plane_values(variable: xr.Variable, plane: Plane) -> np.ndarray:
 def unproject(mapping: dict[str, Any], x: np.ndarray, y: np.ndarray) -> LonLat:
     """Return the (y, x) longitudes and latitudes of a map, given the attributes of its CF grid mapping.
 
-    The 1-D axes `x` and `y` are in metres, or in degrees on a rotated pole.
+    The map is a projected grid, whose 1-D axes `x` and `y` are in metres, or in degrees on a rotated pole. A point that
+    is off the Earth gets NaN.
     """
     import pyproj
 
@@ -103,6 +104,7 @@ def unproject(mapping: dict[str, Any], x: np.ndarray, y: np.ndarray) -> LonLat:
             f"Cannot use the grid mapping ({error}). Complete its attributes, or add 2-D lon and lat."
         ) from error
     map_units_per_metre = 1 / crs.axis_info[0].unit_conversion_factor if crs.is_projected else 1.0
+    # A rotated pole's own geodetic CRS is still rotated, so the CRS from which it is derived comes first.
     to_degrees = pyproj.Transformer.from_crs(crs, crs.source_crs or crs.geodetic_crs, always_xy=True)
     lon, lat = to_degrees.transform(*np.meshgrid(x * map_units_per_metre, y * map_units_per_metre))
     return LonLat(np.where(np.isfinite(lon), lon, np.nan), np.where(np.isfinite(lat), lat, np.nan), "crs")

@@ -1,4 +1,7 @@
-"""The x and y axes of the standard grid, how they map onto the input's, and how a region cuts them."""
+"""The x and y axes of the standard grid, how they map onto the input's, and how a region cuts them.
+
+`grids/__init__.py` defines the standard grid, a map and a plane. The *seam* of a periodic axis is where its ends meet.
+"""
 
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -83,7 +86,7 @@ def inside_degrees(lon: np.ndarray, lat: np.ndarray, region: Sequence[units.Leng
 
 
 def region_is_in_degrees(region: Sequence[units.Length]) -> bool:
-    """Say whether a region on a map, where both are possible, is in degrees and not in lengths along x and y."""
+    """Say whether a region on a map is in degrees, and not in lengths: its bounds are plain numbers within 360 of 0."""
     try:
         return all(abs(float(bound)) <= 360 for bound in region)
     except ValueError:

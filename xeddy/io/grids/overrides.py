@@ -94,7 +94,8 @@ class Overrides:
     def scale(self, name: Hashable, variable: xr.Variable, role: str, target: str, *, is_flow: bool = False) -> float:
         """Return the factor that converts a variable to the units `target`, and refuse one in unknown units.
 
-        The user's units come before the variable's own. Plain text in `units=` holds only if the variable `is_flow`.
+        The user's units come before the variable's own. A single string in `units=` holds only if `is_flow`, which
+        says that the variable is a velocity, or the field from which the velocities are derived.
         """
         stated = self.units_for(name, role, _TAKES_UNITS_OF.get(role, role))
         if stated is None and isinstance(self.units, str) and is_flow:

@@ -1,4 +1,7 @@
-"""`Reading`, the result of the reader: a standard ensemble, and the way back to the input's own dims."""
+"""`Reading`, the result of the reader: a standard ensemble, and the way back to the input's own dims.
+
+A frame is the field of one member at one time. `grids/__init__.py` defines the standard grid and a halo.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Stage 3, fields and axes: chooses the variables that hold the flow, and says what each of their dims means."""
+"""Stage 3, fields and axes: chooses the variables that hold the flow, and says what each of their dims means.
+
+`grids/__init__.py` defines flow and role. The *primary* role is the one that the velocities come from. A height or a
+stream function *beside* the flow is kept in the ensemble, but gives no velocities.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple

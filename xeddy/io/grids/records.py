@@ -1,6 +1,7 @@
 """The records that the stages of the reader hand to each other, in the order in which they are made.
 
-No record holds the values of a field. Those are read only when the ensemble is computed.
+No record holds the values of a field. Those are read only when the ensemble is computed. `grids/__init__.py` defines
+flow, role, shift and plane.
 """
 
 from collections.abc import Hashable
@@ -18,7 +19,7 @@ from xeddy.io.grids.models.model import Shift
 
 @dataclass(frozen=True, eq=False)
 class OpenedFile:
-    """One open file, or one set of tiles, whose values are unpacked and have NaN where they are invalid."""
+    """One open file, or the joined tiles that a parallel model wrote, unpacked and with NaN for invalid values."""
 
     path: str
     ds: xr.Dataset
@@ -31,7 +32,7 @@ class OpenedInput:
 
     files: list[OpenedFile]
     grid_file: xr.Dataset | None  # the model's grid, from `grid=` or from among the files
-    fingerprint: str | None  # this changes when the input does, and is None where it would be slow to take
+    fingerprint: str | None  # a hash that changes when the input does, or None where it would be slow to compute
 
 
 # Stage 2: the joined Dataset
@@ -46,7 +47,7 @@ class JoinedDataset:
     # The user's `member=` and `time=`, if they are names in `ds`. Joining files gives those dims the standard names.
     member_name: str | None
     time_name: str | None
-    # This stands for the files and the options in the names of dask arrays. It is None without a fingerprint.
+    # A hash of the files and the options, which goes into the names of dask arrays. It is None without a fingerprint.
     token: str | None
 
 

@@ -31,8 +31,8 @@ def interpret(
 ) -> Reading:
     """Turn files, or a Dataset that is open already, into a lazy standard ensemble. No field is read.
 
-    With the `fingerprint` of a Dataset, the ensemble's dask arrays get the same names in every process, as those of
-    files do.
+    With the `fingerprint` of a Dataset, which is a hash of its contents, the ensemble's dask arrays get the same names
+    in every process, as those of files do.
     """
     notes = Notes()
     opened = open_input(source, storage_options, overrides, notes, fingerprint)
@@ -51,9 +51,10 @@ def read(ds: xr.Dataset, **overrides: Any) -> Reading:
 
 
 def read_repeatably(ds: xr.Dataset) -> Reading:
-    """Interpret a Dataset for a result that stays lazy, so that a run can resume with one that is made again.
+    """Interpret a Dataset so that the ensemble's dask arrays have the same names in every process.
 
-    That costs a pass through the values that are not in dask chunks.
+    An interrupted run can then resume with a lazy result that is built anew. The cost is one pass through the values
+    that are not in dask chunks, to hash them.
     """
     return interpret(ds, Overrides(), fingerprint=fingerprints.of_dataset(ds))
 

@@ -1,6 +1,7 @@
 """Reads a mean dynamic topography or a land mask, and interpolates it from its own grid onto a sea level map's.
 
-Each is given as a path, a Dataset or a DataArray. The map's grid is regular in longitude and latitude.
+Each is given as a path, a Dataset or a DataArray. The map's grid is regular in longitude and latitude. A cell of that
+grid is *covered* if it lies within the topography's or the mask's own grid, on water or not.
 """
 
 import os
@@ -84,7 +85,10 @@ def _land_flag(mask: xr.DataArray, attribute: str) -> float | None:
 
 
 def _choose_field(source: object, option: str, usual_names: tuple[str, ...]) -> xr.DataArray:
-    """Return the field that the user gave as `option`. Of a file or Dataset, that is its only or usually named map."""
+    """Return the field that the user gave as `option`, which is "mdt" or "mask".
+
+    Of a file or a Dataset, that is the 2-D variable with one of the `usual_names`, or else the only 2-D variable.
+    """
     if isinstance(source, xr.DataArray):
         return source
     if isinstance(source, str | os.PathLike):

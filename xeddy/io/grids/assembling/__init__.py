@@ -1,4 +1,7 @@
-"""Stage 5, the ensemble: selects the times and the level, and builds the dask arrays that will read the fields."""
+"""Stage 5, the ensemble: selects the times and the level, and builds the dask arrays that will read the fields.
+
+`grids/__init__.py` defines the flow. A *companion* is any other variable on the cell centres, such as a temperature.
+"""
 
 from collections.abc import Hashable
 from typing import Any

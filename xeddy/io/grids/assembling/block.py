@@ -1,6 +1,6 @@
 """The work of one dask task: brings a block of the flow onto the standard grid, in SI, with NaN on land.
 
-`frames.py` explains the terms frame, block and window. The components of a field are one scalar, or u and v.
+`frames.py` explains the terms frame, block, window and shift. The components of a field are one scalar, or u and v.
 """
 
 from dataclasses import dataclass

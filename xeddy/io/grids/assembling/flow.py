@@ -1,4 +1,7 @@
-"""Builds the ensemble's `u` and `v`, and its `ssh` and `psi` where the input has them."""
+"""Builds the ensemble's `u` and `v`, and its `ssh` and `psi` where the input has them.
+
+`grids/__init__.py` defines flow, role and the standard grid.
+"""
 
 from collections.abc import Hashable
 
@@ -52,6 +55,7 @@ def _read_velocities(
     is_curvilinear = grid.lon is not None and grid.lon.ndim == 2
     must_turn = is_curvilinear and point_east_and_north(u.name, grid, located, overrides, notes)
     if located.geometry.is_mirrored and not must_turn:
+        # The rows were reversed, so the input's v points against the standard y.
         v = FlowField(v.name, v.axes, v.shift, -v.scale)
     components = reader.read_flow("u", [u, v], turn_onto=grid if must_turn else None)
     return _without_flagged(components, [u.name, v.name], located.flags["u"], reader, notes)

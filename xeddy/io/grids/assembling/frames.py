@@ -1,7 +1,8 @@
 """Builds the dask arrays that read the input's variables onto the standard grid.
 
 A frame is the (y, x) field of one member at one time, and a block is the frames of some members and times. The window
-is the box of the input's cell centres that holds all cells of the standard grid. Only the window is read.
+is the box of the input's cell centres that holds all cells of the standard grid. Only the window is read. A variable's
+shift is where its first point lies, in cells from the first cell centre, along y and x.
 """
 
 import itertools
@@ -65,6 +66,7 @@ class _Window(NamedTuple):
         if self.wraps and input_size >= self.size:
             start = min(self.start, input_size - self.size)
             return slice(start, start + self.size)
+        # Point k lies at k + shift, so centre i lies at the index i - shift among the points.
         margin = _STENCIL_REACH if shift else 0
         return slice(max(0, int(self.start - shift) - margin), min(input_size, int(self.stop - shift) + margin))
 
@@ -193,7 +195,7 @@ class FrameReader:
 
     def _dask_name(self, name: Hashable, selected: _SelectedVariable) -> str:
         """Return a name for the blocks of a variable that is the same in every process, and changes with its values."""
-        # The token vouches for the files of the flow. A grid or a mask may instead be an object that the user holds.
+        # The token is a hash of the files and the options. A grid or a mask may be in memory, so its values are hashed.
         values = np.ascontiguousarray(selected.variable.values) if name in self._located.added_names else None
         selection = {str(dim): indexer for dim, indexer in selected.selection.items()}
         # A flag is read both to be applied and to be kept. Under one name, dask would fuse the kept one away.

@@ -1,7 +1,7 @@
 """Tells land from the values in a block: those of a mask, undeclared fill values, and patches of exact zeros.
 
 Functions that take `u` and `v` also serve a scalar field, which is passed as both. The kernels test for NaN by
-`value != value`.
+`value != value`. `frames.py` explains the terms frame and block.
 """
 
 from typing import NamedTuple
@@ -35,6 +35,7 @@ class FillLimits(NamedTuple):
 def fill_limits(role: str, scale: float) -> FillLimits:
     """Return the limits for the role "u", "ssh" or "psi", of a field that `scale` takes to SI."""
     if role == "psi":
+        # A stream function in m2/s is routinely in the thousands, so even 9999 may be a true value.
         return FillLimits(_ABSURD / scale, _ABSURD / scale)
     return FillLimits(_UNLIKELY_IN_SI / scale, _IMPOSSIBLE_IN_SI / scale)
 
@@ -58,7 +59,10 @@ def check_mask_not_inverted(frames: np.ndarray, water: np.ndarray) -> None:
 
 @kernel
 def count_suspect_cells(u: np.ndarray, v: np.ndarray, large: float) -> int:
-    """Count the cells that are zero, are `large` or lack one component. Usually there are none, which saves a copy."""
+    """Count the cells that are zero, reach the size `large` or lack one component.
+
+    Usually there are none, and the caller then need not copy and clean the block.
+    """
     u, v = u.reshape(-1), v.reshape(-1)
     total = 0
     for k in range(u.size):
@@ -101,7 +105,7 @@ def zeros_that_are_land(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     precision. So a patch of zeros is land only if the flow around it is well above that precision, and the patch is
     either two cells thick or breaks the flow abruptly.
     """
-    # This starts as all zeros, and each frame that has any is then replaced by its land.
+    # At first this marks every zero. Each frame that has any is then replaced by its land.
     land = (u == 0) & (v == 0)
     patch = np.empty((u.shape[1] * u.shape[2], 2), np.int32)
     for frame in np.flatnonzero(land.any(axis=(1, 2))):
@@ -166,7 +170,10 @@ def _collect_patch(is_zero: np.ndarray, visited: np.ndarray, j: int, i: int, pat
 
 @leaf_kernel
 def _patch_is_land(u: np.ndarray, v: np.ndarray, is_zero: np.ndarray, cells: np.ndarray, precision: float) -> bool:
-    """Say whether a patch of zeros is land, from the flow on its rim. `cells` holds the row and column of each zero."""
+    """Say whether a patch of zeros is land, from the flow on its rim, which is the cells with data that adjoin it.
+
+    `cells` holds the row and column of each zero, and `precision` is from `_storage_precision`.
+    """
     ny, nx = is_zero.shape
     is_thick = False
     rim_count = 0

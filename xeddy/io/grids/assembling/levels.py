@@ -57,7 +57,7 @@ class NotedLevel(NamedTuple):
 
 
 def noted_level(understood: str) -> NotedLevel:
-    """Read back what `LevelChoice` noted. A catalog has the notes of its ensemble."""
+    """Return the level that `LevelChoice` noted in `understood`, the attribute of an ensemble or of its catalog."""
     note = re.search(r"Using (the level nearest the surface: )?(level \d+) of '.*?'(?:, at (\S+ m))?\.", understood)
     if note is None:
         return NotedLevel("", was_asked_for=False)
@@ -97,7 +97,7 @@ def _read_levels(ds: xr.Dataset, dim: Hashable, overrides: Overrides) -> _Levels
 
 
 def _asked_depth(overrides: Overrides) -> float:
-    """Return the depth that the user asked for in metres, of whichever sign, or 0 for the surface."""
+    """Return the depth that the user asked for, in positive metres whichever sign it had, or 0 for the surface."""
     return 0.0 if overrides.depth is None else abs(units.metres(overrides.depth, "depth", sign="any"))
 
 
@@ -114,7 +114,11 @@ def _choose_index(levels: _Levels, overrides: Overrides) -> int:
 
 
 def _index_of_surface(levels: _Levels) -> int:
-    """Return the index of the level nearest the surface."""
+    """Return the index of the level nearest the surface.
+
+    Heights above the seabed are largest there, and depths are nearest to zero. With no coordinate, the first level is
+    taken, or the last on a dim that a model is known to number from the bottom up.
+    """
     is_bottom_up = str(levels.dim).lower() in conventions.BOTTOM_UP_DIMS
     if levels.values is None:
         return levels.size - 1 if is_bottom_up else 0

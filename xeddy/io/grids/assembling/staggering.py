@@ -1,6 +1,7 @@
 """Interpolates values on staggered points, such as a C-grid's cell faces, to the cell centres.
 
-The kernels test for NaN by `value != value`.
+A frame is the (y, x) field of one member at one time. Along each axis, point k lies at k + shift, in cells from the
+first centre. The kernels test for NaN by `value != value`.
 """
 
 import numpy as np
@@ -44,8 +45,10 @@ def _midpoint(far_before: float, before: float, after: float, far_after: float) 
     """Return the value in the middle of four evenly spaced points, to the highest order that those not NaN allow."""
     if before == before and after == after:
         if far_before == far_before and far_after == far_after:
+            # This is the cubic through all four points.
             return (9 * (before + after) - (far_before + far_after)) / 16
         return (before + after) / 2
+    # With points on one side only, the line through the two of them is extended by half a step.
     if after == after:
         return 1.5 * after - 0.5 * far_after if far_after == far_after else after
     return 1.5 * before - 0.5 * far_before if far_before == far_before else before
@@ -70,6 +73,7 @@ def _move_along_axis(frames: np.ndarray, water: np.ndarray, axis: int, shift: fl
                     result[frame, j, i] = value_at(field, face_j, face_i, periodic)
                     continue
                 far_before = before = after = far_after = np.nan
+                # A face is open unless the cell beyond it is land. Past the grid's edge `value_at` is NaN, so open.
                 open_before = value_at(wet, j - dj, i - di, periodic) != 0
                 open_after = value_at(wet, j + dj, i + di, periodic) != 0
                 if open_before:

@@ -1,4 +1,7 @@
-"""Tells whether the velocities on a curvilinear grid or a map point east and north, or along the grid's axes."""
+"""Tells whether the velocities on a curvilinear grid or a map point east and north, or along the grid's axes.
+
+A map is a projected grid. A grid is *mirrored* if its rows had to be reversed to put y anticlockwise from x.
+"""
 
 import numpy as np
 import xarray as xr
@@ -39,7 +42,11 @@ def point_east_and_north(u_name: str, grid: Grid, located: GeometryAndLand, over
 
 
 def _recognize_direction(u_name: str, grid: Grid, located: GeometryAndLand) -> str | None:
-    """Return "geographic", "grid" or None: from the points that u lies on, else its names, else the grid's angle."""
+    """Return "geographic" or "grid", or None if nothing tells.
+
+    Velocities on cell faces or corners point along the grid. Otherwise u's names decide. If they say nothing, and x
+    points almost east everywhere, the two directions are the same and "geographic" is returned.
+    """
     if located.centres.is_staggered or located.centres.at_corners:
         return _ALONG_GRID
     stated = _stated_direction(u_name, located.ds.variables[u_name])

@@ -34,7 +34,8 @@ def join_input(opened: OpenedInput, member_pattern: str | None, overrides: Overr
 def _token(fingerprint: str | None, member_pattern: str | None, overrides: Overrides) -> str | None:
     """Return a hash of the files and the options that is the same in every process, or None without a fingerprint.
 
-    A grid or a mask that the user holds is left out. What is taken from it enters the ensemble by its values.
+    `grid=` and an array given as `mask=` are left out. A grid file is in the fingerprint, which is the hash of the
+    files, and the values of an object in memory are hashed when they are used, in `assembling/frames.py`.
     """
     if fingerprint is None:
         return None

@@ -1,4 +1,7 @@
-"""Tells which files belong to which member, by the members' labels in the files and by the files' paths."""
+"""Tells which files belong to which member, by the members' labels in the files and by the files' paths.
+
+A *piece* is one file, as `pieces.py` prepares it. `flow_names` are the variables that could hold the flow.
+"""
 
 import re
 from collections import defaultdict
@@ -74,7 +77,11 @@ def _match_path_labels(pieces: list[FilePiece], pattern: str) -> list[str]:
 
 
 def _guess_path_labels(pieces: list[FilePiece], flow_names: set[Hashable]) -> list[str]:
-    """Return the part of each path that names its member, or "" for all if the paths do not tell members apart."""
+    """Return the part of each path that names its member, or "" for all if the paths do not tell members apart.
+
+    Labels within the files come first, if they suffice. Next come usual names in the paths, such as "opa1" or "mem02".
+    Last, if the files would otherwise hold a field twice at one time, come whichever words of the paths differ.
+    """
     no_labels = [""] * len(pieces)
     files_name_members = len({piece.members for piece in pieces}) > 1
     if files_name_members and not _hold_a_field_twice(pieces, flow_names):
@@ -87,7 +94,7 @@ def _guess_path_labels(pieces: list[FilePiece], flow_names: set[Hashable]) -> li
 
 
 def _hold_a_field_twice(pieces: list[FilePiece], flow_names: set[Hashable]) -> bool:
-    """Say whether the files hold a variable of the flow twice at one time. With no flow, any variable counts."""
+    """Say whether a flow variable occurs twice for one time and member label. With no flow, any variable counts."""
     contents = []
     for piece in pieces:
         steps = [None] if piece.time is None else piece.time.values.tolist()

@@ -21,7 +21,7 @@ def join_member_variables(ds: xr.Dataset, overrides: Overrides, notes: Notes) ->
     if not listed and any(name in ds.data_vars for name in overrides.named_fields.values()):
         return ds
     names_by_stem = _split_names(ds, listed)
-    # These must exist for every member. Any other stem is joined only if it does.
+    # A required stem must exist for every member. Any other stem is joined only if every member has it.
     required_stems = [stem for stem in names_by_stem if listed or stem.lower() in _FLOW_NAMES]
     if not required_stems and not listed:
         return ds

@@ -1,4 +1,7 @@
-"""Merges the variables of all members, and the coordinates of all files, into one unread Dataset."""
+"""Merges the variables of all members, and the coordinates of all files, into one unread Dataset.
+
+A *piece* is one file, as `pieces.py` prepares it. A variable is *static* if it has no member or time dim.
+"""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -72,7 +75,10 @@ class _StaticVariables:
         self._aliases_by_path: dict[str, dict[Hashable, Hashable]] = {}
 
     def attach(self, name: Hashable, field: xr.Variable, piece: FilePiece) -> xr.Variable:
-        """Gather the static variables of a field's first file, and return the field with its links to them."""
+        """Gather the static variables of a field's first file, and return the field with their aliases.
+
+        The aliases replace the field's dims, and the names in its encoding `coordinates`.
+        """
         if piece.path not in self._aliases_by_path:
             self._aliases_by_path[piece.path] = self._gather(name, piece)
         aliases = self._aliases_by_path[piece.path]

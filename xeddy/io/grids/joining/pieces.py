@@ -14,6 +14,7 @@ from xeddy.io.grids.overrides import Overrides
 from xeddy.io.grids.records import OpenedFile
 from xeddy.io.lazy import as_indexer
 
+# A frame is the field of one member at one time, so these dims tell frames apart.
 FRAME_DIMS = frozenset({"member", "time"})
 
 

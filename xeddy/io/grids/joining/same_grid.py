@@ -53,7 +53,7 @@ def coordinates_of(name: Hashable, piece: FilePiece) -> dict[Hashable, xr.Variab
 
 
 def are_same_points(first: xr.Variable, second: xr.Variable) -> bool:
-    """Say whether two coordinates have the same dims and, up to rounding, the same values."""
+    """Say whether two coordinates have the same dims and, up to rounding, the same values. 2-D ones are sampled."""
     if dict(first.sizes) != dict(second.sizes):
         return False
     if first.ndim > 1:

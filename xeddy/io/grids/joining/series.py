@@ -94,7 +94,8 @@ def _check_same_time_method(name: Hashable, pieces: list[FilePiece], time_axes: 
         methods.append(match[1] if match else None)
     path_of_method = {method: piece.path for method, piece in zip(methods, pieces) if method}
 
-    # Files that state no method are snapshots if their times alternate with the others'. Else they only lack the label.
+    # Files that state no method count as snapshots if their times interleave with those of files that state one.
+    # Otherwise they are taken to hold the same as those files. One unlabelled stretch gives at most two alternations.
     steps = sorted((step, method is not None) for method, time in zip(methods, time_axes) for step in time.values)
     alternations = np.count_nonzero(np.diff([states_method for _, states_method in steps]))
     if alternations > max(2, len(steps) // 2):

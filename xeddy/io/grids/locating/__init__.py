@@ -1,4 +1,7 @@
-"""Stage 4, geometry and land: finds where the cells lie, which of them are land, and what else is known on them."""
+"""Stage 4, geometry and land: finds where the cells lie, which of them are land, and what else is known on them.
+
+`grids/__init__.py` defines the standard grid, a map, and the two meanings of plane.
+"""
 
 import xarray as xr
 
@@ -50,7 +53,7 @@ def find_geometry_and_land(
 def _find_geometry(
     ds: xr.Dataset, flow_name: str, centres: CellCentres, overrides: Overrides, notes: Notes
 ) -> Geometry:
-    """Tell whether the variable `flow_name` is on a rectilinear grid, a curvilinear one, a map or a plane."""
+    """Return the standard grid of the variable `flow_name`, which is rectilinear, curvilinear, a map or a plane."""
     y_dim, x_dim = centres.plane
     if min(ds.sizes[y_dim], ds.sizes[x_dim]) < SMALLEST_SIDE:
         raise InputError(

@@ -1,4 +1,7 @@
-"""The 2-D coordinates of a curvilinear grid or a map, with the cells' sides where the model states them."""
+"""The 2-D coordinates of a curvilinear grid or a map, with the cells' sides where the model states them.
+
+A cell's *sides* are its lengths along x and y. `grids/__init__.py` defines a map and a plane.
+"""
 
 import numpy as np
 import xarray as xr
@@ -39,7 +42,10 @@ def coordinates_of_cells(
 
 
 def _read_cell_sides(ds: xr.Dataset, centres: CellCentres) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return the stated sides along x and y of the cells around the centres, in metres, with NaN unless positive."""
+    """Return the stated sides along x and y of the cells around the centres, or None if the input states none.
+
+    They are (y, x) arrays in metres, with NaN where the stated value is not positive.
+    """
     on_plane = {
         str(name).lower(): variable
         for name, variable in ds.variables.items()

@@ -1,4 +1,7 @@
-"""Chooses the points that serve as cell centres, on which all results are given."""
+"""Chooses the points that serve as cell centres, on which all results are given.
+
+`grids/__init__.py` defines flow, role and shift. `plane` is the pair of the y dim and the x dim.
+"""
 
 from collections.abc import Hashable
 
@@ -59,6 +62,7 @@ def _points_of(ds: xr.Dataset, fields: FieldsAndAxes, role: str, overrides: Over
     """Return the points that one field lies on, going first by the coordinates that it lists."""
     preferred = listed_coordinates(ds.variables[fields.names[role]])
     if role in ("u", "v"):
+        # A B-grid has its velocities at the corners, so those coordinates come before the centres'.
         preferred += conventions.CORNER_COORDINATES
     preferred += conventions.CENTRE_COORDINATES
     plane = fields.axes[role].plane
@@ -71,7 +75,10 @@ def _lie_apart(u: FieldPoints, v: FieldPoints) -> bool:
 
 
 def _model_that_hides_staggering(ds: xr.Dataset, u_name: str, overrides: Overrides) -> OceanModel | None:
-    """Return the model whose marks say that u and v are staggered, though they seem to lie on the same points."""
+    """Return the model that staggers u and v though they seem to share their points, or None if there is none.
+
+    The model is known by its `marks`, which are names of its variables and dims.
+    """
     u = ds.variables[u_name]
     named_eastward = overrides.vectors is None and conventions.EAST_NORTH.search(u_name.lower())
     # Velocities that were turned to east and north have been moved to the centres as well.
@@ -85,7 +92,11 @@ def _model_that_hides_staggering(ds: xr.Dataset, u_name: str, overrides: Overrid
 
 
 def _centre_plane(ds: xr.Dataset, fields: FieldsAndAxes) -> Plane:
-    """Return the y and x dims of a C-grid's cell centres."""
+    """Return the y and x dims of a C-grid's cell centres.
+
+    They are the height's, else those that a model is known to use, else those of the centres' longitude. Failing all
+    these they are u's y and v's x, since each component is staggered only along its own direction.
+    """
     if "ssh" in fields.axes:
         return fields.axes["ssh"].plane
     for plane in conventions.CENTRE_PLANES:

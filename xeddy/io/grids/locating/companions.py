@@ -1,4 +1,7 @@
-"""Finds the companions of the flow: other variables on the same cells, such as an error estimate or a temperature."""
+"""Finds the companions of the flow: other variables on the same cells, such as an error estimate or a temperature.
+
+`grids/__init__.py` defines flow, role and shift.
+"""
 
 from collections.abc import Hashable
 

@@ -42,7 +42,8 @@ def curvilinear_geometry(
         if _is_fold(lon, lat, row=rows[-1]):
             notes.tell("The tripolar grid's northern fold is treated as an edge: eddies and tracks end at it.")
 
-    # Where the user reversed an axis, its coordinate still says which way the components point, so that is undone.
+    # A descending coordinate shows that the user reversed an axis. The components still point the model's way, so the
+    # reversal is undone. If the grid is still left-handed after that, its rows are reversed.
     is_mirrored = is_left_handed(lon, lat)
     y_dim, x_dim = centres.plane
     if _is_descending(ds, y_dim):
@@ -113,5 +114,8 @@ def _is_fold(lon: np.ndarray, lat: np.ndarray, row: int) -> bool:
 
 
 def _distance_to_reversed(row: np.ndarray, other: np.ndarray, offsets: tuple[int, ...]) -> float:
-    """Return the distance from a row of points to another in reverse, at the best of some `offsets` in columns."""
+    """Return the median distance from a row of points to another in reverse, at the best of some `offsets` in columns.
+
+    Several are tried because the column about which a fold is mirrored differs between grids.
+    """
     return min(_median_distance(row, np.roll(other[::-1], offset, axis=0)) for offset in offsets)

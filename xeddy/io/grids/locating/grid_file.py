@@ -81,7 +81,10 @@ def _match_dims(
 
 
 def _centre_dim(fields: FieldsAndAxes, axis: str) -> Hashable:
-    """Return the data's dim of the cell centres along "x" or "y". On a C-grid u shares their y, and v their x."""
+    """Return the data's dim of the cell centres along "x" or "y".
+
+    A height lies on the centres. On a C-grid without one, u has the centres' y dim and v has their x dim.
+    """
     if "ssh" in fields.axes:
         axes = fields.axes["ssh"]
     elif axis == "x" and "v" in fields.axes:

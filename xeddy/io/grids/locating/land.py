@@ -1,4 +1,7 @@
-"""Finds the variables that say which cells to leave out: the land mask, quality flags, and masks of dry ground."""
+"""Finds the variables that say which cells to leave out: the land mask, quality flags, and masks of dry ground.
+
+`plane` is the pair of the y dim and the x dim of the cell centres. `grids/__init__.py` defines a role.
+"""
 
 from collections.abc import Hashable
 
@@ -15,6 +18,7 @@ from xeddy.io.grids.records import FieldsAndAxes, LandMask, QualityFlag
 
 GIVEN_MASK = "given water mask"  # the name under which an array given as `mask=` joins the Dataset
 
+# A mask of dry ground is zero where a cell is dry. This is in the form of `QualityFlag.bad_values`.
 _BAD_IF_ZERO = [(missing.ALL_BITS, 0)]
 
 
@@ -28,7 +32,7 @@ def aligned_mask(mask: xr.DataArray, ds: xr.Dataset) -> xr.Variable:
 
 
 def find_mask(ds: xr.Dataset, plane: Plane, hints: AxisHints, overrides: Overrides) -> LandMask | None:
-    """Return the land mask on `plane`: the one that the user gave, else a model's, else the only one there is."""
+    """Return the land mask on `plane`: the user's, else a known water mask, else the only one there is, else None."""
     if overrides.mask is False:
         return None
     on_plane = [name for name, variable in ds.variables.items() if set(plane) <= set(variable.dims)]
@@ -67,7 +71,7 @@ def _choose_mask(masks: list[Hashable]) -> Hashable | None:
 
 
 def is_nonzero_on_water(name: Hashable, mask: xr.Variable) -> bool:
-    """Say which way round a mask is: by its CF flags, else by its name or standard name. The default is true."""
+    """Say whether a mask is nonzero on water: by its CF flags, else by its name or standard name. By default it is."""
     meanings = str(mask.attrs.get("flag_meanings", "")).lower().split()
     meaning_of = dict(zip(np.atleast_1d(mask.attrs.get("flag_values", range(len(meanings)))), meanings))
     if "land" in meaning_of.get(0, ""):

@@ -1,4 +1,7 @@
-"""Finds and reads the longitudes and latitudes of a set of points, and measures a grid from them."""
+"""Finds and reads the longitudes and latitudes of a set of points, and measures a grid from them.
+
+`plane` is the pair of the y dim and the x dim that the points lie on.
+"""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -56,7 +59,10 @@ def _choose_coordinate(
     option: str,
     named: str | None,
 ) -> Hashable | None:
-    """Return the name of the longitude or the latitude on `plane`. `named` is the value of the override `option`."""
+    """Return the name of the longitude or the latitude on `plane`, or None if there is none.
+
+    `named`, the value of the override `option`, comes first. Then come the `preferred` names, and then 2-D variables.
+    """
     if named in variables and spanned_dims(variables[named]) <= set(plane):
         return named
     candidates = []
@@ -85,7 +91,10 @@ def _read_degrees(variable: xr.Variable, plane: Plane) -> np.ndarray:
 
 
 def _as_2d(lon: np.ndarray, lat: np.ndarray, lon_name: Hashable, lat_name: Hashable) -> LonLat | None:
-    """Return both coordinates on (y, x), with NaN for fill values and placeholders. If nothing is left, return None."""
+    """Return both coordinates on (y, x), with NaN for fill values and placeholders. If nothing is left, return None.
+
+    A placeholder is a number that a model writes as both longitude and latitude of a cell whose place it omits.
+    """
     if lat.ndim == 1:
         lat = lat[:, None]
     lon, lat = (np.array(values) for values in np.broadcast_arrays(lon, lat))

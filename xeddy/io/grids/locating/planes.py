@@ -1,4 +1,7 @@
-"""The axes of a grid whose x and y are lengths, and the geometry of a plane, which has no longitudes."""
+"""The axes of a grid whose x and y are lengths, and the geometry of a plane, which has no longitudes.
+
+The argument `plane` is something else: the pair of the y dim and the x dim.
+"""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -29,7 +32,10 @@ class PlaneCoordinate(NamedTuple):
 
 
 def find_coordinate(ds: xr.Dataset, plane: Plane, axis: str, overrides: Overrides) -> PlaneCoordinate | None:
-    """Return the 1-D coordinate along "x" or "y": the first candidate that is a length, or else the first of all."""
+    """Return the 1-D coordinate along "x" or "y": the first candidate that is a length, else the first, else None.
+
+    The candidates are, in order, the variable that the user named, the dim's own, and those with usual names.
+    """
     dim = plane[1] if axis == "x" else plane[0]
     usual_names = (axis, *conventions.PLANE_COORDINATES[axis])
     names = [getattr(overrides, axis), dim]

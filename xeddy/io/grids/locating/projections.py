@@ -53,7 +53,7 @@ def lon_lat_of_map(mapping: GridMapping, y: Axis, x: Axis, input_shape: tuple[in
 
 
 def find_grid_mapping(ds: xr.Dataset, name: str) -> GridMapping | None:
-    """Return the grid mapping of the variable `name`, unless it has none or that is plain longitude and latitude.
+    """Return the grid mapping of the variable `name`, or None if it has none or that is plain longitude and latitude.
 
     A variable that names no mapping takes any that the Dataset has, also as a PROJ string or an EPSG code.
     """

@@ -1,4 +1,7 @@
-"""The geometry of a grid whose axes are longitude and latitude."""
+"""The geometry of a grid whose axes are longitude and latitude.
+
+`grids/__init__.py` defines the standard grid and a halo.
+"""
 
 from collections.abc import Hashable
 
@@ -15,7 +18,7 @@ from xeddy.io.grids.overrides import Overrides
 
 _ROUNDING = 1e-4  # longitudes that differ by fewer degrees than this are the same
 _LARGEST_DISAGREEMENT = 1e-3  # in degrees, between a standard ensemble's x and lon, or y and lat
-_WIDEST_SEAM = 1.5  # longitudes close the circle if their widest gap is under this many of its neighbours
+_WIDEST_SEAM = 1.5  # longitudes close the circle if their widest gap is under this many times a gap beside it
 
 
 def rectilinear_geometry(ds: xr.Dataset, flow_name: str, lon_lat: LonLat, overrides: Overrides) -> Geometry:
@@ -52,6 +55,7 @@ def _check_copies_agree(ds: xr.Dataset, lon_lat: LonLat) -> None:
 
 def _longitude_axis(lon: np.ndarray, name: Hashable) -> Axis:
     """Return longitudes in any order and convention as one ascending stretch, without any halo columns."""
+    # A longitude that rounding left just short of a full turn lands beside 0, and so shows as a repeat.
     east_of_least = np.mod(lon - lon.min() + _ROUNDING, 360) - _ROUNDING
     order = np.lexsort((lon, np.round(east_of_least, 3)))
     # On cells finer than a hundredth of a degree, the tolerance shrinks with them.

@@ -1,4 +1,7 @@
-"""Finds a field's shift: where its first point lies, in cells from the first cell centre, along y and along x."""
+"""Finds a field's shift: where its first point lies, in cells from the first cell centre, along y and along x.
+
+On a C-grid whose first u lies on the eastern face of the first cell, the shift of u is (0, 0.5).
+"""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -14,7 +17,8 @@ from xeddy.io.grids.coordinates import LonLat, Plane
 from xeddy.io.grids.locating.lon_lat import sample_cells
 from xeddy.io.grids.models.model import Shift
 
-# A field is on another grid if its shift is larger than this, or if a quarter of its points stray further from it.
+# In cells. A field is on another grid if its shift exceeds the first of these, or if over a quarter of its points
+# stray from that shift by more than the second.
 _LARGEST_SHIFT = 2
 _LARGEST_SCATTER = 0.2
 # The COMODO convention states the shift of a dim in this attribute.
@@ -88,7 +92,7 @@ def _shift_of_dim(ds: xr.Dataset, name: str, dim: Hashable, centre_dim: Hashable
             return float(stated) + values[0] - centres[0]
     extra_points = ds.sizes[dim] - ds.sizes[centre_dim]
     if abs(extra_points) == 1:
-        # The faces either enclose the centres, or lie between them.
+        # One face more encloses the centres, so the shift is -0.5. One fewer lies between them, so it is +0.5.
         return -extra_points / 2
     if stated is None:
         stated = conventions.DIM_SHIFTS.get(str(dim).lower())

@@ -1,4 +1,8 @@
-"""Stage 1, files: opens the input, tidies each file, and sorts out the grid file and whatever is unrelated."""
+"""Stage 1, files: opens the input, tidies each file, and sorts out the grid file and whatever is unrelated.
+
+The flow is the velocities, or else the stream function or the height from which they are derived. The grid file is the
+one in which a model keeps its coordinates, cell sizes and land mask.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -28,7 +32,7 @@ def open_input(
 ) -> OpenedInput:
     """Open the files that `source` stands for, or take the Dataset that it is, without reading any field.
 
-    `fingerprint` is that of the Dataset, if the caller has taken one.
+    `fingerprint` is a hash of that Dataset's contents, if the caller has computed one.
     """
     if isinstance(source, xr.Dataset):
         return OpenedInput([_as_file(source)], _open_given_grid(overrides), fingerprint)
@@ -137,7 +141,7 @@ def _is_grid_file(ds: xr.Dataset) -> bool:
 
 
 def _fingerprint(paths: list[str], overrides: Overrides) -> str | None:
-    """Return a hash that changes when any file of the input does, if one is quick to get."""
+    """Return a hash that changes when any file of the input does, or None if it would be slow to compute."""
     if overrides.grid is not None and not isinstance(overrides.grid, xr.Dataset):
         paths = [*paths, str(overrides.grid)]
     return fingerprints.of_files(paths)

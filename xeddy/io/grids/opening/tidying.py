@@ -36,7 +36,7 @@ def coordinates_along_time(ds: xr.Dataset) -> dict[Hashable, Hashable]:
 
 
 def _flatten_forecast_times(ds: xr.Dataset) -> xr.Dataset:
-    """Where times are on (start of forecast, lead) and there is only one of either, put them along the other."""
+    """Make 1-D any times on (start of forecast, lead time) that have only one start, or only one lead time."""
     flattened = {}
     for name, time in ds.variables.items():
         if len(time.dims) == 2 and 1 in time.shape and is_time(ds, name):
