@@ -17,7 +17,7 @@ from xeddy.core import units
 from xeddy.errors import InputError, quote_names
 from xeddy.io.tables.table import Table
 
-# Each tuple of names is in order of preference. A reader may put names of its own between these two.
+# Each tuple of names is in order of preference. A reader may put time names of its own before the fallback ones.
 PREFERRED_TIME_NAMES = (
     "datetime",
     "date_time",

@@ -16,7 +16,7 @@ from xeddy.io.tables.time_zones import to_utc
 
 
 class _SerialDateSystem(NamedTuple):
-    """A program's way of counting time. Numbers that all lie between `low` and `high` can only be of this system."""
+    """A program's way of counting time. Numbers that all lie between `low` and `high` are taken to be its own."""
 
     description: str
     unit: str
@@ -72,7 +72,10 @@ def read_numeric_times(
 
 
 def elapsed_to_times(elapsed: np.ndarray, unit: str, origin: Date | None, timezone: str | None) -> np.ndarray:
-    """Return the UTC times that lie `elapsed` units after `origin`. With no origin, return `elapsed` in days."""
+    """Return the UTC times that lie `elapsed` units after `origin`. With no origin, return `elapsed` in days.
+
+    Times are rounded to a second if `unit` is a day or longer, and else to a millisecond.
+    """
     seconds_per_unit = units.factor(unit, "s") or units.DAY
     if origin is None:
         return elapsed * (seconds_per_unit / units.DAY)

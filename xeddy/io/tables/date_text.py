@@ -110,7 +110,7 @@ def _parse_date(cell: str, dayfirst: bool, source: str) -> datetime | None:
         date = parser.parse(cell, default=_DEFAULT_DATE, dayfirst=dayfirst, tzinfos=seconds_east_of_utc)
         other_date = parser.parse(cell, default=_OTHER_DEFAULT_DATE, dayfirst=dayfirst, tzinfos=seconds_east_of_utc)
     except InputError:
-        # It is a ValueError too, and must reach the user.
+        # The error for an unknown zone is a ValueError too, and must reach the user.
         raise
     except (ValueError, OverflowError):
         return None

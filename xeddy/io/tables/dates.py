@@ -1,6 +1,7 @@
 """Reads the times of a table, whether they are in one column or spread over several.
 
 This file decides which columns make up the time. `date_text.py`, `date_numbers.py` and `time_of_day.py` read the cells.
+`columns.py` defines a column's heading and name. A *clock* is a time of day with no date, such as 06:30.
 """
 
 from collections.abc import Hashable, Mapping

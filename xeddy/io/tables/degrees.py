@@ -1,4 +1,7 @@
-"""Reads longitudes and latitudes as tables write them: in decimals or with minutes, and signed or with a hemisphere."""
+"""Reads longitudes and latitudes as tables write them: in decimals or with minutes, and signed or with a hemisphere.
+
+`columns.py` defines a column's heading, name and role. `decimal` is the table's decimal mark, "." or ",".
+"""
 
 import re
 from collections.abc import Hashable
@@ -119,7 +122,7 @@ def _names_hemisphere(unit: str, hemisphere: str) -> bool:
 def _read_hemisphere_column(table: Table, role: str, column: Hashable) -> np.ndarray | None:
     """Return +1 or -1 for each row (NaN if unreadable) from a column of hemispheres, or None if the table has none.
 
-    Such a column either has a name that says so, or comes right after `column`.
+    East and north are +1. Such a column either has a name that says so, or comes right after `column`.
     """
     positive = _POSITIVE_HEMISPHERE[role]
     negative = _NEGATIVE_HEMISPHERE[role]

@@ -82,7 +82,8 @@ def read_plain_numbers(cells: pd.Series) -> np.ndarray | None:
 def find_decimal_mark(table: Table, numeric_columns: Iterable[Hashable]) -> str:
     """Return "." or ",", as told by those cells of the `numeric_columns` that can be read in one way only.
 
-    A table is refused if its only evidence is numbers such as "1,234", unless semicolons delimit its cells.
+    With no comma in any number, the mark is ".". A table whose only evidence is numbers such as "1,234" is refused,
+    unless semicolons delimit its cells, in which case the mark is ",".
     """
     stride = len(table.rows) // _MOST_SAMPLED_CELLS + 1
     columns = [table.rows[heading] for heading in numeric_columns]

@@ -1,4 +1,7 @@
-"""Splits delimited text into a table, as people save it: with any delimiter, titles, units, comments and empty rows."""
+"""Splits delimited text into a table, as people save it: with any delimiter, titles, units, comments and empty rows.
+
+`columns.py` defines a column's heading, name and role.
+"""
 
 import csv
 import io
@@ -52,6 +55,7 @@ def read_text_table(path: str, vocabulary: Vocabulary, options: TableOptions) ->
     """
     text = read_decoded(path, options.encoding)
     line_count = max(text.count("\n"), text.count("\r"))
+    # The header is not yet found, so the most lines that could lie above it are not counted as rows.
     check_row_count(line_count - _MOST_LINES_ABOVE_HEADER, path)
     lines = io.StringIO(text, newline=None).readlines()
 
@@ -110,7 +114,7 @@ def _best_header(
 
 
 def _split_regular_body(lines: list[str], header: _Header) -> _Body | None:
-    """Split the lines below the header quickly, or return None unless each is a full row with no quoting or padding."""
+    """Split the lines below the header quickly, if each is a full row with no quoting or padding. Else return None."""
     delimiter = header.delimiter
     width = len(header.headings)
     body_lines = lines[header.line_number :]
@@ -122,7 +126,7 @@ def _split_regular_body(lines: list[str], header: _Header) -> _Body | None:
     if delimiters_per_line != {width - 1}:
         return None
     cells = text.split(delimiter)
-    # A row whose first cell is blank may be an empty row.
+    # A row whose first cell is blank may be an empty row, which only `_split_irregular_body` skips.
     first_column = set(cells[::width])
     if not all(map(str.strip, first_column)):
         return None

@@ -1,4 +1,7 @@
-"""Reads a time of day that a table keeps apart from the date."""
+"""Reads a time of day that a table keeps apart from the date.
+
+A column's *name* is its heading in lower case and without its unit. `decimal` is the table's decimal mark.
+"""
 
 from collections.abc import Hashable, Mapping
 
@@ -70,6 +73,7 @@ def _read_clock_digits(numbers: np.ndarray, text: pd.Series, name: str) -> np.nd
         # These are plain hours, whose minutes may be in a column of their own.
         return None
     most_digits = text.str.len().max()
+    # Digits that stop at the minute or the hour are filled out to hhmmss with zeros.
     if name == "hhmmss" or largest > 2400 or most_digits == 6:
         hhmmss = numbers
     elif name == "hhmm" or largest > 24 or most_digits > 2:
