@@ -1,6 +1,6 @@
 """Drops the fixes that cannot be used, counts them by reason, and tidies the ids of the rest.
 
-The fixes are a DataFrame from `standardize_columns`.
+A fix is one observed position with its time. `fixes` is a DataFrame from `standardize_columns`, with a row for each.
 """
 
 from collections import Counter

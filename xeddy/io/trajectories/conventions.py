@@ -1,4 +1,7 @@
-"""The names that floe and drifter products give to their columns, and the variables that xeddy makes of them."""
+"""The names that floe and drifter products give to their columns, and the variables that xeddy makes of them.
+
+A role is what a column is used for, such as "lon". A fix is one observed position with its time.
+"""
 
 from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS
 from xeddy.io.tables.columns import FALLBACK_TIME_NAMES, POSITION_NAMES, PREFERRED_TIME_NAMES, Vocabulary

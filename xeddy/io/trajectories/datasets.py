@@ -1,7 +1,8 @@
 """Flattens a Dataset of trajectories into a table with a row for each fix.
 
 It reads CF's four layouts (a single trajectory, a 2-D array, contiguous ragged and indexed ragged), and those of GNOME
-and OceanSITES. Throughout, `roles` maps each role ("id", "time", "lon", ...) to the name of its variable.
+and OceanSITES. A fix is one observed position with its time. Throughout, `roles` maps each role ("id", "time",
+"lon", ...) to the name of its variable, and `position` is the longitude or x, whose dims are those of the fixes.
 """
 
 from collections.abc import Hashable, Mapping

@@ -1,4 +1,7 @@
-"""Notices when the fixes of several floes or drifters pass for one trajectory, as when an id column is overlooked."""
+"""Notices when the fixes of several floes or drifters pass for one trajectory, as when an id column is overlooked.
+
+A fix is one observed position with its time, and a step is the move from one fix to the next.
+"""
 
 from collections.abc import Sequence
 
@@ -52,6 +55,7 @@ def _jumps_to_and_fro(points: np.ndarray, seconds: np.ndarray) -> bool:
     if not is_suspect:
         return False
     closest_return = _closest_return(points)
+    # A long step may be true drift, unlike a jump, so it needs a closer return to count as undone.
     is_undone_jump = is_jump & (closest_return < step_length / 2)
     is_undone_long_step = (step_length > _LONG_STEP) & (closest_return < step_length / 5)
     return bool(
@@ -60,7 +64,7 @@ def _jumps_to_and_fro(points: np.ndarray, seconds: np.ndarray) -> bool:
 
 
 def _closest_return(points: np.ndarray) -> np.ndarray:
-    """Return, for each step, how near the next few fixes after it come to the step's start, in metres."""
+    """Return, for each step, the least distance in metres from its start to the fixes 2 to 29 places further on."""
     closest = np.full(len(points) - 1, np.inf)
     longest_lag = min(_MOST_FIXES_TO_RETURN, len(points) - 1)
     for lag in range(2, longest_lag + 1):

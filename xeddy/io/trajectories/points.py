@@ -46,7 +46,11 @@ def read_points(
 
 
 def _rows_for_user(table: Table, time: pd.Series, as_text: bool) -> pd.DataFrame:
-    """Return a table's rows in the form in which the user gets them back. `time` is the time read from each row."""
+    """Return a table's rows as `read_points` hands them back.
+
+    Text becomes numbers where that loses nothing, unless `as_text`. In any other table the time column is replaced by
+    `time`, the time that was read from each row.
+    """
     if table.is_text:
         return table.rows if as_text else table.rows.apply(_as_numbers_if_lossless)
     # A NetCDF file's times are numbers until they are read.

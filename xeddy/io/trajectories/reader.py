@@ -1,7 +1,8 @@
 """`open_trajectories`, which turns files, DataFrames and Datasets of fixes into one CF trajectory Dataset.
 
 Each input becomes a `Table` (through `datasets.py` or `io/tables/text.py`), gets xeddy's names and units in
-`standard_columns.py`, and loses its unusable rows in `cleaning.py`.
+`standard_columns.py`, and loses its unusable rows in `cleaning.py`. A *fix* is one observed position with its time, and
+a *role* is what a column is used for, such as "lon".
 """
 
 import dataclasses

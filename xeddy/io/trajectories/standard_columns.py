@@ -1,4 +1,7 @@
-"""Converts the columns of a table of fixes to xeddy's names and units, keeping every row."""
+"""Converts the columns of a table of fixes to xeddy's names and units, keeping every row.
+
+A fix is one observed position with its time. `io/tables/columns.py` defines a column's heading, name and role.
+"""
 
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
@@ -117,6 +120,7 @@ def _read_position_date(table: Table, decimal: str) -> dict[str, np.ndarray]:
     if "doy" in headings:
         # The year is the report's, and a report of early January may have a position from the year before.
         report_day = numerals.read_numbers(table.rows[headings["doy"]], decimal)
+        # The two days are then almost a year apart, so the rounded quotient is -1. Usually it is 0.
         year = year + np.rint((report_day - position_day) / 366)
     return {"year": year, "doy": position_day}
 
