@@ -1,6 +1,7 @@
 """The names that along-track products give to heights, flags and satellites, and the rules that recognize them.
 
-A *name* here is a column's heading in lower case and without its unit, as `split_heading` gives it.
+A *name* here is a column's heading in lower case and without its unit, as `split_heading` gives it. A height's *kind*
+is "sla" for an anomaly from the mean sea surface, or "adt" for a height above the geoid.
 """
 
 import re
@@ -106,7 +107,7 @@ def _is_possible_height(name: str) -> bool:
 
 
 def kind_of_height(name: str, standard_name: str | None, all_names: Iterable[str]) -> str | None:
-    """Return "sla" or "adt" for a column of heights, or None if nothing tells. `all_names` are its table's columns."""
+    """Return "sla" or "adt" for a column of heights, or None if nothing tells. `all_names` are all columns' names."""
     if name in ABSOLUTE_HEIGHTS or name.startswith("adt_"):
         return "adt"
     if name in ANOMALIES or name.startswith(("sla_", "ssha_")) or standard_name in ANOMALY_STANDARD_NAMES:

@@ -36,6 +36,7 @@ def sort_into_passes(observations: pd.DataFrame) -> pd.DataFrame:
 
     repeats_time = np.append(False, time_step == np.timedelta64(0)) & ~starts_pass
     share_of_repeated_times = np.bincount(pass_number, weights=repeats_time) / np.bincount(pass_number)
+    # All points across a swath share one time, whereas a single track has a new time at each point.
     pass_is_swath = share_of_repeated_times > 0.5
     return ordered.assign(**{"pass": pass_number, "spacing": spacing, "in_swath": pass_is_swath[pass_number]})
 
@@ -43,7 +44,7 @@ def sort_into_passes(observations: pd.DataFrame) -> pd.DataFrame:
 def unbroken_runs(ordered: pd.DataFrame) -> np.ndarray:
     """Return a run number for each row of a result of `sort_into_passes`. The numbers never decrease.
 
-    A run is a part of a pass in which each observation is a neighbour of the last, so that land, say, ends it.
+    A run is a part of a pass in which each observation is within 30 km of the one before, so that land, say, ends it.
     """
     starts_pass = np.diff(ordered["pass"], prepend=-1) != 0
     follows_gap = ordered["spacing"].to_numpy() > _FURTHEST_NEIGHBOUR

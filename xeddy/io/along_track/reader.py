@@ -1,7 +1,7 @@
 """`open_along_track`, which turns the products of altimeters into one Dataset of observations.
 
 Each input becomes a table in `sources.py`, and gets xeddy's names and units in `standard_columns.py`. The tables are
-then joined, and `screening.py` finds their wild values.
+then joined, and `screening.py` finds their wild values (outliers). A height's *kind* is "sla" or "adt".
 """
 
 from collections import Counter

@@ -1,4 +1,8 @@
-"""Finds heights that no ocean has: single wild values, and whole inputs of the wrong size."""
+"""Finds heights that no ocean has: single wild values, and whole inputs of the wrong size.
+
+A height's *kind* is "sla" (an anomaly) or "adt" (a height above the geoid). A *spike* is a height's departure from the
+running median along its track, and a *run* is a stretch of track with no gap.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,7 @@
-"""Turns files, Datasets and DataFrames of along-track data into tables with a row for each observation."""
+"""Turns files, Datasets and DataFrames of along-track data into tables with a row for each observation.
+
+`io/tables/columns.py` defines a column's heading, name and role.
+"""
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -100,7 +103,7 @@ def _read_files(paths: list[str], options: TableOptions, notes: Notes) -> Iterat
 
 
 def _is_grid(ds: xr.Dataset, named_columns: Mapping[str, str]) -> bool:
-    """Say whether a Dataset's longitude and latitude lie along different dims."""
+    """Say whether a Dataset's longitude and latitude lie along different dims, as a grid's do and a track's do not."""
     candidates = find_candidates(ds.variables, VOCABULARY, named_columns)
     if not candidates["lon"] or not candidates["lat"]:
         return False

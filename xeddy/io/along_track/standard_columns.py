@@ -1,4 +1,8 @@
-"""Converts the columns of a table of along-track data to xeddy's names and units, keeping every row."""
+"""Converts the columns of a table of along-track data to xeddy's names and units, keeping every row.
+
+`io/tables/columns.py` defines a column's heading, name and role. `product` is always one input's table with its
+attributes, and a height's *kind* is "sla" (an anomaly) or "adt" (a height above the geoid).
+"""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -17,7 +21,7 @@ from xeddy.io.tables.dates import read_times
 from xeddy.io.tables.degrees import is_off_the_globe, read_degrees
 from xeddy.io.tables.table import Table, TableOptions
 
-# What products write for a missing height without declaring it. So is any number larger than `_HUGE`.
+# What products write for a missing height without declaring it. Any number larger than `_HUGE` is missing too.
 _FILL_VALUES = (-999, -9999, -99999, 999, 9999, 99999, 32767, -32767, -32768, 2147483647)
 _HUGE = 1e15
 
@@ -196,7 +200,7 @@ def _read_satellites(product: AlongTrackTable, chosen: str | None, notes: Notes)
 
 
 def _find_satellite_column(product: AlongTrackTable) -> Hashable | None:
-    """Return the heading of the column that has the most usual name for a satellite's, or None."""
+    """Return the heading of the column of satellites, preferring the earliest of `SATELLITE_COLUMNS`, or None."""
     for usual_name in conventions.SATELLITE_COLUMNS:
         for heading, name in product.names.items():
             if name == usual_name:
