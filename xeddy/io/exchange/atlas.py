@@ -1,6 +1,7 @@
 """Exchanges catalogs with py-eddy-tracker, as META-style eddy atlases.
 
 `atlas_format.py` describes the files, `atlas_writing.py` writes one of them and `atlas_reading.py` reads them.
+`core/catalog.py` describes a catalog and its slots.
 """
 
 import os
@@ -113,7 +114,7 @@ def to_atlas(catalog: xr.Dataset, folder: str | os.PathLike[str], *, overwrite: 
 
 
 def _exportable_part(catalog: xr.Dataset) -> xr.Dataset:
-    """Return a lazy catalog on (member, time, slot) without what an atlas cannot hold. Refuse one with no map."""
+    """Return a lazy catalog without what an atlas cannot hold. Refuse one that has no longitudes or no dates."""
     catalog = chunk_catalog(catalog)
     has_dates = "time" in catalog.coords and catalog["time"].dtype.kind in "MO"
     if "core_lon" not in catalog or not has_dates:
@@ -125,7 +126,7 @@ def _exportable_part(catalog: xr.Dataset) -> xr.Dataset:
 
 
 def _days_since_epoch(time: xr.DataArray) -> np.ndarray:
-    """Return a catalog's times in days since 1950. A model calendar's dates are taken as the real dates so named."""
+    """Return a catalog's times in days since 1950. A model calendar's 1 March is taken as the real 1 March."""
     try:
         dates = np.array(times.labels(time), "datetime64[s]")
     except ValueError as error:

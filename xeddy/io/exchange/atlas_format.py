@@ -2,6 +2,9 @@
 
 An atlas is a pair of NetCDF files, one for each polarity. A file has one *observation*, which is one eddy at one time,
 at each index of its dimension `obs`. The points of an outline lie along its dimension `NbSample`.
+
+An eddy has two outlines: its boundary, which an atlas calls the effective contour, and its speed contour, on which the
+mean speed is highest. xeddy's polarity is +1 for a cyclone and -1 for an anticyclone.
 """
 
 from typing import NamedTuple

@@ -2,6 +2,7 @@
 
 A small table, the *index*, is read first. It has a row for each observation, and says where that lies in the files and
 where it goes in the catalog. The eddies' other variables are then read only for the selected times.
+`atlas_format.py` describes an atlas and its observations, and `core/catalog.py` a catalog and its slots.
 """
 
 import re
@@ -25,7 +26,7 @@ from xeddy.io.exchange.atlas_format import ATLAS_VARIABLES, EPOCH, TIME_UNITS, A
 
 MOST_SLOTS = 5_000_000
 
-# The grid that is made up for an atlas, in degrees. It is global unless some wide band of longitudes has no eddy.
+# The grid that is made up for an atlas, in degrees. It is global unless the eddies leave a wide gap in longitude.
 _GRID_STEP = 0.25
 _GRID_MARGIN = 2
 _WIDEST_GAP_IN_GLOBAL_GRID = 20
@@ -97,6 +98,7 @@ def _read_index(file: AtlasFile) -> pd.DataFrame:
 def _polarity_of_file(file: AtlasFile) -> int:
     """Return +1 for a file of cyclones and -1 for anticyclones, by its attributes or name, or 0 if nothing tells."""
     if "rotation_type" in file.ds.attrs:
+        # An atlas counts anticyclones as +1.
         return -int(file.ds.attrs["rotation_type"])
     title_and_name = f"{file.ds.attrs.get('title', '')} {Path(file.path).name}".lower()
     if "anticyclonic" in title_and_name:
@@ -113,7 +115,10 @@ def _member_number(path: str) -> int:
 
 
 def _read_times(file: AtlasFile) -> np.ndarray:
-    """Return each observation's time as `datetime64[ns]`, rounded to a second. Units with no origin are ignored."""
+    """Return each observation's time as `datetime64[ns]`, rounded to a second.
+
+    Unless their units state an origin, the file's times are taken as days since 1950.
+    """
     time = file.ds["time"].variable
     stated_units = units.stated_units(time.attrs) or ""
     dates = times.decode(time, override=stated_units if " since " in stated_units else TIME_UNITS).values

@@ -1,4 +1,7 @@
-"""Writes the eddies of one member and one polarity as one file of an atlas."""
+"""Writes the eddies of one member and one polarity as one file of an atlas.
+
+`atlas_format.py` describes the file, its observations and the two outlines. An eddy's core is its centre.
+"""
 
 from pathlib import Path
 
@@ -98,6 +101,7 @@ def _outline_offsets(columns: dict[str, np.ndarray], outline: str) -> np.ndarray
     if f"{outline}_lon" in columns:
         vertices = np.stack([columns[f"{outline}_lon"] - core_lon, columns[f"{outline}_lat"] - core_lat], axis=-1)
         for eddy in np.flatnonzero(np.isfinite(vertices).all(axis=(1, 2))):
+            # This overwrites the eddy's circle. With both scales 1.0, the spacing is even in degrees.
             space_evenly(vertices[eddy], len(vertices[eddy]), 1.0, 1.0, offsets[eddy])
     return offsets
 
@@ -154,7 +158,10 @@ def _fill_gaps(
 
 
 def _write_variable(file: netCDF4.Dataset, name: str, values: np.ndarray, atlas_variable: AtlasVariable) -> None:
-    """Write one column, packed if the format asks for that. `name` is its name in the catalog, for messages."""
+    """Write one column, packed if the format asks for that. `name` is its name in the catalog, for messages.
+
+    Packing turns NaN into the integer 0, and refuses a value that the integers cannot hold.
+    """
     dims = ("obs",) if values.ndim == 1 else ("obs", "NbSample")
     variable = file.createVariable(atlas_variable.name, atlas_variable.dtype, dims, zlib=True)
     variable.set_auto_maskandscale(False)
