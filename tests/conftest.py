@@ -4,11 +4,18 @@ from pathlib import Path
 import dask
 import pytest
 import scipy.linalg  # noqa: F401  (loaded first, so that the limit reaches its library too)
+from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 # The tests already run side by side, one to a core.
 threadpool_limits(1)
 os.environ.setdefault("MPLBACKEND", "agg")
+
+# Property tests draw the same examples in every run, and none may fail because the machine is slow.
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
