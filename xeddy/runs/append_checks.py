@@ -13,6 +13,7 @@ from xeddy.detection.criterion import Criterion
 from xeddy.detection.identification import identify
 from xeddy.errors import InputError, quote_names
 from xeddy.estimation.perturbation.members import parameters_of_draw
+from xeddy.estimation.perturbation.versions import warn_if_noise_differs
 from xeddy.io.grids.assembling.levels import noted_level
 from xeddy.runs.identify_options import DEFAULT_METHOD, IdentifyOptions
 from xeddy.statistics.inputs import search_radius
@@ -44,6 +45,7 @@ def check_appendable(
         raise _other_settings(differing)
     check_joinable(without_tracks(earlier_catalog), identify(ensemble, criterion, vertices=options.vertices), "time")
     _check_later(earlier_catalog["time"], ensemble["time"])
+    warn_if_noise_differs(earlier_catalog.attrs, ensemble)
 
 
 def has_pooled_sigma(criterion: Criterion) -> bool:

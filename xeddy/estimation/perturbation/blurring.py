@@ -3,7 +3,12 @@
 Unless the axis is periodic, the noise may have a margin of extra cells at both ends, which the result lacks. On a
 longitude-latitude grid the width is the same all along a row. `along_rows` and `across_rows` use that, and are ten
 times quicker than `cell_by_cell`, which takes a width for each cell.
+
+The result has the correlation exp(-(cells / width)^2 / 2). Those weights give it only if the cells resolve them, so a
+narrow blur takes the square root of that correlation's spectrum instead.
 """
+
+import functools
 
 import numpy as np
 
@@ -11,6 +16,12 @@ from xeddy.kernels.compiled import inline_kernel, leaf_kernel
 
 # Cells more than so many widths away are left out. A weight there is 0.2% of the largest.
 REACH = 2.5
+# Under this width in cells, Gaussian weights would miss the correlation of neighbours by more than 0.007.
+NARROW_WIDTH = 1.1
+# The weights of a narrow blur reach so many cells. They are tabulated for so many widths, from so many wavenumbers.
+_NARROW_REACH = 4
+_TABULATED_WIDTHS = 1024
+_WAVENUMBERS = 64
 _COLUMNS_AT_ONCE = 64
 # A weight under this ends its recurrence, before it reaches the denormal numbers, which are slow.
 _NEGLIGIBLE_WEIGHT = 1e-4
@@ -20,14 +31,32 @@ def _reach_in_cells(width: np.ndarray, size: int, periodic: bool) -> np.ndarray:
     """Return how many cells count on each side, for each width, on an axis that has `size` cells with its margins."""
     # On a periodic axis the two sides must not meet.
     most = (size - 1) // 2 if periodic else size
-    return np.minimum(REACH * width + 1, most).astype(int)
+    return np.minimum(np.where(width < NARROW_WIDTH, _NARROW_REACH, REACH * width + 1), most).astype(int)
+
+
+@functools.cache
+def _table_of_narrow_weights() -> np.ndarray:
+    """Return the (width, distance in cells) weights for evenly spaced widths under `NARROW_WIDTH`. Each starts at 1."""
+    width = (np.arange(_TABULATED_WIDTHS) + 0.5) * NARROW_WIDTH / _TABULATED_WIDTHS
+    lag = np.fft.fftfreq(_WAVENUMBERS, 1 / _WAVENUMBERS)
+    spectrum = np.fft.rfft(np.exp(-((lag / width[:, None]) ** 2) / 2)).real
+    weights = np.fft.irfft(np.sqrt(spectrum))[:, : _NARROW_REACH + 1]
+    return (weights / weights[:, :1]).astype(np.float32)
+
+
+def _narrow_weights(width: np.ndarray) -> np.ndarray:
+    """Return the (..., distance in cells) weights for widths under `NARROW_WIDTH`. Others get those of the widest."""
+    entry = np.minimum(width / NARROW_WIDTH * _TABULATED_WIDTHS, _TABULATED_WIDTHS - 1).astype(int)
+    return _table_of_narrow_weights()[entry]
 
 
 def _weights(width: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """Return the (row, distance in cells) weights for each row's `width`. They are 0 beyond the row's `reach`."""
     distance = np.arange(reach.max() + 1)
-    weights = np.zeros((width.size, distance.size))
-    return np.exp(-((distance / width[:, None]) ** 2), where=distance <= reach[:, None], out=weights)
+    weights = np.exp(-((distance / width[:, None]) ** 2))
+    is_narrow = width < NARROW_WIDTH
+    weights[is_narrow, : _NARROW_REACH + 1] = _narrow_weights(width[is_narrow])[:, : distance.size]
+    return np.where(distance <= reach[:, None], weights, 0)
 
 
 def along_rows(noise: np.ndarray, width: np.ndarray, columns: int, periodic: bool) -> np.ndarray:
@@ -97,12 +126,33 @@ def cell_by_cell(noise: np.ndarray, width: np.ndarray, periodic: bool) -> np.nda
     for first in range(0, width.shape[1], _COLUMNS_AT_ONCE):
         columns = slice(first, first + _COLUMNS_AT_ONCE)
         strip_width = width[:, columns].copy()
-        reach = _reach_in_cells(strip_width.max(axis=1), len(noise), periodic)
-        scratch = np.empty((5, strip_width.shape[1]))
+        strip_noise = noise[:, columns].copy()
+        is_narrow = strip_width < NARROW_WIDTH
         strip = np.empty(strip_width.shape, np.float32)
-        _blur_columns(noise[:, columns].copy(), np.exp(-1 / strip_width**2), reach, periodic, scratch, strip)
+        if not is_narrow.all():
+            reach = _reach_in_cells(strip_width.max(axis=1), len(noise), periodic)
+            scratch = np.empty((5, strip_width.shape[1]))
+            _blur_columns(strip_noise, np.exp(-1 / strip_width**2), reach, periodic, scratch, strip)
+        if is_narrow.any():
+            np.copyto(strip, _blur_narrowly(strip_noise, strip_width, periodic), where=is_narrow)
         blurred[:, columns] = strip
     return blurred
+
+
+def _blur_narrowly(noise: np.ndarray, width: np.ndarray, periodic: bool) -> np.ndarray:
+    """Return what `cell_by_cell` does, in the cells whose `width` is under `NARROW_WIDTH`."""
+    weights = _narrow_weights(width)
+    reach = int(_reach_in_cells(np.zeros(()), len(noise), periodic))
+    margin = (len(noise) - len(width)) // 2
+    total = np.zeros(width.shape, np.float32)
+    variance = np.zeros(width.shape, np.float32)
+    for offset in range(-reach, reach + 1):
+        source_rows = margin + np.arange(len(width)) + offset
+        has_noise = periodic | ((source_rows >= 0) & (source_rows < len(noise)))
+        weight = weights[..., abs(offset)] * has_noise[:, None]
+        total += weight * noise[source_rows % len(noise)]
+        variance += weight**2
+    return total / np.sqrt(variance)
 
 
 @leaf_kernel

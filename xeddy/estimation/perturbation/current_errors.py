@@ -1,4 +1,10 @@
-"""Turns noise into errors of a map of currents. They come from a stream function, and so have no divergence."""
+"""Turns noise into errors of a map of currents. They come from a stream function, and so have no divergence.
+
+Differences over coarse cells see unequal shares of the stream function's slope along x, along y and at an edge. In such
+cells each component is scaled to the stated size on its own, which leaves some divergence between cells.
+"""
+
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -6,8 +12,13 @@ from scipy import ndimage
 from xeddy.core import flow
 from xeddy.core.grid import Grid
 
-# These are the weights of the fourth-order difference that `flow.block_velocity` takes.
+# A length scale of so many cells is resolved. This is just under 3, so that rounding does not decide for exactly 3.
+RESOLVED_CELLS = 2.999
+
+# These are the weights of the differences that `flow.block_velocity` takes: inside, beside an edge and on it.
 _STENCIL = np.array([1, -8, 0, 8, -1]) / 12
+_STENCIL_BESIDE_EDGE = np.array([-1, 0, 1]) / 2
+_STENCIL_ON_EDGE = np.array([-3, 4, -1]) / 2
 
 
 def velocity_errors(
@@ -18,20 +29,40 @@ def velocity_errors(
     `noise` has unit variance and the correlation exp(-(distance / length)^2 / 2), on land too.
     """
     dx, dy = grid.cell_sides
-    slope_variance = (_variance_of_slope(dx, length) + _variance_of_slope(dy, length)) / 2
+    variance_along_x = _variance_of_slope(dx, length)
+    variance_along_y = _variance_of_slope(dy, length)
+    slope_variance = (variance_along_x + variance_along_y) / 2
     # The velocity is the slope of psi, so this scaling gives it the standard deviation `std`.
     psi = noise * _smooth_std(np.broadcast_to(std, grid.shape), length, grid) / np.sqrt(slope_variance)
     u, v = flow.block_velocity(psi[None, None], grid, geostrophic=False)
+    is_coarse = length < RESOLVED_CELLS * np.fmax(dx, dy)
+    if is_coarse.any():
+        u *= np.where(is_coarse, np.sqrt(slope_variance / _with_edges(variance_along_y, length, grid, axis=0)), 1)
+        v *= np.where(is_coarse, np.sqrt(slope_variance / _with_edges(variance_along_x, length, grid, axis=1)), 1)
     return u[0, 0], v[0, 0]
 
 
-def _variance_of_slope(cell_side: np.ndarray, length: np.ndarray | float) -> np.ndarray:
-    """Return the variance, in 1/m2, of the slope that the stencil finds in noise of unit variance along one axis.
+def _with_edges(inner_variance: np.ndarray, length: np.ndarray | float, grid: Grid, *, axis: int) -> np.ndarray:
+    """Return the variance of the slope along y (`axis` 0) or x, with that of the shorter stencils at open edges."""
+    if grid.periodic[axis]:
+        return inner_variance
+    dx, dy = grid.cell_sides
+    cell_side = np.broadcast_to(dy if axis == 0 else dx, grid.shape)
+    lengths = np.broadcast_to(length, grid.shape)
+    variance = np.broadcast_to(inner_variance, grid.shape).copy()
+    for lines, stencil in (([1, -2], _STENCIL_BESIDE_EDGE), ([0, -1], _STENCIL_ON_EDGE)):
+        cells: tuple[Any, Any] = np.s_[lines, :] if axis == 0 else np.s_[:, lines]
+        variance[cells] = _variance_of_slope(cell_side[cells], lengths[cells], stencil)
+    return variance
+
+
+def _variance_of_slope(cell_side: np.ndarray, length: np.ndarray | float, stencil: np.ndarray = _STENCIL) -> np.ndarray:
+    """Return the variance, in 1/m2, of the slope that the `stencil` finds in noise of unit variance along one axis.
 
     It is 1 / length^2 where the cells are small. Differences over larger cells give less.
     """
-    weight_products = np.correlate(_STENCIL, _STENCIL, "full")
-    lags = range(1 - _STENCIL.size, _STENCIL.size)
+    weight_products = np.correlate(stencil, stencil, "full")
+    lags = range(1 - stencil.size, stencil.size)
     # The products sum to 0, so taking 1 from each correlation changes nothing but the loss of digits.
     terms = [product * np.expm1(-((lag * cell_side / length) ** 2) / 2) for lag, product in zip(lags, weight_products)]
     return np.sum(terms, axis=0) / cell_side**2

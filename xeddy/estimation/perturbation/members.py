@@ -15,7 +15,7 @@ from xeddy.core import blocks, cf, flow, provenance, times, units
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
 from xeddy.errors import MOST_MEMBERS, InputError, logger, whole_number
-from xeddy.estimation.perturbation import error_scales
+from xeddy.estimation.perturbation import error_scales, versions
 from xeddy.estimation.perturbation.current_errors import velocity_errors
 from xeddy.estimation.perturbation.noise import noise_with_one_length, noise_with_varying_length
 from xeddy.estimation.perturbation.stated_error import DEFAULT_NAME, StatedError, read_stated_error
@@ -94,6 +94,7 @@ def perturb(
         length_scale=recorded_length,
         time_scale=settings.time_scale,
         seed=settings.seed,
+        **{versions.VERSION_ATTRIBUTE: versions.VERSION},
     )
     drawn_ensemble = cf.with_cf_metadata(xr.Dataset(variables, coords, attrs))
     # The encoding lists the files behind the field, which a run checks before it resumes.
