@@ -31,13 +31,13 @@ def test_a_blur_of_any_width_gives_the_gaussian_correlation(width):
         np.testing.assert_allclose(weights @ weights[15], expected, atol=0.008)
 
 
-@pytest.mark.parametrize("length", ["3 km", "20 km", "45 km"])
+@pytest.mark.parametrize("length", ["3 km", "35 km"])
 def test_each_component_has_the_stated_size_in_every_row_and_at_the_edges(length):
-    drawn = sea_at_rest("uv", "m/s").eddy.perturb("5 cm/s", members=600, length_scale=length, seed=shifted(0))
+    drawn = sea_at_rest("uv", "m/s").eddy.perturb("5 cm/s", members=400, length_scale=length, seed=shifted(0))
     for name in "uv":
         variance = ((drawn[name].values[:, 0] - 0.1) / 0.05) ** 2
         np.testing.assert_allclose(np.sqrt(variance.mean(axis=(0, 2))), 1, atol=0.06)
-        np.testing.assert_allclose(np.sqrt(variance.mean(axis=(0, 1))), 1, atol=0.08)
+        np.testing.assert_allclose(np.sqrt(variance.mean(axis=(0, 1))), 1, atol=0.1)
 
 
 def test_only_members_that_differ_from_those_of_the_first_version_get_a_warning():

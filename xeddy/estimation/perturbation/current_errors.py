@@ -4,7 +4,7 @@ Differences over coarse cells see unequal shares of the stream function's slope 
 cells each component is scaled to the stated size on its own, which leaves some divergence between cells.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -21,24 +21,38 @@ _STENCIL_BESIDE_EDGE = np.array([-1, 0, 1]) / 2
 _STENCIL_ON_EDGE = np.array([-3, 4, -1]) / 2
 
 
-def velocity_errors(
-    noise: np.ndarray, std: np.ndarray, length: np.ndarray | float, grid: Grid
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the (y, x) errors of u and of v in one frame, each with the standard deviation `std` in m/s.
+class ErrorScaling(NamedTuple):
+    """What turns any member's noise at one time into errors of the stated size. All broadcast to (y, x)."""
 
-    `noise` has unit variance and the correlation exp(-(distance / length)^2 / 2), on land too.
+    std: np.ndarray  # the stated standard deviation in m/s, smoothed
+    slope_std: np.ndarray  # that of the noise's slope in 1/m, pooled over both axes
+    u_factor: np.ndarray  # corrects u in coarse cells, and is 1 in the others
+    v_factor: np.ndarray
+
+
+def error_scaling(std: np.ndarray, length: np.ndarray | float, grid: Grid) -> ErrorScaling:
+    """Return the scaling that gives each component the (y, x) standard deviation `std` in m/s.
+
+    It is for noise of unit variance and the correlation exp(-(distance / length)^2 / 2), on land too.
     """
     dx, dy = grid.cell_sides
     variance_along_x = _variance_of_slope(dx, length)
     variance_along_y = _variance_of_slope(dy, length)
     slope_variance = (variance_along_x + variance_along_y) / 2
-    # The velocity is the slope of psi, so this scaling gives it the standard deviation `std`.
-    psi = noise * _smooth_std(np.broadcast_to(std, grid.shape), length, grid) / np.sqrt(slope_variance)
-    u, v = flow.block_velocity(psi[None, None], grid, geostrophic=False)
     is_coarse = length < RESOLVED_CELLS * np.fmax(dx, dy)
-    if is_coarse.any():
-        u *= np.where(is_coarse, np.sqrt(slope_variance / _with_edges(variance_along_y, length, grid, axis=0)), 1)
-        v *= np.where(is_coarse, np.sqrt(slope_variance / _with_edges(variance_along_x, length, grid, axis=1)), 1)
+    u_factor = np.where(is_coarse, np.sqrt(slope_variance / _with_edges(variance_along_y, length, grid, axis=0)), 1)
+    v_factor = np.where(is_coarse, np.sqrt(slope_variance / _with_edges(variance_along_x, length, grid, axis=1)), 1)
+    smooth_std = _smooth_std(np.broadcast_to(std, grid.shape), length, grid)
+    return ErrorScaling(smooth_std, np.sqrt(slope_variance), u_factor, v_factor)
+
+
+def velocity_errors(noise: np.ndarray, scaling: ErrorScaling, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (y, x) errors of u and of v in one frame, in m/s."""
+    # The velocity is the slope of psi, so this gives it the stated standard deviation.
+    psi = noise * scaling.std / scaling.slope_std
+    u, v = flow.block_velocity(psi[None, None], grid, geostrophic=False)
+    u *= scaling.u_factor
+    v *= scaling.v_factor
     return u[0, 0], v[0, 0]
 
 

@@ -14,9 +14,10 @@ import xarray as xr
 from xeddy.core import blocks, cf, flow, provenance, times, units
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
+from xeddy.core.scale_checks import length_on_grid
 from xeddy.errors import MOST_MEMBERS, InputError, logger, whole_number
 from xeddy.estimation.perturbation import error_scales, versions
-from xeddy.estimation.perturbation.current_errors import velocity_errors
+from xeddy.estimation.perturbation.current_errors import error_scaling, velocity_errors
 from xeddy.estimation.perturbation.noise import noise_with_one_length, noise_with_varying_length
 from xeddy.estimation.perturbation.stated_error import DEFAULT_NAME, StatedError, read_stated_error
 
@@ -67,7 +68,7 @@ def perturb(
     grid = Grid.from_dataset(ensemble)
     settings = _NoiseSettings(
         seed=provenance.resolve_seed(seed),
-        length_scale=None if length_scale is None else units.metres(length_scale, "length_scale", cell=grid.cell_size),
+        length_scale=None if length_scale is None else length_on_grid(length_scale, "length_scale", grid),
         time_scale=_read_time_scale(time_scale, ensemble["time"]),
         error_to_si=stated.to_si,
     )
@@ -216,12 +217,13 @@ def _perturb_currents(
     """
     std = _error_in_si(error, u[0], settings)
     lengths = _lengths_by_time([u[0], v[0]], grid, settings)
+    scalings = [error_scaling(std[time], length, grid) for time, length in enumerate(lengths)]
     drawn_u = np.empty(u.shape, u.dtype)
     drawn_v = np.empty(u.shape, u.dtype)
     for index, member in enumerate(members.ravel().tolist()):
         noise = _draw_noise(member, seconds.ravel(), lengths, grid, settings)
-        for time, length in enumerate(lengths):
-            u_error, v_error = velocity_errors(noise[time], std[time], length, grid)
+        for time, scaling in enumerate(scalings):
+            u_error, v_error = velocity_errors(noise[time], scaling, grid)
             drawn_u[index, time] = u[0, time] + u_error
             drawn_v[index, time] = v[0, time] + v_error
     has_no_error = ~np.isfinite(std)
