@@ -12,6 +12,7 @@ from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
 from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS
 from xeddy.core.rows import Rows, compact_rows
+from xeddy.core.scale_checks import length_on_grid
 from xeddy.core.steps import time_steps_of
 from xeddy.core.water import unpack_water
 from xeddy.errors import InputError
@@ -77,7 +78,7 @@ def _cells_per_bin(bin_size: units.Length | None, grid: Grid) -> int:
     if bin_size is None:
         cells = _DEFAULT_BIN_IN_CELLS
     else:
-        cells = max(1, round(units.metres(bin_size, "bin_size", cell=grid.cell_size) / grid.cell_size))
+        cells = max(1, round(length_on_grid(bin_size, "bin_size", grid) / grid.cell_size))
     return min(cells, min(grid.shape) // 2)
 
 

@@ -7,6 +7,7 @@ from xeddy.core import catalog as schema
 from xeddy.core import units
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind, kind_of
+from xeddy.core.scale_checks import length_on_grid
 from xeddy.errors import InputError
 
 SMALLEST_DEFAULT_RADIUS = 10e3  # metres
@@ -33,9 +34,8 @@ def member_indices(chunked: xr.Dataset) -> da.Array:
 
 def search_radius(radius: units.Length | None, grid: Grid) -> float:
     """Return the user's `radius`, or the default for this grid, in metres. A core within it counts as nearby."""
-    if radius is None:
-        return max(SMALLEST_DEFAULT_RADIUS, DEFAULT_RADIUS_IN_CELLS * grid.cell_size)
-    return units.metres(radius, "radius", cell=grid.cell_size)
+    default = max(SMALLEST_DEFAULT_RADIUS, DEFAULT_RADIUS_IN_CELLS * grid.cell_size)
+    return default if radius is None else length_on_grid(radius, "radius", grid, default=default)
 
 
 def require_tracks(catalog: xr.Dataset, purpose: str) -> None:

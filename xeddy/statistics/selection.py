@@ -9,6 +9,7 @@ import xarray as xr
 from xeddy.core import blocks, catalog_checks, times, units, water
 from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
+from xeddy.core.scale_checks import length_on_grid
 from xeddy.errors import InputError
 from xeddy.io.grids.geometry import Axis, inside_degrees, region_is_in_degrees
 from xeddy.io.grids.overrides import check_region
@@ -42,7 +43,7 @@ def select(
         # Lifetimes are stored in single precision, so the limit is rounded in the same way.
         keep &= lifetime >= np.float32(units.days(min_lifetime, "min_lifetime"))
     if min_radius is not None:
-        metres = units.metres(min_radius, "min_radius", sign="non-negative", cell=grid.cell_size)
+        metres = length_on_grid(min_radius, "min_radius", grid, sign="non-negative")
         keep &= _required_variable(selected, "radius", made_by="ds.eddy.identify()") >= metres
     if min_amplitude is not None:
         amplitude = _required_variable(selected, "amplitude", made_by='ds.eddy.identify("ssh_contour")')

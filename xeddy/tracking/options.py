@@ -4,6 +4,7 @@ from typing import NamedTuple, Self
 
 from xeddy.core import units
 from xeddy.core.grid import Grid
+from xeddy.core.scale_checks import length_on_grid
 from xeddy.errors import InputError, one_of, whole_number
 
 # In metres per day, for each way of linking. Outlines that overlap are evidence in themselves, so then the distance
@@ -29,7 +30,7 @@ class TrackingOptions(NamedTuple):
         if max_distance is None:
             metres_per_day = DEFAULT_MAX_DISTANCE[linking]
         else:
-            metres_per_day = units.metres(max_distance, "max_distance", cell=grid.cell_size)
+            metres_per_day = length_on_grid(max_distance, "max_distance", grid, default=DEFAULT_MAX_DISTANCE[linking])
         if linking == "overlap":
             min_overlap = _checked_overlap(DEFAULT_MIN_OVERLAP if min_overlap is None else min_overlap)
         elif min_overlap is not None:

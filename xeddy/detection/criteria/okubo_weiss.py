@@ -12,6 +12,7 @@ from dask.graph_manipulation import bind
 from xeddy.core import blocks, units
 from xeddy.core.catalog import Column
 from xeddy.core.grid import Grid
+from xeddy.core.scale_checks import length_on_grid
 from xeddy.detection import minima, regions
 from xeddy.detection.criterion import Eddies, keep_eddies, rejection_variables
 from xeddy.detection.okubo_weiss_search import area_moments, search_frames
@@ -149,9 +150,8 @@ class OkuboWeiss:
         >>> print(f"{float(sigma):.1e}")
         4.5e-11
         """
-        # Given the size of a cell, this warns of a bare number that was hardly meant in metres.
-        cell_size = Grid.from_dataset(ensemble).cell_size
-        units.metres(self.min_radius or 0, "min_radius", sign="non-negative", cell=cell_size)
+        # This warns of a length that does not suit the grid.
+        length_on_grid(self.min_radius or 0, "min_radius", Grid.from_dataset(ensemble), sign="non-negative")
         u, v = ensemble["u"], ensemble["v"]
         if isinstance(self.sigma, xr.DataArray):
             return {"u": u, "v": v, "sigma": _aligned_with_ensemble(self.sigma, ensemble)}

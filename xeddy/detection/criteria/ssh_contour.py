@@ -10,6 +10,7 @@ import xarray as xr
 from xeddy.core import flow, units
 from xeddy.core.catalog import Column
 from xeddy.core.grid import Grid
+from xeddy.core.scale_checks import length_on_grid
 from xeddy.detection import contour_table, extrema
 from xeddy.detection.criterion import Eddies
 from xeddy.detection.slopes import Slopes, laplacian_at_cores, measure_slopes
@@ -158,10 +159,11 @@ class SSHContour:
         >>> criterion.variable, criterion.min_amplitude
         ('ssh', 0.005)
         """
-        # These calls warn of bare numbers that were hardly meant in metres.
-        cell_size = Grid.from_dataset(ensemble).cell_size
-        units.metres(self.max_radius, "max_radius", cell=cell_size)
-        units.metres(self.filter_wavelength or 0, "filter_wavelength", sign="non-negative", cell=cell_size)
+        # These calls warn of lengths that do not suit the grid.
+        grid = Grid.from_dataset(ensemble)
+        length_on_grid(self.max_radius, "max_radius", grid, default=SSHContour.max_radius)
+        if self.filter_wavelength:
+            length_on_grid(self.filter_wavelength, "filter_wavelength", grid, default=SSHContour.filter_wavelength)
         variable = self.variable or _usual_variable(ensemble)
         min_amplitude = self.min_amplitude
         if min_amplitude is not None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from xeddy.core import times
 from xeddy.core.earth import EARTH_RADIUS
+from xeddy.core.scale_checks import LONGEST_GAP, longer_side, warn_if_larger_than_domain, warn_of_unobserved_times
 from xeddy.core.units import DAY
 from xeddy.errors import InputError, warn
 from xeddy.estimation.altimetry.area import MapArea
@@ -24,8 +25,6 @@ MOST_TILES = 200_000
 # Observations are used up to so many metres and seconds outside the map.
 _DISTANCE_BEYOND = 300e3
 _TIME_BEYOND = 45 * DAY
-# If no observation is this near in time, the map's dates are surely a mistake.
-_LONGEST_GAP = 10 * DAY
 # Heights with a smaller standard deviation, in metres, are likely the wrong variable or in the wrong units.
 _LEAST_PLAUSIBLE_STD = 1e-4
 
@@ -43,6 +42,10 @@ def fit_model(table: pd.DataFrame, kind: str, area: MapArea, fixed: Mapping[str,
     # The mean topography is known only on the map, so it cannot be removed from observations outside.
     is_used = _select_rows(table, area, use_outside=not removes_mdt, fewest=fewest)
     table = table[is_used]
+    warn_of_unobserved_times(area.ds["time"].variable, area.seconds, seconds_of(table))
+    # The large scales and the passes' errors are left out, since they are meant to reach beyond a small map.
+    if "length_scale" in fixed:
+        warn_if_larger_than_domain(fixed["length_scale"], "length_scale", longer_side(area.grid))
     heights = table["height"]
     if removes_mdt:
         heights = heights - area.mdt_at(table["lon"].to_numpy(), table["lat"].to_numpy())
@@ -90,10 +93,10 @@ def _select_rows(table: pd.DataFrame, area: MapArea, *, use_outside: bool, fewes
             f"None of the {len(table):,} observations lies on the region's water. They span longitudes {lon.min():.1f} "
             f"to {lon.max():.1f} and latitudes {lat.min():.1f} to {lat.max():.1f}. Check region=."
         )
-    if not (is_on_water & (seconds_outside <= max(area.step, _LONGEST_GAP))).any():
+    if not (is_on_water & (seconds_outside <= max(area.step, LONGEST_GAP))).any():
         observed = table["time"][is_on_water]
         raise InputError(
-            f"No observation lies within {_LONGEST_GAP / DAY:g} days of {times.describe_span(area.ds['time'])}. "
+            f"No observation lies within {LONGEST_GAP / DAY:g} days of {times.describe_span(area.ds['time'])}. "
             f"Those in the region cover {observed.min():%Y-%m-%d} to {observed.max():%Y-%m-%d}. Change start= and end=."
         )
     is_near_in_time = seconds_outside <= _TIME_BEYOND

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from xeddy.core import units
+from xeddy.core.scale_checks import warn_if_larger_than_domain, warn_of_unobserved_times
 from xeddy.core.units import DAY
 from xeddy.errors import InputError
 from xeddy.estimation.floes import placement, screening, timing
@@ -66,7 +68,18 @@ def place_fixes(
     _check_speeds(fixes)
     fixes = _clean_tracks(fixes, step, parameters, settings, notes)
     fixes, clock, epoch = timing.put_on_clock(fixes, step, constants)
+    _warn_of_unobserved_states(fixes, clock, epoch)
     return PlacedTracks(fixes, clock, epoch, crs, parameters)
+
+
+def _warn_of_unobserved_states(fixes: pd.DataFrame, clock: Clock, epoch: Epoch) -> None:
+    """Warn of the states that lie in a long hole of the record. The first and the last always have a fix nearby."""
+    seconds = np.arange(1, clock.steps) * clock.step
+    if isinstance(epoch, pd.Timestamp):
+        time = xr.Variable("time", epoch + pd.to_timedelta(seconds, "s"))
+    else:
+        time = xr.Variable("time", epoch + seconds / DAY, {"units": "days"})
+    warn_of_unobserved_times(time, seconds, fixes["t"].to_numpy())
 
 
 def _check_speeds(fixes: pd.DataFrame) -> None:
@@ -112,6 +125,8 @@ def fit_model(table: pd.DataFrame, settings: AssimilationSettings, notes: Notes)
     constants = FloeConstants()
     placed = place_fixes(table, settings, constants, notes)
     prior = _unfitted_prior(placed, settings) if settings.prior is None else settings.prior
+    if "length_scale" in fixed:
+        warn_if_larger_than_domain(fixed["length_scale"], "length_scale", prior.domain.longer_side)
     unfitted = FloeSystem(prior, placed.parameters, constants, placed.fixes, placed.clock)
     if settings.prior is None:
         system = _fit_prior_and_noise(unfitted, fixed, settings.smoothness, notes)
@@ -142,6 +157,7 @@ def _unfitted_prior(placed: PlacedTracks, settings: AssimilationSettings) -> Pri
     wavelength = None
     if settings.shortest_wavelength is not None:
         wavelength = units.metres(settings.shortest_wavelength, "shortest_wavelength")
+        warn_if_larger_than_domain(wavelength, "shortest_wavelength", domain.longer_side)
     kx, ky = choose_wavenumbers(domain, wavelength)
     return parametric_prior(domain, kx, ky, _PLACEHOLDER_SPECTRUM)
 
