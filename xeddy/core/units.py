@@ -4,7 +4,6 @@ An option such as a radius may be text with a unit, like "10 km", or a bare numb
 read one take the option's `name` for their messages.
 """
 
-import contextlib
 import datetime
 import functools
 import math
@@ -15,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from xeddy.core import udunits
 from xeddy.errors import InputError, warn
 
 Length = float | str
@@ -22,13 +22,6 @@ Duration = float | str | datetime.timedelta | np.timedelta64
 
 DAY = 86400.0
 
-# The factors of the usual spellings, by the unit that they convert to. These need not wait for UDUNITS to load.
-_USUAL_FACTORS = {
-    "m": {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3},
-    "s": {"s": 1.0, "seconds": 1.0, "hours": 3600.0, "day": DAY, "days": DAY},
-    "m s-1": {"m s-1": 1.0, "m/s": 1.0},
-    "m2 s-1": {"m2 s-1": 1.0},
-}
 _NUMBER_AND_UNIT = re.compile(r"\s*(?P<number>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(?P<unit>.*?)\s*")
 # The word that brings in the epoch of a time's units, as in "days since 2000-01-01".
 _SINCE = re.compile(r"\s+(since|after|from|ref)\s+(?=[-+]?\d)", re.IGNORECASE)
@@ -40,6 +33,8 @@ _RESPELLINGS = {
     r"\bkn\b": "knot",
     r"\bhrs\b": "h",
     r"\bmins\b": "min",
+    r"(?i) utc$": "",
+    "#": "1",
 }
 
 
@@ -49,20 +44,16 @@ def factor(units: str, target: str) -> float | None:
 
     The result is None if UDUNITS does not know the units, if they measure something else, or if they have an epoch.
     """
-    if units in _USUAL_FACTORS.get(target, ()):
-        return _USUAL_FACTORS[target][units]
-    import cf_units
-
     text = units.strip().translate(_TO_ASCII)
-    if not text or _SINCE.search(text):
+    target_unit = udunits.parse(target.strip() or "1")
+    if target_unit is None:
         return None
     for spelling in (text, text.lower()):
         for pattern, replacement in _RESPELLINGS.items():
             spelling = re.sub(pattern, replacement, spelling)
-        with cf_units.suppress_errors(), contextlib.suppress(ValueError):
-            # The ratio is converted, since UDUNITS would also convert a unit into its reciprocal.
-            ratio = cf_units.Unit(spelling) / cf_units.Unit(target or "1")
-            return float(ratio.convert(1.0, "1"))
+        unit = udunits.parse(spelling.strip())
+        if unit is not None and unit.powers == target_unit.powers:
+            return unit.scale / target_unit.scale
     return None
 
 
