@@ -10,6 +10,9 @@ import xarray as xr
 import xeddy
 from tests.released.output_folder import TABLES
 
+# The release worked these out by a rule that depended on the order of the members.
+CORRECTED = ["chance", "significant", "significant_share"]
+
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("output_*.zip")), ids=lambda path: path.stem)
 def released(request, tmp_path):
@@ -18,9 +21,13 @@ def released(request, tmp_path):
 
 
 def assert_holds_all_six_days(released):
+    eddies = xr.open_zarr(released / "out/catalog.zarr").compute().eddy
+    today = {"eddies.csv": eddies.consensus("30 km").eddy.to_dataframe(), "histories.csv": eddies.histories("30 km")}
     for table in TABLES:
         expected = pd.read_csv(released / "whole" / table)
         assert len(expected) > 5
+        corrected = expected.columns.intersection(CORRECTED)
+        expected[corrected] = today[table][corrected].astype(expected[corrected].dtypes)
         pd.testing.assert_frame_equal(pd.read_csv(released / "out" / table), expected, rtol=1e-4)
     for store in ("catalog.zarr", "probability.zarr"):
         assert xr.open_zarr(released / "out" / store).sizes["time"] == 6

@@ -50,6 +50,30 @@ def test_shared_eddies_are_found_among_unrelated_ones_with_few_false_discoveries
     assert is_true.mean() > 0.95
 
 
+@pytest.mark.parametrize("members", [20, 50])
+def test_noise_that_is_strong_in_small_patches_has_no_significant_eddy(members):
+    rng = np.random.default_rng(shifted(2))
+    peaks = np.array([(x, y) for x in (50, 150, 250, 350) for y in (50, 150, 250, 350)])
+
+    def frame():
+        at_peaks = np.column_stack([peaks + rng.normal(0, 3, peaks.shape), rng.choice([1, -1], len(peaks))])
+        return np.vstack([at_peaks, scattered(rng, 30)])
+
+    eddies = consensus_of([[frame() for _ in range(10)] for _ in range(members)], min_probability=0.3)
+    assert eddies[eddies.significant].time.nunique() <= 2
+    # Each member has a core of either polarity at a peak half of the time.
+    assert eddies.chance.mean() == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize("move", [lambda x: (x + 134) % 400, lambda x: (398 - x) % 400], ids=["rolled", "mirrored"])
+def test_chance_does_not_depend_on_where_the_grid_begins_or_which_way_it_runs(move):
+    rng = np.random.default_rng(shifted(3))
+    members = [scattered(rng, 150) for _ in range(5)]
+    moved = [np.column_stack([move(cores[:, :2]), cores[:, 2]]) for cores in members]
+    here, there = (consensus_of([[cores] for cores in each]) for each in (members, moved))
+    np.testing.assert_allclose(there.chance, here.chance, rtol=1e-5)
+
+
 def test_one_member_agrees_with_nobody():
     assert not consensus_of([[[(100, 100, 1)]]]).significant.any()
 

@@ -14,9 +14,12 @@ import zarr
 
 from xeddy.core.rows import Rows, slots_in_order
 from xeddy.errors import InputError
+from xeddy.statistics.chance import CHANCE_COLUMNS
 
 _GROUP = "for_appending"
 _VERSION = 1
+# This numbers the rule behind `chance` and `significant`. A record of release 0.2.0 states none.
+_CHANCE_RULE = 2
 _ROWS_PER_CHUNK = 2**15
 
 
@@ -43,6 +46,7 @@ class AppendRecordWriter:
         self._group.create_array("maps", data=np.frombuffer(b"".join(maps.values()), np.uint8))
         sizes = [[step, len(picture)] for step, picture in maps.items()]
         self._group.attrs.update(version=_VERSION, options=json.dumps(options), commands=list(commands), maps=sizes)
+        self._group.attrs["chance_rule"] = _CHANCE_RULE
 
 
 class AppendRecord:
@@ -62,6 +66,9 @@ class AppendRecord:
         self._map_sizes: dict[int, int] = dict(attrs["maps"])
         self._agreed = dict(zarr.open_group(self._path / "agreed", mode="r").arrays())
         self._step_of_eddy = np.asarray(self._agreed.pop("step")[:])
+        if attrs.get("chance_rule") != _CHANCE_RULE:
+            # The consensus works these out again, so that one table never mixes two rules.
+            self._agreed = {name: array for name, array in self._agreed.items() if name not in CHANCE_COLUMNS}
 
     def agreed(self, steps: slice) -> Rows:
         """Return the eddies on which the members agreed at those time steps."""

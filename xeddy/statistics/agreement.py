@@ -2,21 +2,22 @@
 
 An agreed eddy is a group of nearby cores of one polarity, with at most one from each member. The result is `Rows` with
 one row for each such eddy. Runs store its columns under these names, so that later times can be appended.
+
+This is the one definition of an eddy at one time, and of its probability: the members in its group, over those and the
+others that have data at its centre. The members' order decides no tie, and not even the rounding of a sum.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from xeddy.core import catalog as schema
 from xeddy.core import water
 from xeddy.core.earth import earth_centred, lon_lat
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, join_members, slots_in_order
-from xeddy.statistics import chance
+from xeddy.statistics.chance import rows_by_step_and_polarity, with_chance
 from xeddy.statistics.grouping import NO_GROUP, group_cores
 from xeddy.statistics.over_members import quantiles
 from xeddy.statistics.rounding import DISTANCE_MARGIN, SHARE_MARGIN
@@ -26,23 +27,10 @@ MEMBER_SLOT = "member_slot"
 NO_SLOT = -1
 _NO_CORE = -1
 _CELLS_PER_BYTE = 8
-
-
-class _DataCoverage(NamedTuple):
-    """Where the members have data at one time."""
-
-    water: np.ndarray  # (member, byte)
-    fewest_members: int  # the least number of members with data, over the cells where any has data
-    density: chance.CoreDensity
-
-
-class _CoreGroups(NamedTuple):
-    """The groups of cores that may be agreed eddies."""
-
-    core_rows: np.ndarray  # (group, member): the row of each member's core, or _NO_CORE
-    # For each group, the two results of `CoreDensity.around`:
-    density: np.ndarray
-    highest_density: np.ndarray
+# Cores are sorted along this direction, which is oblique so that no two nodes of a grid lie equally far along it.
+_SORTING_DIRECTION = (1.0, math.sqrt(2), math.pi)
+# Cores whose distances from being typical differ by less than this many cells are equally typical.
+_TIE_IN_CELLS = 1e-4
 
 
 def agree(member_rows: list[Rows], grid: Grid, *, radius: float, min_probability: float) -> Rows:
@@ -53,35 +41,35 @@ def agree(member_rows: list[Rows], grid: Grid, *, radius: float, min_probability
     `MEMBER_SLOT`, and the summaries of the members' own columns. `chance.py` explains `chance` and `significant`.
     """
     cores = join_members(member_rows)
-    step_count = cores.shape[1]
-    step_of_core = cores.frame % step_count
-    packed_water = cores.water(grid.shape)
+    return with_chance(group_into_eddies(cores, grid, radius, min_probability), cores, grid, radius)
 
-    groups = _find_groups(cores, packed_water, grid, radius, min_probability)
-    has_eddy = groups.core_rows != _NO_CORE
-    step = step_of_core[groups.core_rows.max(axis=1)]
-    columns = _summarize_groups(cores.columns, groups.core_rows, grid)
-    columns[MEMBER_SLOT] = np.where(has_eddy, cores.slot[groups.core_rows], NO_SLOT).astype(np.int32)
+
+def group_into_eddies(cores: Rows, grid: Grid, radius: float, min_probability: float) -> Rows:
+    """Return what `agree` does but for `chance` and `significant`, from the `cores` of all members.
+
+    A lower `min_probability` adds eddies, and changes none of the others.
+    """
+    step_count = cores.shape[1]
+    packed_water = cores.water(grid.shape)
+    points = grid.points(cores.positions).astype(float)
+    rank = _rank_by_place(cores, points)
+
+    core_rows = _find_groups(cores, points, rank, grid, radius, min_probability)
+    has_eddy = core_rows != _NO_CORE
+    step = cores.frame[core_rows.max(axis=1)] % step_count
+    ranks = np.where(has_eddy, rank[core_rows], rank.size)
+    columns = _summarize_groups(cores.columns, np.take_along_axis(core_rows, np.argsort(ranks), axis=1), grid)
+    columns[MEMBER_SLOT] = np.where(has_eddy, cores.slot[core_rows], NO_SLOT).astype(np.int32)
 
     # A member counts if it has data at the eddy's centre, or has the eddy.
-    has_data = _has_data_at(packed_water, step, schema.positions_in(columns), grid)
-    members_with_data = (has_data | has_eddy).sum(axis=1)
-    columns["probability"] = columns["members"] / members_with_data
-    columns["chance"] = chance.chance_level(groups.density, radius)
-    p_value = chance.p_value(
-        columns["members"],
-        members_with_data,
-        columns["position_spread"],
-        groups.highest_density,
-        radius,
-        grid.cell_size,
-    )
-    expected_by_chance = p_value * np.bincount(step_of_core, minlength=step_count)[step]
+    has_data = members_with_data_at(packed_water, step, schema.positions_in(columns), grid)
+    columns["probability"] = columns["members"] / (has_data | has_eddy).sum(axis=1)
 
-    order = np.lexsort((columns["position_spread"], -columns["probability"], step))
+    # Equal eddies keep the order of their cores' slots, and then that in which they were grouped.
+    last_slot = columns[MEMBER_SLOT].max(axis=1)
+    order = np.lexsort((last_slot, columns["polarity"], columns["position_spread"], -columns["probability"], step))
     kept = order[columns["probability"][order] >= min_probability - SHARE_MARGIN]
     columns = {name: values[kept] for name, values in columns.items()}
-    columns["significant"] = chance.is_significant(expected_by_chance[kept], step[kept])
     water_of_any_member = np.bitwise_or.reduce(packed_water, axis=0, keepdims=True)
     return Rows((1, step_count), step[kept], slots_in_order(step[kept]), columns, {"water": water_of_any_member})
 
@@ -103,54 +91,50 @@ def values_by_member(agreed: Rows, cores: Rows, names: Sequence[str]) -> dict[st
     return {name: np.append(cores.columns[name], np.nan)[row] for name in names}
 
 
+def _rank_by_place(cores: Rows, points: np.ndarray) -> np.ndarray:
+    """Return each core's rank in an order that depends on where the cores lie, and not on the order of the members."""
+    along = sum(weight * component for weight, component in zip(_SORTING_DIRECTION, points.T))
+    # Cores of several members at the very same place are told apart by a checksum of each member's other cores.
+    checksum = np.bincount(cores.frame, np.sin(along))[cores.frame]
+    rank = np.empty(len(points), int)
+    rank[np.lexsort((checksum, along))] = np.arange(len(points))
+    return rank
+
+
 def _find_groups(
-    cores: Rows, packed_water: np.ndarray, grid: Grid, radius: float, min_probability: float
-) -> _CoreGroups:
-    """Group the cores of each time and polarity, and measure the density of such cores around each group."""
+    cores: Rows, points: np.ndarray, rank: np.ndarray, grid: Grid, radius: float, min_probability: float
+) -> np.ndarray:
+    """Group the cores of each time and polarity, and return the (group, member) row of each core, or `_NO_CORE`."""
     member_count, step_count = cores.shape
-    member, step_of_core = np.divmod(cores.frame, step_count)
-    points = grid.points(cores.positions).astype(float)
-    row, column = grid.cells_at(cores.positions)
+    member = cores.frame // step_count
+    packed_water = cores.water(grid.shape)
     chord = grid.chord(radius) * DISTANCE_MARGIN
 
     core_rows = [np.empty((0, member_count), int)]
-    densities = [np.empty(0)]
-    highest_densities = [np.empty(0)]
-    coverage: _DataCoverage | None = None
-    keys = pd.DataFrame({"step": step_of_core, "polarity": cores.columns["polarity"]})
-    for (step, _), candidates in keys.groupby(["step", "polarity"]).indices.items():
-        # The coverage seldom changes from one time to the next.
-        if coverage is None or not np.array_equal(coverage.water, packed_water[:, step]):
-            coverage = _measure_coverage(packed_water[:, step], grid, radius)
-        # No smaller group reaches `min_probability`, even where the fewest members have data.
-        min_size = max(1, math.ceil(min_probability * coverage.fewest_members - SHARE_MARGIN))
+    measured_water = None
+    for (step, _), candidates in rows_by_step_and_polarity(cores).items():
+        # The water seldom changes from one time to the next.
+        if measured_water is None or not np.array_equal(measured_water, packed_water[:, step]):
+            measured_water = packed_water[:, step]
+            min_size = _smallest_group(measured_water, grid, min_probability)
+        candidates = candidates[np.argsort(rank[candidates])]
         group = group_cores(points[candidates], member[candidates], chord, grid.periods, min_size)
 
-        group_count = group.max() + 1
+        rows_of_groups = np.full((group.max() + 1, member_count), _NO_CORE)
         grouped = candidates[group != NO_GROUP]
-        group = group[group != NO_GROUP]
-        rows_of_groups = np.full((group_count, member_count), _NO_CORE)
-        rows_of_groups[group, member[grouped]] = grouped
+        rows_of_groups[group[group != NO_GROUP], member[grouped]] = grouped
         core_rows.append(rows_of_groups)
-
-        # Any one of a group's cores stands for its place.
-        one_core = rows_of_groups.max(axis=1)
-        density, highest = coverage.density.around(
-            cores=(row[candidates], column[candidates]), places=(row[one_core], column[one_core])
-        )
-        densities.append(density)
-        highest_densities.append(highest)
-    return _CoreGroups(np.concatenate(core_rows), np.concatenate(densities), np.concatenate(highest_densities))
+    return np.concatenate(core_rows)
 
 
-def _measure_coverage(packed_water: np.ndarray, grid: Grid, radius: float) -> _DataCoverage:
-    """Work out what grouping needs to know of the members' (member, byte) water at one time."""
+def _smallest_group(packed_water: np.ndarray, grid: Grid, min_probability: float) -> int:
+    """Return the size that reaches `min_probability` where the fewest members have data, given (member, byte) water."""
     members_with_data = water.count_members_with_data(packed_water, grid.shape)
     fewest = int(members_with_data.min(where=members_with_data > 0, initial=len(packed_water)))
-    return _DataCoverage(packed_water, fewest, chance.CoreDensity(grid, radius, members_with_data))
+    return max(1, math.ceil(min_probability * fewest - SHARE_MARGIN))
 
 
-def _has_data_at(
+def members_with_data_at(
     packed_water: np.ndarray, step: np.ndarray, positions: dict[str, np.ndarray], grid: Grid
 ) -> np.ndarray:
     """Return (eddy, member) flags for data at each eddy's step and position. The water is (member, time, byte)."""
@@ -162,7 +146,7 @@ def _has_data_at(
 
 
 def _summarize_groups(cores: dict[str, np.ndarray], core_rows: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
-    """Return the columns that describe each group, from the columns of the `cores` in its (group, member) rows.
+    """Return the columns that describe each group, from the columns of the `cores` in its row of `core_rows`.
 
     The position is the cores' mean, and other real numbers get quantiles over the members. Flags, counts and outlines
     are those of the most typical core: the one that is closest to the group in position and radius.
@@ -187,8 +171,7 @@ def _summarize_groups(cores: dict[str, np.ndarray], core_rows: np.ndarray, grid:
     mismatch = distance
     if "radius" in real_numbers:
         mismatch = distance + np.nan_to_num(abs(cores["radius"][core_rows] - columns["radius"][:, None]))
-    typical_member = np.argmin(np.nan_to_num(mismatch, nan=np.inf), axis=1)
-    typical_core = core_rows[np.arange(len(core_rows)), typical_member]
+    typical_core = _most_typical(cores, core_rows, np.nan_to_num(mismatch, nan=np.inf) / grid.cell_size)
     for name in remaining:
         if name in real_numbers:
             continue
@@ -198,6 +181,24 @@ def _summarize_groups(cores: dict[str, np.ndarray], core_rows: np.ndarray, grid:
             if columns[name].ndim == 2 and name.endswith(f"_{axis}"):
                 columns[name] = columns[name] + (centre[axis] - positions[axis][typical_core])[:, None]
     return columns
+
+
+def _most_typical(cores: dict[str, np.ndarray], core_rows: np.ndarray, mismatch: np.ndarray) -> np.ndarray:
+    """Return the row of each group's core with the least `mismatch`, which is in cells and shaped as `core_rows`.
+
+    The two cores of a pair are always equally typical. Of equals the largest is taken, and then the one with the
+    greatest other values.
+    """
+    is_best = mismatch <= mismatch.min(axis=1, keepdims=True) + _TIE_IN_CELLS
+    tied = np.flatnonzero(is_best.sum(axis=1) > 1)
+    # Positions come last, since their order changes with the convention of longitude.
+    for name in sorted(cores, key=lambda name: (name != "radius", name.startswith("core_"), name)):
+        if cores[name].ndim == 1:
+            values = np.nan_to_num(cores[name][core_rows[tied]].astype(float), nan=-np.inf)
+            values[~is_best[tied]] = -np.inf
+            is_best[tied] &= values == values.max(axis=1, keepdims=True)
+            tied = tied[is_best[tied].sum(axis=1) > 1]
+    return core_rows[np.arange(len(core_rows)), np.argmax(is_best, axis=1)]
 
 
 def _mean_positions(positions: dict[str, np.ndarray], size: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:

@@ -10,99 +10,110 @@ place. For an eddy that k of n members have, two p-values ask how likely one cor
 Here radius is the search radius, within which cores count as one eddy, and spread is the rms distance of the eddy's
 cores from their mean.
 
-The first test has power with many members, and the second with few. Both take the highest density of the squares around
-and beside the place, in case it lies at the rim of an area full of eddies. The smaller p-value is doubled, since two
-were tried. That, times the number of cores at that time, bounds how many such eddies chance would give. The
-Benjamini-Hochberg rule is applied to that bound, at each time on its own.
+The first test has power with many members, and the second with few. Both take for d the highest of these densities:
+
+- That of the eddy's polarity in the squares around and beside the place, in case it lies at the rim of an area full of
+  eddies (`core_density.py`).
+- That of the opposite polarity at the place itself. Noise makes cores wherever it is strong, even in a patch no larger
+  than an eddy, but it makes both polarities alike, which a real eddy does not.
+
+The smaller p-value is doubled, since two were tried. That, times the number of cores at that time, bounds how many such
+eddies chance would give. The Benjamini-Hochberg rule is applied to that bound, at each time on its own.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
+import pandas as pd
 from scipy import special
 
+from xeddy.core import water
 from xeddy.core.grid import Grid
-from xeddy.core.rows import slots_in_order
-from xeddy.kernels.compiled import leaf_kernel
-from xeddy.kernels.stencil import Periodic, value_at
-from xeddy.statistics.binning import sum_into_bins
+from xeddy.core.rows import Rows, slots_in_order
+from xeddy.kernels.neighbors import pairs_within
+from xeddy.statistics.core_density import CoreDensity
+from xeddy.statistics.rounding import DISTANCE_MARGIN
 
 FALSE_DISCOVERY_RATE = 0.05
+CHANCE_COLUMNS = ("chance", "significant")
 
-# Cores are counted in bins that are two search radii wide. The square around a place is 5 x 5 bins, in which an eddy's
-# own cores add 0.03 to `chance`. The squares beside the place are the four corners of that one, of 3 x 3 bins.
-_BIN_IN_RADII = 2
-_BINS_TO_EACH_SIDE = 2
-
-Cells = tuple[np.ndarray, np.ndarray]  # the rows and the columns of some cells of the grid
-
-
-class CoreDensity:
-    """Measures the number of cores per member and square metre, at one time.
-
-    `members_with_data` is the (y, x) number of members that have data in each cell, and `radius` is the search radius.
-    """
-
-    def __init__(self, grid: Grid, radius: float, members_with_data: np.ndarray) -> None:
-        self._cells_per_bin = max(1, round(_BIN_IN_RADII * radius / grid.cell_size))
-        self._periodic = grid.periodic
-        # This is the area in which cores could have been found, summed over the members.
-        self._searched_area = sum_into_bins(members_with_data * np.nan_to_num(grid.metric.area), self._cells_per_bin)
-
-    def around(self, cores: Cells, places: Cells) -> tuple[np.ndarray, np.ndarray]:
-        """Return the density of `cores` in the square around each of `places`, and the highest around or beside it."""
-        core_counts = np.zeros(self._searched_area.shape)
-        np.add.at(core_counts, self._bins_of(cores), 1)
-        row, column = self._bins_of(places)
-        density = np.empty(row.size)
-        highest = np.empty(row.size)
-        _fill_densities(core_counts, self._searched_area, row, column, self._periodic, density, highest)
-        return density, highest
-
-    def _bins_of(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-        """Return the row and the column of the bin that holds each cell."""
-        row, column = cells
-        return row // self._cells_per_bin, column // self._cells_per_bin
+# Nearly all of an eddy's own cores lie within this many times its spread from its centre.
+_EXTENT_IN_SPREADS = 1.5
+# `chance` is taken from the opposite cores at the place if the density around it gives so many less often than this.
+_UNUSUAL_COUNT_LEVEL = 0.01
 
 
-@leaf_kernel
-def _fill_densities(
-    core_counts: np.ndarray,
-    searched_area: np.ndarray,
-    row: np.ndarray,
-    column: np.ndarray,
-    periodic: Periodic,
-    density: np.ndarray,
-    highest: np.ndarray,
-) -> None:
-    """Fill in the two results of `CoreDensity.around`, for the places in the bins (`row`, `column`)."""
-    side = 2 * _BINS_TO_EACH_SIDE + 1
-    corner_side = _BINS_TO_EACH_SIDE + 1
-    for k in range(row.size):
-        south = row[k] - _BINS_TO_EACH_SIDE
-        west = column[k] - _BINS_TO_EACH_SIDE
-        density[k] = _density_in_square(core_counts, searched_area, south, west, side, periodic)
-        highest[k] = density[k]
-        for corner_south in (south, row[k]):
-            for corner_west in (west, column[k]):
-                beside = _density_in_square(
-                    core_counts, searched_area, corner_south, corner_west, corner_side, periodic
-                )
-                highest[k] = max(highest[k], beside)
+class _Surroundings(NamedTuple):
+    """What the members have at and around each agreed eddy. Densities are in cores per member and square metre."""
+
+    density: np.ndarray  # of the eddy's polarity, in the square around it
+    highest_density: np.ndarray  # the same, or in a square beside it if that is higher
+    opposite_in_radius: np.ndarray  # the number of cores of the other polarity within the search radius
+    opposite_in_extent: np.ndarray  # the same, within the extent of the eddy's own cores
 
 
-@leaf_kernel
-def _density_in_square(
-    core_counts: np.ndarray, searched_area: np.ndarray, south: int, west: int, side: int, periodic: Periodic
-) -> float:
-    """Return the cores per searched area in the `side` x `side` bins from (`south`, `west`) on, or 0 with no data."""
-    count = 0.0
-    area = 0.0
-    for j in range(south, south + side):
-        for i in range(west, west + side):
-            bin_area = value_at(searched_area, j, i, periodic)
-            if bin_area > 0:
-                count += value_at(core_counts, j, i, periodic)
-                area += bin_area
-    return count / area if area > 0 else 0.0
+def with_chance(agreed: Rows, cores: Rows, grid: Grid, radius: float) -> Rows:
+    """Add `CHANCE_COLUMNS` to the agreed eddies. `cores` holds all members at the same times, with their water."""
+    k = agreed.columns["members"]
+    n = np.rint(k / agreed.columns["probability"]).astype(int)
+    spread = agreed.columns["position_spread"]
+    extent = np.minimum(_EXTENT_IN_SPREADS * np.maximum(spread, grid.cell_size / 2), radius)
+    nearby = _survey(agreed, cores, grid, radius, extent)
+
+    # The few opposite cores at a place say less of its level of chance than the many in the square do.
+    searched_area = n * np.pi * radius**2
+    is_noisy_place = special.gammainc(nearby.opposite_in_radius, nearby.density * searched_area) < _UNUSUAL_COUNT_LEVEL
+    density = np.where(is_noisy_place, nearby.opposite_in_radius / searched_area, nearby.density)
+
+    highest_density = nearby.highest_density
+    for count, within in ((nearby.opposite_in_radius, radius), (nearby.opposite_in_extent, extent)):
+        # The count may be low by luck, so its standard error is added.
+        highest_density = np.maximum(highest_density, (count + np.sqrt(count)) / (n * np.pi * within**2))
+
+    step_count = cores.shape[1]
+    core_count = np.bincount(cores.frame % step_count, minlength=step_count)[agreed.frame]
+    expected_by_chance = core_count * p_value(k, n, spread, highest_density, radius, grid.cell_size)
+    columns = {"chance": chance_level(density, radius), "significant": is_significant(expected_by_chance, agreed.frame)}
+    return agreed._replace(columns=agreed.columns | columns)
+
+
+def rows_by_step_and_polarity(rows: Rows) -> dict[Any, np.ndarray]:
+    """Return the indices of the rows that each pair (step, polarity) has, over all members."""
+    keys = pd.DataFrame({"step": rows.frame % rows.shape[1], "polarity": rows.columns["polarity"]})
+    return keys.groupby(["step", "polarity"]).indices
+
+
+def _survey(agreed: Rows, cores: Rows, grid: Grid, radius: float, extent: np.ndarray) -> _Surroundings:
+    """Count the cores at and around each agreed eddy, whose own cores lie within `extent` metres of its centre."""
+    core_row, core_column = (index.astype(float) for index in grid.indices(cores.positions))
+    core_points = grid.points(cores.positions).astype(float)
+    row, column = (index.astype(float) for index in grid.indices(agreed.positions))
+    centres = grid.points(agreed.positions).astype(float)
+    packed_water = cores.water(grid.shape)
+    cores_of = rows_by_step_and_polarity(cores)
+
+    nearby = _Surroundings(*np.zeros((len(_Surroundings._fields), agreed.frame.size)))
+    measured_water = None
+    for (step, polarity), eddies in rows_by_step_and_polarity(agreed).items():
+        # The water seldom changes from one time to the next.
+        if measured_water is None or not np.array_equal(measured_water, packed_water[:, step]):
+            measured_water = packed_water[:, step]
+            density = CoreDensity(grid, radius, water.count_members_with_data(measured_water, grid.shape))
+        alike = cores_of[step, polarity]
+        nearby.density[eddies], nearby.highest_density[eddies] = density.around(
+            cores=(core_row[alike], core_column[alike]), places=(row[eddies], column[eddies])
+        )
+
+        if (step, -polarity) in cores_of:
+            opposite = core_points[cores_of[step, -polarity]]
+            starts, _, chord = pairs_within(
+                centres[eddies], opposite, grid.chord(radius) * DISTANCE_MARGIN, grid.periods
+            )
+            eddy = np.repeat(np.arange(eddies.size), np.diff(starts))
+            is_in_extent = chord <= grid.chord(extent[eddies])[eddy] * DISTANCE_MARGIN
+            nearby.opposite_in_radius[eddies] = np.diff(starts)
+            nearby.opposite_in_extent[eddies] = np.bincount(eddy[is_in_extent], minlength=eddies.size)
+    return nearby
 
 
 def chance_level(density: np.ndarray, radius: float) -> np.ndarray:

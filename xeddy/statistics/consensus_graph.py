@@ -24,6 +24,7 @@ from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows, join_blocks, join_members
 from xeddy.statistics.agreement import agree, values_by_member
+from xeddy.statistics.chance import with_chance
 from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.eddy_ids import IdAssigner, IdHistory
 from xeddy.statistics.over_members import lifetime_statistics
@@ -66,7 +67,7 @@ def build_consensus_graph(
     `plan.track_variables`, and the catalog's variables that `extra_member_values` names.
     """
     catalog = plan.catalog.isel(time=steps)
-    agreed = _agreed_eddies(catalog, plan) if stored_agreed is None else _cut_into_blocks(stored_agreed, catalog)
+    agreed = _agreed_eddies(catalog, plan) if stored_agreed is None else _stored_eddies(stored_agreed, catalog, plan)
     without_ids = _with_member_values(agreed, catalog, [*plan.track_variables, *extra_member_values])
     if "track" not in catalog:
         return ConsensusGraph(without_ids, with_ids=None)
@@ -120,6 +121,21 @@ def _add_spread_ratio(agreed: Rows, ratio: blocks.Nested, grid: Grid) -> Rows:
     row, column = grid.cells_at(agreed.positions)
     at_centres = blocks.only_block(ratio)[agreed.frame, row, column]
     return agreed._replace(columns=agreed.columns | {"spread_ratio": at_centres})
+
+
+def _stored_eddies(stored: Rows, catalog: xr.Dataset, plan: ConsensusPlan) -> da.Array:
+    """Return stored agreed eddies as `_agreed_eddies` does. If they lack `chance` and `significant`, they get them."""
+    agreed = _cut_into_blocks(stored, catalog)
+    if "chance" in stored.columns:
+        return agreed
+    cores = compact_rows(catalog, schema.position_columns(plan.grid), water=True)
+    grid = blocks.as_graph_node(plan.grid)
+    meta = blocks.meta_like(agreed)
+    return da.blockwise(_add_chance, "nt", agreed, "nt", cores, "mt", grid, None, meta=meta, radius=plan.radius)
+
+
+def _add_chance(agreed: Rows, member_rows: list[Rows], grid: Grid, *, radius: float) -> Rows:
+    return with_chance(agreed, join_members(member_rows), grid, radius)
 
 
 def _cut_into_blocks(agreed: Rows, catalog: xr.Dataset) -> da.Array:

@@ -41,7 +41,7 @@ def group_cores(
     """Return the number of each core's group, or `NO_GROUP`. `points` is (core, 3), and `radius` is a chord.
 
     A group has at least `min_size` cores, no two of them from one member. The largest group is formed first, and of
-    equals the tightest, so the order of the members does not matter.
+    equals the tightest. Only an exact tie is decided by the order of the cores.
     """
     count = len(points)
     group = np.full(count, NO_GROUP)
