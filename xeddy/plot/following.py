@@ -14,7 +14,9 @@ from xeddy.core.catalog import positions_in
 from xeddy.core.grid import Grid
 from xeddy.plot import charts
 from xeddy.plot.canvas import POLARITY_COLOURS, POLARITY_NAMES
+from xeddy.statistics.member_tracks import main_tracks, tally_member_tracks
 from xeddy.statistics.over_members import quantiles
+from xeddy.statistics.rounding import SHARE_MARGIN
 
 # The names of the figure's axes, as they are laid out.
 PANELS = [["paths", "probability"], ["paths", "radius"], ["paths", "lifetime"]]
@@ -38,10 +40,19 @@ def follow(eddy: xr.Dataset, axes: dict[str, Axes], **style: Any) -> dict[str, A
         _draw_radius(eddy, axes["radius"], style["color"])
         axes["radius"].sharex(axes["probability"])
 
-    # A track has one lifetime at all its times, so `max` only skips the times that are NaN.
-    lifetimes = eddy[["lifetime", "censored"]].max("time").assign(found=has_eddy)
+    lifetimes = _main_lifetimes(eddy).assign(found=has_eddy)
     charts.distribution(lifetimes, "lifetime", axes["lifetime"], color=style["color"])
     return axes
+
+
+def _main_lifetimes(eddy: xr.Dataset) -> xr.Dataset:
+    """Return `lifetime` and `censored` of the track that is the eddy most often in each member, as `histories` does."""
+    in_consensus = eddy["probability"].values.ravel() >= eddy.attrs.get("min_probability", 0) - SHARE_MARGIN
+    steps = np.flatnonzero(in_consensus) if in_consensus.any() else np.arange(in_consensus.size)
+    values = {name: eddy[name].values.T[steps] for name in ("track", "lifetime", "censored")}
+    main = main_tracks(tally_member_tracks(np.zeros_like(steps), values))
+    main = main.set_index("member").reindex(range(eddy.sizes["member"]))
+    return xr.Dataset({name: ("member", main[name].to_numpy(), eddy[name].attrs) for name in ("lifetime", "censored")})
 
 
 def offsets_in_km(eddy: xr.Dataset, origin: xr.Dataset) -> np.ndarray:

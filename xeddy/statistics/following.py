@@ -1,6 +1,6 @@
-"""Follows one eddy through time, in every member."""
+"""Follows one eddy through time, in every member. `followed_cores.py` says which cores are the eddy at each time."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -14,25 +14,14 @@ from xeddy.core.grid_coordinates import grid_coordinates
 from xeddy.core.kinds import Kind
 from xeddy.core.rows import Rows, compact_rows, join_blocks, pad_column
 from xeddy.errors import InputError, whole_number
-from xeddy.statistics.consensus_graph import ConsensusBlock, build_consensus_graph
 from xeddy.statistics.consensus_plan import ConsensusPlan
-from xeddy.statistics.counts import count
-from xeddy.statistics.inputs import chunked_with_grid, require_tracks
-from xeddy.statistics.member_tracks import main_tracks, tally_member_tracks
-from xeddy.statistics.occurrence import occurrence
+from xeddy.statistics.followed_cores import EddyGroups, groups_at_place, groups_of_id
+from xeddy.statistics.inputs import member_indices, require_tracks
+from xeddy.statistics.occurrence import checked_place, nearest_step
 from xeddy.statistics.per_track import refuse_reused_ids
-from xeddy.tracking.cores import NO_TRACK
 
 _FOUND = Column("the member has the eddy at this time", None, bool, False)
 _PROBABILITY_ATTRS = {"long_name": "share of the members in which the eddy exists", "units": "1"}
-
-
-class _ChosenTracks(NamedTuple):
-    """The track that stands for the followed eddy in each member."""
-
-    track: da.Array  # (member,): its id, or NO_TRACK
-    had_data: da.Array  # (member,): whether the member had data where the eddy was chosen, and so counts
-    attrs: dict[Any, Any]  # how the eddy was chosen
 
 
 def follow(
@@ -43,28 +32,31 @@ def follow(
     min_probability: float = 0.5,
     **place: Any,
 ) -> xr.Dataset:
-    """Return one eddy's track in each member, lazily on (member, time), with NaN where a member lacks it.
+    """Return one eddy's cores in each member, lazily on (member, time), with NaN where a member lacks it.
 
     The eddy is chosen by its `eddy_id` in the consensus, or else by `place`, which holds the options of `occurrence`.
     The result also has its `probability` at each time, and each member's `birth` and `death`.
     """
-    chunked, _ = chunked_with_grid(catalog)
+    plan = ConsensusPlan.from_arguments(catalog, radius, min_probability)
+    chunked = plan.catalog
     require_tracks(chunked, "following an eddy")
     place = {name: value for name, value in place.items() if value is not None}
     if eddy_id is None:
-        chosen = _choose_by_place(chunked, radius, place)
+        groups, choice = _choose_by_place(plan, **place)
     elif place:
         raise InputError(f"eddy_id names the eddy already. Drop it, or drop {next(iter(place))}=.")
     else:
-        chosen = _choose_by_id(ConsensusPlan.from_arguments(catalog, radius, min_probability), eddy_id)
+        choice = {"eddy_id": _checked_id(eddy_id)}
+        groups = groups_of_id(plan, choice["eddy_id"])
 
     outlines = schema.outline_variables(chunked)
     names = [*schema.eddy_variables(chunked), *outlines]
     cores = compact_rows(chunked, names)
-    track = chosen.track.rechunk((cores.chunks[0],))
-    rows = da.blockwise(_cores_of_tracks, "mt", cores, "mt", track, "m", meta=blocks.meta_like(cores))
+    meta = blocks.meta_like(cores)
+    rows = da.blockwise(_cores_in_groups, "mt", cores, "mt", groups, "t", member_indices(chunked), "m", meta=meta)
 
-    variables = {"probability": _share_with_eddy(rows, chosen.had_data, chunked)}
+    probability = groups.map_blocks(_probability_of, meta=np.empty(0))
+    variables = {"probability": xr.Variable("time", probability, _PROBABILITY_ATTRS)}
     variables |= _birth_and_death(rows, chunked["time"])
     for name in names:
         column = schema.column_of(chunked[name])
@@ -75,40 +67,34 @@ def follow(
     variables["found"] = pad_column(rows, "found", _FOUND, slots=1).isel(slot=0)
 
     coords = grid_coordinates(chunked) | {dim: chunked[dim].variable for dim in ("member", "time")}
-    attrs = provenance.attributes(chunked.attrs | chosen.attrs, Kind.FOLLOWED)
+    choice |= {"radius": plan.radius, "min_probability": plan.min_probability}
+    attrs = provenance.attributes(chunked.attrs | choice, Kind.FOLLOWED)
     return schema.with_dims_of(xr.Dataset(variables, coords, attrs), catalog)
 
 
-def _choose_by_place(chunked: xr.Dataset, radius: units.Length | None, place: dict[str, Any]) -> _ChosenTracks:
-    """Choose, in each member, the track of the nearest core within `radius` of a place at one time."""
-    if "time" not in place and chunked.sizes["time"] > 1:
+def _choose_by_place(
+    plan: ConsensusPlan,
+    *,
+    x: units.Length | None = None,
+    y: units.Length | None = None,
+    lon: float | None = None,
+    lat: float | None = None,
+    time: times.Moment | None = None,
+    polarity: int | str | None = None,
+) -> tuple[da.Array, dict[str, Any]]:
+    """Return the lazy `EddyGroups` of the eddy at the user's place and time, and attributes that record the choice."""
+    if time is None and plan.catalog.sizes["time"] > 1:
         raise InputError(
             "Say which eddy to follow: by its place and time=, as in follow(lon=5, lat=38, time='2020-06-05'), or by "
             "the eddy_id= that consensus() and histories() give."
         )
-    nearest = occurrence(chunked, radius=radius, **place).isel(time=0, missing_dims="ignore")
-    attrs = nearest.attrs | {"at_time": times.labels(nearest["time"])[0]}
-    return _ChosenTracks(nearest["track"].data, nearest["has_data"].data, attrs)
-
-
-def _choose_by_id(plan: ConsensusPlan, eddy_id: Any) -> _ChosenTracks:
-    """Choose, in each member, the track that is most often part of the consensus's eddy with that id."""
-    eddy_id = _checked_id(eddy_id)
-    members = plan.catalog.sizes["member"]
-    consensus_blocks = build_consensus_graph(plan.without_outlines()).with_ids
-    meta = blocks.meta_like(consensus_blocks)
-    per_block = da.blockwise(_tracks_in_eddy, "nt", consensus_blocks, "nt", meta=meta, eddy_id=eddy_id)
-    track = da.blockwise(
-        _main_track_of_each_member,
-        "m",
-        per_block,
-        "nt",
-        new_axes={"m": members},
-        meta=np.empty(0, int),
-        eddy_id=eddy_id,
-    )
-    attrs = {"eddy_id": eddy_id, "radius": plan.radius, "min_probability": plan.min_probability}
-    return _ChosenTracks(track, da.ones(members, dtype=bool), attrs)
+    step = 0 if time is None else nearest_step(plan.catalog, time)
+    sign = schema.polarity_sign(polarity)
+    place = checked_place(plan.grid, {"x": x, "y": y, "lon": lon, "lat": lat})
+    position = {axis: float(values[0]) for axis, values in place.items()}
+    at_time = times.labels(plan.catalog["time"].isel(time=step))[0]
+    attrs = provenance.attributes(polarity=sign, at_time=at_time, **position)
+    return groups_at_place(plan, place, step, sign), attrs
 
 
 def _checked_id(eddy_id: Any) -> int:
@@ -120,46 +106,17 @@ def _checked_id(eddy_id: Any) -> int:
     return whole_number(eddy_id, "eddy_id", minimum=0)
 
 
-def _tracks_in_eddy(block: ConsensusBlock, *, eddy_id: int) -> np.ndarray:
-    """Return the (time, member) ids of the tracks that make up one eddy, at the block's times that have it."""
-    return block.member_values["track"][block.track_columns["eddy_id"] == eddy_id]
-
-
-def _main_track_of_each_member(per_block: list[list[np.ndarray]], *, eddy_id: int) -> np.ndarray:
-    """Return each member's main track, or NO_TRACK, from what `_tracks_in_eddy` gives for the (1, time) blocks."""
-    tracks = np.concatenate(per_block[0])
-    time_count, member_count = tracks.shape
-    if time_count == 0:
-        raise InputError(
-            f"No eddy has eddy_id={eddy_id}. Take one from histories() or consensus() of this catalog, and give the "
-            "same radius and min_probability."
-        )
-    main = main_tracks(tally_member_tracks(np.full(time_count, eddy_id), {"track": tracks}))
-    chosen = np.full(member_count, NO_TRACK)
-    chosen[main["member"]] = main["track"]
-    return chosen
-
-
-def _cores_of_tracks(rows: Rows, track_of_member: np.ndarray) -> Rows:
-    """Keep the block's cores that belong to each member's chosen track, move them to slot 0, and add `found`."""
-    member = rows.frame // rows.shape[1]
-    kept = np.flatnonzero(rows.columns["track"] == track_of_member[member])
+def _cores_in_groups(rows: Rows, groups: EddyGroups, members: np.ndarray) -> Rows:
+    """Keep the block's cores that are the eddy, move them to slot 0, and add `found`. `members` are its indices."""
+    member, step = np.divmod(rows.frame, rows.shape[1])
+    kept = np.flatnonzero(rows.slot == groups.slot[step, members[member]])
     columns = {name: values[kept] for name, values in rows.columns.items()}
     columns["found"] = np.ones(kept.size, bool)
     return Rows(rows.shape, rows.frame[kept], np.zeros_like(kept), columns, {})
 
 
-def _share_with_eddy(rows: da.Array, had_data: da.Array, chunked: xr.Dataset) -> xr.Variable:
-    """Return the share of the members that have the eddy at each time.
-
-    A member counts if it has the eddy, or if it `had_data` where the eddy was chosen and has any data at that time.
-    """
-    # Its dtype makes this a different dask array from the variable `found`, which dask could otherwise fuse away.
-    found = pad_column(rows, "found", _FOUND._replace(dtype=np.uint8), slots=1).data[..., 0]
-    frame_has_data = da.isfinite(count(chunked).data)
-    members_that_count = ((had_data[:, None] & frame_has_data) | (found > 0)).sum(axis=0)
-    share = found.sum(axis=0) / da.where(members_that_count > 0, members_that_count, np.nan)
-    return xr.Variable("time", share, _PROBABILITY_ATTRS)
+def _probability_of(groups: EddyGroups) -> np.ndarray:
+    return groups.probability
 
 
 def _birth_and_death(rows: da.Array, time: xr.DataArray) -> dict[str, xr.Variable]:
@@ -185,15 +142,20 @@ def _birth_and_death(rows: da.Array, time: xr.DataArray) -> dict[str, xr.Variabl
         if "units" in time.attrs:
             attrs["units"] = time.attrs["units"]
     return {
-        "birth": xr.Variable("member", ends[:, 0], {"long_name": f"the track's first time{remark}"} | attrs),
-        "death": xr.Variable("member", ends[:, 1], {"long_name": f"the track's last time{remark}"} | attrs),
+        "birth": xr.Variable(
+            "member", ends[:, 0], {"long_name": f"the member's first time with the eddy{remark}"} | attrs
+        ),
+        "death": xr.Variable(
+            "member", ends[:, 1], {"long_name": f"the member's last time with the eddy{remark}"} | attrs
+        ),
     }
 
 
 def _ends_in_seconds(blocks_in_time: list[Rows], *, seconds: np.ndarray) -> np.ndarray:
-    """Return the (member, 2) first and last time of each member's one track, or NaN, on the scale of `seconds`.
+    """Return the (member, 2) first and last time at which each member has the eddy, or NaN, on the scale of `seconds`.
 
-    They are worked out from the age and the lifetime, so they stay right if the catalog holds only part of a track.
+    The catalog may be a selection of times. So a member that has the eddy at its first or last time gets the birth or
+    death of that track, from its age and lifetime.
     """
     rows = join_blocks([blocks_in_time])
     member, step = np.divmod(rows.frame, rows.shape[1])
@@ -203,9 +165,10 @@ def _ends_in_seconds(blocks_in_time: list[Rows], *, seconds: np.ndarray) -> np.n
 
     first = cores.groupby("member").first()
     last = cores.groupby("member").last()
-    days_left = last["lifetime"] - last["age"]
+    days_before = first["age"].where(first["seconds"] == seconds.min(), 0)
+    days_left = (last["lifetime"] - last["age"]).where(last["seconds"] == seconds.max(), 0)
     ends = np.full((rows.shape[0], 2), np.nan)
-    ends[first.index, 0] = first["seconds"] - np.rint(first["age"].astype(float) * units.DAY)
+    ends[first.index, 0] = first["seconds"] - np.rint(days_before.astype(float) * units.DAY)
     ends[last.index, 1] = last["seconds"] + np.rint(days_left.astype(float) * units.DAY)
     return ends
 

@@ -40,13 +40,11 @@ def occurrence(
     core.
     """
     if time is not None and holds_eddies(catalog):
-        # The catalog's time may be a scalar already.
-        time_axis = xr.DataArray(catalog["time"].variable.set_dims(["time"]))
-        catalog = catalog.isel(time=times.nearest_index(time_axis, time), missing_dims="ignore")
+        catalog = catalog.isel(time=nearest_step(catalog, time), missing_dims="ignore")
     chunked, grid = chunked_with_grid(catalog)
     radius = search_radius(radius, grid)
     sign = schema.polarity_sign(polarity)
-    place = _checked_place(grid, {"x": x, "y": y, "lon": lon, "lat": lat})
+    place = checked_place(grid, {"x": x, "y": y, "lon": lon, "lat": lat})
 
     names = schema.eddy_variables(chunked)
     nearest = da.blockwise(
@@ -73,7 +71,13 @@ def occurrence(
     return schema.with_dims_of(xr.Dataset(variables, coords, attrs), catalog)
 
 
-def _checked_place(grid: Grid, arguments: dict[str, Any]) -> dict[str, np.ndarray]:
+def nearest_step(catalog: xr.Dataset, time: times.Moment) -> int:
+    """Return the index of the catalog's time that is nearest to the user's `time`."""
+    # The catalog's time may be a scalar.
+    return times.nearest_index(xr.DataArray(catalog["time"].variable.set_dims(["time"])), time)
+
+
+def checked_place(grid: Grid, arguments: dict[str, Any]) -> dict[str, np.ndarray]:
     """Check the user's x, y, lon and lat, and return the place in every coordinate of the grid, as arrays of size 1."""
     arguments = {axis: value for axis, value in arguments.items() if value is not None}
     possible_pairs = [pair for pair in (("x", "y"), ("lon", "lat")) if set(pair) <= set(grid.position_names)]
