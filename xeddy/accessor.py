@@ -930,7 +930,7 @@ class EddyAccessor:
 
         See Also
         --------
-        follow : The whole track of that eddy in each member.
+        follow : That eddy through time, in each member.
 
         Examples
         --------
@@ -1009,10 +1009,11 @@ class EddyAccessor:
         eddy_id: int | None = None,
         min_probability: float = 0.5,
     ) -> xr.Dataset:
-        """Give one eddy's whole track in each member of a tracked catalog.
+        """Give one eddy through time in each member of a tracked catalog.
 
-        Choose the eddy either by a place and a time, which takes the track of each member's nearest core, or by
-        `eddy_id`, which takes each member's track that is part of that eddy for longest.
+        Choose the eddy by `eddy_id`, or by a time and a place that is inside it or near its core. At the times when
+        the consensus has the eddy, the result has the cores that the consensus grouped, and its probability. At other
+        times it has the group of cores under `min_probability` that the members' tracks lead to, if there is one.
 
         Parameters
         ----------
@@ -1023,14 +1024,14 @@ class EddyAccessor:
         time : str or datetime, optional
             The time at which the eddy is at that place. A catalog with one time needs none.
         radius : float or str, optional
-            How near to the place the core must be, in metres or as text. With `eddy_id`, give the radius of that
-            consensus. The default is the larger of 10 km and 1.5 cells.
+            The radius of the consensus, in metres or as text. A core this near to the place counts as being there. The
+            default is the larger of 10 km and 1.5 cells.
         polarity : {"cyclonic", "anticyclonic", 1, -1}, optional
             Look only for this polarity at the place. The default is both.
         eddy_id : int, optional
             The eddy's id in `consensus` or `histories` of this catalog.
         min_probability : float, default 0.5
-            With `eddy_id`, give the value of that consensus, since the ids depend on it.
+            The value of the consensus, on which its ids depend. A less probable eddy can still be chosen by its place.
 
         Returns
         -------
@@ -1040,9 +1041,9 @@ class EddyAccessor:
             - `found` (member, time): whether the member has the eddy at that time.
             - The catalog's variables on (member, time), such as `radius`. They are NaN where the member does not have
               the eddy, so flags and ids are floats here.
-            - `probability` (time): the share of members that have the eddy.
-            - `birth`, `death` (member): the track's first and last time, which are only bounds if it is censored. On a
-              model calendar they are in days from the catalog's first time.
+            - `probability` (time): the share of the members with data there that have the eddy, or NaN with no data.
+            - `birth`, `death` (member): the first and last time at which the member has the eddy, which are only bounds
+              if it is censored. On a model calendar they are in days from the catalog's first time.
 
         See Also
         --------
