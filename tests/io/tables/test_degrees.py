@@ -28,3 +28,20 @@ def test_hemispheres_and_minutes(open_lines, header, place):
 def test_a_sign_against_its_hemisphere_is_refused(open_lines):
     with pytest.raises(InputError, match="negative beside the hemisphere"):
         open_lines("time,lat,NS,lon,EW", "2020-11-24,-65,N,42,W", "2020-11-25,-65,N,42,W")
+
+
+@pytest.mark.parametrize(
+    ("header", "good", "bad"),
+    [
+        ("lat_deg,lat_min,lat_sec", "-65,15,36", "-65,-999,0"),
+        ("lat_deg,lat_sec,lat_min", "-65,36,15", "-999.9,0,0"),
+        ("lat (deg),lat (min),lat (sec),side", "65,15,36,S", "65,60,0,S"),
+        ("lat_S", "-65.26", "999"),
+        ("lat", "65.26S", "65.26W"),
+        ("lat", "65 15.6 S", "-65 15.6 N"),
+        ("lat", "-65.26", "65.5 15"),
+    ],
+)
+def test_an_impossible_latitude_costs_its_row_and_no_other(open_lines, header, good, bad):
+    ds = open_lines(f"time,lon,{header}", f"2020-11-24,3,{good}", f"2020-11-25,3,{bad}")
+    assert ds.lat.values.tolist() == pytest.approx([-65.26])

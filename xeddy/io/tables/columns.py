@@ -42,14 +42,27 @@ POSITION_NAMES = {
 }
 
 _UNIT_IN_BRACKETS = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
+# The suffixes that are no unit as they stand. "dd" means decimal degrees.
+_UNITS_OF_SUFFIXES = {
+    "dd": "deg",
+    **dict.fromkeys(("m_s", "m_s_1", "ms_1", "m_per_s", "mps"), "m/s"),
+    **dict.fromkeys(("cm_s", "cm_s_1"), "cm/s"),
+    **dict.fromkeys(("km_h", "km_h_1", "km_hr", "kmh", "kph"), "km/h"),
+    **dict.fromkeys(("kn", "kt", "kts"), "knots"),
+}
+# The name is as short as it can be, so that the unit of "u_wind_m_s" is "m_s" and not "s".
 _UNIT_AS_SUFFIX = re.compile(
-    r"(.+)_(m|km|m2|km2|rad|radians|deg|degrees|dd|days?|hours?|h|s|sec|seconds|utc|ms|m_s|km_h|knots)"
+    r"(.+?)_(m|km|m2|km2|rad|radians|deg|degrees|days?|hours?|h|s|sec|seconds|utc|ms|knots|"
+    + "|".join(_UNITS_OF_SUFFIXES)
+    + ")"
+)
+# The name of a column with the minutes or the seconds of arc of a position, such as "lat_min".
+PART_OF_DEGREE_NAME = re.compile(
+    rf"(?P<coordinate>{'|'.join(POSITION_NAMES['lon'] + POSITION_NAMES['lat'])})_(?P<part>min|sec)(?:s|utes?|onds?)?"
 )
 _HEMISPHERE_AS_SUFFIX = re.compile(
     r"(lat|latitude|long?|longitude)_((?:deg_?|degrees_)?(?:[nsew]|north|south|east|west))"
 )
-# The suffixes that UDUNITS would not understand as they stand. "dd" means decimal degrees.
-_UNITS_OF_SUFFIXES = {"m_s": "m/s", "km_h": "km/h", "dd": "deg"}
 
 
 @dataclass(frozen=True)
@@ -88,6 +101,10 @@ def split_heading(heading: Hashable) -> HeadingParts:
         text = match[1]
         bracketed_unit = match[2].strip()
     name = re.sub(r"[\W_]+", "_", text.lower()).strip("_")
+    # "lat_sec" and "lat (min)" are parts of a latitude, and no latitudes in another unit.
+    for whole_name in (name, f"{name}_{bracketed_unit}".lower()):
+        if PART_OF_DEGREE_NAME.fullmatch(whole_name):
+            return HeadingParts(whole_name, None)
     if match := _HEMISPHERE_AS_SUFFIX.fullmatch(name):
         return HeadingParts(match[1], bracketed_unit or match[2])
     if match := _UNIT_AS_SUFFIX.fullmatch(name):
@@ -105,21 +122,21 @@ def find_candidates(
     headings: Iterable[Hashable],
     vocabulary: Vocabulary,
     named_columns: Mapping[str, str],
-    headings_with_units: Collection[Hashable] = (),
+    with_stated_units: Collection[Hashable] = (),
 ) -> dict[str, list[Hashable]]:
     """Return, for each role of `vocabulary`, the headings that fit it best. There may be none, or several.
 
     `named_columns` holds the headings that the user chose, which replace the vocabulary's names for their roles.
-    `headings_with_units` are those whose units are stated somewhere else than in the heading.
+    `with_stated_units` are the headings and the roles whose units are stated somewhere else than in a heading.
     """
     parts = [(heading, split_heading(heading)) for heading in headings]
     all_columns = [(heading, name) for heading, (name, _) in parts]
-    columns_with_units = [(heading, name) for heading, (name, unit) in parts if unit or heading in headings_with_units]
+    columns_with_units = [(heading, name) for heading, (name, unit) in parts if unit or heading in with_stated_units]
     candidates = {}
     for role, usual_names in vocabulary.names.items():
         if role in named_columns:
             candidates[role] = _matching_headings([heading for heading, _ in parts], named_columns[role])
-        elif role in vocabulary.roles_needing_units:
+        elif role in vocabulary.roles_needing_units and role not in with_stated_units:
             candidates[role] = _headings_with_best_name(columns_with_units, usual_names)
         else:
             candidates[role] = _headings_with_best_name(all_columns, usual_names)
@@ -149,14 +166,19 @@ def has_position(candidates: Mapping[str, list[Hashable]]) -> bool:
 
 
 def choose_columns(
-    table: Table, vocabulary: Vocabulary, named_columns: Mapping[str, str], wanted_roles: Collection[str]
+    table: Table,
+    vocabulary: Vocabulary,
+    named_columns: Mapping[str, str],
+    wanted_roles: Collection[str],
+    user_units: Collection[Hashable] = (),
 ) -> dict[str, Hashable]:
     """Return the heading of one column for each of the `wanted_roles` that the table has.
 
     The user's choice comes first, then the source's metadata, then the vocabulary. A table is refused if it lacks a
-    column that the user named, has two equally good columns for a role, or has no positions.
+    column that the user named, has two equally good columns for a role, or has no positions. `user_units` are the
+    headings and the roles whose units the user stated.
     """
-    candidates = find_candidates(table.rows.columns, vocabulary, named_columns, table.units)
+    candidates = find_candidates(table.rows.columns, vocabulary, named_columns, {*table.units, *user_units})
     candidates |= {role: [heading] for role, heading in table.roles.items() if role not in named_columns}
     candidates = {role: headings for role, headings in candidates.items() if role in wanted_roles}
     for role, headings in candidates.items():

@@ -10,6 +10,7 @@ from xeddy.core import units
 from xeddy.core.times import Date
 from xeddy.errors import InputError
 from xeddy.io.notes import Notes
+from xeddy.io.tables import numerals
 from xeddy.io.tables.columns import split_heading
 from xeddy.io.tables.table import Table, TableOptions
 from xeddy.io.tables.time_zones import to_utc
@@ -56,17 +57,19 @@ def read_numeric_times(
             f'Cannot read the time units "{user_units}". Give some like "hours" or "days since 2020-01-01".'
         )
 
-    readable = numbers[np.isfinite(numbers)]
+    # A fill value must not hide what kind of numbers the others are.
+    without_fills = np.where(numerals.is_fill_value(numbers), np.nan, numbers)
+    readable = without_fills[np.isfinite(without_fills)]
     if not readable.size or "day" in name or options.time_origin is not None:
         return elapsed_to_times(numbers, "days", options.time_origin, options.timezone)
     date_format = _format_of_date_digits(readable)
     if date_format is not None:
-        digits = pd.Series([f"{number:.0f}" for number in numbers])
+        digits = pd.Series([f"{number:.0f}" for number in without_fills])
         return to_utc(pd.to_datetime(digits, format=date_format, errors="coerce"), options.timezone)
     for system in _SERIAL_DATE_SYSTEMS:
         if system.low < readable.min() and readable.max() < system.high:
             notes.tell(f"Reading the numbers in '{column}' as {system.description}.")
-            return elapsed_to_times(numbers - system.value_at_1970, system.unit, "1970-01-01", options.timezone)
+            return elapsed_to_times(without_fills - system.value_at_1970, system.unit, "1970-01-01", options.timezone)
     notes.tell(f'Reading the numbers in {column!r} as days. If they are not, say so, as in units={{"time": "hours"}}.')
     return numbers
 

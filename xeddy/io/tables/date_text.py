@@ -8,17 +8,22 @@ import pandas as pd
 from dateutil import parser
 
 from xeddy.errors import InputError
+from xeddy.io.date_limits import FIRST_YEAR, LAST_YEAR
 from xeddy.io.tables.table import TableOptions
 from xeddy.io.tables.time_zones import to_utc
 
 _ISO_DATE = r"\d{4}-\d\d-\d\d"
-_ENDS_WITH_ISO_ZONE = r"(?:Z|:\d\d(?:\.\d+)? ?[-+]\d\d(?::?\d\d)?)$"
+_ENDS_WITH_ISO_ZONE = r"(?:Z|[T ]\d[\d:.]* ?[-+]\d\d?(?::?\d\d?)?)$"
 # A year in full, or three fields as in 1/2/20 or 1-Feb-20.
 _LOOKS_LIKE_A_DATE = re.compile(r"\d{4}|\d+[./-]\d+[./-]\d+|\d+[ -][A-Za-z]{3,}[ -]\d+")
+# A weekday, a time of day or both may stand before the date.
+_BEFORE_THE_DATE = r"^\D*(?:\d{1,2}:\d\d(?::[\d.]+)?\D+)?"
 # A date such as 01/02/2020 or "Sat, 1.2.20", whose first two numbers are the day and the month in either order.
 _DAY_AND_MONTH = (
-    r"^(?:[A-Za-z]+,? )?(?P<first>\d{1,2})(?P<separator>[./-]) ?(?P<second>\d{1,2})[./-] ?(?:\d{4}|\d{2})(?!\d)"
+    _BEFORE_THE_DATE + r"(?P<first>\d{1,2})(?P<separator>[./ -]) ?(?P<second>\d{1,2})[./ -] ?(?:\d{4}|\d{2})(?!\d)"
 )
+# A time such as "2020 01 02 06 30", whose fields after the date dateutil does not know.
+_FIELDS_PARTED_BY_SPACES = re.compile(r"(\d{4} +\d\d? +\d\d?) +(\d\d?) +(\d\d?)(?: +(\d\d?))?")
 _HOURS_EAST_OF_UTC = {
     "UTC": 0,
     "GMT": 0,
@@ -52,12 +57,23 @@ def read_text_dates(cells: pd.Series, source: str, options: TableOptions) -> np.
 
     not_iso = np.flatnonzero(iso_dates.isna().to_numpy())
     if not_iso.size:
+        other_text = _with_leading_years_in_full(text.iloc[not_iso])
         dayfirst = options.dayfirst
         if dayfirst is None:
-            dayfirst = _day_comes_first(cells[np.isin(text_index, not_iso)], source)
-        parsed = [_parse_date(cell, dayfirst, source) for cell in text.iloc[not_iso]]
+            with_day_and_month = other_text.index[other_text.str.match(_DAY_AND_MONTH)]
+            dayfirst = _day_comes_first(cells[np.isin(text_index, with_day_and_month)], source)
+        parsed = [_parse_date(cell, dayfirst, source) for cell in other_text]
         dates[not_iso] = _datetimes_to_utc(parsed, options.timezone)
     return dates[text_index]
+
+
+def _with_leading_years_in_full(text: pd.Series) -> pd.Series:
+    """Write dates such as 97-07-29 as 1997-07-29, if most of them begin with a number that can be no day."""
+    first = text.str.extract(r"^([0-9]{2})[./-][0-9]{1,2}[./-][0-9]{1,2}\b", expand=False).dropna().astype(int)
+    if (first > 31).sum() <= first.size / 2:
+        return text
+    in_full = first.map(parser.parserinfo().convertyear).astype(str) + text[first.index].str[2:]
+    return in_full.reindex(text.index).fillna(text)
 
 
 def _day_comes_first(cells: pd.Series, source: str) -> bool:
@@ -65,8 +81,10 @@ def _day_comes_first(cells: pd.Series, source: str) -> bool:
     fields = cells.str.extract(_DAY_AND_MONTH).dropna()
     first = fields["first"].astype(int).to_numpy()
     second = fields["second"].astype(int).to_numpy()
-    lines_with_day_first = fields.index[first > 12]
-    lines_with_day_second = fields.index[second > 12]
+    # Something like 99/99/9999 is no date, and says nothing of the order.
+    is_date = (np.minimum(first, second) <= 12) & (np.maximum(first, second) <= 31)
+    lines_with_day_first = fields.index[is_date & (first > 12)]
+    lines_with_day_second = fields.index[is_date & (second > 12)]
     if lines_with_day_first.size and lines_with_day_second.size:
         raise InputError(
             f"'{source}' has both '{cells[lines_with_day_first[0]]}' and '{cells[lines_with_day_second[0]]}', "
@@ -77,7 +95,7 @@ def _day_comes_first(cells: pd.Series, source: str) -> bool:
     if lines_with_day_second.size:
         return False
     # Nobody writes the month first with dots, and the order does not matter where the two numbers are equal.
-    unclear_lines = fields.index[(first != second) & (fields["separator"] != ".").to_numpy()]
+    unclear_lines = fields.index[is_date & (first != second) & (fields["separator"] != ".").to_numpy()]
     if unclear_lines.size:
         line = unclear_lines[0]
         raise InputError(
@@ -92,8 +110,10 @@ def _parse_date(cell: str, dayfirst: bool, source: str) -> datetime | None:
     if not _LOOKS_LIKE_A_DATE.search(cell):
         return None
     # dateutil reads "UTC+2" as two hours west, where people mean east.
-    cell = re.sub(r"\b(?:UTC|GMT) ?(?=[-+]\d)", "", cell)
-    if re.match(r"\d{4}", cell):
+    cell = re.sub(r"\b(?:UTC|GMT) ?(?=[-+]\d)", "", cell, flags=re.IGNORECASE)
+    if fields := _FIELDS_PARTED_BY_SPACES.fullmatch(cell):
+        cell = f"{fields[1]} {fields[2]}:{fields[3]}:{fields[4] or 0}"
+    if re.match(_BEFORE_THE_DATE + r"\d{4}", cell):
         # After a leading year, the month always comes before the day.
         dayfirst = False
 
@@ -109,12 +129,18 @@ def _parse_date(cell: str, dayfirst: bool, source: str) -> datetime | None:
     try:
         date = parser.parse(cell, default=_DEFAULT_DATE, dayfirst=dayfirst, tzinfos=seconds_east_of_utc)
         other_date = parser.parse(cell, default=_OTHER_DEFAULT_DATE, dayfirst=dayfirst, tzinfos=seconds_east_of_utc)
+        # This raises for an offset of a day or more.
+        date.utcoffset()
     except InputError:
         # The error for an unknown zone is a ValueError too, and must reach the user.
         raise
-    except (ValueError, OverflowError):
+    except (ValueError, ArithmeticError):
         return None
-    return date if date == other_date else None
+    # dateutil exchanges the day and the month where it must, whatever it was told of their order.
+    numbers = re.match(_DAY_AND_MONTH, cell)
+    has_month_in_place = numbers is None or int(numbers["second" if dayfirst else "first"]) == date.month
+    is_within_limits = FIRST_YEAR <= date.year <= LAST_YEAR
+    return date if has_month_in_place and is_within_limits and date == other_date else None
 
 
 def _datetimes_to_utc(datetimes: list[datetime | None], timezone: str | None) -> np.ndarray:

@@ -26,7 +26,8 @@ from xeddy.io.tables.time_zones import to_utc
 _CLOCK_TEXT = r"\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[A-Za-z]*|[-+][\d:]+)"
 # Larger numbers are fill values, which would overflow.
 _LARGEST_YEAR = 1e4
-_MOST_MILLISECONDS = 1e15
+# A record that crosses New Year may go on counting the days of its first year.
+_LAST_DAY_OF_YEAR = 2 * 366
 
 
 def read_times(
@@ -117,7 +118,7 @@ def _read_year_month_and_day(
     """Return local times from columns of the year, month and day, or of the year and the day of the year ("doy").
 
     The day may have a fraction. `headings` are keyed by name, and `time_name` is the name of the time column, which
-    decides between "day" and "doy" where the table has both.
+    decides between "day" and "doy" where the table has both. A date that no calendar has, such as 31 February, is NaT.
     """
     if "day" in headings and time_name != "doy":
         day_name = "day"
@@ -128,14 +129,18 @@ def _read_year_month_and_day(
     year = numerals.read_numbers(table.rows[headings["year"]], decimal)
     day = numerals.read_numbers(table.rows[headings[day_name]], decimal)
     month_columns = [heading for name, heading in headings.items() if name in ("month", "mon")]
-    if day_name == "day" and month_columns:
-        month = numerals.read_numbers(table.rows[month_columns[-1]], decimal)
-    else:
-        month = np.ones(len(table.rows))
+    has_month = day_name == "day" and bool(month_columns)
+    month = numerals.read_numbers(table.rows[month_columns[-1]], decimal) if has_month else np.ones(len(table.rows))
 
-    milliseconds = np.rint((day - 1) * units.DAY * 1e3)
-    is_valid = (abs(year) < _LARGEST_YEAR) & (month >= 1) & (month <= 12) & (abs(milliseconds) < _MOST_MILLISECONDS)
-    months_since_1970 = 12 * (np.floor(year) - 1970) + np.floor(month) - 1
-    month_starts = np.where(is_valid, months_since_1970, 0).astype("datetime64[M]")
-    times = month_starts + np.where(is_valid, milliseconds, 0).astype("timedelta64[ms]")
+    is_valid = (abs(year) < _LARGEST_YEAR) & np.isin(month, range(1, 13))
+    months_since_1970 = 12 * (np.floor(np.where(is_valid, year, 1970)) - 1970) + np.where(is_valid, month, 1) - 1
+    month_starts = months_since_1970.astype("datetime64[M]")
+    if has_month:
+        next_month_starts = month_starts + np.timedelta64(1, "M")
+        days_in_month = (next_month_starts - month_starts.astype("datetime64[D]")).astype(int)
+        is_valid &= (day >= 1) & (day < days_in_month + 1)
+    else:
+        is_valid &= (day >= 0) & (day <= _LAST_DAY_OF_YEAR)
+    milliseconds = np.rint((np.where(is_valid, day, 1) - 1) * units.DAY * 1e3)
+    times = month_starts + milliseconds.astype("timedelta64[ms]")
     return pd.Series(as_nanoseconds(np.where(is_valid, times, np.datetime64("NaT"))))

@@ -4,14 +4,14 @@
 """
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from xeddy.errors import InputError
 from xeddy.io.tables import numerals
-from xeddy.io.tables.columns import POSITION_NAMES, split_heading
+from xeddy.io.tables.columns import PART_OF_DEGREE_NAME, POSITION_NAMES, headings_by_name, split_heading
 from xeddy.io.tables.table import Table
 
 _POSITIVE_HEMISPHERE = {"lon": "east", "lat": "north"}
@@ -33,7 +33,8 @@ _DEGREES_WITH_MINUTES = (
 )
 
 # A longitude may be counted on past a full turn, but a number beyond two turns is a fill value.
-_LARGEST_LONGITUDE = 720
+_LARGEST_DEGREES = {"lon": 720, "lat": 90}
+_PARTS_PER_DEGREE = {"min": 60, "sec": 3600}
 
 
 def read_degrees(table: Table, role: str, column: Hashable, decimal: str, stated_units: str | None) -> np.ndarray:
@@ -43,15 +44,18 @@ def read_degrees(table: Table, role: str, column: Hashable, decimal: str, stated
     may be in its cells, in its `stated_units` or in a column of its own.
     """
     unit = (stated_units or "").lower()
-    degrees = _read_cells(table.rows[column], decimal, split_heading(column).unit)
+    degrees = _read_cells(table.rows[column], role, decimal, split_heading(column).unit)
     if unit.startswith("rad"):
         degrees = degrees * np.degrees(1)
-    degrees = _add_minute_and_second_columns(degrees, table, role, column, decimal)
+    # Fill values must have no say in whether the column has fractions or signs.
+    degrees = np.where(abs(degrees) > _LARGEST_DEGREES[role], np.nan, degrees)
+    part_columns = _find_minute_and_second_columns(table, role)
+    degrees = _add_minutes_and_seconds(degrees, table, part_columns, decimal)
 
     if _names_hemisphere(unit, _NEGATIVE_HEMISPHERE[role]):
         # If no number is positive, the numbers already have the hemisphere's sign.
         return -degrees if (degrees > 0).any() else degrees
-    signs = _read_hemisphere_column(table, role, column)
+    signs = _read_hemisphere_column(table, role, [column, *part_columns.values()])
     if signs is None:
         return degrees
     if (degrees[signs > 0] < 0).any():
@@ -63,10 +67,10 @@ def read_degrees(table: Table, role: str, column: Hashable, decimal: str, stated
 
 def is_off_the_globe(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Return, for each position in degrees, whether it is impossible and so must be a fill value. NaN is not."""
-    return (abs(lat) > 90) | (abs(lon) > _LARGEST_LONGITUDE)
+    return (abs(lat) > _LARGEST_DEGREES["lat"]) | (abs(lon) > _LARGEST_DEGREES["lon"])
 
 
-def _read_cells(cells: pd.Series, decimal: str, unit: str | None) -> np.ndarray:
+def _read_cells(cells: pd.Series, role: str, decimal: str, unit: str | None) -> np.ndarray:
     """Return signed decimal degrees from cells that may hold minutes, seconds and a hemisphere's letter."""
     if not numerals.is_text(cells):
         return numerals.read_numbers(cells, decimal)
@@ -76,42 +80,60 @@ def _read_cells(cells: pd.Series, decimal: str, unit: str | None) -> np.ndarray:
             return degrees
     text = numerals.trim(cells)
     # The hemisphere may be in either case, and so may the "d" that stands for a degree sign.
-    fields = text.str.upper().str.replace("D", "d").str.extract(_DEGREES_WITH_MINUTES)
+    upper_case = text.str.upper()
+    fields = upper_case.str.replace("D", "d").str.extract(_DEGREES_WITH_MINUTES, flags=re.ASCII)
     has_minutes = fields["degrees"].notna()
     # `read_numbers` understands "65.25S" but not "S65.25".
-    letter_last = text.str.replace(r"^([NSEW])\s*(\d.*)$", r"\2\1", regex=True)
-    return np.where(has_minutes, _to_decimal_degrees(fields), numerals.read_numbers(letter_last, decimal, unit))
+    letter_last = text.str.replace(r"^([NSEWnsew])\s*(\d.*)$", r"\2\1", regex=True)
+    degrees = np.where(has_minutes, _to_decimal_degrees(fields), numerals.read_numbers(letter_last, decimal, unit))
+    # Such letters show that the longitude and the latitude have changed places.
+    other_letters = "NS" if role == "lon" else "EW"
+    is_other_coordinate = upper_case.str.contains(rf"^[{other_letters}]|[^A-Z][{other_letters}]$")
+    return np.where(is_other_coordinate, np.nan, degrees)
 
 
 def _to_decimal_degrees(fields: pd.DataFrame) -> pd.Series:
-    """Combine the groups of `_DEGREES_WITH_MINUTES`. The result is NaN where minutes or seconds reach 60."""
-    degrees = pd.to_numeric(fields["degrees"])
-    minutes = pd.to_numeric(fields["minutes"].str.replace(",", "."))
-    seconds = pd.to_numeric(fields["seconds"].str.replace(",", ".")).fillna(0)
-    is_negative = (fields["prefix"] + fields["suffix"]).str.contains("[-\u2212SW]", na=False)
+    """Combine the groups of `_DEGREES_WITH_MINUTES`.
+
+    The result is NaN where minutes or seconds reach 60, and where the signs before and after the number disagree.
+    """
+    degrees = fields["degrees"].astype(float)
+    minutes = fields["minutes"].str.replace(",", ".").astype(float)
+    seconds = fields["seconds"].str.replace(",", ".").astype(float).fillna(0)
+    signs = fields["prefix"] + fields["suffix"]
+    is_negative = signs.str.contains("[-\u2212SW]", na=False)
+    is_contradictory = is_negative & signs.str.contains("[NE]", na=False)
     signed = np.where(is_negative, -1, 1) * (degrees + minutes / 60 + seconds / 3600)
-    return signed.where((minutes < 60) & (seconds < 60))
+    return signed.where((minutes < 60) & (seconds < 60) & ~is_contradictory)
 
 
-def _add_minute_and_second_columns(
-    degrees: np.ndarray, table: Table, role: str, column: Hashable, decimal: str
+def _find_minute_and_second_columns(table: Table, role: str) -> dict[str, Hashable]:
+    """Return the headings of columns such as "lat_min" and "lat_sec", under the keys "min" and "sec"."""
+    headings = headings_by_name(table)
+    part_columns = {}
+    for name, heading in headings.items():
+        match = PART_OF_DEGREE_NAME.fullmatch(name)
+        # Beside "lat_max", "lat_min" is a minimum.
+        if match and match["coordinate"] in POSITION_NAMES[role] and f"{match['coordinate']}_max" not in headings:
+            part_columns[match["part"]] = heading
+    return part_columns
+
+
+def _add_minutes_and_seconds(
+    degrees: np.ndarray, table: Table, part_columns: Mapping[str, Hashable], decimal: str
 ) -> np.ndarray:
-    """Return `degrees` with the minutes and seconds that the table keeps in columns such as "lat_min"."""
-    coordinate = "|".join(POSITION_NAMES[role])
-    other_columns = {split_heading(heading): heading for heading in table.rows.columns if heading != column}
-    for (name, unit), heading in other_columns.items():
-        # In "lat (min)" and "lat_sec", the last word has been taken for a unit.
-        full_name = name if unit is None else f"{name}_{unit}"
-        match = re.fullmatch(rf"(?:{coordinate})_(min|sec)(?:s|utes?|onds?)?", full_name)
-        if match is None:
-            continue
-        is_minutes = match[1] == "min"
-        if is_minutes and (degrees % 1 > 0).any():
-            # Degrees with a fraction need no minutes.
-            continue
-        per_degree = 60 if is_minutes else 3600
-        degrees = degrees + np.copysign(numerals.read_numbers(table.rows[heading], decimal), degrees) / per_degree
-    return degrees
+    """Return whole `degrees` with the minutes and seconds of `part_columns`, or NaN where those reach 60."""
+    # Degrees with a fraction need no minutes.
+    if not part_columns or (degrees % 1 > 0).any():
+        return degrees
+    size = abs(degrees)
+    is_negative = np.signbit(degrees)
+    for part, heading in part_columns.items():
+        count = numerals.read_numbers(table.rows[heading], decimal)
+        size = size + np.where(abs(count) < 60, abs(count), np.nan) / _PARTS_PER_DEGREE[part]
+        # Within a degree of zero, the minutes may carry the sign.
+        is_negative |= (degrees == 0) & (count < 0)
+    return np.where(is_negative, -size, size)
 
 
 def _names_hemisphere(unit: str, hemisphere: str) -> bool:
@@ -119,17 +141,17 @@ def _names_hemisphere(unit: str, hemisphere: str) -> bool:
     return re.fullmatch(rf"(deg(rees?)?|\u00b0)?[\s_]*({hemisphere}|{hemisphere[0]})", unit) is not None
 
 
-def _read_hemisphere_column(table: Table, role: str, column: Hashable) -> np.ndarray | None:
+def _read_hemisphere_column(table: Table, role: str, columns: list[Hashable]) -> np.ndarray | None:
     """Return +1 or -1 for each row (NaN if unreadable) from a column of hemispheres, or None if the table has none.
 
-    East and north are +1. Such a column either has a name that says so, or comes right after `column`.
+    East and north are +1. Such a column either has a name that says so, or comes right after one of `columns`.
     """
     positive = _POSITIVE_HEMISPHERE[role]
     negative = _NEGATIVE_HEMISPHERE[role]
     signs = {positive: 1.0, positive[0]: 1.0, negative: -1.0, negative[0]: -1.0}
-    next_index = list(table.rows.columns).index(column) + 1
+    next_indices = [list(table.rows.columns).index(column) + 1 for column in columns]
     for index, heading in enumerate(table.rows.columns):
-        if index != next_index and not _HEMISPHERE_NAME.fullmatch(split_heading(heading).name):
+        if index not in next_indices and not _HEMISPHERE_NAME.fullmatch(split_heading(heading).name):
             continue
         cells = table.rows.iloc[:, index]
         if not numerals.is_text(cells):

@@ -10,21 +10,31 @@ import pandas as pd
 from xeddy.errors import InputError
 from xeddy.io.tables.table import Table
 
-# Spaces of any kind at either end of a cell, and the ="..." or leading apostrophe that marks text in a spreadsheet.
-_PADDING = '^[\\s\u00a0\u200b]*(?:="|\')?|"?[\\s\u00a0\u200b]*$'
+# The ="..." or the leading apostrophe that marks text in a spreadsheet.
+_TEXT_MARKS = '^(?:="|\')|"$'
 # A space, a quotation mark, an apostrophe, or any character that is not printable ASCII.
 _MAY_NEED_TRIMMING = re.compile(r"[^\x21\x23-\x26\x28-\x7e]")
 # East Asian keyboards type full-width digits, letters and signs, which lie at a fixed distance from ASCII's.
 _FULL_WIDTH_TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+# No-break and thin spaces look like a space, and a zero-width one like nothing.
+_SPACES_TO_ASCII = {**dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F, 0x3000), " "), 0x200B: None}
 _FULL_WIDTH_COMMA = "\uff0c"
 _MINUS_SIGNS = "[\u2212\u2013]"
 # Spaces and apostrophes group thousands, and a degree sign may follow a number.
-_SPACES_APOSTROPHES_AND_DEGREE_SIGNS = "[\\s\u00a0\u202f\u2009'\u2019\u00b0\u00ba]"
-_NUMBER_WITH_COMMA = r"[-+]?[\d.,]*,[\d.,]*(?:[eE][-+]?\d+)?"
+_SPACES_APOSTROPHES_AND_DEGREE_SIGNS = "[\\s'\u2019\u00b0\u00ba]"
+# Between two digits they must part groups of three, or else the cell holds two numbers, as "65.5 15" does.
+_MARK_BETWEEN_DIGITS = rf"\d{_SPACES_APOSTROPHES_AND_DEGREE_SIGNS}+\d"
+_DIGITS_IN_THREES = (
+    "\\D*(?:[1-9]\\d{0,2}(?:[ '\u2019]\\d{3})+|\\d+)"
+    r"(?:[.,](?:(?:\d{3} )+\d{1,3}|\d*))?(?:[eE][-+]?\d+)?[^\d.,]*"
+)
+# Points may group its thousands, or commas may, as in 1.234,5 and 1,234.5.
+_NUMBER_WITH_COMMA = r"[-+]?(?:(?:\d*|\d{1,3}(?:\.\d{3})+),\d+|\d+,|\d{1,3}(?:,\d{3})+(?:\.\d*)?)(?:[eE][-+]?\d+)?"
 # A point that is not followed by exactly three digits cannot group thousands.
 _NUMBER_WITH_DECIMAL_POINT = r"[-+]?\d*\.(?:\d{1,2}|\d{4,})"
-_PYTHON_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_PYTHON_NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _THOUSANDS_MARKS = {".": ",", ",": "."}  # by decimal mark
+_NINES = [float("9" * digits + fraction) for digits in range(2, 15) for fraction in ("", ".9", ".99", ".999")]
 # The decimal mark is told from at most this many cells of each column.
 _MOST_SAMPLED_CELLS = 5000
 
@@ -40,8 +50,20 @@ def trim(cells: pd.Series) -> pd.Series:
     with contextlib.suppress(TypeError):
         if not _MAY_NEED_TRIMMING.search("".join(cells.tolist())):
             return cells.astype(str)
-    text = cells.astype(object).where(cells.notna(), "").astype(str)
-    return text.str.replace(_PADDING, "", regex=True).str.translate(_FULL_WIDTH_TO_ASCII)
+    text = decode_bytes(cells).astype(object).where(cells.notna(), "").astype(str)
+    text = text.str.translate(_SPACES_TO_ASCII).str.strip().str.replace(_TEXT_MARKS, "", regex=True)
+    return text.str.translate(_FULL_WIDTH_TO_ASCII)
+
+
+def decode_bytes(cells: pd.Series) -> pd.Series:
+    """Return cells with text in place of bytes, without the blanks and zeros that pad NetCDF's arrays of characters."""
+    if cells.dtype.kind not in "OS" or isinstance(cells.dtype, pd.StringDtype | pd.CategoricalDtype):
+        return cells
+    values = cells.tolist()
+    if not any(isinstance(value, bytes) for value in values):
+        return cells
+    text = [value.decode(errors="replace").strip(" \0") if isinstance(value, bytes) else value for value in values]
+    return pd.Series(text, cells.index, dtype=object)
 
 
 def read_numbers(cells: pd.Series, decimal: str, unit: str | None = None) -> np.ndarray:
@@ -63,11 +85,19 @@ def read_numbers(cells: pd.Series, decimal: str, unit: str | None = None) -> np.
     return _nan_for_infinite(np.array(text.where(is_readable, "nan"), float))
 
 
+def is_fill_value(numbers: np.ndarray) -> np.ndarray:
+    """Return where numbers are all nines, as -999, 9999 and -99.9 are, with which tables mark a missing value."""
+    return np.isin(abs(numbers), _NINES)
+
+
 def read_plain_numbers(cells: pd.Series) -> np.ndarray | None:
     """Return text cells as floats if each is empty or a number as Python writes it, and None otherwise.
 
     This is much quicker than the general way of `read_numbers`.
     """
+    # Python reads "12_5" as 125.
+    if "_" in _joined(cells):
+        return None
     text = cells.to_numpy(object)
     try:
         try:
@@ -88,17 +118,19 @@ def find_decimal_mark(table: Table, numeric_columns: Iterable[Hashable]) -> str:
     stride = len(table.rows) // _MOST_SAMPLED_CELLS + 1
     columns = [table.rows[heading] for heading in numeric_columns]
     samples = [cells.iloc[::stride] for cells in columns if is_text(cells)]
-    if not any(_has_comma(cells) for cells in samples):
+    if not any(comma in _joined(cells) for cells in samples for comma in (",", _FULL_WIDTH_COMMA)):
         return "."
     text = pd.concat([_strip_decoration(cells) for cells in samples])
     with_comma = text[text.str.fullmatch(_NUMBER_WITH_COMMA)]
     if with_comma.empty:
         return "."
-    commas_could_group_thousands = with_comma.str.fullmatch(_grouped_number_pattern(decimal=".")).all()
-    if not commas_could_group_thousands:
-        return ","
+    decimal_comma_count = (~with_comma.str.fullmatch(_grouped_number_pattern(decimal="."))).sum()
+    decimal_point_count = text.str.fullmatch(_NUMBER_WITH_DECIMAL_POINT).sum()
+    if decimal_comma_count:
+        # One slip of the hand must not turn every 12.345 into 12345.
+        return "," if decimal_comma_count >= decimal_point_count else "."
     has_a_second_mark = with_comma.str.contains(r"\.|,.*,").any()
-    if has_a_second_mark or text.str.fullmatch(_NUMBER_WITH_DECIMAL_POINT).any():
+    if has_a_second_mark or decimal_point_count:
         return "."
     if table.has_semicolons:
         return ","
@@ -108,13 +140,12 @@ def find_decimal_mark(table: Table, numeric_columns: Iterable[Hashable]) -> str:
     )
 
 
-def _has_comma(cells: pd.Series) -> bool:
-    """Say whether any cell of a column has a comma."""
+def _joined(cells: pd.Series) -> str:
+    """Return all the cells of a column as one text, which is quick to search."""
     try:
-        text = "".join(cells.tolist())
+        return "".join(cells.tolist())
     except TypeError:
-        text = "".join(map(str, cells.tolist()))
-    return "," in text or _FULL_WIDTH_COMMA in text
+        return "".join(map(str, cells.tolist()))
 
 
 def _grouped_number_pattern(decimal: str) -> str:
@@ -126,6 +157,9 @@ def _grouped_number_pattern(decimal: str) -> str:
 def _strip_decoration(cells: pd.Series) -> pd.Series:
     """Return cells without spaces and degree signs, and with every way of writing a sign turned into the usual one."""
     text = trim(cells).str.replace(_MINUS_SIGNS, "-", regex=True)
+    is_parted = text.str.contains(_MARK_BETWEEN_DIGITS)
+    if is_parted.any():
+        text = text.where(~is_parted | text.str.fullmatch(_DIGITS_IN_THREES), "")
     text = text.str.replace(_SPACES_APOSTROPHES_AND_DEGREE_SIGNS, "", regex=True)
     text = text.str.replace(r"^\((.*)\)$", r"-\1", regex=True)  # (12.5), as accountants write -12.5
     text = text.str.replace(r"^([\d.,]+)[-SWsw]$", r"-\1", regex=True)  # 12.5-, 12.5S or 12.5W

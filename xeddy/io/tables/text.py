@@ -29,7 +29,7 @@ _MISSING_VALUE = re.compile(r"|nan?|n/a|null|none|-+", re.IGNORECASE)
 
 # Reasons for leaving a row out, worded to follow "3 with".
 _TOO_MANY_CELLS = "more cells than the header has"
-_CUT_SHORT = "the last line is cut short"
+_CUT_SHORT = "a last line that is cut short"
 
 
 class _Header(NamedTuple):

@@ -14,6 +14,8 @@ def to_utc(times: pd.Series, timezone: str | None) -> np.ndarray:
     repeats or skips becomes NaT, and so does a date that `datetime64[ns]` cannot hold.
     """
     if times.dt.tz is None and timezone:
+        # pandas cannot find the offset of a date in a far year.
+        times = pd.Series(as_nanoseconds(times.to_numpy()))
         try:
             times = times.dt.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
         except (KeyError, ValueError) as error:
