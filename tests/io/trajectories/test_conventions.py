@@ -1,5 +1,10 @@
 """The peculiar tables of particular buoy and drifter programmes are understood."""
 
+import numpy as np
+import pandas as pd
+import pytest
+
+import xeddy
 from tests.io.tables.samples import times_to_the_minute
 
 
@@ -26,3 +31,22 @@ def test_ms_after_a_wind_means_metres_per_second(open_lines):
     ds = open_lines("time,lon,lat,u_wind_ms,v_wind_ms", "2020-11-24,3,80,5,-2")
     assert ds.u_wind.item() == 5
     assert ds.v_wind.item() == -2
+
+
+@pytest.mark.parametrize(("suffix", "speed"), [("m_s", 36), ("m_s-1", 36), ("km_h", 10), ("kt", 18.52)])
+def test_a_wind_is_read_in_the_units_of_its_heading(open_lines, suffix, speed):
+    ds = open_lines(f"time,x,y,u_wind_{suffix},v_wind_{suffix}", "2020-01-01,0,0,36,0")
+    assert ds.u_wind.item() == pytest.approx(speed)
+
+
+@pytest.mark.parametrize("key", ["angle", "orientation"])
+def test_stating_the_units_of_an_angle_is_enough(key):
+    table = pd.DataFrame({"time": pd.to_datetime(["2020-01-01"]), "x": 0.0, "y": 0.0, "orientation": 180.0})
+    for source in (table, table.to_xarray()):
+        assert xeddy.open_trajectories(source, units={key: "degrees"}).angle.item() == pytest.approx(np.pi)
+
+
+def test_ids_that_look_alike_are_one_floe(open_lines):
+    ids = ["Å 1", "Å\N{NO-BREAK SPACE}1", "A\N{COMBINING RING ABOVE} 1"]
+    ds = open_lines("id,time,x,y", *(f"{label},2020-01-0{day},0,0" for day, label in enumerate(ids, 1)))
+    assert ds.id.values.tolist() == ["Å 1"]

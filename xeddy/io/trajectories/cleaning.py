@@ -48,7 +48,9 @@ def drop_unusable_fixes(fixes: pd.DataFrame, table: Table) -> pd.DataFrame:
 def tidy_ids(ids: pd.Series) -> np.ndarray:
     """Return text ids without the ".0" that spreadsheets add, and as integers if all of them are plain integers."""
     id_index, distinct_ids = pd.factorize(ids)
-    labels = pd.Series(distinct_ids, dtype=str).str.replace(r"^(-?\d+)[.,]0*$", r"\1", regex=True)
+    labels = pd.Series(distinct_ids, dtype=str)
+    # An accent may be part of its letter or a character of its own.
+    labels = labels.str.normalize("NFC").str.replace(r"^(-?\d+)[.,]0*$", r"\1", regex=True)
     # An integer would lose a leading zero, and an int64 may not hold more than 18 digits.
     if labels.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
         return labels.astype(np.int64).to_numpy()[id_index]

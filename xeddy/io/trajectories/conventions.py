@@ -8,6 +8,8 @@ from xeddy.io.tables.columns import FALLBACK_TIME_NAMES, POSITION_NAMES, PREFERR
 
 # The International Arctic Buoy Programme's column for the day of the year on which a position was taken.
 POSITION_DAY_NAME = "pos_doy"
+# The Argo programme's "Julian day", which counts from 1950.
+ARGO_TIME_NAME = "juld"
 
 # For each role, the first name that a table has is used. Case, spaces and a unit after the name do not matter.
 COLUMN_NAMES = {
@@ -28,6 +30,7 @@ COLUMN_NAMES = {
         "id",
         "platform_id",
         "platform_code",
+        "platform_number",
         "platform",
         "wmo",
         "imei",
@@ -40,7 +43,7 @@ COLUMN_NAMES = {
         "tag_id",
         "name",
     ),
-    "time": (*PREFERRED_TIME_NAMES, POSITION_DAY_NAME, *FALLBACK_TIME_NAMES),
+    "time": (*PREFERRED_TIME_NAMES, POSITION_DAY_NAME, *FALLBACK_TIME_NAMES, ARGO_TIME_NAME),
     **POSITION_NAMES,
     "angle": ("angle", "orientation", "rotation_angle", "theta"),
     "area": ("area", "floe_area"),

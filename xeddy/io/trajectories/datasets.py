@@ -1,7 +1,7 @@
 """Flattens a Dataset of trajectories into a table with a row for each fix.
 
-It reads CF's four layouts (a single trajectory, a 2-D array, contiguous ragged and indexed ragged), and those of GNOME
-and OceanSITES. A fix is one observed position with its time. Throughout, `roles` maps each role ("id", "time",
+It reads CF's four layouts (a single trajectory, a 2-D array, contiguous ragged and indexed ragged), and those of GNOME,
+OceanSITES and Argo. A fix is one observed position with its time. Throughout, `roles` maps each role ("id", "time",
 "lon", ...) to the name of its variable, and `position` is the longitude or x, whose dims are those of the fixes.
 """
 
@@ -15,8 +15,10 @@ import xarray as xr
 from xeddy.core import times, units
 from xeddy.errors import InputError, quote_names
 from xeddy.io import missing
+from xeddy.io.tables import numerals
 from xeddy.io.tables.columns import POSITION_NAMES, find_candidates, has_position
-from xeddy.io.tables.table import Table, check_row_count
+from xeddy.io.tables.table import Table, TableOptions, check_row_count
+from xeddy.io.trajectories import argo
 from xeddy.io.trajectories.conventions import VOCABULARY
 
 _ROLES_BY_STANDARD_NAME = {
@@ -49,15 +51,15 @@ class _TrajectoryIndex(NamedTuple):
     dim: Hashable | None
 
 
-def table_from_dataset(
-    ds: xr.Dataset, source: str, named_columns: Mapping[str, str], *, keep_all_columns: bool = False
-) -> Table:
+def table_from_dataset(ds: xr.Dataset, source: str, options: TableOptions, *, keep_all_columns: bool = False) -> Table:
     """Return a table of the variables that have a role, with a row for each fix and NaN for bad values.
 
-    `source` names the Dataset in messages, and `named_columns` holds the variables that the user chose. With
+    `source` names the Dataset in messages, and `options` has the variables and units that the user chose. With
     `keep_all_columns`, the table also has every other variable that has a value for each fix or each trajectory.
     """
-    roles = _find_roles(ds, source, named_columns)
+    roles = _find_roles(ds, source, options)
+    if "time" not in options.named_columns:
+        ds = argo.with_adjusted_times(ds)
     if _is_gnome(ds, roles):
         ds = _repeat_gnome_times(ds, roles)
     elif _is_oceansites(ds, roles):
@@ -76,16 +78,19 @@ def table_from_dataset(
     names = list(roles.values())
     if keep_all_columns:
         names += [name for name, variable in ds.variables.items() if variable.ndim and name not in roles.values()]
+    else:
+        names += [name for name in ds.variables if str(name).lower() in argo.FLAG_NAMES]
     variables = {name: ds.variables[name] for name in names}
     if "time" in roles:
         variables[roles["time"]] = _decode_time(variables[roles["time"]])
     return _build_table(variables, roles, position, trajectory_index, source)
 
 
-def _find_roles(ds: xr.Dataset, source: str, named_columns: Mapping[str, str]) -> dict[str, Hashable]:
+def _find_roles(ds: xr.Dataset, source: str, options: TableOptions) -> dict[str, Hashable]:
     """Return the variable for each role: the user's choice, else one that CF marks, else one with a usual name."""
+    named_columns = options.named_columns
     with_units = [name for name, variable in ds.variables.items() if units.stated_units(variable.attrs)]
-    candidates = find_candidates(ds.variables, VOCABULARY, named_columns, with_units)
+    candidates = find_candidates(ds.variables, VOCABULARY, named_columns, [*with_units, *options.units])
     for role in VOCABULARY.names:
         if role in named_columns:
             if not candidates[role]:
@@ -154,7 +159,7 @@ def _blank_bad_values(ds: xr.Dataset, roles: Mapping[str, Hashable]) -> xr.Datas
     """Return the Dataset with NaN where a role's variable has a fill value, is out of range or is flagged as bad."""
     cleaned = {}
     for role, name in roles.items():
-        if role == "id" or ds[name].dtype.kind not in "fiu":
+        if role == "id" or ds[name].dtype.kind not in "fiuM":
             continue
         # A longitude outside its stated range is usually only in the other convention, 0 to 360 or -180 to 180.
         variable = missing.without_invalid(ds.variables[name].to_base_variable(), trust_range=role != "lon")
@@ -170,13 +175,16 @@ def _blank_bad_values(ds: xr.Dataset, roles: Mapping[str, Hashable]) -> xr.Datas
 
 
 def _blank_flagged(variable: xr.Variable, flag: xr.Variable) -> xr.Variable:
-    """Return `variable` with NaN where its CF quality `flag` marks a failure. A flag on other dims is ignored."""
+    """Return `variable` blanked where its CF quality `flag` marks a failure. A flag on other dims is ignored."""
     if flag.dims != variable.dims:
         return variable
     failures = missing.bad_flags(flag)
     if not failures:
         return variable
-    return variable.copy(data=np.where(missing.is_flagged(flag.values, failures), np.nan, variable.values))
+    # Flags may be stored as characters.
+    flags = numerals.read_numbers(pd.Series(flag.values.ravel()), ".").reshape(flag.shape)
+    blank = np.array("NaT", variable.dtype) if variable.dtype.kind == "M" else np.nan
+    return variable.copy(data=np.where(missing.is_flagged(flags, failures), blank, variable.values))
 
 
 def _refuse_grid(ds: xr.Dataset, position: xr.Variable, roles: Mapping[str, Hashable], source: str) -> None:
@@ -284,7 +292,7 @@ def _build_table(
             values = variable.values[trajectory_index.of_fix]
         else:
             continue
-        columns[name] = np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values
+        columns[name] = numerals.decode_bytes(pd.Series(values)).to_numpy() if values.dtype.kind in "OS" else values
         if unit := units.stated_units(variable.attrs):
             column_units[name] = unit
 

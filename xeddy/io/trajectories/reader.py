@@ -49,18 +49,18 @@ def open_trajectories(
 
     Columns are recognized by their usual names. A text file may have any common delimiter and encoding, decimal
     commas, titles above its header and a row of units. Rows that lack an id, a readable time or a valid position are
-    left out and counted, and so are repeats.
+    left out and counted, and so are repeats. A time or a position that a quality flag rejects counts as missing.
 
     Parameters
     ----------
     source : str, path, list of them, pandas.DataFrame or xarray.Dataset
         Delimited text, NetCDF or Zarr files, given as paths, globs or folders, or data in memory. A Dataset may have
-        any of CF's layouts for trajectories. A file with no ids is one trajectory, named after the file.
+        any of CF's layouts for trajectories, or be one of Argo's profile or trajectory files. A file with no ids is one
+        trajectory, named after the file.
     units : str or dict, optional
         The units of x and y, or units by role or by column, as in `{"x": "km", "time": "hours", "angle": "degrees"}`.
         By default they are those that the input states. Where it states none, x and y are in metres, winds in m/s and
-        numeric times in days. An angle or area with no stated units is read only if you name both its column and its
-        units.
+        numeric times in days. An angle or area is read only if the input or this argument states its units.
     time_origin : str, datetime.date or numpy.datetime64, optional
         The date from which numeric times count, if their units do not say. Without it, such times stay numbers of
         days, unless their size shows them to be spreadsheet, MATLAB or Unix times, or digits such as 20200405.
@@ -188,13 +188,13 @@ def read_tables(source: TrajectoryInput, options: TableOptions, *, keep_all_colu
 def _read_table(source: str | pd.DataFrame | xr.Dataset, options: TableOptions, keep_all_columns: bool) -> Table:
     """Return one DataFrame, Dataset or file as a table."""
     if isinstance(source, xr.Dataset):
-        return table_from_dataset(source, "the Dataset", options.named_columns, keep_all_columns=keep_all_columns)
+        return table_from_dataset(source, "the Dataset", options, keep_all_columns=keep_all_columns)
     if isinstance(source, pd.DataFrame):
         return table_from_dataframe(source)
     if not files.is_self_describing(source):
         return read_text_table(source, VOCABULARY, options)
     with files.open_file(source) as ds:
-        return table_from_dataset(ds, source, options.named_columns, keep_all_columns=keep_all_columns)
+        return table_from_dataset(ds, source, options, keep_all_columns=keep_all_columns)
 
 
 def _has_usual_name(heading: Hashable) -> bool:

@@ -18,7 +18,8 @@ from xeddy.io.tables.columns import choose_columns, headings_by_name, split_head
 from xeddy.io.tables.dates import read_times
 from xeddy.io.tables.degrees import is_off_the_globe, read_degrees
 from xeddy.io.tables.table import Table, TableOptions
-from xeddy.io.trajectories.conventions import POSITION_DAY_NAME, VARIABLE_ATTRS, VOCABULARY
+from xeddy.io.trajectories import argo
+from xeddy.io.trajectories.conventions import ARGO_TIME_NAME, POSITION_DAY_NAME, VARIABLE_ATTRS, VOCABULARY
 
 # The second component of each vector, and its first. Neither is of use alone, and the first's units serve for both.
 _FIRST_COMPONENTS = {"lat": "lon", "y": "x", "v_wind": "u_wind"}
@@ -36,9 +37,9 @@ def standardize_columns(
     """Return a DataFrame with a row for each of the table's, and a column for each of the `wanted_roles` that it has.
 
     `time` is in UTC, or in days where no date is known. `id` is text, and is the file's name if no column holds it.
-    The other columns have the units of `VARIABLE_ATTRS`. A value that is unreadable or impossible is NaN or NaT.
+    The other columns have the units of `VARIABLE_ATTRS`. What is unreadable, impossible or flagged is NaN or NaT.
     """
-    columns = _choose_usable_columns(table, options.named_columns, wanted_roles)
+    columns = _choose_usable_columns(table, options, wanted_roles)
     numeric_roles = [role for role in VARIABLE_ATTRS if role in columns]
     decimal = options.decimal or numerals.find_decimal_mark(table, [columns[role] for role in numeric_roles])
 
@@ -46,10 +47,12 @@ def standardize_columns(
     if "id" in columns:
         fixes["id"] = numerals.trim(table.rows[columns["id"]]).to_numpy()
     elif "id" in wanted_roles:
-        fixes["id"] = Path(table.source).stem
+        floats = argo.floats_in_index(table)
+        fixes["id"] = Path(table.source).stem if floats is None else floats
     for role in numeric_roles:
         fixes[role] = _read_variable(table, role, columns, options, decimal, notes)
     _blank_fill_values(fixes)
+    argo.blank_flagged_fixes(fixes, table, columns.get("time"), notes)
     notes.append("Columns: " + ", ".join(f"{role} is '{heading}'" for role, heading in columns.items()) + ".")
     return fixes
 
@@ -65,11 +68,10 @@ def join_fixes(fixes_by_table: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(fixes_by_table, ignore_index=True)
 
 
-def _choose_usable_columns(
-    table: Table, named_columns: Mapping[str, str], wanted_roles: Collection[str]
-) -> dict[str, Hashable]:
+def _choose_usable_columns(table: Table, options: TableOptions, wanted_roles: Collection[str]) -> dict[str, Hashable]:
     """Return the heading for each role, leaving out any vector that has only one of its components."""
-    columns = choose_columns(table, VOCABULARY, named_columns, wanted_roles)
+    named_columns = options.named_columns
+    columns = choose_columns(table, VOCABULARY, named_columns, wanted_roles, options.units)
     # Later steps prefer longitude and latitude, so these must go if the user has asked for x and y.
     names_plane = "x" in named_columns or "y" in named_columns
     names_degrees = "lon" in named_columns or "lat" in named_columns
@@ -86,6 +88,11 @@ def _choose_usable_columns(
 def _read_fix_times(table: Table, column: Hashable, options: TableOptions, decimal: str, notes: Notes) -> np.ndarray:
     """Return the time of each fix as `datetime64[ns]` in UTC, or as float days if no date is known."""
     user_units = options.first_stated_units(column, "time")
+    has_origin = bool(user_units) or column in table.units or options.time_origin is not None
+    if split_heading(column).name == ARGO_TIME_NAME and not has_origin:
+        # Such numbers have the size of a spreadsheet's dates, which count from 1900.
+        user_units = argo.TIME_UNITS
+        notes.append(f"Any numbers in '{column}' are Argo's {user_units}.")
     if column is not None and POSITION_DAY_NAME in headings_by_name(table):
         table, column = _date_rows_by_position(table, column, decimal)
     return read_times(table, column, options, notes, user_units=user_units, decimal=decimal)
