@@ -149,3 +149,10 @@ def test_real_products(data, pattern, options, satellites, count):
     tracks = xeddy.open_along_track(data / pattern, **options)
     assert set(tracks.satellite.values) == satellites and tracks.sizes["obs"] == count
     assert abs(tracks.to_array()).max() < 1.5
+
+
+def test_999_millimetres_is_a_height_unless_it_is_too_common():
+    millimetres = np.rint(999 * np.exp(-(((np.arange(COUNT) - 20) / 8) ** 2)))
+    assert xeddy.open_along_track(table(sla=millimetres), units="mm").sla.max() == pytest.approx(0.999)
+    with_fills = np.where(np.arange(COUNT) < 10, -999, 1e3 * HEIGHT)
+    assert xeddy.open_along_track(table(sla=with_fills), units="mm").sla.size == COUNT - 10

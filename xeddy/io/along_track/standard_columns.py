@@ -24,6 +24,11 @@ from xeddy.io.tables.table import Table, TableOptions
 # What products write for a missing height without declaring it. Any number larger than `_HUGE` is missing too.
 _FILL_VALUES = (-999, -9999, -99999, 999, 9999, 99999, 32767, -32767, -32768, 2147483647)
 _HUGE = 1e15
+# In millimetres, 999 is a height that the sea has. A fill value below this many metres must betray itself otherwise.
+_LARGEST_REAL_HEIGHT = 3.0
+# It does so by filling at least so many rows, and more rows than all the heights within so many metres of it.
+_FEWEST_REPEATED_FILLS = 4
+_NEARBY_HEIGHT = 0.1
 
 
 @dataclass(frozen=True)
@@ -158,8 +163,26 @@ def _read_heights(
 ) -> np.ndarray:
     """Return a column of heights in metres, with NaN for fill values."""
     heights = numerals.read_numbers(table.rows[column], decimal, split_heading(column).unit)
-    is_fill = np.isin(heights, _FILL_VALUES) | (abs(heights) > _HUGE)
-    return np.where(is_fill, np.nan, heights) * _metres_per_unit(table, column, kind, options, notes)
+    metres_per_unit = _metres_per_unit(table, column, kind, options, notes)
+    heights = np.where(abs(heights) > _HUGE, np.nan, heights)
+    for fill in _FILL_VALUES:
+        is_fill = heights == fill
+        may_be_real = abs(fill) * metres_per_unit < _LARGEST_REAL_HEIGHT
+        if not may_be_real or _is_too_common(heights * metres_per_unit, is_fill):
+            heights[is_fill] = np.nan
+    return heights * metres_per_unit
+
+
+def _is_too_common(heights: np.ndarray, has_value: np.ndarray) -> bool:
+    """Say whether the one value in the rows `has_value` is too common among `heights`, in metres, to be measured.
+
+    A few fill values that pass this test are found later, as spikes.
+    """
+    count = has_value.sum()
+    if count < _FEWEST_REPEATED_FILLS or has_value.all():
+        return False
+    is_nearby = abs(heights[~has_value] - heights[has_value][0]) < _NEARBY_HEIGHT
+    return bool(count > is_nearby.sum())
 
 
 def _metres_per_unit(table: Table, column: Hashable, kind: str, options: TableOptions, notes: Notes) -> float:
@@ -194,8 +217,7 @@ def _read_satellites(product: AlongTrackTable, chosen: str | None, notes: Notes)
             notes.append('Nothing names the satellite, so it is "unknown". Give satellite= to name it.')
         return satellite
     label_index, distinct_labels = pd.factorize(product.table.rows[column], use_na_sentinel=False)
-    decoded = [label.decode() if isinstance(label, bytes) else label for label in distinct_labels]
-    satellites = numerals.trim(pd.Series(decoded, dtype=object)).replace("", conventions.UNKNOWN_SATELLITE)
+    satellites = numerals.trim(pd.Series(distinct_labels, dtype=object)).replace("", conventions.UNKNOWN_SATELLITE)
     return satellites.to_numpy()[label_index]
 
 
