@@ -1,7 +1,7 @@
 """Exchanges catalogs with py-eddy-tracker, as META-style eddy atlases.
 
-`atlas_format.py` describes the files, `atlas_writing.py` writes one of them and `atlas_reading.py` reads them.
-`core/catalog.py` describes a catalog and its slots.
+`atlas_format.py` describes the files, `atlas_writing.py` writes one of them and `atlas_reading.py` reads them,
+with `atlas_opening.py` and `atlas_tracks.py`. `core/catalog.py` describes a catalog and its slots.
 """
 
 import os
@@ -16,7 +16,8 @@ from xeddy.core.catalog import chunk_catalog
 from xeddy.errors import InputError, quote_names, warn
 from xeddy.io import date_limits, files
 from xeddy.io.exchange.atlas_format import EPOCH, TITLES
-from xeddy.io.exchange.atlas_reading import AtlasFile, read_catalog
+from xeddy.io.exchange.atlas_opening import open_atlas_file
+from xeddy.io.exchange.atlas_reading import read_catalog
 from xeddy.io.exchange.atlas_writing import fits_packed_time, write_atlas_file
 
 
@@ -29,13 +30,14 @@ def open_atlas(
 ) -> xr.Dataset:
     """Read META-style eddy atlas files, such as py-eddy-tracker writes, as a catalog.
 
-    Observations that the atlas interpolated into the gaps of its tracks are left out.
+    Observations that the atlas interpolated into the gaps of its tracks are left out. In py-eddy-tracker's networks,
+    each segment is a track, and so is each eddy that belongs to no network.
 
     Parameters
     ----------
     paths : str, path or list of them
-        The atlas's NetCDF files, given as paths, globs or folders. Usually there is one for cyclones and one for
-        anticyclones. The files in a folder named `member_N` make the member N, and all others make the member 0.
+        The atlas's NetCDF files or Zarr stores, given as paths, globs or folders. Usually there is one for cyclones
+        and one for anticyclones. The files in a folder named `member_N` make the member N, and all others the member 0.
     like : xarray.Dataset, optional
         An ensemble in standard form, or a catalog. An atlas has no grid, so maps that are made from the result are on
         the grid of this Dataset. By default they are on a quarter-degree grid that covers the eddies.
@@ -51,7 +53,8 @@ def open_atlas(
         and `amplitude` (m), `area` (m2), `mean_speed` (m/s), and along `vertex` the outlines `boundary_lon`,
         `boundary_lat`, `speed_contour_lon` and `speed_contour_lat`. An atlas of tracks also gives `track`, `age` and
         `lifetime` (days), and `start_censored`, `end_censored` and `censored`, which mark the tracks that are present
-        at the atlas's first time, at its last, or at either.
+        at the atlas's first time, at its last, or at either. Networks add `split_from`, `merged_into`, `splits` and
+        `merges`. Where the speed radius is an atlas's only size, as in META2.0, it stands in for `radius`.
 
     Raises
     ------
@@ -79,7 +82,7 @@ def open_atlas(
     >>> float(atlas.lifetime.max())  # in days, counting the day that was not read
     2.0
     """
-    atlas_files = [AtlasFile(path, files.open_file(path)) for path in files.expand(paths)]
+    atlas_files = [open_atlas_file(path) for path in files.expand(paths)]
     return read_catalog(atlas_files, like, start, end)
 
 
@@ -119,6 +122,8 @@ def _exportable_part(catalog: xr.Dataset) -> xr.Dataset:
     has_dates = "time" in catalog.coords and catalog["time"].dtype.kind in "MO"
     if "core_lon" not in catalog or not has_dates:
         raise InputError("An atlas needs longitudes, latitudes and dates. Use to_csv or to_netcdf for this catalog.")
+    if "radius" not in catalog:
+        raise InputError("An atlas needs the radius of each eddy. Use to_csv or to_netcdf for this catalog.")
     if "amplitude" in catalog and catalog["amplitude"].attrs.get("units") != "m":
         # An atlas's amplitude is a height, and this one is of a stream function.
         catalog = catalog.drop_vars("amplitude")

@@ -8,7 +8,6 @@ where it goes in the catalog. The eddies' other variables are then read only for
 import re
 from collections.abc import Hashable
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +22,8 @@ from xeddy.core.units import DAY
 from xeddy.errors import InputError
 from xeddy.io import date_limits
 from xeddy.io.exchange.atlas_format import ATLAS_VARIABLES, EPOCH, TIME_UNITS, AtlasVariable
+from xeddy.io.exchange.atlas_opening import AtlasFile
+from xeddy.io.exchange.atlas_tracks import add_track_columns
 
 MOST_SLOTS = 5_000_000
 
@@ -30,13 +31,6 @@ MOST_SLOTS = 5_000_000
 _GRID_STEP = 0.25
 _GRID_MARGIN = 2
 _WIDEST_GAP_IN_GLOBAL_GRID = 20
-
-
-class AtlasFile(NamedTuple):
-    """One file of an atlas, opened with its times undecoded."""
-
-    path: str
-    ds: xr.Dataset
 
 
 def read_catalog(
@@ -49,9 +43,8 @@ def read_catalog(
     if index.empty:
         raise InputError("The atlas holds no eddies. Check the paths.")
     all_times = _times_covered(atlas_files, index)
-    if "track" in index:
-        # Ages and lifetimes are those of whole tracks, so they are found before times are selected.
-        index = _add_track_columns(index, all_times)
+    # Ages and lifetimes are those of whole tracks, so they are found before times are selected.
+    index = add_track_columns(index, atlas_files, all_times)
 
     selected_times = all_times[times.slice_between(xr.Variable("time", all_times), start, end)]
     members = sorted({_member_number(file.path) for file in atlas_files})
@@ -75,7 +68,7 @@ def read_catalog(
 
 
 def _read_index(file: AtlasFile) -> pd.DataFrame:
-    """Return each observation's `row` in the file, `member`, `polarity`, `time`, `interpolated` flag and any track."""
+    """Return each observation's `row` in the file, `member`, `polarity`, `time` and `interpolated` flag."""
     ds = file.ds
     file_polarity = _polarity_of_file(file)
     has_observations = {"longitude", "latitude", "time"} <= set(ds.variables) and "obs" in ds.dims
@@ -89,17 +82,27 @@ def _read_index(file: AtlasFile) -> pd.DataFrame:
     # A file with both polarities has each eddy's, with the opposite sign to xeddy's.
     index["polarity"] = -ds["cyclonic_type"].values if "cyclonic_type" in ds else file_polarity
     index["time"] = _read_times(file)
-    index["interpolated"] = ds["observation_flag"].values > 0 if "observation_flag" in ds else False
-    if "track" in ds:
-        index["track"] = ds["track"].values
+    index["interpolated"] = _is_interpolated(ds)
     return index
+
+
+def _is_interpolated(ds: xr.Dataset) -> np.ndarray:
+    """Return, for each observation, whether the atlas interpolated it into a gap of its track."""
+    if "observation_flag" in ds:
+        return ds["observation_flag"].values > 0
+    # This older name suggests the opposite sense, so the flag counts only if it describes itself as "1: interpolated".
+    if "observed_flag" in ds and re.search(r"1\W+interpolated", str(ds["observed_flag"].attrs).lower()):
+        return ds["observed_flag"].values > 0
+    return np.zeros(ds.sizes["obs"], bool)
 
 
 def _polarity_of_file(file: AtlasFile) -> int:
     """Return +1 for a file of cyclones and -1 for anticyclones, by its attributes or name, or 0 if nothing tells."""
-    if "rotation_type" in file.ds.attrs:
+    # A Zarr store has its attributes as text, and "None" where the polarity is unknown.
+    rotation_type = pd.to_numeric(str(file.ds.attrs.get("rotation_type")), errors="coerce")
+    if rotation_type in (1, -1):
         # An atlas counts anticyclones as +1.
-        return -int(file.ds.attrs["rotation_type"])
+        return -int(rotation_type)
     title_and_name = f"{file.ds.attrs.get('title', '')} {Path(file.path).name}".lower()
     if "anticyclonic" in title_and_name:
         return -1
@@ -136,26 +139,6 @@ def _times_covered(atlas_files: list[AtlasFile], index: pd.DataFrame) -> np.ndar
     return np.unique(np.concatenate(dates))
 
 
-def _add_track_columns(index: pd.DataFrame, all_times: np.ndarray) -> pd.DataFrame:
-    """Return the index with track ids that are distinct across files, and with ages, lifetimes and censoring.
-
-    A track is censored if it is present at the first or the last of `all_times`, since it may have lived longer.
-    """
-    track = index.groupby(["file", "track"], dropna=False).ngroup()
-    first_seen = index["time"].groupby(track).transform("min")
-    last_seen = index["time"].groupby(track).transform("max")
-    start_censored = first_seen == all_times[0]
-    end_censored = last_seen == all_times[-1]
-    return index.assign(
-        track=track,
-        age=(index["time"] - first_seen).dt.total_seconds() / DAY,
-        lifetime=(last_seen - first_seen).dt.total_seconds() / DAY,
-        start_censored=start_censored,
-        end_censored=end_censored,
-        censored=start_censored | end_censored,
-    )
-
-
 def _assign_slots(index: pd.DataFrame, members: list[int], dates: np.ndarray) -> pd.DataFrame:
     """Return the index in the catalog's order, with each observation's `frame` and `slot`.
 
@@ -178,6 +161,12 @@ def _read_variables(
         if column is None:
             column = Column(long_name=name.replace("_", " "), units=atlas_variable.units.replace("/s", " s-1"))
         variables[name] = _pad(_read_values(atlas_files, index, atlas_variable), column, index, shape)
+    if "radius" not in variables and "area" in variables:
+        variables["radius"] = xr.Variable(DIMS, np.sqrt(variables["area"].values / np.pi), COLUMNS["radius"].attrs)
+    elif "radius" not in variables and "speed_radius" in variables:
+        # META2.0 gives an eddy no other size.
+        attrs = COLUMNS["radius"].attrs | {"long_name": "speed radius, for want of the boundary's"}
+        variables["radius"] = xr.Variable(DIMS, variables["speed_radius"].values.copy(), attrs)
     if "area" not in variables and "radius" in variables:
         variables["area"] = xr.Variable(DIMS, np.pi * variables["radius"].values ** 2, COLUMNS["area"].attrs)
     return variables
@@ -185,7 +174,7 @@ def _read_variables(
 
 def _read_values(atlas_files: list[AtlasFile], index: pd.DataFrame, atlas_variable: AtlasVariable) -> np.ndarray:
     """Return one variable's value, or outline, for each row of the index, in the format's usual units."""
-    outline_shape = atlas_files[0].ds[atlas_variable.name].shape[1:]
+    outline_shape = max(file.ds[atlas_variable.name].shape[1:] for file in atlas_files)
     values = np.empty((len(index), *outline_shape))
     for number, file in enumerate(atlas_files):
         is_in_file = (index["file"] == number).to_numpy()
@@ -195,6 +184,9 @@ def _read_values(atlas_files: list[AtlasFile], index: pd.DataFrame, atlas_variab
         variable = file.ds[atlas_variable.name]
         # NetCDF reads one slice much faster than scattered rows.
         stretch = variable[rows.min() : rows.max() + 1].values
+        if stretch.shape[1:] != outline_shape:
+            # An outline with fewer points than another file's repeats its last.
+            stretch = np.pad(stretch, [(0, 0), (0, outline_shape[0] - stretch.shape[1])], mode="edge")
         values[is_in_file] = stretch[rows - rows.min()]
         values[is_in_file] *= _conversion_factor(variable, atlas_variable.units)
     return values

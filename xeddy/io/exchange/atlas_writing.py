@@ -86,23 +86,27 @@ def _gather_observations(member: xr.Dataset, polarity: int, days: np.ndarray) ->
 def _outline_offsets(columns: dict[str, np.ndarray], outline: str) -> np.ndarray:
     """Return (eddy, point, 2) degrees of longitude and latitude from each core to evenly spaced points of an outline.
 
-    If the catalog has no speed contour, the boundary stands in for it. An eddy with no outline gets a circle.
+    If an eddy has no speed contour, its boundary stands in for it. An eddy with no outline gets a circle.
     """
     core_lon = columns["core_lon"][:, None]
     core_lat = columns["core_lat"][:, None]
+    radius = columns[_RADIUS_OF_OUTLINE[outline]]
+    radius = np.where(np.isnan(radius), np.nan_to_num(columns["radius"]), radius)
     angle = np.linspace(0, 2 * np.pi, POINTS_PER_OUTLINE)
-    radius_in_degrees = np.degrees(columns[_RADIUS_OF_OUTLINE[outline]] / EARTH_RADIUS)[:, None]
+    radius_in_degrees = np.degrees(radius / EARTH_RADIUS)[:, None]
     circle_lon = radius_in_degrees * np.cos(angle) / np.cos(np.radians(core_lat))
     circle_lat = radius_in_degrees * np.sin(angle)
     offsets = np.stack([circle_lon, circle_lat], axis=-1)
 
-    if f"{outline}_lon" not in columns:
-        outline = "boundary"
-    if f"{outline}_lon" in columns:
-        vertices = np.stack([columns[f"{outline}_lon"] - core_lon, columns[f"{outline}_lat"] - core_lat], axis=-1)
-        for eddy in np.flatnonzero(np.isfinite(vertices).all(axis=(1, 2))):
+    is_circle = np.ones(len(offsets), bool)
+    for name in (outline, "boundary"):
+        if f"{name}_lon" not in columns:
+            continue
+        vertices = np.stack([columns[f"{name}_lon"] - core_lon, columns[f"{name}_lat"] - core_lat], axis=-1)
+        for eddy in np.flatnonzero(is_circle & np.isfinite(vertices).all(axis=(1, 2))):
             # This overwrites the eddy's circle. With both scales 1.0, the spacing is even in degrees.
             space_evenly(vertices[eddy], len(vertices[eddy]), 1.0, 1.0, offsets[eddy])
+            is_circle[eddy] = False
     return offsets
 
 
@@ -160,14 +164,16 @@ def _fill_gaps(
 def _write_variable(file: netCDF4.Dataset, name: str, values: np.ndarray, atlas_variable: AtlasVariable) -> None:
     """Write one column, packed if the format asks for that. `name` is its name in the catalog, for messages.
 
-    Packing turns NaN into the integer 0, and refuses a value that the integers cannot hold.
+    Packing refuses a value that the integers cannot hold. It turns NaN into the integer 0, and declares that as the
+    fill value. py-eddy-tracker ignores fill values, and would take any other for a very large eddy.
     """
     dims = ("obs",) if values.ndim == 1 else ("obs", "NbSample")
-    variable = file.createVariable(atlas_variable.name, atlas_variable.dtype, dims, zlib=True)
+    scale = atlas_variable.scale
+    fill = 0 if scale is not None and np.isnan(values).any() else None
+    variable = file.createVariable(atlas_variable.name, atlas_variable.dtype, dims, zlib=True, fill_value=fill)
     variable.set_auto_maskandscale(False)
     if atlas_variable.units:
         variable.units = atlas_variable.units
-    scale = atlas_variable.scale
     if scale is None:
         variable[:] = values.astype(atlas_variable.dtype)
         return
@@ -175,6 +181,9 @@ def _write_variable(file: netCDF4.Dataset, name: str, values: np.ndarray, atlas_
     offset = atlas_variable.offset
     variable.setncatts({"scale_factor": scale, "add_offset": offset})
     packed = np.rint(np.nan_to_num((values - offset) / scale))
+    if fill is not None:
+        # A known value that rounds to 0 would be read as missing.
+        packed[(packed == fill) & ~np.isnan(values)] = 1
     limits = np.iinfo(atlas_variable.dtype)
     if ((packed < limits.min) | (packed >= limits.max)).any():
         raise InputError(
