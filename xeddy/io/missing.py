@@ -1,22 +1,43 @@
 """Finds the values that CF calls missing and xarray leaves alone.
 
 These are values outside the valid range, NetCDF's default fill values, and values whose quality flag marks a failure.
+
+Such attributes describe the values in a file. xarray keeps them through arithmetic, but drops the encoding, and that is
+how values that were computed are told from a file's.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from netCDF4 import default_fillvals
 from numpy.typing import ArrayLike
 
+from xeddy.errors import warn
 from xeddy.io.lazy import Key, lazy_array
 
 ALL_BITS = -1  # the bit mask of a flag that is compared as a whole number
 
 _RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
+_SCALING_ATTRIBUTES = ("scale_factor", "add_offset")
+_FILL_ATTRIBUTES = ("_FillValue", "missing_value")
+PACKING_ATTRIBUTES = (*_SCALING_ATTRIBUTES, *_FILL_ATTRIBUTES)
+# These describe a variable's own values or cells, and hold for nothing that is computed from it.
+_UNINHERITED_ATTRIBUTES = (
+    *_RANGE_ATTRIBUTES,
+    *PACKING_ATTRIBUTES,
+    *("actual_range", "_Unsigned", "flag_values", "flag_masks", "flag_meanings", "ancillary_variables"),
+    *("cell_methods", "cell_measures", "coordinates", "grid_mapping"),
+)
+# A fill value nearer to zero than this is a number that arithmetic may well give.
+_SMALLEST_SURE_FILL = 99
+# A range is doubted if more than this share of the values lie outside it, and they take this many different values.
+_DOUBTFUL_SHARE = 0.1
+_DOUBTFUL_VARIETY = 16
+_VALUES_TO_INSPECT = 1000
 _UNBOUNDED = (-np.inf, np.inf)
 _SINGLE_PRECISION = 1e-6  # the relative error allowed for a number that was stored as float32
 _FAILURE_WORD = re.compile(
@@ -24,15 +45,58 @@ _FAILURE_WORD = re.compile(
 )
 
 
+def is_as_stored(variable: xr.Variable) -> bool:
+    """Say whether a variable holds the values of a file, perhaps selected or joined, and not computed ones."""
+    return "dtype" in variable.encoding or "source" in variable.encoding
+
+
+def without_stale_attributes(name: Hashable, variable: xr.Variable) -> xr.Variable:
+    """Return a computed variable without the attributes by which a reader would blank or rescale its values.
+
+    A variable that has none, or is as it was stored, is returned itself. Integers are still packed, whatever made them.
+    """
+    if is_as_stored(variable):
+        return variable
+    stale = [key for key in _RANGE_ATTRIBUTES if key in variable.attrs]
+    if variable.dtype.kind == "b":
+        stale += [key for key in PACKING_ATTRIBUTES if key in variable.attrs]
+    if variable.dtype.kind == "f":
+        stale += [key for key in _FILL_ATTRIBUTES if _is_ordinary_number(variable.attrs.get(key))]
+        stale += [key for key in _SCALING_ATTRIBUTES if key in variable.attrs]
+        if np.any(variable.attrs.get("scale_factor", 1) != 1) or np.any(variable.attrs.get("add_offset", 0) != 0):
+            warn(
+                f"'{name}' was computed, so its scale_factor and add_offset are not applied. If it is still packed, "
+                "open its file with mask_and_scale=True. If not, drop those attributes."
+            )
+    if not stale:
+        return variable
+    cleaned = variable.copy(deep=False)
+    cleaned.attrs = {key: value for key, value in variable.attrs.items() if key not in stale}
+    return cleaned
+
+
+def _is_ordinary_number(fill: object) -> bool:
+    """Say whether a stated fill value could also be the result of arithmetic."""
+    values = np.asarray(fill)
+    return values.dtype.kind in "fiu" and bool((abs(values.astype(float)) < _SMALLEST_SURE_FILL).any())
+
+
+def inheritable_attributes(variable: xr.Variable) -> dict[Hashable, Any]:
+    """Return the attributes of a variable that still hold for a mean of its values."""
+    # An anomaly or a logarithm keeps the standard name of what it was computed from.
+    dropped = _UNINHERITED_ATTRIBUTES if is_as_stored(variable) else (*_UNINHERITED_ATTRIBUTES, "standard_name")
+    return {key: value for key, value in variable.attrs.items() if key not in dropped}
+
+
 def without_invalid(variable: xr.Variable, *, trust_range: bool = True) -> xr.Variable:
     """Return a variable with NaN where it is outside its valid range or holds NetCDF's default fill. Nothing is read.
 
-    xarray must have unpacked the variable already. The range is ignored unless `trust_range`. Where there is nothing to
-    remove, the result is `variable` itself.
+    xarray must have unpacked the variable already. The range is ignored if the values were computed, or unless
+    `trust_range`. Where there is nothing to remove, the result is `variable` itself.
     """
     if variable.dtype.kind not in "fiu" or "flag_meanings" in variable.attrs:
         return variable
-    low, high = _valid_range(variable) if trust_range else _UNBOUNDED
+    low, high = _valid_range(variable) if trust_range and is_as_stored(variable) else _UNBOUNDED
     fill = _default_fill(variable)
     is_stored_as_float = _stored_dtype(variable).kind == "f"
     # Fields are searched for huge values anyway, and a change to a dask array would fix its chunks.
@@ -65,9 +129,26 @@ def _blank_invalid(
     """Return `values` as `dtype`, with NaN below `low`, above `high` and within `fill_slack` of `fill`."""
     values = np.asarray(values, dtype)
     is_missing = (values < low) | (values > high)
+    _warn_if_range_is_stale(values, is_missing)
     if fill is not None:
         is_missing |= abs(values - fill) <= fill_slack
     return np.where(is_missing, dtype.type(np.nan), values)
+
+
+def _warn_if_range_is_stale(values: np.ndarray, is_outside: np.ndarray) -> None:
+    """Warn if the values outside a valid range look like data, being many and varied, and not like marks of land.
+
+    Values that were changed in place, or computed and then stored, pass for those that the range was stated for.
+    """
+    outside_count = np.count_nonzero(is_outside)
+    if outside_count < _DOUBTFUL_VARIETY or outside_count <= _DOUBTFUL_SHARE * np.count_nonzero(np.isfinite(values)):
+        return
+    sample = values[is_outside][:: outside_count // _VALUES_TO_INSPECT + 1]
+    if np.unique(sample).size >= _DOUBTFUL_VARIETY:
+        warn(
+            "Many values lie outside their variable's valid range, and are taken as missing. If they were computed, as "
+            "an anomaly is, drop the attributes valid_min, valid_max and valid_range."
+        )
 
 
 def _stored_dtype(variable: xr.Variable) -> np.dtype:
@@ -112,9 +193,6 @@ def _unpacked_bound(bound: np.ndarray, variable: xr.Variable, *, default: float)
         return default
     is_integer = bound.dtype.kind in "iu"
     is_stored_as_float = _stored_dtype(variable).kind == "f"
-    # Arithmetic keeps a packed variable's attributes and loses its packing, and the range then means nothing.
-    if is_integer and bound.itemsize < 8 and is_stored_as_float and "dtype" not in variable.encoding:
-        return default
     # CF's range is of the packed numbers, but a range in floats beside packed integers is meant unpacked.
     if is_integer or is_stored_as_float:
         return _unpack(float(bound.item()), variable)
