@@ -34,8 +34,9 @@ _CALENDAR_SPELLINGS = {
     **dict.fromkeys(("365", "365_days", "365day", "no_leap"), "noleap"),
     **dict.fromkeys(("366", "366_days", "366day"), "all_leap"),
 }
-# Times are compared with this much slack, in seconds, since they are rounded in floating point.
-_ROUNDING = 1e-3
+REAL_CALENDAR = "proleptic_gregorian"  # that of NumPy's dates
+# A year, a month or a day, with an optional time of day after the day.
+_CALENDAR_DATE = re.compile(r"(\d{1,4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?)(?::(\d\d)(?::(\d\d)(?:\.\d*)?)?)?)?)?)?")
 
 
 # Decoding
@@ -150,34 +151,51 @@ def usual_step(time: xr.DataArray | xr.Variable) -> float:
     return float(np.median(np.diff(in_seconds(time))))
 
 
-def on_real_calendar(time: xr.DataArray) -> np.ndarray:
-    """Return each time as `in_seconds` does, but take a model calendar's date for the real date of the same name.
+def calendar_of(time: xr.DataArray | xr.Variable) -> str | None:
+    """Return the calendar of a time axis, or None if it has no dates."""
+    if time.dtype.kind == "M":
+        return REAL_CALENDAR
+    if time.dtype.kind != "O" or not time.size:
+        return None
+    first = time.values.flat[0]
+    calendar = getattr(first, "calendar", None)
+    # The standard calendar is Julian before the reform of 1582.
+    return REAL_CALENDAR if calendar == "standard" and first.year > 1582 else calendar
 
-    A date that the real calendar lacks, such as 30 February, gives NaN.
-    """
-    if time.dtype.kind != "O":
-        return in_seconds(time)
-    dates = pd.to_datetime([date.isoformat() for date in time.values], format="ISO8601", errors="coerce")
-    return in_seconds(xr.Variable("time", dates.to_numpy()))
+
+def dates_at(seconds: np.ndarray, calendar: str) -> np.ndarray:
+    """Return cftime's dates for times as `in_seconds` counts them."""
+    return np.asarray(cftime.num2date(seconds, "seconds since 1970-01-01", calendar))
 
 
-def seconds_on_calendar(cells: pd.Series, calendar: str) -> np.ndarray:
-    """Return a table's column of dates as seconds since 1970 on a model calendar.
+def periods_on_calendar(cells: pd.Series, calendar: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the start and the length of each of a table's dates, in seconds as `in_seconds` counts them.
 
     The cells are cftime's dates, or text such as "0005-02-30 12:00". Any other cell gives NaN.
     """
-
-    def seconds_of(text: object) -> float:
-        without_fraction = str(text).strip().partition(".")[0]
-        try:
-            fields = [int(field) for field in re.split(r"[-T :]", without_fraction)]
-            date = cftime.datetime(*fields, calendar=calendar)
-        except (ValueError, TypeError):
-            return np.nan
-        return float(in_seconds(xr.Variable((), np.array(date)))[0])
-
     codes, distinct = pd.factorize(cells.astype(str), use_na_sentinel=False)
-    return np.array([seconds_of(text) for text in distinct])[codes]
+    # A bare number in a table is no year.
+    periods = [_period_on_calendar(str(text), calendar) if "-" in str(text) else None for text in distinct]
+    first, stop = np.array([period or (np.nan, np.nan) for period in periods]).T
+    return first[codes], (stop - first)[codes]
+
+
+def _period_on_calendar(text: str, calendar: str) -> tuple[float, float] | None:
+    """Return the start and the end of a year, a month, a day or an instant in seconds, or None if `text` is none."""
+    match = _CALENDAR_DATE.fullmatch(text.strip())
+    if match is None:
+        return None
+    fields = [int(field) for field in match.groups() if field is not None]
+    try:
+        first = cftime.datetime(*fields, *[1] * (3 - len(fields)), calendar=calendar)
+    except ValueError:
+        return None
+    if len(fields) == 1:
+        stop = first.replace(year=first.year + 1)
+    else:
+        stop = first + datetime.timedelta(days={2: first.daysinmonth, 3: 1}.get(len(fields), 0))
+    first_seconds, stop_seconds = in_seconds(xr.Variable("time", np.array([first, stop])))
+    return first_seconds, stop_seconds
 
 
 # Times as text
@@ -203,85 +221,46 @@ def describe_span(time: xr.DataArray | xr.Variable) -> str:
     return first if first == last else f"{first} to {last}"
 
 
-# Finding one time
+# The options `time`, `start` and `end`
 
 
-def nearest_index(time: xr.DataArray, wanted: Moment) -> int:
-    """Return the index of the time nearest to the option `wanted`, which must lie within half a usual step of it.
+def period_in_seconds(wanted: Moment, time: xr.DataArray, option: str) -> tuple[float, float]:
+    """Return the start and the end of the period that an option names, as `in_seconds` counts the dates `time`.
 
-    Text that names a day, such as "2002-02-01", gives the first time of that day if there is one.
+    A year, a month or a day lacks its end; see `read_period`. Anything shorter is an instant, whose two are equal.
     """
-    if time.dtype.kind in "MO":
-        axis = in_seconds(time)
-        target = in_seconds(xr.Variable((), _as_date_like(time.values[0], wanted)))[0]
-    elif time.dtype.kind == "m":
-        axis = in_seconds(time)
-        target = units.seconds(np.asarray(wanted)[()], "time", sign="any")
-    else:
-        axis = time.values.astype(float)
-        target = units.quantity(wanted, "", "time", example="3", sign="any")
-
-    if isinstance(wanted, str) and re.fullmatch(r"\d+-\d+-\d+", wanted):
-        same_day = np.flatnonzero((axis >= target) & (axis < target + units.DAY))
-        if same_day.size:
-            return int(same_day[np.argmin(axis[same_day])])
-    index = int(np.argmin(abs(axis - target)))
-    tolerance = np.median(np.diff(np.sort(axis))) / 2 if axis.size > 1 else 1e-6
-    if abs(axis[index] - target) > tolerance:
-        raise InputError(f"There is no step at time={wanted!s}. Choose one of the record's: {describe_span(time)}.")
-    return index
-
-
-def _as_date_like(example: np.datetime64 | cftime.datetime, wanted: Moment) -> np.ndarray:
-    """Return the option `wanted` as a 0-d array that holds a date of the type and calendar of `example`."""
-    if isinstance(wanted, xr.DataArray):
-        wanted = wanted.values[()]
+    label = _as_label(wanted)
     try:
-        if isinstance(example, cftime.datetime):
-            if isinstance(wanted, np.datetime64 | datetime.date):
-                wanted = pd.Timestamp(wanted).isoformat()
-            if isinstance(wanted, str):
-                wanted = xr.date_range(wanted, periods=1, calendar=example.calendar, use_cftime=True)[0]
-            # The subtraction refuses a date of another calendar, and anything that is no date.
-            return np.array(example + (wanted - example))
-        if isinstance(wanted, int | float):
-            raise TypeError("A number is no date.")
-        return np.array(pd.Timestamp(wanted).to_datetime64())
+        if time.dtype.kind == "M":
+            first, last = read_period(label.isoformat() if isinstance(label, cftime.datetime) else label)
+            days = round((last - first).total_seconds() / units.DAY)
+            return first.timestamp(), first.timestamp() + days * units.DAY
+        example = time.values[0]
+        period = _period_on_calendar(label, example.calendar) if isinstance(label, str) else None
+        if period is not None:
+            return period
+        instant = in_seconds(xr.Variable((), _as_date_like(example, label)))[0]
     except (ValueError, TypeError) as error:
-        raise InputError(f'Cannot read time={wanted!r} as a date. Write it like "2002-02-01".') from error
+        raise InputError(f'Cannot read {option}={wanted!r} as a date. Write it like "2002-02-01".') from error
+    return instant, instant
 
 
-def tolerance_in_seconds(tolerance: units.Duration | None, time: xr.DataArray) -> float:
-    """Read the option `tolerance` in seconds. Its default is half the median step of `time`, which may be unsorted."""
-    step = float(np.median(np.diff(np.sort(in_seconds(time))))) if time.size > 1 else units.DAY
-    if tolerance is None:
-        return step / 2
-    return units.seconds(tolerance, "tolerance", sign="non-negative", step=step)
-
-
-def nearest_steps(axis: np.ndarray, wanted: np.ndarray, tolerance: float) -> np.ndarray:
-    """Return, for each time in `wanted`, the index of the nearest time in `axis`, or -1 if none is within `tolerance`.
-
-    All three are in seconds. `axis` may be unsorted and may hold NaN. Of two equally near times, the earlier is taken.
-    """
-    # NaN sorts last, and is left out. If all are NaN one stays, and matches nothing.
-    known_count = max(np.isfinite(axis).sum(), 1)
-    order = np.argsort(axis)[:known_count]
-    ascending = axis[order]
-    midpoints = (ascending[1:] + ascending[:-1]) / 2
-    nearest = order[np.searchsorted(midpoints, wanted)]
-    return np.where(abs(axis[nearest] - wanted) <= tolerance + _ROUNDING, nearest, -1)
-
-
-# The options `start` and `end`
+def _as_date_like(example: cftime.datetime, wanted: Moment) -> np.ndarray:
+    """Return a date as a 0-d array, on the calendar of `example`. What is none raises a `ValueError` or `TypeError`."""
+    if isinstance(wanted, np.datetime64 | datetime.date):
+        wanted = pd.Timestamp(wanted).isoformat()
+    if isinstance(wanted, str):
+        wanted = xr.date_range(wanted, periods=1, calendar=example.calendar, use_cftime=True)[0]
+    # The subtraction refuses a date of another calendar, and anything that is no date.
+    return np.array(example + (wanted - example))
 
 
 def read_period(bound: Moment) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """Return the first and the last instant, in UTC, of the period that the option `start` or `end` names.
+    """Return the first and the last instant, in UTC, of the period that an option such as `end` names.
 
     Text names as long a period as it leaves open: "2021-01" is a whole month, and "2021-01-15" a whole day. A
-    `datetime.date` is a whole day too, and any other date is one instant. What is no date raises a `ValueError` or a
-    `TypeError`, for the caller to word.
+    `datetime.date` is a whole day too, and so is a `numpy.datetime64` in days, months or years. Any other date is one
+    instant. What is no date raises a `ValueError` or a `TypeError`, for the caller to word.
     """
     label = _as_label(bound)
     if isinstance(label, numbers.Real):
@@ -299,18 +278,21 @@ def read_period(bound: Moment) -> tuple[pd.Timestamp, pd.Timestamp]:
 
 
 def _as_label(bound: Moment | None) -> Any:
-    """Return `start` or `end` in a form that an index of times takes. A `datetime.date` becomes its text."""
+    """Return an option in a form that an index of times takes. A date with no time of day becomes its text."""
     if isinstance(bound, xr.DataArray):
         return bound.values[()]
     if isinstance(bound, datetime.date) and not isinstance(bound, datetime.datetime):
         return bound.isoformat()
+    if isinstance(bound, np.datetime64) and np.datetime_data(bound.dtype)[0] in ("Y", "M", "D"):
+        return str(bound)
     return bound
 
 
 def slice_between(time: xr.Variable, start: Moment | None, end: Moment | None) -> slice:
     """Return the slice of a sorted time axis from the option `start` to the option `end`, both included.
 
-    A date with no time of day means that whole day; see `read_period`. None leaves that side open.
+    A date with no time of day means that whole day; see `read_period`. None leaves that side open. Each time is an
+    instant here, as a fix's is. For the steps of a record, use `intervals.steps_between`.
     """
     try:
         index = xr.IndexVariable("time", time.values).to_index()
@@ -322,8 +304,10 @@ def slice_between(time: xr.Variable, start: Moment | None, end: Moment | None) -
             last = None if end is None else read_period(end)[1]
         else:
             # Only the index itself can read a timedelta, or a date of a model calendar such as 30 February.
-            first = _as_label(start)
-            last = _as_label(end)
+            first, last = (
+                pd.Timestamp(label).isoformat() if isinstance(label, np.datetime64 | datetime.datetime) else label
+                for label in (_as_label(start), _as_label(end))
+            )
         window = index.slice_indexer(first, last)
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(
@@ -332,3 +316,10 @@ def slice_between(time: xr.Variable, start: Moment | None, end: Moment | None) -
     if not time.values[window].size:
         raise InputError(f"No time lies between start={start} and end={end}. The record covers {describe_span(time)}.")
     return window
+
+
+def nearest_index(time: xr.DataArray, wanted: Moment) -> int:
+    """Return the step that answers for the option `time`, as `time_matching.step_at` does."""
+    from xeddy.core.time_matching import step_at
+
+    return step_at(time, wanted)

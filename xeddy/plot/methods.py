@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from xeddy.core import times, units
 from xeddy.core.blocks import Data
 from xeddy.core.kinds import Kind, holds_eddies, kind_of
+from xeddy.core.time_matching import step_at
 from xeddy.core.times import Moment
 from xeddy.core.units import Duration, Length
 from xeddy.detection.criteria.lavd import LAVD
@@ -734,10 +735,10 @@ class PlotMethods:
 
 
 def _select_time(ds: xr.Dataset, time: Moment | None) -> xr.Dataset:
-    """Return the Dataset at its nearest time to `time`, or at its first. The time dim is kept."""
+    """Return the Dataset at the step that answers for `time`, or at its first. The time dim is kept."""
     if "time" not in ds.dims:
         return ds
-    return ds.isel(time=[0 if time is None else times.nearest_index(ds["time"], time)])
+    return ds.isel(time=[0 if time is None else step_at(ds["time"], time)])
 
 
 def _member_index(ds: xr.Dataset, member: Hashable | None) -> int:

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy.core import blocks, times, units, water
+from xeddy.core import blocks, intervals, time_matching, units, water
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows, join_members
+from xeddy.core.time_matching import NO_STEP
 from xeddy.errors import InputError, logger, quote_names, warn
 from xeddy.io.trajectories.points import read_points
 from xeddy.io.trajectories.reader import TrajectoryInput
@@ -28,12 +29,12 @@ from xeddy.statistics.interiors import (
     mark_inside,
 )
 from xeddy.statistics.nearest_cores import find_nearest_cores
+from xeddy.statistics.point_steps import steps_of_points
 
 # The columns that `colocate` adds to the user's table: the shares of members in which a point is inside an eddy of each
 # polarity, and the members' median distance to the nearest core, in metres and in radii of that core's eddy.
 COLOCATION_COLUMNS = ("p_cyclone", "p_anticyclone", "distance", "distance_in_radii")
 
-_NO_STEP = -1
 # This bounds the size of the (member, point) arrays.
 _POINTS_PER_BATCH = 2**15
 # The search has n ** this many bins along an axis for n points, which balances the work for each bin against the work
@@ -44,7 +45,7 @@ _BIN_COUNT_EXPONENT = 0.42
 class _LocatedPoints(NamedTuple):
     """The user's points that lie in the record and on the grid, in order of time."""
 
-    step: np.ndarray  # the catalog's nearest time
+    step: np.ndarray  # the catalog's step that answers for the point's time
     point: np.ndarray  # (point, 3)
     cell: np.ndarray  # the flat index of the cell under the point
 
@@ -66,9 +67,9 @@ def colocate(
     With `as_text`, the cells of a text file stay as they were written. `overrides` are those of `open_trajectories`.
     """
     chunked, grid = chunked_with_grid(catalog)
-    tolerance_in_seconds = times.tolerance_in_seconds(tolerance, chunked["time"])
+    tolerance_in_seconds = time_matching.read_tolerance(tolerance, chunked["time"])
     table, fixes = read_points(points, as_text=as_text, **overrides)
-    step = _nearest_steps(fixes, chunked["time"], tolerance_in_seconds)
+    step = steps_of_points(fixes, chunked["time"], tolerance_in_seconds)
     located_rows, located = _locate_on_grid(fixes, step, grid)
 
     values = np.full((len(table), len(COLOCATION_COLUMNS)), np.nan)
@@ -77,40 +78,10 @@ def colocate(
     return table.assign(**dict(zip(_unused_names(table), values.T)))
 
 
-def _nearest_steps(fixes: pd.DataFrame, time: xr.DataArray, tolerance: float) -> np.ndarray:
-    """Return the step of `time` nearest to each point's time, or `_NO_STEP` if none is within `tolerance` seconds."""
-    is_unread = fixes["time"].isna().to_numpy()
-    steps = np.full(len(fixes), _NO_STEP)
-    if not is_unread.all():
-        steps = _steps_of_read_times(fixes["time"], time, tolerance)
-    has_model_calendar = time.dtype.kind == "O"
-    if has_model_calendar and is_unread.any():
-        # Dates such as 30 February, or the year 5 of a control run, can be read only on the model's calendar.
-        seconds = times.seconds_on_calendar(fixes["time_as_given"][is_unread], time.values[0].calendar)
-        steps[is_unread] = times.nearest_steps(times.in_seconds(time), seconds, tolerance)
-    return steps
-
-
-def _steps_of_read_times(point_time: pd.Series, time: xr.DataArray, tolerance: float) -> np.ndarray:
-    """Return the nearest step of `time`, or `_NO_STEP`, for points whose times are real dates or numbers of days."""
-    points_have_dates = point_time.dtype.kind == "M"
-    catalog_has_dates = time.dtype.kind in "MO"
-    if points_have_dates and not catalog_has_dates:
-        raise InputError("The points have dates, and the catalog has none. Give time_origin= for the one without.")
-    if catalog_has_dates and not points_have_dates:
-        raise InputError(
-            "The points have day numbers, and the catalog has dates. Give time_origin= for the one without."
-        )
-    if points_have_dates:
-        point_seconds = times.in_seconds(xr.Variable("point", point_time.to_numpy()))
-        return times.nearest_steps(times.on_real_calendar(time), point_seconds, tolerance)
-    return times.nearest_steps(times.in_seconds(time), point_time.to_numpy(float) * units.DAY, tolerance)
-
-
 def _locate_on_grid(fixes: pd.DataFrame, step: np.ndarray, grid: Grid) -> tuple[np.ndarray, _LocatedPoints]:
     """Return the rows of `fixes` that lie in the record and on the grid, in order of time, and where they lie."""
     axes = _shared_axes(fixes, grid)
-    rows = np.flatnonzero((step != _NO_STEP) & np.isfinite(fixes[axes].to_numpy()).all(axis=1))
+    rows = np.flatnonzero((step != NO_STEP) & np.isfinite(fixes[axes].to_numpy()).all(axis=1))
     rows = rows[np.argsort(step[rows], kind="stable")]
     positions = {axis: fixes[axis].to_numpy(float)[rows] for axis in axes}
     j, i = grid.indices(positions)
@@ -222,11 +193,11 @@ def _report_missed_points(
     fixes: pd.DataFrame, step: np.ndarray, located_rows: np.ndarray, values: np.ndarray, time: xr.DataArray
 ) -> None:
     """Log how many points get NaN, and why. If all do, it is a warning."""
-    has_step = step != _NO_STEP
+    has_step = step != NO_STEP
     has_time = fixes["time"].notna().to_numpy()
     missed_by_reason = {
         "with no readable time": np.count_nonzero(~has_step & ~has_time),
-        f"outside the record ({times.describe_span(time)})": np.count_nonzero(~has_step & has_time),
+        f"outside the record ({intervals.describe(time)})": np.count_nonzero(~has_step & has_time),
         "with no place on the grid": np.count_nonzero(has_step) - located_rows.size,
         "on land or with no data": np.count_nonzero(
             np.isnan(values[located_rows, COLOCATION_COLUMNS.index("p_cyclone")])

@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, provenance, times, units
+from xeddy.core import blocks, intervals, provenance, time_matching, times, units
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import POLARITIES
 from xeddy.core.grid import Grid
@@ -43,11 +43,12 @@ def composite(
         if not chunked["member"].isin(field["member"].values).all():
             raise InputError("The field lacks some of the catalog's values of member. Select those that they share.")
         field = field.sel(member=chunked["member"].values)
-    tolerance_in_seconds = None
+    reach = None
     if "time" in field.dims:
-        tolerance_in_seconds = times.tolerance_in_seconds(tolerance, field["time"])
-        steps = _matching_steps(chunked["time"], field["time"], tolerance_in_seconds, may_skip=tolerance is not None)
-        has_match = steps >= 0
+        tolerance_in_seconds = time_matching.read_tolerance(tolerance, field["time"])
+        steps = steps_of_field(field["time"], chunked["time"], tolerance_in_seconds)
+        reach = time_matching.default_reach(field["time"]) if tolerance is None else tolerance_in_seconds
+        has_match = steps != time_matching.NO_STEP
         if not has_match.all():
             chunked, _ = chunked_with_grid(chunked.isel(time=has_match), makes_maps=True)
         field = field.isel(time=steps[has_match])
@@ -65,7 +66,7 @@ def composite(
         "y": ("y", offsets, {"long_name": f"distance {y_word} in radii"}),
         "x": ("x", offsets, {"long_name": f"distance {x_word} in radii"}),
     }
-    attrs = provenance.attributes(chunked.attrs, extent=extent, tolerance=tolerance_in_seconds)
+    attrs = provenance.attributes(chunked.attrs, extent=extent, tolerance=reach)
     return schema.with_dims_of(xr.Dataset(variables, coords, attrs), catalog)
 
 
@@ -83,31 +84,30 @@ def _check_grids(grid: Grid, field_grid: Grid) -> None:
         warn("The field's grid does not overlap the catalog's, so the composite is empty. Check its coordinates.")
 
 
-def _matching_steps(
-    catalog_time: xr.DataArray, field_time: xr.DataArray, tolerance: float, *, may_skip: bool
-) -> np.ndarray:
-    """Return the field's nearest step for each time of the catalog, or -1 if none is within `tolerance` seconds.
+def steps_of_field(field_time: xr.DataArray, catalog_time: xr.DataArray, tolerance: float | None) -> np.ndarray:
+    """Return the field's step that answers for each time of the catalog, or `NO_STEP`. `tolerance` is in seconds.
 
-    A time with no match is an error, unless `may_skip` is set and some other time has one.
+    A time with no answer is an error, unless a tolerance is given and some other time has one.
     """
-    catalog_has_dates = catalog_time.dtype.kind in "MO"
-    field_has_dates = field_time.dtype.kind in "MO"
-    if catalog_has_dates != field_has_dates:
+    if (times.calendar_of(catalog_time) is None) != (times.calendar_of(field_time) is None):
         raise InputError("Of the field and the catalog, only one has dates as its time. Give both alike.")
-    is_same_calendar = type(catalog_time.values[0]) is type(field_time.values[0])
-    to_seconds = times.in_seconds if is_same_calendar else times.on_real_calendar
-    steps = times.nearest_steps(to_seconds(field_time), to_seconds(catalog_time), tolerance)
+    steps = time_matching.match_steps(field_time, catalog_time, tolerance)
+    is_unmatched = steps == time_matching.NO_STEP
+    if not is_unmatched.any():
+        return steps
 
-    is_unmatched = steps < 0
-    if is_unmatched.any():
-        problem = (
-            f"The field ({times.describe_span(field_time)}) lacks a time within {tolerance / 3600:g} hours of "
-            f"{is_unmatched.sum()} of the catalog's {steps.size} ({times.describe_span(catalog_time[is_unmatched])})."
-        )
-        if is_unmatched.all() or not may_skip:
-            raise InputError(f'{problem} Give a tolerance, as in tolerance="3 days", or select the times they share.')
+    nearness = "for" if tolerance is None else f"within {tolerance / 3600:g} hours of"
+    problem = (
+        f"The field ({intervals.describe(field_time)}) lacks a time {nearness} {is_unmatched.sum()} of the catalog's "
+        f"{steps.size} ({times.describe_span(catalog_time[is_unmatched])})."
+    )
+    if tolerance is not None and not is_unmatched.all():
         warn(f"{problem} Those are left out.")
-    return steps
+        return steps
+    advice = 'Give a tolerance, as in tolerance="3 days", or select the times they share.'
+    if field_time.size == 1:
+        advice += ' If its one map holds for all of them, drop its time, as in field.squeeze("time", drop=True).'
+    raise InputError(f"{problem} {advice}")
 
 
 def _sum_around_eddies(

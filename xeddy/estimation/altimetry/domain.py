@@ -28,7 +28,6 @@ _WIDEST_GAP = 30.0
 _DEGREES = re.compile(r"(?P<numerator>\d*\.?\d+)(?:\s*/\s*(?P<denominator>[1-9]\d*))?\s*(?:°|deg|degrees?)?")
 # No map has cells of so many degrees, so a bare resolution of this size or more is in metres.
 _TOO_MANY_DEGREES = 100
-_MONTH_OR_DAY = re.compile(r"\d+-\d+(-\d+)?")
 
 # The western, eastern, southern and northern side, in degrees.
 Region = tuple[float, float, float, float]
@@ -144,7 +143,8 @@ def _choose_dates(observed: pd.Series, settings: MappingSettings, step: float) -
     """Return the map's times, `step` seconds apart. By default they cover all the days of the `observed` times."""
     try:
         start, _ = times.read_period(observed.min().date() if settings.start is None else settings.start)
-        end = _last_instant(observed.max().date() if settings.end is None else settings.end)
+        _, end = times.read_period(observed.max().date() if settings.end is None else settings.end)
+        end = end.floor("s")
         count = int((end - start).total_seconds() // step) + 1
     except (ValueError, TypeError) as error:
         raise InputError(
@@ -160,15 +160,3 @@ def _choose_dates(observed: pd.Series, settings: MappingSettings, step: float) -
             f"That map would have {count:,} times, and the limit is {MOST_STEPS:,}. Change start=, end= or step=."
         )
     return times.regular_dates(start.to_datetime64(), count, step)
-
-
-def _last_instant(end: times.Date) -> pd.Timestamp:
-    """Return the latest time that a map may have, given the option `end`.
-
-    Whatever prints as a day or a month, like 2021-01-15 or 2021-01, includes all of it. Any other value is an instant.
-    """
-    if _MONTH_OR_DAY.fullmatch(str(end)):
-        _, last = times.read_period(str(end))
-        return last.floor("s")
-    first, _ = times.read_period(end)
-    return first

@@ -3,13 +3,14 @@
 Each stage hands a record of `records.py` to the next, and no stage calls another.
 """
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
 from xeddy.errors import InputError
-from xeddy.io import fingerprints
+from xeddy.io import fingerprints, missing
 from xeddy.io.files import Paths
 from xeddy.io.grids.assembling import assemble_ensemble
 from xeddy.io.grids.joining import join_input
@@ -18,7 +19,11 @@ from xeddy.io.grids.opening import open_input
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.grids.reading import Reading
 from xeddy.io.grids.recognizing import find_fields_and_axes
+from xeddy.io.grids.user_fields import FieldInput, as_dated_field
 from xeddy.io.notes import Notes
+
+# Advice that names one of the reader's options, which a field that is given beside a catalog does not have.
+_ADVICE_ON_OPTIONS = re.compile(r"\b(member|time|time_origin|level|depth|units|lon|lat|x|y|grid|mask)=[^\d]")
 
 
 def interpret(
@@ -59,22 +64,42 @@ def read_repeatably(ds: xr.Dataset) -> Reading:
     return interpret(ds, Overrides(), fingerprint=fingerprints.of_dataset(ds))
 
 
-def read_field(field: xr.DataArray, *, keep_time: bool = False) -> xr.DataArray:
-    """Return any gridded quantity on the standard dims and grid, with its own values and attributes.
+def read_field(field: FieldInput, *, keep_time: bool = False) -> xr.DataArray:
+    """Return any gridded quantity on the standard dims and grid, with the attributes that a mean of it keeps.
 
-    The result has a member dim only if the field has several members, and a time dim only if the field has one. So a
-    field with one scalar time holds at all times, unless `keep_time` turns that time into a dim.
+    `field` is a DataArray, or a Dataset or files with one gridded variable. The result has a member dim only if the
+    field has several members, and a time dim only if the field has one, is a climatology, or states an interval. So a
+    DataArray with one scalar time holds at all times, unless `keep_time` turns that time into a dim. Pair its times
+    with others through `time_matching.match_steps`.
     """
-    if not isinstance(field, xr.DataArray):
-        raise InputError(f"The field must be a DataArray, as in ds.sst, but is {type(field).__name__}.")
-    if keep_time and "time" in field.coords and not field["time"].ndim:
+    if keep_time and isinstance(field, xr.DataArray | xr.Dataset) and "time" in field.coords and not field["time"].ndim:
         field = field.expand_dims("time")
-    # The field passes for a stream function in SI with no land, since the reader leaves such values as they are.
-    reading = read(field.to_dataset(name="psi"), psi="psi", units={"psi": "m2 s-1"}, mask=False)
-    standard = reading.ensemble["psi"].drop_attrs(deep=False).assign_attrs(field.attrs)
+    array = None
+    try:
+        array = as_dated_field(field)
+        cleaned = missing.without_stale_attributes(array.name or "field", array.variable)
+        # The field passes for a stream function in SI with no land, since the reader leaves such values as they are.
+        reading = read(array.coords.to_dataset().assign(psi=cleaned), psi="psi", units={"psi": "m2 s-1"}, mask=False)
+    except InputError as error:
+        raise _in_words_of_field(error, array) from error
+    standard = reading.ensemble["psi"].drop_attrs(deep=False)
+    standard = standard.assign_attrs(missing.inheritable_attributes(array.variable))
     dropped = {}
     if reading.original_dims["member"] is None or standard.sizes["member"] == 1:
         dropped["member"] = 0
     if reading.original_dims["time"] is None:
         dropped["time"] = 0
     return standard.isel(dropped, drop=True)
+
+
+def _in_words_of_field(error: InputError, field: xr.DataArray | None) -> InputError:
+    """Reword the reader's refusal with the field's own name, and with advice that needs none of its options."""
+    name = "the field" if field is None or field.name is None else f"'{field.name}'"
+    message = str(error).replace("'psi'", name)
+    if _ADVICE_ON_OPTIONS.search(message):
+        cause = message.partition(". ")[0]
+        message = (
+            f"{cause}. The field needs longitude and latitude, or x and y with their units. Its other dims may be "
+            "member, depth, and time (as dates), month, season or dayofyear. Rename, select or average any others."
+        )
+    return InputError(message[0].upper() + message[1:])

@@ -15,6 +15,7 @@ from xeddy.errors import InputError, quote_names
 from xeddy.io import files
 from xeddy.io.grids import conventions
 from xeddy.io.grids.locating.land import is_nonzero_on_water
+from xeddy.io.grids.opening.tidying import tidy
 from xeddy.io.grids.standard import read_field
 from xeddy.io.notes import Notes
 
@@ -27,7 +28,7 @@ _LEAST_WEIGHT = 0.5  # the share of an interpolated value's weight that must com
 
 def read_topography(source: object, grid: Grid, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean dynamic topography in metres with NaN on land, and the cells that it covers, both on (y, x)."""
-    field = _choose_field(source, "mdt", _TOPOGRAPHY_NAMES)
+    field = _with_valid_values(_choose_field(source, "mdt", _TOPOGRAPHY_NAMES))
     if np.array_equal(np.unique(field.fillna(0)), [0, 1]):
         raise InputError("mdt= holds only 0 and 1, so it is a mask and no topography. Give it as mask=.")
     stated_units = units.stated_units(field.attrs)
@@ -47,7 +48,7 @@ def read_topography(source: object, grid: Grid, notes: Notes) -> tuple[np.ndarra
 
 def read_mask(source: object, grid: Grid, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     """Return the cells that a mask calls water, and the cells that it covers, both on (y, x)."""
-    mask = _choose_field(source, "mask", conventions.ALL_MASKS)
+    mask = _with_valid_values(_choose_field(source, "mask", conventions.ALL_MASKS))
     is_water, land_rule = _find_water(mask)
     water_share, covered = _regrid(mask.copy(data=is_water.astype(np.float32)).drop_attrs(deep=False), grid, "mask")
     notes.append(f"Land is where the mask {land_rule}.")
@@ -78,7 +79,8 @@ def _find_water(mask: xr.DataArray) -> tuple[np.ndarray, str]:
 def _land_flag(mask: xr.DataArray, attribute: str) -> float | None:
     """Return the number that means "land" in a mask's CF attribute `flag_values` or `flag_masks`, if there is one."""
     flags = np.atleast_1d(mask.attrs.get(attribute, []))
-    if flags.dtype.kind not in "fiu":
+    # A comparison, as in mask == 1, keeps the flags of the numbers that it was made from.
+    if flags.dtype.kind not in "fiu" or mask.dtype.kind == "b":
         return None
     meanings = str(mask.attrs.get("flag_meanings", "")).lower().split()
     return next((flag for flag, meaning in zip(flags, meanings) if meaning == "land"), None)
@@ -110,6 +112,12 @@ def _choose_field(source: object, option: str, usual_names: tuple[str, ...]) -> 
         name for name in source.data_vars if name != chosen and str(name).lower().startswith(_COORDINATE_PREFIXES)
     ]
     return source.set_coords(coordinates)[chosen]
+
+
+def _with_valid_values(field: xr.DataArray) -> xr.DataArray:
+    """Return a field unpacked and with NaN for invalid values, while its encoding still tells that it is a file's."""
+    name = field.name or "field"
+    return tidy(field.to_dataset(name=name))[name].rename(field.name)
 
 
 def _regrid(field: xr.DataArray, grid: Grid, option: str) -> tuple[np.ndarray, np.ndarray]:

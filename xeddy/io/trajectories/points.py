@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from xeddy.core.units import DAY
 from xeddy.errors import warn
 from xeddy.io.notes import Notes
 from xeddy.io.tables.columns import choose_columns
@@ -18,6 +20,8 @@ _POINT_ROLES = ("time", "lon", "lat", "x", "y")
 _LOSSLESS_NUMBER = r"(-?(0|[1-9]\d{0,14})(\.\d*)?([eE][-+]?\d\d)?|[nN]a[nN])?"
 # Most columns of text are told from their first cells, which saves matching the rest.
 _CELLS_TO_TRY_FIRST = 100
+_TIME_OF_DAY = r"\d:\d|\dT\d"
+_YEAR_AND_MONTH = r"\d{4}[-/]\d\d?"
 
 
 def read_points(
@@ -25,9 +29,10 @@ def read_points(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return two DataFrames with the same rows: the user's table, and the time and position read from each row.
 
-    The second has `time`, `lon` and `lat` or `x` and `y` (NaT or NaN where unreadable), and `time_as_given`, which is
-    the cell that the time was read from. In the first, the columns of a text file become numbers where that loses
-    nothing, unless `as_text` is true. `overrides` are the keywords of `open_trajectories`.
+    The second has `time`, `lon` and `lat` or `x` and `y` (NaT or NaN where unreadable), `time_as_given`, which is the
+    cell that the time was read from, and `time_length`, the seconds in the day or month that it names, or 0 for an
+    instant. In the first, the columns of a text file become numbers where that loses nothing, unless `as_text` is true.
+    `overrides` are the keywords of `open_trajectories`.
     """
     options = options_from_keywords(**overrides)
     notes = Notes()
@@ -37,12 +42,38 @@ def read_points(
         points = standardize_columns(table, options, notes, _POINT_ROLES)
         time_column = choose_columns(table, VOCABULARY, options.named_columns, _POINT_ROLES).get("time")
         points["time_as_given"] = None if time_column is None else table.rows[time_column].to_numpy()
+        points["time_length"] = _time_lengths(points["time"], points["time_as_given"], options.timezone)
         points_by_table.append(points)
         user_tables.append(_rows_for_user(table, points["time"], as_text))
         if table.dropped.total():
             warn(f"Some lines of '{table.source}' are no rows, and were left out: {describe_dropped(table.dropped)}.")
     user_table = source if isinstance(source, pd.DataFrame) else pd.concat(user_tables, ignore_index=True)
     return user_table, join_fixes(points_by_table)
+
+
+def _time_lengths(time: pd.Series, cells: pd.Series, timezone: str | None) -> np.ndarray:
+    """Return the seconds in the day or the month that each row names, or 0 if it has a time of day.
+
+    `time` is in UTC, and was read from the `cells` and from any columns that go with them.
+    """
+    lengths = np.zeros(len(time))
+    if time.dtype.kind != "M" or cells.dtype.kind == "M":
+        return lengths
+    local = time.dt.tz_localize("UTC").dt.tz_convert(timezone).dt.tz_localize(None) if timezone else time
+    is_midnight = (local == local.dt.floor("D")).to_numpy()
+    if not is_midnight.any():
+        return lengths
+    is_later = ~is_midnight & time.notna().to_numpy()
+    if is_later.any() and not cells[is_later].head(_CELLS_TO_TRY_FIRST).astype(str).str.contains(_TIME_OF_DAY).any():
+        # The times of day are in other columns, or are fractions of a number, so midnight is one of them.
+        return lengths
+    codes, distinct = pd.factorize(cells[is_midnight], use_na_sentinel=False)
+    text = pd.Series([str(cell).strip() for cell in distinct])
+    is_month = text.str.fullmatch(_YEAR_AND_MONTH).to_numpy(bool)[codes]
+    has_time_of_day = text.str.contains(_TIME_OF_DAY).to_numpy(bool)[codes]
+    days = np.where(is_month, local[is_midnight].dt.days_in_month, 1)
+    lengths[is_midnight] = np.where(has_time_of_day, 0, days * DAY)
+    return lengths
 
 
 def _rows_for_user(table: Table, time: pd.Series, as_text: bool) -> pd.DataFrame:
