@@ -60,3 +60,17 @@ def test_a_comparison_does_not_keep_the_meaning_of_a_mask_s_flags(height):
     is_water = (kinds == 1).assign_attrs(flag_values=[1, 2], flag_meanings="sea land")
     water, _ = surfaces.read_mask(is_water, Grid.from_dataset(read_field(height)), Notes())
     np.testing.assert_array_equal(water, ~BAD)
+
+
+def test_along_track_heights_are_blanked_only_as_the_file_holds_them(tmp_path):
+    steps = np.arange(40)
+    coords = {
+        "time": np.datetime64("2021-01-01", "ns") + steps.astype("timedelta64[s]"),
+        "longitude": ("time", 10 + 0.01 * steps),
+        "latitude": ("time", 35 + 0.05 * steps),
+    }
+    sla = xr.Variable("time", np.where(steps == 0, 0.09, 0.11), {"units": "m", "valid_min": 0.1})
+    xr.Dataset({"sla": sla}, coords).to_netcdf(tmp_path / "pass.nc")
+    ds = xr.load_dataset(tmp_path / "pass.nc")
+    assert xeddy.open_along_track(ds).sizes["obs"] == 39
+    assert xeddy.open_along_track(ds.assign(sla=(ds.sla - 0.1).assign_attrs(sla.attrs))).sizes["obs"] == 40

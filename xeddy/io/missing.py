@@ -50,7 +50,20 @@ def is_as_stored(variable: xr.Variable) -> bool:
     return "dtype" in variable.encoding or "source" in variable.encoding
 
 
-def without_stale_attributes(name: Hashable, variable: xr.Variable) -> xr.Variable:
+def without_stale_attributes(ds: xr.Dataset) -> xr.Dataset:
+    """Drop the ranges and the packing that computed variables have kept.
+
+    This must come before `xr.decode_cf`, after which every variable passes for a file's.
+    """
+    changed = {}
+    for name, variable in ds.variables.items():
+        cleaned = variable if name in ds.dims else _without_stale_attributes(name, variable)
+        if cleaned is not variable:
+            changed[name] = cleaned
+    return ds.assign(changed) if changed else ds
+
+
+def _without_stale_attributes(name: Hashable, variable: xr.Variable) -> xr.Variable:
     """Return a computed variable without the attributes by which a reader would blank or rescale its values.
 
     A variable that has none, or is as it was stored, is returned itself. Integers are still packed, whatever made them.

@@ -116,7 +116,7 @@ def _flatten_dataset(ds: xr.Dataset, source: str, options: TableOptions) -> Alon
     Invalid values become NaN, and times are decoded. `source` names the Dataset in messages.
     """
     provenance.check_format(ds.attrs)
-    ds = xr.decode_cf(ds, decode_times=False, decode_timedelta=False)
+    ds = xr.decode_cf(missing.without_stale_attributes(ds), decode_times=False, decode_timedelta=False)
     if _is_grid(ds, options.named_columns):
         raise _grid_error(source)
     roles = {role: _find_coordinate(ds, role, source, options.named_columns) for role in _STANDARD_NAMES}

@@ -77,7 +77,8 @@ def read_field(field: FieldInput, *, keep_time: bool = False) -> xr.DataArray:
     array = None
     try:
         array = as_dated_field(field)
-        cleaned = missing.without_stale_attributes(array.name or "field", array.variable)
+        name = "field" if array.name is None or array.name in array.coords else array.name
+        cleaned = missing.without_stale_attributes(array.to_dataset(name=name)).variables[name]
         # The field passes for a stream function in SI with no land, since the reader leaves such values as they are.
         reading = read(array.coords.to_dataset().assign(psi=cleaned), psi="psi", units={"psi": "m2 s-1"}, mask=False)
     except InputError as error:

@@ -12,7 +12,7 @@ from xeddy.io.grids.time_bounds import with_time_of_coverage
 
 def tidy(ds: xr.Dataset) -> xr.Dataset:
     """Return `ds` unpacked, with a 1-D time, coordinates that have no time dim, and NaN for invalid values."""
-    ds = _drop_stale_attributes(ds)
+    ds = missing.without_stale_attributes(ds)
     if any(key in variable.attrs for variable in ds.data_vars.variables.values() for key in missing.PACKING_ATTRIBUTES):
         ds = xr.decode_cf(ds, decode_times=False, decode_timedelta=False)
     ds = with_time_of_coverage(ds)
@@ -34,16 +34,6 @@ def coordinates_along_time(ds: xr.Dataset) -> dict[Hashable, Hashable]:
         for dim in variable.dims
         if dim in time_dims and variable.ndim > 1 and is_lon_or_lat(name, variable)
     }
-
-
-def _drop_stale_attributes(ds: xr.Dataset) -> xr.Dataset:
-    """Drop the ranges and the packing that computed fields have kept. After decoding, all would pass for a file's."""
-    changed = {}
-    for name, variable in ds.data_vars.variables.items():
-        cleaned = missing.without_stale_attributes(name, variable)
-        if cleaned is not variable:
-            changed[name] = cleaned
-    return ds.assign(changed) if changed else ds
 
 
 def _flatten_forecast_times(ds: xr.Dataset) -> xr.Dataset:
