@@ -79,14 +79,14 @@ def _time_lengths(time: pd.Series, cells: pd.Series, timezone: str | None) -> np
 def _rows_for_user(table: Table, time: pd.Series, as_text: bool) -> pd.DataFrame:
     """Return a table's rows as `read_points` hands them back.
 
-    Text becomes numbers where that loses nothing, unless `as_text`. In any other table the time column is replaced by
-    `time`, the time that was read from each row.
+    Text becomes numbers where that loses nothing, unless `as_text`. In any other table a time column that holds no
+    dates yet is replaced by `time`, the time that was read from each row.
     """
     if table.is_text:
         return table.rows if as_text else table.rows.apply(_as_numbers_if_lossless)
     # A NetCDF file's times are numbers until they are read.
     time_column = table.roles.get("time", "time")
-    if time_column not in table.rows:
+    if time_column not in table.rows or table.rows[time_column].dtype.kind == "M":
         return table.rows
     return table.rows.assign(**{str(time_column): time})
 
