@@ -85,3 +85,11 @@ def test_start_and_end_take_the_same_months_wherever_they_are_stamped(calendar, 
 def test_a_numpy_day_is_included_whole(calendar):
     day = np.datetime64("2021-03-02")
     assert range(12)[intervals.steps_between(axis("2021-03-01", 12, "6h", calendar), day, day)] == range(4, 8)
+
+
+@pytest.mark.parametrize("method", ["mean", "point"])
+def test_a_map_from_noon_to_noon_is_of_the_day_of_its_midnight(method):
+    maps = axis("2021-03-01", 3, "D")
+    maps = maps.assign_coords(time_start=maps - pd.Timedelta(hours=12), time_end=maps + pd.Timedelta(hours=12))
+    at_noon = axis("2021-02-28 12:00", 5, "D", time_method=method)
+    assert match_steps(at_noon, maps).tolist() == [1, 2, 3]

@@ -126,6 +126,11 @@ def _is_daily(stamps: np.ndarray) -> bool:
     return stamps.size == 1 or np.diff(np.sort(stamps)).min() == DAY
 
 
+def are_days_around_midnight(steps: Intervals) -> bool:
+    """Say whether all intervals run from noon to noon, as those of maps of sea level do. Each is its midnight's day."""
+    return bool(((steps.length == DAY) & (steps.middle % DAY == 0)).all())
+
+
 def months_around(seconds: np.ndarray, calendar: str) -> Intervals:
     """Return the month of the calendar in which each time lies."""
     dates = times.dates_at(seconds, calendar)

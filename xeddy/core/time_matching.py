@@ -90,6 +90,8 @@ def match_steps(record: xr.DataArray, other: xr.DataArray, tolerance: float | No
     if intervals.is_climatology(other):
         # Its intervals span many years, whose middle may be in any season.
         steps = Intervals(times.in_seconds(other), times.in_seconds(other))
+    elif intervals.are_days_around_midnight(steps):
+        steps = Intervals(steps.middle, steps.middle + DAY)
     asked = AskedTimes(steps, steps.middle, calendar)
     if tolerance is None and other.attrs.get(intervals.METHOD) != TimeMethod.SNAPSHOT:
         asked = asked.as_days_if_all_midnight()

@@ -156,7 +156,7 @@ def read_coverage(attrs: Mapping[Any, Any]) -> Intervals | None:
         return None
     is_between_firsts_of_months = first.day == last_begins.day == 1 and last_begins > first
     last = last_begins if is_between_firsts_of_months else last_ends
-    edges = np.round([first.timestamp(), last.timestamp()])
+    edges = np.array([first.floor("s").timestamp(), last.floor("s").timestamp()])
     if not _SHORTEST_COVERAGE <= edges[1] - edges[0] <= _YEAR + 2 * _ORBIT_SLACK:
         return None
     midnights = np.round(edges / DAY) * DAY
@@ -170,6 +170,9 @@ def _coverage_of_one_time(attrs: Mapping[Any, Any], stored: xr.Variable, stamps:
     times_in_file = np.prod(stored.encoding.get("original_shape", stored.shape))
     coverage = read_coverage(attrs) if stamps.size == times_in_file == 1 else None
     if coverage is None or not coverage.hold(stamps):
+        return None
+    if intervals.are_days_around_midnight(coverage):
+        # That is how long a snapshot answers in any case.
         return None
     has_daily_steps = attrs.get("time_coverage_resolution") == "P1D"
     if has_daily_steps and coverage.length[0] > 2 * DAY:
