@@ -4,6 +4,7 @@ An option such as a radius may be text with a unit, like "10 km", or a bare numb
 read one take the option's `name` for their messages.
 """
 
+import contextlib
 import datetime
 import functools
 import math
@@ -23,6 +24,10 @@ Duration = float | str | datetime.timedelta | np.timedelta64
 DAY = 86400.0
 
 _NUMBER_AND_UNIT = re.compile(r"\s*(?P<number>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(?P<unit>.*?)\s*")
+# A number in an option's unit that is not a power, as in "1 500 m" or "10-20 km". UDUNITS would multiply the two.
+_SECOND_NUMBER = re.compile(r"(?:^|[\s.(/·]|(?<!\*)\*(?!\*))[-+]?\d")
+# Sailors mean nautical miles by this, and UDUNITS nanometres.
+_AMBIGUOUS_UNIT = "nm"
 # The word that brings in the epoch of a time's units, as in "days since 2000-01-01".
 _SINCE = re.compile(r"\s+(since|after|from|ref)\s+(?=[-+]?\d)", re.IGNORECASE)
 _TO_ASCII = str.maketrans("⁻¹²·", "-12 ")
@@ -82,17 +87,28 @@ def _convert(value: object, target: str) -> float | None:
     """Return a number, a timedelta or text with a unit as a number in `target`, or None if it is no such quantity."""
     if isinstance(value, bool):
         return None
-    if isinstance(value, datetime.timedelta | np.timedelta64):
-        return float(np.timedelta64(value) / np.timedelta64(1, "s")) if target == "s" else None
     if isinstance(value, str):
-        match = _NUMBER_AND_UNIT.fullmatch(value)
-        if match is None:
-            return None
-        scale = factor(match["unit"], target) if match["unit"] else 1.0
-        return float(match["number"]) * scale if scale else None
-    if isinstance(value, numbers.Real) or getattr(value, "shape", None) == ():
-        return float(np.asarray(value))
+        return _convert_text(value, target)
+    # A month has no fixed length, an integer may be too large for a float, and an array may hold anything.
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if isinstance(value, datetime.timedelta | np.timedelta64):
+            return float(np.timedelta64(value) / np.timedelta64(1, "s")) if target == "s" else None
+        if isinstance(value, numbers.Real) or getattr(value, "shape", None) == ():
+            return float(np.asarray(value))
     return None
+
+
+def _convert_text(text: str, target: str) -> float | None:
+    """Return text such as "10 km" as a number in `target`, or None if it is not one number with such a unit."""
+    match = _NUMBER_AND_UNIT.fullmatch(text)
+    if match is None:
+        return None
+    unit = match["unit"]
+    # The 1 of "1/s" is harmless.
+    if _SECOND_NUMBER.search(unit.removeprefix("1/")) or unit.lower() == _AMBIGUOUS_UNIT:
+        return None
+    scale = factor(unit, target) if unit else 1.0
+    return float(match["number"]) * scale if scale else None
 
 
 def converts(value: object, target: str) -> bool:

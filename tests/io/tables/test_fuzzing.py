@@ -16,7 +16,7 @@ from xeddy.io.tables.dates import read_times
 from xeddy.io.tables.degrees import read_degrees
 from xeddy.io.tables.table import Table, TableOptions
 
-quick = settings(max_examples=25, derandomize=True, database=None, deadline=None)
+quick = settings(max_examples=25)
 
 NO_BREAK_SPACE = "\N{NO-BREAK SPACE}"
 MINUS = "\N{MINUS SIGN}"
