@@ -198,16 +198,18 @@ def in_table_order(names: Iterable[str]) -> list[str]:
     return sorted(names, key=sort_key)
 
 
-def spread_ratio_of(ds: xr.Dataset, steps: tuple[int, ...]) -> dict[Hashable, xr.Variable]:
+def spread_ratio_of(ds: xr.Dataset, steps: tuple[int, ...], *, prefix: str = "") -> dict[Hashable, xr.Variable]:
     """Return a dict that holds the (time, y, x) coordinate `spread_ratio`, in time chunks of the lengths `steps`.
 
-    Only results that come from a posterior carry that coordinate. For others the dict is empty.
+    Only results that come from a posterior carry that coordinate. For others the dict is empty. The `prefix` goes
+    before its name and before y and x, as in the surroundings of a selected region.
     """
-    if "spread_ratio" not in ds.coords:
+    name = f"{prefix}spread_ratio"
+    if name not in ds.coords:
         return {}
-    ratio = ds["spread_ratio"].variable.set_dims(("time", "y", "x"))
+    ratio = ds[name].variable.set_dims(("time", f"{prefix}y", f"{prefix}x"))
     without_encoding = xr.Variable(ratio.dims, ratio.data, ratio.attrs)
-    return {"spread_ratio": without_encoding.chunk({"time": steps, "y": -1, "x": -1})}
+    return {name: without_encoding.chunk(dict.fromkeys(ratio.dims, -1) | {"time": steps})}
 
 
 def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int | None = None) -> xr.Dataset:
@@ -224,6 +226,7 @@ def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int | None = None) ->
         )
     provenance.check_format(catalog.attrs)
     catalog_checks.check_edits(catalog)
+    catalog = catalog_checks.without_stale_surroundings(catalog)
     shape = [catalog.sizes.get(dim, 1) for dim in _FRAME_DIMS]
     sizes = _choose_block_sizes(catalog, shape, cells_per_frame or 1)
 
@@ -231,11 +234,16 @@ def chunk_catalog(catalog: xr.Dataset, *, cells_per_frame: int | None = None) ->
         name: _restore_dtype(str(name), _in_blocks(catalog.variables[name], shape, sizes)) for name in catalog.data_vars
     }
     coords = _plain_coordinates(catalog)
-    if "water" in coords:
-        water = _in_blocks(catalog.variables["water"], shape, sizes)
-        # A frame that xarray filled in is NaN, which means that it has no data.
-        coords["water"] = water if water.dtype == np.uint8 else water.fillna(0).astype(np.uint8)
-    coords |= spread_ratio_of(catalog, variables["polarity"].chunksizes["time"])
+    for name, coordinate in coords.items():
+        if name in ("water", f"{catalog_checks.WHOLE}water"):
+            water = _in_blocks(coordinate, shape, sizes)
+            # A frame that xarray filled in is NaN, which means that it has no data.
+            coords[name] = water if water.dtype == np.uint8 else water.fillna(0).astype(np.uint8)
+        elif catalog_checks.OUTSIDE_SLOT in coordinate.dims:
+            own_name = str(name).removeprefix(catalog_checks.OUTSIDE)
+            coords[name] = _restore_dtype(own_name, _in_blocks(coordinate, shape, sizes))
+    for prefix in ("", catalog_checks.WHOLE):
+        coords |= spread_ratio_of(catalog, variables["polarity"].chunksizes["time"], prefix=prefix)
     return xr.Dataset(variables, coords, catalog.attrs)
 
 

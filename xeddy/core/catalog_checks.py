@@ -22,6 +22,13 @@ _SIZED_DIMS = ("member", "time", "slot", "y", "x")
 # This variable holds a checksum of the criterion that found each frame's eddies.
 CRITERION = "criterion_id"
 
+# A selected region has this attribute, and coordinates and dims with these prefixes. See `xeddy.core.surroundings`.
+SELECTED_REGION = "selected_region"
+OUTSIDE = "outside_"
+WHOLE = "whole_"
+OUTSIDE_SLOT = f"{OUTSIDE}slot"
+_DIMS_OF_SURROUNDINGS = (OUTSIDE_SLOT, f"{WHOLE}y", f"{WHOLE}x", f"{WHOLE}water_byte")
+
 _HOW_TO_CUT = "Choose a place with catalog.eddy.select(region=(west, east, south, north)), or cut the resulting map."
 
 
@@ -58,6 +65,30 @@ def criterion_checksums(catalog: xr.Dataset) -> set[int]:
 def is_filtered(catalog: xr.Dataset) -> bool:
     """Say whether `where` was applied to the catalog. It leaves NaN in the slots that it empties."""
     return catalog["polarity"].dtype.kind == "f"
+
+
+def surroundings_in(catalog: xr.Dataset) -> list[str]:
+    """Return the names of the coordinates in which a selected region keeps the rest of its catalog."""
+    variables = catalog.variables.items()
+    return [str(name) for name, variable in variables if set(variable.dims) & set(_DIMS_OF_SURROUNDINGS)]
+
+
+def without_surroundings(catalog: xr.Dataset) -> xr.Dataset:
+    """Return a selected region without what it keeps of the rest of its catalog."""
+    return catalog.drop_vars(surroundings_in(catalog))
+
+
+def without_stale_surroundings(catalog: xr.Dataset) -> xr.Dataset:
+    """Drop a region's surroundings if an edit has passed them by, as `where` and a cut of the slots do."""
+    if not surroundings_in(catalog):
+        return catalog
+    needed = [f"{OUTSIDE}polarity", f"{WHOLE}y", f"{WHOLE}x"]
+    if SELECTED_REGION in catalog.attrs and all(name in catalog.coords for name in needed):
+        # Frames that xarray fills in, as `reindex` does, turn the polarities on both sides into floats.
+        is_filtered_inside_only = is_filtered(catalog) and catalog[f"{OUTSIDE}polarity"].dtype.kind != "f"
+        if not is_filtered_inside_only and catalog.sizes["slot"] == catalog.sizes[OUTSIDE_SLOT]:
+            return catalog
+    return without_surroundings(catalog)
 
 
 def check_edits(catalog: xr.Dataset) -> None:

@@ -19,16 +19,17 @@ from xeddy.errors import InputError, logger, quote_names, warn
 from xeddy.io.trajectories.points import read_points
 from xeddy.io.trajectories.reader import TrajectoryInput
 from xeddy.kernels import neighbors
-from xeddy.statistics.inputs import chunked_with_grid
 from xeddy.statistics.interiors import (
     IN_ANTICYCLONE,
     IN_CYCLONE,
     EddyInteriors,
     eddy_interiors,
     interior_variables,
+    longest_reach,
     mark_inside,
 )
 from xeddy.statistics.nearest_cores import find_nearest_cores
+from xeddy.statistics.places import RegionalGrid, catalog_for_places, without_unknown_places
 from xeddy.statistics.point_steps import steps_of_points
 
 # The columns that `colocate` adds to the user's table: the shares of members in which a point is inside an eddy of each
@@ -66,7 +67,8 @@ def colocate(
 
     With `as_text`, the cells of a text file stay as they were written. `overrides` are those of `open_trajectories`.
     """
-    chunked, grid = chunked_with_grid(catalog)
+    chunked, grid = catalog_for_places(catalog)
+    chunked = without_unknown_places(chunked, grid, longest_reach(chunked))
     tolerance_in_seconds = time_matching.read_tolerance(tolerance, chunked["time"])
     table, fixes = read_points(points, as_text=as_text, **overrides)
     step = steps_of_points(fixes, chunked["time"], tolerance_in_seconds)
@@ -121,7 +123,7 @@ def _colocate_points(chunked: xr.Dataset, grid: Grid, located: _LocatedPoints) -
     return np.concatenate([np.empty((0, len(COLOCATION_COLUMNS))), *dask.compute(*tasks)])
 
 
-def _colocate_block(member_rows: list[Rows], located: _LocatedPoints, grid: Grid) -> np.ndarray:
+def _colocate_block(member_rows: list[Rows], located: _LocatedPoints, grid: RegionalGrid) -> np.ndarray:
     """Return the (point, column) values in one block of time. The points' steps count from the block's start."""
     rows = join_members(member_rows)
     member_count, step_count = rows.shape
@@ -144,7 +146,12 @@ def _colocate_block(member_rows: list[Rows], located: _LocatedPoints, grid: Grid
 
 
 def _colocate_batch(
-    eddies: EddyInteriors, radii: np.ndarray, frames: list[int], points: np.ndarray, has_data: np.ndarray, grid: Grid
+    eddies: EddyInteriors,
+    radii: np.ndarray,
+    frames: list[int],
+    points: np.ndarray,
+    has_data: np.ndarray,
+    grid: RegionalGrid,
 ) -> np.ndarray:
     """Return the (point, column) values for points at one time.
 
@@ -159,6 +166,8 @@ def _colocate_batch(
         mark_inside(eddies, frame, points, bins, grid.periods, marks[member])
         rows = slice(eddies.starts[frame], eddies.starts[frame + 1])
         find_nearest_cores(eddies.cores[rows], radii[rows], points, bins, grid.periods, chord[member], radius[member])
+    # Further out than this, a core that the catalog has lost might be the nearest.
+    chord[chord > grid.known_distance(points)] = np.inf
 
     def share_inside(polarity_bit: int) -> np.ndarray:
         is_inside = (marks & polarity_bit) > 0

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import dask.array as da
 import xarray as xr
 
-from xeddy.core import blocks, catalog_checks, provenance, units, water
+from xeddy.core import blocks, catalog_checks, provenance, units
 from xeddy.core import catalog as schema
 from xeddy.core.grid_coordinates import grid_coordinates
 from xeddy.core.kinds import Kind
@@ -14,6 +14,7 @@ from xeddy.core.rows import Rows, frame_variable, pad_column
 from xeddy.errors import InputError
 from xeddy.statistics.consensus_graph import ConsensusBlock, build_consensus_graph
 from xeddy.statistics.consensus_plan import ConsensusPlan
+from xeddy.statistics.places import RegionalGrid, reported_eddies
 
 
 def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_probability: float = 0.5) -> xr.Dataset:
@@ -25,19 +26,19 @@ def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_pr
     chunked = plan.catalog
     slots = _slot_count(plan)
     graph = build_consensus_graph(plan)
-    rows = _lazy_rows(graph.without_ids, slots)
+    rows = _lazy_rows(graph.without_ids, plan, slots)
 
     variables = {}
     outlines = schema.outline_variables(chunked)
     for name, column in plan.columns.items():
         # Only the ids need the earlier times, so any other variable can be computed for one time alone.
-        source = _lazy_rows(graph.with_ids, slots) if name == "eddy_id" else rows
+        source = _lazy_rows(graph.with_ids, plan, slots) if name == "eddy_id" else rows
         vertices = chunked.sizes["vertex"] if name in outlines else None
         variables[name] = pad_column(source, name, column, slots, vertices=vertices).isel(member=0)
 
-    coords: dict[Hashable, xr.Variable] = grid_coordinates(chunked) | {"time": chunked["time"].variable}
-    if "water" in chunked.coords:
-        packed = frame_variable(rows, "water", schema.WATER, {"water_byte": water.byte_count(plan.grid.shape)})
+    coords: dict[Hashable, xr.Variable] = grid_coordinates(catalog.drop_encoding()) | {"time": chunked["time"].variable}
+    if "water" in catalog.coords:
+        packed = frame_variable(rows, "water", schema.WATER, {"water_byte": catalog.sizes["water_byte"]})
         coords["water"] = packed.isel(member=0)
     attrs = provenance.attributes(
         chunked.attrs,
@@ -62,18 +63,25 @@ def _slot_count(plan: ConsensusPlan) -> int:
     return slots
 
 
-def _lazy_rows(consensus_blocks: da.Array, slots: int) -> da.Array:
+def _lazy_rows(consensus_blocks: da.Array, plan: ConsensusPlan, slots: int) -> da.Array:
     """Return the lazy `Rows` of each lazy `ConsensusBlock`."""
     return da.blockwise(
-        _rows_that_fit, "nt", consensus_blocks, "nt", meta=blocks.meta_like(consensus_blocks), slots=slots
+        _rows_that_fit,
+        "nt",
+        *(consensus_blocks, "nt"),
+        *(blocks.as_graph_node(plan.grid), None),
+        meta=blocks.meta_like(consensus_blocks),
+        radius=plan.radius,
+        slots=slots,
     )
 
 
-def _rows_that_fit(block: ConsensusBlock, *, slots: int) -> Rows:
-    """Return the block's rows, or raise an InputError if a time has more eddies than `slots`."""
-    if block.agreed.slot.max(initial=0) >= slots:
+def _rows_that_fit(block: ConsensusBlock, grid: RegionalGrid, *, radius: float, slots: int) -> Rows:
+    """Return the block's rows in the selected region, or raise an InputError if a time has more eddies than `slots`."""
+    rows = reported_eddies(block.rows, grid, radius)
+    if rows.slot.max(initial=0) >= slots:
         raise InputError(
             "The members have data in different places, and together more eddies than the consensus has slots. "
             "Identify them again with a higher max_eddies=, or lower min_probability."
         )
-    return block.rows
+    return rows

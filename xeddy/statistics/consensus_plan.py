@@ -11,11 +11,11 @@ import xarray as xr
 from xeddy.core import catalog as schema
 from xeddy.core import times, units
 from xeddy.core.catalog import COLUMNS, Column
-from xeddy.core.grid import Grid
 from xeddy.core.grid_coordinates import SPREAD_RATIO_ATTRS
 from xeddy.errors import InputError, warn
-from xeddy.statistics.inputs import chunked_with_grid, search_radius
+from xeddy.statistics.inputs import search_radius
 from xeddy.statistics.over_members import QUANTILES
+from xeddy.statistics.places import RegionalGrid, catalog_for_places
 from xeddy.tracking.tracks import EVENT_COLUMNS, TRACK_COLUMNS
 
 # These variables get the 5% and 95% quantiles over the members. Other real numbers get the median alone.
@@ -28,8 +28,8 @@ _LARGEST_LABORATORY_CELL = 10
 class ConsensusPlan:
     """A catalog of members, with the checked options of its consensus."""
 
-    catalog: xr.Dataset  # the catalog, chunked into blocks
-    grid: Grid
+    catalog: xr.Dataset  # chunked into blocks, and whole even if the user's is a selected region
+    grid: RegionalGrid
     radius: float  # the search radius in metres, within which the members' cores count as one eddy
     min_probability: float
 
@@ -40,7 +40,7 @@ class ConsensusPlan:
         """Check the user's catalog and options, and fill in the default radius."""
         if not isinstance(min_probability, numbers.Real) or not 0 <= min_probability <= 1:
             raise InputError(f"min_probability must lie between 0 and 1, but is {min_probability!r}.")
-        chunked, grid = chunked_with_grid(catalog)
+        chunked, grid = catalog_for_places(catalog)
         if isinstance(radius, numbers.Real) and 0 < radius <= 1 and grid.cell_size > _LARGEST_LABORATORY_CELL:
             warn(f"The first argument is radius, here {radius:g} m. For a share, write min_probability={radius:g}.")
             # With its unit written out, the radius gets no second warning for being small.

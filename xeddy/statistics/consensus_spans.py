@@ -17,6 +17,7 @@ from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.eddy_ids import IdHistory
 from xeddy.statistics.inputs import require_tracks
 from xeddy.statistics.member_tracks import SIZE_VARIABLES, tally_member_tracks
+from xeddy.statistics.places import reported_eddies
 
 # The first of these bounds the memory that a span needs, and the second the size of its graph.
 MAX_SLOTS_PER_SPAN = 10**7
@@ -57,9 +58,12 @@ def compute_in_spans(
         assert block.id_history is not None
         id_history = block.id_history
 
-        table = _as_table(block.rows, plan, steps.start, row_count)
+        rows = reported_eddies(block.rows, plan.grid, plan.radius)
+        is_reported = plan.grid.reports(block.agreed, plan.radius)
+        member_values = {name: values[is_reported] for name, values in block.member_values.items()}
+        table = _as_table(rows, plan, steps.start, row_count)
         row_count += len(table)
-        member_tracks = tally_member_tracks(block.track_columns["eddy_id"], block.member_values)
+        member_tracks = tally_member_tracks(rows.columns["eddy_id"], member_values)
         yield ConsensusSpan(block.agreed, steps.start, table, member_tracks, id_history.open_ids)
 
 

@@ -19,6 +19,7 @@ from xeddy.statistics.followed_cores import EddyGroups, groups_at_place, groups_
 from xeddy.statistics.inputs import member_indices, require_tracks
 from xeddy.statistics.occurrence import checked_place, nearest_step
 from xeddy.statistics.per_track import refuse_reused_ids
+from xeddy.statistics.places import HOW_TO_KEEP_SURROUNDINGS, LOST_SURROUNDINGS
 
 _FOUND = Column("the member has the eddy at this time", None, bool, False)
 _PROBABILITY_ATTRS = {"long_name": "share of the members in which the eddy exists", "units": "1"}
@@ -40,6 +41,8 @@ def follow(
     plan = ConsensusPlan.from_arguments(catalog, radius, min_probability)
     chunked = plan.catalog
     require_tracks(chunked, "following an eddy")
+    if plan.grid.has_lost_surroundings:
+        raise InputError(f"{LOST_SURROUNDINGS} An eddy that left it would seem to die. {HOW_TO_KEEP_SURROUNDINGS}")
     place = {name: value for name, value in place.items() if value is not None}
     if eddy_id is None:
         groups, choice = _choose_by_place(plan, **place)

@@ -5,6 +5,7 @@ import xarray as xr
 
 from xeddy.core import catalog as schema
 from xeddy.core import units
+from xeddy.core.catalog_checks import WHOLE
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind, kind_of
 from xeddy.core.scale_checks import length_on_grid
@@ -21,8 +22,9 @@ def chunked_with_grid(catalog: xr.Dataset, *, makes_maps: bool = False) -> tuple
     """
     if kind_of(catalog) == Kind.CONSENSUS:
         raise InputError("This is a consensus, which has no members left. Use the catalog that it was made from.")
-    cells = catalog.sizes.get("y", 1) * catalog.sizes.get("x", 1) if makes_maps else None
-    chunked = schema.chunk_catalog(catalog, cells_per_frame=cells)
+    # The maps of a selected region are made on the whole grid.
+    ny, nx = (catalog.sizes.get(f"{WHOLE}{axis}", catalog.sizes.get(axis, 1)) for axis in ("y", "x"))
+    chunked = schema.chunk_catalog(catalog, cells_per_frame=ny * nx if makes_maps else None)
     return chunked, Grid.from_dataset(chunked)
 
 

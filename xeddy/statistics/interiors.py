@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -14,6 +15,8 @@ from xeddy.kernels.compiled import kernel
 # `mark_inside` sets these bits. A point may be inside eddies of both polarities.
 IN_CYCLONE = 1
 IN_ANTICYCLONE = 2
+# An eddy that is not known is taken to reach at most so many times the largest radius that is.
+_REACH_IN_RADII = 2
 
 
 class EddyInteriors(NamedTuple):
@@ -39,6 +42,14 @@ def interior_variables(catalog: xr.Dataset, grid: Grid) -> list[str]:
     if has_outlines(catalog, grid):
         names += _outline_names(grid)
     return names
+
+
+def longest_reach(chunked: xr.Dataset) -> da.Array | float:
+    """Return, lazily, how many metres an eddy like those of the catalog may reach from its core. With none, any."""
+    if "radius" not in chunked:
+        return np.inf
+    largest = da.nan_to_num(chunked["radius"].data).max()
+    return da.where(largest > 0, _REACH_IN_RADII * largest, np.inf)
 
 
 def _outline_names(grid: Grid) -> list[str]:

@@ -14,7 +14,8 @@ from xeddy.core.kinds import Kind, holds_eddies
 from xeddy.core.rows import Rows, compact_rows, frame_variable, pad_column
 from xeddy.core.water import has_data_at
 from xeddy.errors import InputError
-from xeddy.statistics.inputs import chunked_with_grid, search_radius
+from xeddy.statistics.inputs import search_radius
+from xeddy.statistics.places import RegionalGrid, catalog_for_places, without_unknown_places
 from xeddy.statistics.probability import PROBABILITY_ATTRS
 from xeddy.statistics.rounding import DISTANCE_MARGIN
 
@@ -41,8 +42,9 @@ def occurrence(
     """
     if time is not None and holds_eddies(catalog):
         catalog = catalog.isel(time=nearest_step(catalog, time), missing_dims="ignore")
-    chunked, grid = chunked_with_grid(catalog)
+    chunked, grid = catalog_for_places(catalog)
     radius = search_radius(radius, grid)
+    chunked = without_unknown_places(chunked, grid, radius)
     sign = schema.polarity_sign(polarity)
     place = checked_place(grid, {"x": x, "y": y, "lon": lon, "lat": lat})
 
@@ -91,6 +93,8 @@ def checked_place(grid: Grid, arguments: dict[str, Any]) -> dict[str, np.ndarray
     if not grid.contains(row, column)[0] or abs(numbers.get("lat", 0)) > 90:
         point = ", ".join(f"{axis}={value}" for axis, value in arguments.items())
         extent = ", ".join(_describe_extent(grid, axis) for axis in arguments)
+        if isinstance(grid, RegionalGrid) and grid.regions:
+            extent = f"the selected region, {' and '.join(str(tuple(region)) for region in grid.regions)}"
         raise InputError(f"The point {point} is outside the domain. Choose one within {extent}.")
     return grid.positions(row, column) | place
 

@@ -8,11 +8,11 @@ import xarray as xr
 
 from xeddy.core import catalog as schema
 from xeddy.core import units, water
-from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows
 from xeddy.kernels import neighbors
 from xeddy.kernels.compiled import leaf_kernel
-from xeddy.statistics.inputs import chunked_with_grid, search_radius
+from xeddy.statistics.inputs import search_radius
+from xeddy.statistics.places import RegionalGrid, catalog_for_places, without_unknown_places
 from xeddy.statistics.rounding import DISTANCE_MARGIN
 from xeddy.statistics.share_maps import binned_cell_centres, share_map
 
@@ -26,8 +26,9 @@ def probability(
 
     The coordinate `base_rate` is its area mean at each time.
     """
-    chunked, grid = chunked_with_grid(catalog, makes_maps=True)
+    chunked, grid = catalog_for_places(catalog, makes_maps=True)
     radius = search_radius(radius, grid)
+    chunked = without_unknown_places(chunked, grid, radius)
     sign = schema.polarity_sign(polarity)
     rows = compact_rows(chunked, schema.position_columns(grid), polarity=sign, water=True)
     count_hits = functools.partial(_count_cores_nearby, radius=radius)
@@ -35,13 +36,13 @@ def probability(
     return share_map(catalog, chunked, grid, rows, count_hits, "probability", attrs)
 
 
-def _count_cores_nearby(rows: Rows, grid: Grid, hits: np.ndarray, *, radius: float) -> None:
+def _count_cores_nearby(rows: Rows, grid: RegionalGrid, hits: np.ndarray, *, radius: float) -> None:
     """Add to the (time, cell) `hits` the block's members that have data in a cell and a core within `radius` of it."""
     chord = grid.chord(radius) * DISTANCE_MARGIN
     cores = grid.points(rows.positions).astype(float)
     packed_water = np.array(rows.water(grid.shape))
     water_by_frame = packed_water.reshape(-1, packed_water.shape[-1])
-    cells, centres = grid.nodes
+    cells, centres = grid.selected_nodes
     bins = binned_cell_centres(grid, chord)
     buffers = (np.empty(cells.size, np.int64), np.empty(cells.size), np.full(cells.size, -1, np.int32))
     _add_hits(cores, rows.frame, water_by_frame, cells, centres, bins, chord, grid.periods, buffers, hits)

@@ -17,11 +17,11 @@ from dask.highlevelgraph import HighLevelGraph
 
 from xeddy.core import blocks, catalog_checks, provenance, water
 from xeddy.core import catalog as schema
-from xeddy.core.grid import Grid
 from xeddy.core.grid_coordinates import grid_coordinates
 from xeddy.core.rows import Rows
 from xeddy.errors import warn
 from xeddy.kernels import neighbors
+from xeddy.statistics.places import RegionalGrid
 
 # Cores count as confined to a region if they span under this share of the water along an axis, and if cores at random
 # places would span so little with a probability under the second number.
@@ -29,7 +29,7 @@ _CONFINED_SPAN = 0.8
 _CONFINED_P_VALUE = 0.01
 
 # A function that takes a block's eddies, the grid and a (time, cell) array, and adds 1 to that for each member's hit.
-HitCounter = Callable[[Rows, Grid, np.ndarray], None]
+HitCounter = Callable[[Rows, RegionalGrid, np.ndarray], None]
 
 
 class _HitTally(NamedTuple):
@@ -44,7 +44,7 @@ class _HitTally(NamedTuple):
 def share_map(
     catalog: xr.Dataset,
     chunked: xr.Dataset,
-    grid: Grid,
+    grid: RegionalGrid,
     rows: da.Array,
     count_hits: HitCounter,
     name: str,
@@ -52,25 +52,26 @@ def share_map(
 ) -> xr.DataArray:
     """Return the lazy (time, y, x) share of members with a hit, and its area mean as the coordinate `base_rate`.
 
-    `catalog` is the user's, `chunked` is the same in blocks, and `rows` holds the `Rows` of each block with its water.
-    The share is NaN where no member has data.
+    `catalog` is the user's, `chunked` and `grid` are from `catalog_for_places`, and `rows` holds the `Rows` of each
+    block with its water. The share is on the user's grid, and is NaN where no member has data.
     """
     shared_grid = blocks.as_graph_node(grid)
-    share = _share_graph(rows, shared_grid, count_hits, grid.shape, is_filtered=catalog_checks.is_filtered(catalog))
+    shape = (catalog.sizes["y"], catalog.sizes["x"])
+    share = _share_graph(rows, shared_grid, count_hits, shape, is_filtered=catalog_checks.is_filtered(catalog))
     base_rate = da.blockwise(_area_mean, "t", share, "tyx", shared_grid, None, meta=np.empty(0))
-    coords = grid_coordinates(chunked) | {
+    coords = grid_coordinates(catalog.drop_encoding()) | {
         "time": chunked["time"].variable,
         "base_rate": xr.Variable("time", base_rate, {"long_name": "mean probability over the water", "units": "1"}),
     }
-    coords |= schema.spread_ratio_of(chunked, rows.chunks[1])
+    coords |= schema.spread_ratio_of(catalog, rows.chunks[1])
     attrs = provenance.attributes(chunked.attrs, members=chunked.sizes["member"], **attrs)
     return schema.with_dims_of(xr.DataArray(share, coords, ("time", "y", "x"), name, attrs), catalog)
 
 
 @functools.lru_cache(maxsize=1)
-def binned_cell_centres(grid: Grid, bin_width: float) -> neighbors.Bins:
-    """Return the centres of the grid's cells, sorted into bins for searching. Every block uses the same ones."""
-    _, centres = grid.nodes
+def binned_cell_centres(grid: RegionalGrid, bin_width: float) -> neighbors.Bins:
+    """Return the centres of the selected cells, sorted into bins for searching. Every block uses the same ones."""
+    _, centres = grid.selected_nodes
     return neighbors.sort_into_bins(centres, bin_width, grid.periods)
 
 
@@ -87,13 +88,13 @@ def _share_graph(
         for m in range(member_blocks):
             previous = (tally, m - 1, t) if m > 0 else None
             graph[tally, m, t] = (_add_block, (rows.name, m, t), previous, grid.key, count_hits)
-        graph[share, t, 0, 0] = (_share_of_members, (tally, member_blocks - 1, t), is_filtered)
+        graph[share, t, 0, 0] = (_share_of_members, (tally, member_blocks - 1, t), grid.key, is_filtered)
     layers = HighLevelGraph.from_collections(share, graph, dependencies=[rows, grid])
     ny, nx = shape
     return da.Array(layers, share, (rows.chunks[1], (ny,), (nx,)), meta=np.empty((0, 0, 0)))
 
 
-def _add_block(rows: Rows, earlier: _HitTally | None, grid: Grid, count_hits: HitCounter) -> _HitTally:
+def _add_block(rows: Rows, earlier: _HitTally | None, grid: RegionalGrid, count_hits: HitCounter) -> _HitTally:
     """Return the totals over the `earlier` members, if there are any, and the members of one more block."""
     member_count = rows.shape[0]
     if earlier is not None:
@@ -111,7 +112,7 @@ def _add_block(rows: Rows, earlier: _HitTally | None, grid: Grid, count_hits: Hi
     return _HitTally(hits, members_with_data, member_count, most_cores)
 
 
-def _share_of_members(tally: _HitTally, is_filtered: bool) -> np.ndarray:
+def _share_of_members(tally: _HitTally, grid: RegionalGrid, is_filtered: bool) -> np.ndarray:
     """Return the (time, y, x) share from the totals over all members.
 
     `is_filtered` says that the user dropped eddies with `Dataset.where`. That leaves the grid whole, so if it was used
@@ -123,7 +124,8 @@ def _share_of_members(tally: _HitTally, is_filtered: bool) -> np.ndarray:
             "choose a place, use catalog.eddy.select(region=(west, east, south, north))."
         )
     share = np.full(tally.hits.shape, np.nan)
-    return np.divide(tally.hits, tally.members_with_data, out=share, where=tally.members_with_data > 0)
+    np.divide(tally.hits, tally.members_with_data, out=share, where=tally.members_with_data > 0)
+    return grid.cut(share, np.nan)
 
 
 def _is_confined(tally: _HitTally) -> bool:
@@ -143,10 +145,10 @@ def _is_confined(tally: _HitTally) -> bool:
     return bool(min(spans) < _CONFINED_SPAN and p_value < _CONFINED_P_VALUE)
 
 
-def _area_mean(share: blocks.Nested, grid: Grid) -> np.ndarray:
+def _area_mean(share: blocks.Nested, grid: RegionalGrid) -> np.ndarray:
     """Return the area-weighted mean of a (time, y, x) block over the cells with data, at each time."""
     maps = blocks.only_block(share)
-    area = np.nan_to_num(grid.metric.area)
+    area = np.nan_to_num(grid.cut(grid.metric.area, np.nan))
     water_area = np.array([area[np.isfinite(values)].sum() for values in maps])
     integral = np.array([np.nansum(values * area) for values in maps])
     return integral / np.where(water_area > 0, water_area, np.nan)
