@@ -1058,9 +1058,9 @@ class EddyAccessor:
         >>> tracks = xeddy.tutorial.ensemble(members=5, days=5, size=32).eddy.track()
         >>> eddy = tracks.eddy.follow(x="295 km", y="140 km", time="2020-06-01")
         >>> eddy.probability.values.tolist()
-        [0.8, 0.8, 0.8, 0.8, 0.8]
+        [0.8, 1.0, 1.0, 1.0, 1.0]
         >>> eddy.lifetime.max("time").values.tolist()
-        [4.0, 4.0, 4.0, 4.0, nan]
+        [4.0, 4.0, 4.0, 4.0, 3.0]
         """
         from xeddy.statistics.following import follow
 

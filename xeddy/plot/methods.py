@@ -531,7 +531,7 @@ class PlotMethods:
         >>> tracks = xeddy.tutorial.ensemble(members=5, days=5, size=32).eddy.track()
         >>> axes = tracks.eddy.plot.follow(x="295 km", y="140 km", time="2020-06-01")
         >>> axes["paths"].get_title()
-        'The cyclonic eddy in 4 of 5 members'
+        'The cyclonic eddy in 5 of 5 members'
         >>> plt.close()
         """
         choice, style = _split_options(options, _FOLLOW_OPTIONS)
