@@ -32,7 +32,8 @@ def endings_of_last_block(last_block: LinkedBlock, setup: TrackingSetup) -> list
     for carry_over in last_block.carry_overs:
         table = track_table.copy_rows(carry_over.open_tracks)
         track_table.close_tracks(table, np.ones(table["track"].size, bool))
-        has_data_before, has_data_after = setup.steps.surrounded_by_data(carry_over.has_data, setup.options.max_gap + 1)
+        steps = setup.steps.with_holes(carry_over.follows_hole)
+        has_data_before, has_data_after = steps.surrounded_by_data(carry_over.has_data, setup.options.max_gap + 1)
         endings.append(TrackEndings(table, has_data_before, has_data_after))
     return endings
 

@@ -3,28 +3,24 @@
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows
 from xeddy.core.steps import TimeSteps
-from xeddy.errors import warn
-from xeddy.kernels.neighbors import pairs_within
-from xeddy.tracking import track_table
+from xeddy.tracking import long_steps, track_table
 from xeddy.tracking.censoring import find_unseen_ends
 from xeddy.tracking.cores import Cores, frame_of_each, frames_from, join_frames, unlinked_cores
 from xeddy.tracking.links import link
 from xeddy.tracking.options import TrackingOptions
 from xeddy.tracking.track_table import TrackTable
 
-# A time step is checked for being too long if it is over this many days, and a frame has at least this many cores.
-_LONG_STEP_IN_DAYS = 1.5
-_FEWEST_CORES_TO_CHECK = 6
-
 
 class TrackingSetup(NamedTuple):
     """The constants that every task of tracking needs."""
 
     grid: Grid
+    time: xr.DataArray  # of the whole record, for messages
     steps: TimeSteps  # of the whole record
     options: TrackingOptions
 
@@ -37,6 +33,7 @@ class CarryOver(NamedTuple):
     next_track: int  # the next unused id
     open_tracks: TrackTable  # the tracks that a later block may continue
     has_data: np.ndarray  # for each step of the record so far, whether any cell has data
+    follows_hole: np.ndarray  # for each of those steps, whether `long_steps.find_holes` found a hole before it
 
 
 class MemberTracks(NamedTuple):
@@ -59,14 +56,17 @@ def link_block(rows: Rows, previous: LinkedBlock | None, first_step: int, setup:
     """Link the cores of the block that begins at `first_step`. `previous` is the same members' block before, if any."""
     member_tracks = []
     carry_overs = []
+    block_steps = setup.steps.part(slice(first_step, first_step + rows.shape[1]))
     for member, water in enumerate(rows.water(setup.grid.shape)):
         cores = unlinked_cores(rows.of_member(member), setup.grid, with_outlines=setup.options.by_overlap)
         if member == 0:
-            _warn_if_step_is_too_long(cores, setup)
+            long_steps.warn_if_usual_step_is_too_long(cores, block_steps, setup.options.plausible_distance, setup.grid)
         earlier = _empty_carry_over(cores, water, setup) if previous is None else previous.carry_overs[member]
         tracks, carry_over = _link_member(cores, water, earlier, first_step, setup)
         member_tracks.append(tracks)
         carry_overs.append(carry_over)
+    follows_hole = np.any([carry_over.follows_hole[first_step:] for carry_over in carry_overs], axis=0)
+    long_steps.warn_of_holes(setup.time, first_step + np.flatnonzero(follows_hole))
     # These rows wait in memory for the backward pass, so they are made small.
     bare_rows = Rows(rows.shape, rows.frame.astype(np.int32), rows.slot.astype(np.int32), {}, {})
     return LinkedBlock(bare_rows, member_tracks, carry_overs)
@@ -80,7 +80,7 @@ def without_carry_overs(block: LinkedBlock) -> LinkedBlock:
 def _empty_carry_over(cores: Cores, water: np.ndarray, setup: TrackingSetup) -> CarryOver:
     """Return what the record's first block starts from: no frames, in arrays like its `cores` and `water`."""
     no_tracks = track_table.new_table(np.empty(0), np.empty(0), with_events=setup.options.by_overlap)
-    return CarryOver(frames_from(cores, len(water)), water[:0], 0, no_tracks, np.empty(0, bool))
+    return CarryOver(frames_from(cores, len(water)), water[:0], 0, no_tracks, np.empty(0, bool), np.empty(0, bool))
 
 
 def _link_member(
@@ -97,7 +97,9 @@ def _link_member(
     first_new_frame = len(earlier.water)
     step_of_frame = first_step - first_new_frame + np.arange(len(water), dtype=np.int32)
 
-    elapsed_days = setup.steps.elapsed(step_of_frame, options.max_gap)
+    steps = setup.steps.part(slice(step_of_frame[0], step_of_frame[-1] + 1))
+    follows_hole = long_steps.find_holes(cores, steps, options.plausible_distance, grid)
+    elapsed_days = steps.with_holes(follows_hole).elapsed(options.max_gap)
     reach = grid.chord(options.max_distance * elapsed_days)
     next_track, events = link(
         cores, first_new_frame, reach, options.min_overlap, grid.periods, grid.on_sphere, earlier.next_track
@@ -128,29 +130,6 @@ def _link_member(
         next_track=next_track,
         open_tracks=track_table.copy_rows(table, is_open),
         has_data=np.concatenate([earlier.has_data, new_water.max(axis=1) > 0]),
+        follows_hole=np.concatenate([earlier.follows_hole, follows_hole[first_new_frame:]]),
     )
     return tracks, carry_over
-
-
-def _warn_if_step_is_too_long(cores: Cores, setup: TrackingSetup) -> None:
-    """Warn if most eddies of the fullest frame have another of their polarity within the reach of one time step."""
-    step_in_days = setup.steps.usual
-    cores_per_frame = np.diff(cores.starts)
-    fullest = int(np.argmax(cores_per_frame))
-    if step_in_days <= _LONG_STEP_IN_DAYS or cores_per_frame[fullest] < _FEWEST_CORES_TO_CHECK:
-        return
-
-    rows = slice(cores.starts[fullest], cores.starts[fullest + 1])
-    reach = setup.options.plausible_distance * step_in_days
-    crowded_count = 0
-    for sign in (1, -1):
-        points = cores.points[rows][cores.polarity[rows] == sign]
-        pair_starts, _, _ = pairs_within(points, points, setup.grid.chord(reach), setup.grid.periods)
-        # Every core is paired with itself too.
-        crowded_count += int(np.count_nonzero(np.diff(pair_starts) > 1))
-    if crowded_count > cores_per_frame[fullest] / 2:
-        warn(
-            f"In a step of {step_in_days:.3g} days an eddy may move {reach / 1e3:.0f} km, which is past its "
-            "neighbours. A link could be any of them, so these tracks and lifetimes mean nothing. Track fields that "
-            "are a few days apart at most, or lower max_distance if the eddies hardly move."
-        )

@@ -57,7 +57,8 @@ def track(
         outputs += EVENT_COLUMNS
 
     # Arrays grow with max_gap, and no gap can be longer than the record.
-    setup = TrackingSetup(grid, steps, options._replace(max_gap=min(options.max_gap, steps.days.size)))
+    bounded_options = options._replace(max_gap=min(options.max_gap, steps.days.size))
+    setup = TrackingSetup(grid, chunked["time"].reset_coords(drop=True), steps, bounded_options)
     rows = _tracking_graph(compact_rows(chunked, inputs, water=True), setup)
     slots = chunked.sizes["slot"]
     tracked = chunked.assign({name: pad_column(rows, name, COLUMNS[name], slots) for name in outputs})
