@@ -11,7 +11,6 @@ from tests.seeds import shifted
 from xeddy.plot.report import eddies as report_eddies
 from xeddy.statistics import consensus_spans, histories
 from xeddy.statistics.consensus_plan import ConsensusPlan
-from xeddy.statistics.lifetimes import survival_of_whole_tracks
 
 DAYS = 120
 
@@ -43,9 +42,11 @@ def test_no_task_of_tracking_gathers_a_members_blocks(catalog, short_blocks):
     assert max(map(len, needs.values())) < 6
 
 
-def test_survival_from_first_cores_alone(catalog, short_blocks):
+def test_survival_block_by_block(catalog, short_blocks):
     tracks = catalog.chunk(member=2, time=4).eddy.track(max_gap=1)
-    xr.testing.assert_allclose(survival_of_whole_tracks(tracks), tracks.eddy.survival())
+    xr.testing.assert_allclose(tracks.eddy.survival(), tracks.chunk(member=1, time=8).eddy.survival())
+    needs = dask.core.get_deps(dict(tracks.eddy.survival().data.dask))[0]
+    assert max(map(len, needs.values())) < 15
 
 
 def test_the_spans_hold_the_lazy_consensus_whether_or_not_some_were_stored(catalog, short_blocks, monkeypatch):

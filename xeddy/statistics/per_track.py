@@ -1,10 +1,7 @@
 """Reduces a tracked catalog, which has a row for each core, to tables with a row for each track.
 
-The tables have the columns `member` (counted within the block of members), `track`, `polarity`, `age`, `lifetime`,
-`birth_day` (in days from the catalog's first time), and `censored` and `start_censored` where the catalog has them.
+The tables have the columns `member` (counted within the block of members), `track`, `polarity`, `age` and `lifetime`.
 """
-
-from collections.abc import Callable
 
 import dask.array as da
 import numpy as np
@@ -13,7 +10,6 @@ import xarray as xr
 
 from xeddy.core import blocks
 from xeddy.core.rows import Rows, compact_rows
-from xeddy.core.steps import time_steps_of
 from xeddy.errors import InputError
 
 REUSED_IDS_MESSAGE = (
@@ -42,40 +38,14 @@ def tracks_present(chunked: xr.Dataset, sign: int | None) -> da.Array:
 
     A track's row is that of its earliest core. `sign` chooses one polarity, or both if it is None.
     """
-    end_cores = _table_per_block(_first_and_last_cores, chunked, sign)
+    rows = compact_rows(chunked, ["track", "age", "lifetime"], polarity=sign)
+    end_cores = rows.map_blocks(_first_and_last_cores, meta=blocks.meta_like(rows))
     return da.blockwise(_one_row_per_track, "m", end_cores, "mt", meta=np.empty(0, object))
 
 
-def tracks_born(chunked: xr.Dataset) -> da.Array:
-    """Return, for each (member, time) block of the chunked catalog, a lazy table of the tracks that begin in it."""
-    return _table_per_block(_first_cores, chunked, sign=None)
-
-
-def _table_per_block(
-    make_table: Callable[[Rows, np.ndarray], pd.DataFrame], chunked: xr.Dataset, sign: int | None
-) -> da.Array:
-    """Lazily call `make_table` with the `Rows` of each block, and with the block's times in days."""
-    names = ["track", "age", "lifetime"]
-    names += [name for name in ("censored", "start_censored") if name in chunked]
-    rows = compact_rows(chunked, names, polarity=sign)
-    days = da.from_array(time_steps_of(chunked, warn=False).days, (rows.chunks[1],))
-    return da.blockwise(make_table, "mt", rows, "mt", days, "t", meta=blocks.meta_like(rows))
-
-
-def _all_cores(rows: Rows, days: np.ndarray) -> pd.DataFrame:
-    """Return a block's cores as a table with the columns that this module's docstring lists."""
-    member, step = np.divmod(rows.frame, rows.shape[1])
-    return pd.DataFrame({"member": member, "birth_day": days[step] - rows.columns["age"], **rows.columns})
-
-
-def _first_cores(rows: Rows, days: np.ndarray) -> pd.DataFrame:
-    """Return the cores of a block that begin a track."""
-    return _all_cores(rows, days)[rows.columns["age"] == 0]
-
-
-def _first_and_last_cores(rows: Rows, days: np.ndarray) -> pd.DataFrame:
+def _first_and_last_cores(rows: Rows) -> pd.DataFrame:
     """Return each track's first and last core within a block, which are enough to find ids reused in another."""
-    cores = _all_cores(rows, days)
+    cores = pd.DataFrame({"member": rows.frame // rows.shape[1], **rows.columns})
     refuse_reused_ids(cores)
     is_first = ~cores.duplicated(["member", "track"])
     is_last = ~cores.duplicated(["member", "track"], keep="last")

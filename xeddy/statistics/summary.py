@@ -84,7 +84,10 @@ def describe_catalog(
 def _describe_lifetimes(survival: xr.DataArray) -> str:
     """Return a sentence on the median lifetime, from the members' survival curves."""
     if not (survival["at_risk"] > 0).any():
-        return "Lifetimes are unknown: no eddy was seen to be born. That needs a longer record."
+        return (
+            "Lifetimes are unknown: no eddy was seen both to be born and where its death would show. That needs a "
+            "longer record or a wider region."
+        )
     days, is_lower_bound = median_lifetime(survival)
     median = f"more than {days:g}" if is_lower_bound else f"{days:g}"
     return f"Median lifetime of the eddies born in the record: {median} days (Kaplan-Meier)"

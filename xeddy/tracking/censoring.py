@@ -7,7 +7,8 @@ The eddy is out of sight before a track's first core, or after its last, if any 
 - The core is, or is about to be, beside cells with no data, where no criterion finds a core.
 
 So a coast censors only the eddies that run into it. `track_table.censoring_flags` adds the tracks that are cut off by
-the ends of the record, or by holes in its time axis (see `xeddy.core.steps`).
+the ends of the record, or by holes in its time axis (see `xeddy.core.steps`). The survival curve asks the same of
+every core, whether or not its track ends there (see `xeddy.statistics.at_risk`).
 """
 
 from typing import NamedTuple
@@ -35,58 +36,92 @@ class UnseenEnds(NamedTuple):
     end_frame: np.ndarray  # for each of `end_track`, the frame of that core
 
 
-def find_unseen_ends(
-    cores: Cores, water: np.ndarray, first_new_frame: int, reach: np.ndarray, grid: Grid
-) -> UnseenEnds:
-    """Return the tracks of the linked `cores` that begin or end out of sight.
+class Sight(NamedTuple):
+    """What could be seen in some consecutive frames of one member."""
 
-    `water` is the (frame, byte) packed mask of the cells with data. `reach[f, g]` is how many metres an eddy could
-    have moved into frame f from g + 1 frames before, and NaN if those frames are not linked. Frames before
-    `first_new_frame` were carried over from the block before.
-    """
-    if all(grid.periodic) and (water == all_water(grid.shape)).all():
-        return UnseenEnds(np.empty(0, int), np.empty(0, int), np.empty(0, int))
-    frame = frame_of_each(cores)
+    grid: Grid
+    water: np.ndarray  # (frame, byte): the packed mask of the cells with data
+    # `reach[f, g]` is how many metres an eddy could have moved into frame f from g + 1 frames before, and NaN if those
+    # frames are not linked.
+    reach: np.ndarray
+    first_new_frame: int = 0  # the frames before this one were compared with each other in an earlier block
 
-    def is_out_of_sight(ends: np.ndarray, *, looking_back: bool) -> np.ndarray:
-        """Say for the cores in the rows `ends` whether the eddy is out of sight before them, or else after them."""
-        points = cores.points[ends]
+    def loses(
+        self, frame: np.ndarray, points: np.ndarray, inner_points: np.ndarray, radius: np.ndarray, *, looking_back: bool
+    ) -> np.ndarray:
+        """Say for each core whether its eddy is out of sight before it if `looking_back`, and otherwise after it.
+
+        `inner_points` holds the track's next point on the other side of each core, or the core's own if there is none.
+        """
+        grid = self.grid
+        is_unseen = np.zeros(frame.size, bool)
+        has_all_data = (self.water == all_water(grid.shape)).all()
+        if has_all_data and all(grid.periodic):
+            return is_unseen
         row, column = grid.cells_at(grid.positions_of(points))
-        cells_per_metre = np.column_stack([grid.metric.per_dy[row, column], grid.metric.per_dx[row, column]])
-        is_unseen = np.zeros(ends.size, bool)
+        mask_changes = np.append(0, np.cumsum((self.water[1:] != self.water[:-1]).any(axis=1)))
         _mark_near_edge_or_lost_data(
-            water,
-            frame[ends],
+            self.water,
+            mask_changes,
+            frame,
             row,
             column,
-            cores.radius[ends],
-            cells_per_metre,
-            reach,
-            first_new_frame,
+            radius,
+            self._cells_per_metre(row, column),
+            self.reach,
+            self.first_new_frame,
             looking_back,
             grid.shape,
             grid.periodic,
             is_unseen,
         )
-        _mark_beside_no_data(water, frame[ends], row, column, grid.shape, grid.periodic, is_unseen)
+        if has_all_data:
+            return is_unseen
+        rim = np.full((frame.size, 2), _RIM_IN_CELLS)
+        _mark_beside_no_data(self.water, frame, row, column, rim, grid.shape, grid.periodic, is_unseen)
 
-        # The track is also extended past its end, by repeating the move next to that end.
-        inner_points = cores.next_point[ends] if looking_back else cores.previous_point[ends]
+        # The track is also extended past the core, by repeating the move next to it.
         extended = points + grid.offsets(inner_points, points)
         row, column = grid.cells_at(grid.positions_of(extended))
-        _mark_beside_no_data(water, frame[ends], row, column, grid.shape, grid.periodic, is_unseen)
+        _mark_beside_no_data(self.water, frame, row, column, rim, grid.shape, grid.periodic, is_unseen)
         return is_unseen
 
-    first_cores = np.flatnonzero(cores.is_first)
-    last_cores = np.flatnonzero(~cores.is_continued)
-    unseen_starts = first_cores[is_out_of_sight(first_cores, looking_back=True)]
-    unseen_ends = last_cores[is_out_of_sight(last_cores, looking_back=False)]
+    def is_near_no_data(self, frame: np.ndarray, points: np.ndarray, metres: float) -> np.ndarray:
+        """Say for each core whether a move of up to `metres`, in any direction, could bring it beside missing data."""
+        grid = self.grid
+        row, column = grid.cells_at(grid.positions_of(points))
+        move_in_cells = np.fmax(np.ceil(metres * self._cells_per_metre(row, column)), CELLS_ALWAYS_IN_REACH)
+        rim = np.minimum(move_in_cells + _RIM_IN_CELLS, grid.shape).astype(int)
+        is_near = np.zeros(frame.size, bool)
+        _mark_beside_no_data(self.water, frame, row, column, rim, grid.shape, grid.periodic, is_near)
+        return is_near
+
+    def _cells_per_metre(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
+        """Return the (core, 2) numbers of cells in a metre, along y and along x."""
+        return np.column_stack([self.grid.metric.per_dy[row, column], self.grid.metric.per_dx[row, column]])
+
+
+def find_unseen_ends(cores: Cores, sight: Sight) -> UnseenEnds:
+    """Return the tracks of the linked `cores` that begin or end out of sight."""
+    frame = frame_of_each(cores)
+
+    def out_of_sight(is_end: np.ndarray, inner_points: np.ndarray, *, looking_back: bool) -> np.ndarray:
+        """Return the rows of those of the flagged cores that `Sight.loses`."""
+        ends = np.flatnonzero(is_end)
+        is_unseen = sight.loses(
+            frame[ends], cores.points[ends], inner_points[ends], cores.radius[ends], looking_back=looking_back
+        )
+        return ends[is_unseen]
+
+    unseen_starts = out_of_sight(cores.is_first, cores.next_point, looking_back=True)
+    unseen_ends = out_of_sight(~cores.is_continued, cores.previous_point, looking_back=False)
     return UnseenEnds(cores.track[unseen_starts], cores.track[unseen_ends], frame[unseen_ends])
 
 
 @leaf_kernel
 def _mark_near_edge_or_lost_data(
     water: np.ndarray,
+    mask_changes: np.ndarray,
     frame: np.ndarray,
     row: np.ndarray,
     column: np.ndarray,
@@ -104,6 +139,7 @@ def _mark_near_edge_or_lost_data(
     `frame`, `row`, `column` and `radius` have an entry for each core, and `cells_per_metre` has two: along y and x.
     Lost data is a cell that has data in the core's frame and none in the other. The search goes out to `reach` or to
     the eddy's radius, whichever is more, in the earlier frames if `looking_back` and otherwise in the later ones.
+    `mask_changes` counts how often the mask has changed up to each frame.
     """
     for core in range(frame.size):
         for gap in range(reach.shape[1]):
@@ -115,6 +151,12 @@ def _mark_near_edge_or_lost_data(
             metres = max(reach[later_frame, gap], radius[core])
             rows = min(max(metres * cells_per_metre[core, 0], CELLS_ALWAYS_IN_REACH) + _MARGIN_IN_CELLS, shape[0])
             columns = min(max(metres * cells_per_metre[core, 1], CELLS_ALWAYS_IN_REACH) + _MARGIN_IN_CELLS, shape[1])
+            is_clear_of_edges = (periodic[0] or rows < row[core] < shape[0] - 1 - rows) and (
+                periodic[1] or columns < column[core] < shape[1] - 1 - columns
+            )
+            # Most cores are far from the edges, under a mask that stays the same, and need no search.
+            if is_clear_of_edges and mask_changes[frame[core]] == mask_changes[other_frame]:
+                continue
             if _has_edge_or_lost_data(
                 water, frame[core], other_frame, row[core], column[core], rows, columns, shape, periodic
             ):
@@ -159,16 +201,17 @@ def _mark_beside_no_data(
     frame: np.ndarray,
     row: np.ndarray,
     column: np.ndarray,
+    rim: np.ndarray,
     shape: tuple[int, int],
     periodic: Periodic,
     is_unseen: np.ndarray,
 ) -> None:
-    """Set `is_unseen` for each core that has a cell with no data within `_RIM_IN_CELLS` rows and columns."""
+    """Set `is_unseen` for each core that has a cell with no data within its (core, 2) `rim` of rows and columns."""
     ny, nx = shape
     periodic_y, periodic_x = periodic
     for core in range(frame.size):
-        for j in range(row[core] - _RIM_IN_CELLS, row[core] + _RIM_IN_CELLS + 1):
-            for i in range(column[core] - _RIM_IN_CELLS, column[core] + _RIM_IN_CELLS + 1):
+        for j in range(row[core] - rim[core, 0], row[core] + rim[core, 0] + 1):
+            for i in range(column[core] - rim[core, 1], column[core] + rim[core, 1] + 1):
                 is_in_grid = (periodic_y or 0 <= j < ny) and (periodic_x or 0 <= i < nx)
                 if is_in_grid and not has_data(water, frame[core], (j % ny) * nx + i % nx):
                     is_unseen[core] = True

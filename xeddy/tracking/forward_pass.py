@@ -9,7 +9,7 @@ from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows
 from xeddy.core.steps import TimeSteps
 from xeddy.tracking import long_steps, track_table
-from xeddy.tracking.censoring import find_unseen_ends
+from xeddy.tracking.censoring import Sight, find_unseen_ends
 from xeddy.tracking.cores import Cores, frame_of_each, frames_from, join_frames, unlinked_cores
 from xeddy.tracking.links import link
 from xeddy.tracking.options import TrackingOptions
@@ -104,7 +104,7 @@ def _link_member(
     next_track, events = link(
         cores, first_new_frame, reach, options.min_overlap, grid.periods, grid.on_sphere, earlier.next_track
     )
-    unseen = find_unseen_ends(cores, water, first_new_frame, options.plausible_distance * elapsed_days, grid)
+    unseen = find_unseen_ends(cores, Sight(grid, water, options.plausible_distance * elapsed_days, first_new_frame))
 
     step_of_core = step_of_frame[frame_of_each(cores)]
     # A first core that was carried over has a lower id, and its track is in the table already.

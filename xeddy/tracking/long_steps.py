@@ -22,7 +22,7 @@ def find_holes(cores: Cores, steps: TimeSteps, metres_per_day: float, grid: Grid
     `steps` holds the times of the frames of `cores`. The result has an entry for each frame, and the first is false.
     """
     follows_hole = np.zeros(steps.days.size, bool)
-    for frame in 1 + np.flatnonzero(steps.follows_long_step[1:]):
+    for frame in (1 + np.flatnonzero(steps.follows_long_step[1:])).tolist():
         reach = metres_per_day * (steps.days[frame] - steps.days[frame - 1])
         follows_hole[frame] = _is_crowded(cores, frame - 1, reach, grid) or _is_crowded(cores, frame, reach, grid)
     return follows_hole
