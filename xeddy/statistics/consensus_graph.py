@@ -23,6 +23,7 @@ from xeddy.core import blocks
 from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows, join_blocks, join_members
+from xeddy.core.steps import count_usual_steps
 from xeddy.statistics.agreement import agree, values_by_member
 from xeddy.statistics.chance import with_chance
 from xeddy.statistics.consensus_plan import ConsensusPlan
@@ -71,7 +72,8 @@ def build_consensus_graph(
     without_ids = _with_member_values(agreed, catalog, [*plan.track_variables, *extra_member_values])
     if "track" not in catalog:
         return ConsensusGraph(without_ids, with_ids=None)
-    assigner = IdAssigner(plan.grid, plan.radius, catalog.attrs.get("max_distance", DEFAULT_MAX_DISTANCE["distance"]))
+    max_distance = catalog.attrs.get("max_distance", DEFAULT_MAX_DISTANCE["distance"])
+    assigner = IdAssigner(plan.grid, plan.radius, max_distance, count_usual_steps(plan.days))
     if id_history is None:
         id_history = IdHistory.empty()
     return ConsensusGraph(without_ids, _with_ids(without_ids, assigner, plan.days[steps], id_history))

@@ -8,6 +8,9 @@ polarity, if that id is still free at this time and one of these holds:
 - The new eddy is near the earlier one, which has been missing for one step at most, or for three if any member votes
   for its id. Near means within the search radius, or within the earlier eddy's radius if tracks could go that far.
 
+These are the record's usual steps, so a time that the record lacks counts as one at which the eddy was missing. A hole
+(see `xeddy.core.steps`) lacks at least two, and no track crosses it to vote, so it ends ids as it ends tracks.
+
 Each such pair of eddies is a claim on an id. Claims with more votes come first, then those with a shorter absence, and
 then those with a shorter distance. Only the past is used, so later days never change an id.
 """
@@ -23,7 +26,7 @@ from xeddy.statistics.rounding import DISTANCE_MARGIN
 from xeddy.tracking.cores import CELLS_ALWAYS_IN_REACH
 
 _ENOUGH_VOTES = 0.25  # as a share of the members that have the eddy
-# These are numbers of steps for which an eddy may be missing from the consensus, and keep its id.
+# These are numbers of usual steps for which an eddy may be missing from the consensus, and keep its id.
 _LONGEST_ABSENCE_WITH_NO_VOTE = 1
 _LONGEST_ABSENCE_WITH_A_VOTE = 3
 _LONGEST_ABSENCE = 30
@@ -37,7 +40,7 @@ class _EddyStates(NamedTuple):
     """Where and when some eddies of the consensus were seen. Every array has an entry for each eddy."""
 
     id: np.ndarray
-    step: np.ndarray
+    step: np.ndarray  # in usual steps from the start of the record
     day: np.ndarray
     point: np.ndarray  # (eddy, 3)
     polarity: np.ndarray
@@ -55,7 +58,7 @@ class _EddyStates(NamedTuple):
 class IdHistory(NamedTuple):
     """All that must be known of the earlier times to assign the next ids. It does not grow with the record."""
 
-    step_count: int  # the number of steps that have their ids
+    step_count: int  # the number of times that have their ids
     next_id: int
     last_seen: _EddyStates  # the latest state of each eddy whose id may still be taken, in order of id
     voters: np.ndarray  # the sorted keys of the tracks that have been part of those eddies
@@ -94,6 +97,7 @@ class IdAssigner(NamedTuple):
     grid: Grid
     radius: float  # the consensus's search radius, in metres
     max_distance: float  # how far the members' tracks may move, in metres per day
+    step_of_time: np.ndarray  # for each time of the record, the usual steps since the first; see `count_usual_steps`
 
     def assign(
         self, agreed: Rows, tracks: np.ndarray, days: np.ndarray, history: IdHistory
@@ -107,7 +111,7 @@ class IdAssigner(NamedTuple):
         ids = np.full(count, _NO_ID)
         eddies = _EddyStates(
             id=ids,
-            step=history.step_count + agreed.frame,
+            step=self.step_of_time[history.step_count + agreed.frame],
             day=days[agreed.frame],
             point=self.grid.points(agreed.positions).astype(float),
             polarity=agreed.columns["polarity"],
@@ -121,7 +125,7 @@ class IdAssigner(NamedTuple):
             voters = _Voters(key=(member << _TRACK_BITS) | track, eddy=eddy)
             current = eddies.take(rows)
             ids[rows] = self._choose_ids(current, voters, history)
-            history = _extend_history(history, current._replace(id=ids[rows]), voters)
+            history = _extend_history(history, current._replace(id=ids[rows]), voters, self.step_of_time)
         return ids, history
 
     def _choose_ids(self, current: _EddyStates, voters: _Voters, history: IdHistory) -> np.ndarray:
@@ -141,7 +145,7 @@ class IdAssigner(NamedTuple):
         """List the pairs (index in `current`, index in `history.last_seen`) that may share an id, best first."""
         grid = self.grid
         earlier = history.last_seen
-        absence = history.step_count - earlier.step - 1
+        absence = current.step[0] - earlier.step - 1
         tracks_reach = self.max_distance * abs(current.day[0] - earlier.day)
         near_distance = np.maximum(self.radius, np.minimum(tracks_reach, earlier.radius))
 
@@ -182,13 +186,17 @@ def _votes_cast(voters: _Voters, history: IdHistory) -> tuple[np.ndarray, np.nda
     return voters.eddy[is_known], np.searchsorted(history.last_seen.id, history.votes[index[is_known]])
 
 
-def _extend_history(history: IdHistory, current: _EddyStates, voters: _Voters) -> IdHistory:
+def _extend_history(history: IdHistory, current: _EddyStates, voters: _Voters, step_of_time: np.ndarray) -> IdHistory:
     """Add one time's eddies, which have their ids, to the history, and forget those that have long been missing."""
     # Of equal values `np.unique` keeps the first, so the newest are put first.
     states = current.followed_by(history.last_seen)
     _, newest = np.unique(states.id, return_index=True)
     last_seen = states.take(newest)
-    last_seen = last_seen.take(history.step_count - last_seen.step <= _LONGEST_ABSENCE)
+    step = step_of_time[history.step_count]
+    is_last_time = history.step_count + 1 == step_of_time.size
+    next_step = step + 1 if is_last_time else step_of_time[history.step_count + 1]
+    # An eddy of this time keeps its id across any step that its tracks cross.
+    last_seen = last_seen.take((last_seen.step == step) | (next_step - last_seen.step - 1 <= _LONGEST_ABSENCE))
 
     keys, newest = np.unique(np.append(voters.key, history.voters), return_index=True)
     votes = np.append(current.id[voters.eddy], history.votes)[newest]
