@@ -6,12 +6,13 @@ They name the dask arrays of an ensemble, and so let a run resume with an ensemb
 import itertools
 import os
 from collections.abc import Iterable
-from pathlib import Path
 
 import xarray as xr
 from dask.base import tokenize
 
+from xeddy.errors import InputError
 from xeddy.io import files
+from xeddy.io.paths import local_path
 
 # Past these sizes a fingerprint would delay the opening noticeably, so the input goes without one.
 MOST_FILES_IN_A_STORE = 2000
@@ -30,7 +31,7 @@ def of_files(paths: Iterable[str]) -> str | None:
             if _is_slow_to_list(path):
                 return None
             fingerprints.append((str(path), files.fingerprint(path)))
-        except OSError:
+        except (OSError, InputError):
             # A server may let a file be read, and tell nothing about it.
             return None
     return tokenize(repr(fingerprints))
@@ -57,7 +58,8 @@ def _is_slow_to_list(path: str) -> bool:
     """Say whether a path is a store that lies behind a URL, or has very many chunks."""
     if "://" in path:
         return files.is_zarr(path)
-    if not Path(path).is_dir():
+    folder = local_path(path)
+    if not folder.is_dir():
         return False
-    names = (name for _, _, names in os.walk(path) for name in names)
+    names = (name for _, _, names in os.walk(folder) for name in names)
     return next(itertools.islice(names, MOST_FILES_IN_A_STORE, None), None) is not None

@@ -1,7 +1,7 @@
 """The form in which an output folder keeps the options of its run, for a later append.
 
-Numbers, text, dates and paths are kept as JSON. An array or a function is not kept. It leaves a mark, with a checksum
-by which an append can tell that it was given another.
+Numbers, text, dates and paths are kept as JSON, and a URL without its login and query. An array or a function is not
+kept. It leaves a mark, with a checksum by which an append can tell that it was given another.
 """
 
 import datetime
@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from xeddy.core import units
-from xeddy.errors import InputError
+from xeddy.errors import InputError, without_secrets
 
 _MARK = "<given in Python"
 
@@ -32,11 +32,11 @@ def as_json(value: object) -> Any:
         return f"{units.seconds(value, 'a duration', sign='any')!r} s"
     if isinstance(value, datetime.date | np.datetime64 | cftime.datetime):
         return str(value)
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
+    if isinstance(value, str | os.PathLike):
+        return without_secrets(str(os.fspath(value)))
     if isinstance(value, np.generic | np.ndarray | xr.DataArray) and value.ndim == 0:
         return as_json(value.item())
-    if isinstance(value, str | int | float | None):
+    if isinstance(value, int | float | None):
         return value
     return f"{_MARK}, checksum {zlib.crc32(_contents(value))}>"
 

@@ -6,16 +6,20 @@ import re
 import tempfile
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Final
 
-import fsspec
 import pandas as pd
 import xarray as xr
 
 from xeddy.errors import InputError
+from xeddy.io import urls
 from xeddy.io.files import is_zarr
+from xeddy.io.paths import Url, local_path
+
+# Every store names its format, since Zarr can be configured to write another by default.
+ZARR_FORMAT: Final = 3
 
 # A spreadsheet runs a cell that starts with one of these as a formula, unless it is a negative number.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -27,7 +31,7 @@ def write_zarr(ds: xr.Dataset, path: str | os.PathLike[str], **options: Any) -> 
     with warnings.catch_warnings():
         # Plain `xr.open_zarr` expects consolidated metadata, which Zarr 3 remarks on each time.
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        return ds.to_zarr(os.fspath(path), **options)
+        return ds.to_zarr(os.fspath(path), zarr_format=ZARR_FORMAT, **options)
 
 
 def write_new_store(ds: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool) -> None:
@@ -35,24 +39,46 @@ def write_new_store(ds: xr.Dataset, path: str | os.PathLike[str], *, overwrite: 
 
     With `overwrite` it may replace a Zarr store, but never any other file or a folder that holds anything else.
     """
-    path = os.fspath(path)
-    filesystem, inner_path = fsspec.core.url_to_fs(path)
-    is_taken = filesystem.exists(inner_path) and (filesystem.isfile(inner_path) or filesystem.ls(inner_path))
-    if is_taken and not is_zarr(path):
-        raise InputError(f"'{path}' already exists. Choose another path.")
-    if is_taken and not overwrite:
-        raise _exists_error(path)
-    if "://" in path:
-        write_zarr(ds, path, mode="w")
-        return
+    url = Url.of(path)
+    filesystem, inner_path = urls.locate(url)
+    with urls.reaching(url):
+        is_taken = filesystem.exists(inner_path) and (filesystem.isfile(inner_path) or filesystem.ls(inner_path))
+        if is_taken and not is_zarr(url):
+            raise InputError(f"'{url}' already exists. Choose another path.")
+        if is_taken and not overwrite:
+            raise _exists_error(url)
+        if "://" in url:
+            write_zarr(ds, url.address, mode="w")
+            return
     target = Path(inner_path)
     target.parent.mkdir(parents=True, exist_ok=True)
     # The store is built beside its target, so that a failure leaves neither half a store nor a damaged older one.
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xeddy-") as staging:
         write_zarr(ds, Path(staging, "new"))
-        if target.exists():
-            target.rename(Path(staging, "old"))
-        Path(staging, "new").rename(target)
+        with moving_together() as move:
+            if target.exists():
+                move(target, Path(staging, "old"))
+            move(Path(staging, "new"), target)
+
+
+@contextlib.contextmanager
+def moving_together() -> Iterator[Callable[[Path, Path], None]]:
+    """Yield a function that renames a file or folder. If one renaming fails, those before it are undone.
+
+    Windows refuses to rename a file that is open in another program, such as a table in a spreadsheet.
+    """
+    done: list[tuple[Path, Path]] = []
+
+    def move(source: Path, target: Path) -> None:
+        source.rename(target)
+        done.append((source, target))
+
+    try:
+        yield move
+    except OSError:
+        for source, target in reversed(done):
+            target.rename(source)
+        raise
 
 
 @contextlib.contextmanager
@@ -70,10 +96,11 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
 
 
 def checked_output_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
-    """Return `path` as a `Path` to write to, and refuse one that exists unless `overwrite` is true."""
-    if Path(path).exists() and not overwrite:
+    """Return the local path of a file to write, and refuse one that exists unless `overwrite` is true."""
+    target = local_path(path)
+    if target.exists() and not overwrite:
         raise _exists_error(path)
-    return Path(path)
+    return target
 
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], *, append: bool = False, digits: int = 9) -> None:

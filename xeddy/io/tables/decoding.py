@@ -5,6 +5,8 @@ import codecs
 import fsspec
 
 from xeddy.errors import InputError
+from xeddy.io import urls
+from xeddy.io.paths import Url
 
 _GIGABYTE = 2**30
 MOST_BYTES = _GIGABYTE
@@ -40,11 +42,13 @@ def read_decoded(path: str, encoding: str | None) -> str:
 
 def _read_bytes(path: str) -> bytes:
     """Return a file's contents, decompressed if its name asks for that. More than `MOST_BYTES` are refused."""
+    url = Url.of(path)
+    compression = fsspec.utils.infer_compression(url)
     try:
-        with fsspec.open(str(path), "rb", compression="infer", expand=False) as file:
+        with urls.reaching(url), fsspec.open(url.address, compression=compression, expand=False, **url.options) as file:
             contents = file.read(MOST_BYTES + 1)
     except (OSError, EOFError) as error:
-        raise InputError(f"Cannot read '{path}' ({error}). Check the file.") from error
+        raise InputError(f"Cannot read '{url}' ({urls.reason_of(error)}). Check the file.") from error
     if len(contents) > MOST_BYTES:
         raise InputError(
             f"'{path}' is larger than {MOST_BYTES // _GIGABYTE} GB, which is the limit. Cut it to what you need."

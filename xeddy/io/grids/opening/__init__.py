@@ -35,18 +35,20 @@ def open_input(
     `fingerprint` is a hash of that Dataset's contents, if the caller has computed one.
     """
     if isinstance(source, xr.Dataset):
-        return OpenedInput([_as_file(source)], _open_given_grid(overrides), fingerprint)
+        return OpenedInput([_as_file(source)], _open_grid(_given_grid(overrides, [], storage_options)), fingerprint)
 
     paths = files.expand(source, storage_options=storage_options)
+    given_grid = _given_grid(overrides, paths, storage_options)
     datasets = _without_empty(_open_grids(paths, overrides, notes), notes)
     for model in MODELS:
         if model.join_tiles is not None:
             datasets = model.join_tiles(datasets, notes)
     opened = [OpenedFile(path, ds, flow_candidates(ds, overrides)) for path, ds in datasets.items()]
-    flow_files, grid_file = _sort_out(opened, _open_given_grid(overrides), notes)
+    flow_files, grid_file = _sort_out(opened, _open_grid(given_grid), notes)
     for file in flow_files:
         provenance.check_format(file.ds.attrs)
-    return OpenedInput(flow_files, grid_file, _fingerprint(paths, overrides))
+    all_paths = [*paths, given_grid] if isinstance(given_grid, str) else paths
+    return OpenedInput(flow_files, grid_file, fingerprints.of_files(all_paths))
 
 
 def _as_file(ds: xr.Dataset) -> OpenedFile:
@@ -61,11 +63,18 @@ def _as_file(ds: xr.Dataset) -> OpenedFile:
     return OpenedFile(path="", ds=tidy(ds), flow_candidates=set())
 
 
-def _open_given_grid(overrides: Overrides) -> xr.Dataset | None:
-    """Return the Dataset that `grid=` is or names, if it was given."""
+def _given_grid(
+    overrides: Overrides, paths: list[str], storage_options: Mapping[str, Any] | None
+) -> str | xr.Dataset | None:
+    """Return `grid=`. A path gets the storage options that reach it, where the input's files are at `paths`."""
     if overrides.grid is None or isinstance(overrides.grid, xr.Dataset):
         return overrides.grid
-    return files.open_file(str(overrides.grid))
+    return files.grid_file_url(overrides.grid, paths, storage_options)
+
+
+def _open_grid(grid: str | xr.Dataset | None) -> xr.Dataset | None:
+    """Return the Dataset that `grid=` is or names, if it was given."""
+    return files.open_file(grid) if isinstance(grid, str) else grid
 
 
 def _open_grids(paths: list[str], overrides: Overrides, notes: Notes) -> dict[str, xr.Dataset]:
@@ -138,10 +147,3 @@ def _is_grid_file(ds: xr.Dataset) -> bool:
     has_steps = any(ds.sizes.get(dim, 1) != 1 for dim in conventions.TIME_DIMS)
     is_output = any(dim in ds.dims for dim in conventions.OUTPUT_ONLY_DIMS)
     return (has_cell_sides or has_mask) and not has_steps and not is_output
-
-
-def _fingerprint(paths: list[str], overrides: Overrides) -> str | None:
-    """Return a hash that changes when any file of the input does, or None if it would be slow to compute."""
-    if overrides.grid is not None and not isinstance(overrides.grid, xr.Dataset):
-        paths = [*paths, str(overrides.grid)]
-    return fingerprints.of_files(paths)
