@@ -1,6 +1,5 @@
 """The commands. Each imports its work when it runs, so that --help is quick."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,6 +7,7 @@ import typer
 from xeddy.cli import option_groups as groups
 from xeddy.cli.options import Options, Output, Overwrite, Resume, Seed, as_overrides, path, with_groups
 from xeddy.errors import InputError, one_of
+from xeddy.io.paths import local_path
 from xeddy.version import __version__
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def identify(
     agreement: Options,
     overrides: Options,
     cluster: Options,
-    output: Output = Path("xeddy-output"),
+    output: Output = "xeddy-output",
     method: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="okubo_weiss (the default), ssh_contour, vector_geometry or lavd."),
@@ -106,7 +106,7 @@ def identify(
     grouped = as_overrides(overrides) | perturbation | parameters | tracking | agreement
     given = IdentifyOptions.from_keywords(method=method, seed=seed, max_eddies=max_eddies, outlines=outlines, **grouped)
     identify_into(
-        output,
+        local_path(output),
         RunInput(inputs, given),
         given,
         append=append,
@@ -130,7 +130,7 @@ def colocate(
         list[path], typer.Argument(metavar="POINTS", parser=path, help="Tables or trajectories, with times and places.")
     ],
     columns: Options,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The table to write.")] = Path(
+    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The table to write.")] = (
         "colocated.csv"
     ),
     tolerance: Annotated[
@@ -145,7 +145,7 @@ def colocate(
         catalog,
         points,
         as_overrides(columns, unnamed_units="x") | {"tolerance": tolerance},
-        output,
+        local_path(output),
         overwrite=overwrite,
     )
 
@@ -166,7 +166,7 @@ def assimilate(
     options: Options,
     ocean: Options,
     columns: Options,
-    output: Output = Path("xeddy-output"),
+    output: Output = "xeddy-output",
     dynamics: Dynamics = None,
     members: Annotated[
         int | None,
@@ -192,7 +192,7 @@ def assimilate(
         shape=shape,
         cross_validate=cross_validate,
     )
-    assimilate_into(output, floes, request, overwrite=overwrite, resume=resume)
+    assimilate_into(local_path(output), floes, request, overwrite=overwrite, resume=resume)
 
 
 @app.command("map")
@@ -213,7 +213,7 @@ def map_tracks(
     covariance: Options,
     columns: Options,
     cluster: Options,
-    output: Output = Path("xeddy-output"),
+    output: Output = "xeddy-output",
     members: Annotated[int, typer.Option(metavar="INTEGER", help="How many members to draw.")] = 50,
     seed: Seed = 0,
     cross_validate: Annotated[
@@ -233,13 +233,13 @@ def map_tracks(
         seed=seed,
         cross_validate=cross_validate,
     )
-    map_into(output, tracks, request, overwrite=overwrite, resume=resume, cluster=ClusterOptions(**cluster))
+    map_into(local_path(output), tracks, request, overwrite=overwrite, resume=resume, cluster=ClusterOptions(**cluster))
 
 
 @app.command()
 def demo(
     context: typer.Context,
-    output: Output = Path("demo"),
+    output: Output = "demo",
     floes: Annotated[int, typer.Option(metavar="INTEGER", help="How many floes are observed.")] = 40,
     members: Annotated[int, typer.Option(metavar="INTEGER", help="How many members to draw.")] = 100,
     days: Annotated[int, typer.Option(metavar="INTEGER", help="How long the floes are followed.")] = 100,
@@ -255,7 +255,7 @@ def demo(
     from xeddy.runs.demo import run_demo
 
     run_demo(
-        output,
+        local_path(output),
         truth,
         _ocean_from(dynamics, {}),
         context.obj,

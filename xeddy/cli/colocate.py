@@ -11,6 +11,7 @@ from xeddy.core.kinds import holds_eddies
 from xeddy.errors import InputError
 from xeddy.io import files
 from xeddy.io.exchange.writing import write_csv
+from xeddy.io.paths import Url, is_url, local_path
 from xeddy.io.trajectories.reader import SUFFIXES
 from xeddy.statistics.colocation import COLOCATION_COLUMNS, colocate
 
@@ -56,10 +57,11 @@ def _checked_target(output: Path, inputs: Sequence[str], *, overwrite: bool) -> 
 
 def _open_catalog(path: str) -> xr.Dataset:
     """Open a catalog's file or store, or the catalog in an output folder."""
-    in_folder = Path(path, "catalog.zarr")
-    matches = files.expand(in_folder if in_folder.is_dir() else path, (".nc", ".zarr"))
+    if not is_url(path) and (local_path(path) / "catalog.zarr").is_dir():
+        path = str(Path(path, "catalog.zarr"))
+    matches = files.expand(path, (".nc", ".zarr"))
     if len(matches) == 1 and files.is_self_describing(matches[0]):
         catalog = files.open_file(matches[0], decode_times=True)
         if holds_eddies(catalog):
             return catalog
-    raise InputError(f"'{path}' is no catalog. Give the output of `xeddy identify` first, and then the points.")
+    raise InputError(f"'{Url.of(path)}' is no catalog. Give the output of `xeddy identify` first, and then the points.")

@@ -3,7 +3,6 @@
 import functools
 import inspect
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -12,7 +11,8 @@ from xeddy.cli.option_groups import VALUE_NAMES, Group
 
 Options = dict[str, Any]
 
-Output = Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="The folder to write into.")]
+# An output stays text until `local_path` has seen it, since a Path would make a folder's name of a URL.
+Output = Annotated[str, typer.Option("--output", "-o", metavar="FOLDER", help="The folder to write into.")]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", metavar="", help="Replace this command's earlier output there.")
 ]

@@ -10,11 +10,11 @@ from xeddy.core.units import Duration, Length
 from xeddy.detection.methods import Method
 from xeddy.errors import without_secrets
 from xeddy.io.files import Paths
+from xeddy.io.paths import local_path
 from xeddy.runs.append import CATALOG
 from xeddy.runs.cluster import ClusterOptions
 from xeddy.runs.identify import identify_into
 from xeddy.runs.identify_options import IdentifyOptions
-from xeddy.runs.output_folder import local_folder
 from xeddy.runs.run_input import RunInput
 
 
@@ -161,7 +161,7 @@ def run(
     }
     keywords = {name: value for name, value in keywords.items() if value is not None} | options
     given = IdentifyOptions.from_keywords(**keywords)
-    folder = local_folder(output)
+    folder = local_path(output)
     shown_keywords = keywords | {"append": True} if append else keywords
     identify_into(
         folder,

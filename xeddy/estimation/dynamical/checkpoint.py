@@ -12,6 +12,7 @@ import zarr
 from xeddy.errors import InputError
 from xeddy.estimation.dynamical.state import EnsembleState
 from xeddy.io.checkpoints import WorkFolder
+from xeddy.io.paths import local_path
 
 # The names of the two checkpoints in the work folder.
 _STATE = "state"
@@ -78,9 +79,7 @@ def open_checkpoint(path: str | os.PathLike[str] | None) -> Iterator[SmootherChe
         with tempfile.TemporaryDirectory(prefix="xeddy-") as temporary:
             yield SmootherCheckpoint(WorkFolder(Path(temporary)), can_resume=False)
         return
-    if "://" in os.fspath(path):
-        raise InputError(f"checkpoint must be a folder on this machine, but is '{path}'.")
-    work = WorkFolder(Path(path).expanduser())
+    work = WorkFolder(local_path(path, "checkpoint"))
     if work.holds_other_files():
         raise InputError(f"'{path}' already holds something else. Give a new or empty folder as checkpoint.")
     with work:

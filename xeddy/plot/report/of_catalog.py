@@ -25,6 +25,7 @@ from xeddy.detection.methods import as_criterion
 from xeddy.errors import InputError, quote_names
 from xeddy.io.exchange.writing import atomic_write, checked_output_path, write_zarr
 from xeddy.io.grids.standard import read
+from xeddy.io.paths import local_path
 from xeddy.plot.maps import water_mask
 from xeddy.plot.report.backgrounds import for_display, mean_background
 from xeddy.plot.report.eddies import tabulate_consensus
@@ -93,9 +94,7 @@ def _check_catalog(catalog: xr.Dataset, grid: Grid) -> None:
 
 def _checked_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
     """Return the path with "~" expanded, once it is known to name a local HTML file that may be written."""
-    if "://" in os.fspath(path):
-        raise InputError(f"The report must be a file on this machine, but is '{path}'. Copy it there afterwards.")
-    target = Path(path).expanduser()
+    target = local_path(path, "The report")
     if target.is_dir() or target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is one HTML file, so '{path}' will not do. Give a name that ends in .html.")
     return checked_output_path(target, overwrite=overwrite)
