@@ -3,6 +3,7 @@
 `identify`, `map`, cross-validation and the QG smoother all keep their work in this way.
 """
 
+import errno
 import hashlib
 import json
 import shutil
@@ -17,12 +18,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy.errors import InputError
+from xeddy.errors import InputError, run_log
 from xeddy.io.exchange.writing import atomic_write, write_new_store
 from xeddy.version import __version__
 
 _LOCK, _RECORD, _PIECES = "lock", "run.json", "checkpoints"
 _PIECE_SUFFIXES = (".npy", ".npz", ".zarr")
+# A file system with no locks answers with one of these, as Lustre and NFS may on a cluster.
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
 def name_run(*inputs: object) -> str:
@@ -92,7 +95,8 @@ class Checkpoints:
 class WorkFolder:
     """The folder of one unfinished run: its checkpoints, and a record of which run they belong to.
 
-    Entering it takes a lock, so that two runs never share it. `shown_as` is the path that messages name.
+    Entering it takes a lock, so that two runs never share it, wherever the file system has locks. `shown_as` is the
+    path that messages name.
     """
 
     def __init__(self, path: Path, shown_as: Path | None = None) -> None:
@@ -100,19 +104,28 @@ class WorkFolder:
         self.checkpoints = Checkpoints(path / _PIECES)
         self._shown_as = shown_as or path
         self._lock = locket.lock_file(path / _LOCK, timeout=0)
+        self._is_locked = False
 
     def __enter__(self) -> Self:
         self.path.mkdir(parents=True, exist_ok=True)
         try:
             self._lock.acquire()
+            self._is_locked = True
         except locket.LockError as error:
             raise InputError(
                 f"Another xeddy run is writing to '{self._shown_as}'. Wait for it, or choose another folder."
             ) from error
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+            # A lock made of a file or a folder would outlive a run that is killed, and so bar it from resuming.
+            run_log.warning(f"The file system of '{self._shown_as}' has no locks. Start no second run there meanwhile.")
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
-        self._lock.release()
+        if self._is_locked:
+            self._lock.release()
+            self._is_locked = False
 
     def holds_other_files(self) -> bool:
         """Say whether the path is taken by something that no run wrote."""

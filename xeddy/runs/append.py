@@ -44,12 +44,11 @@ class EarlierOutput:
         """
         old_store = self.folder / product
         old_arrays = {name: zarr.open_array(old_store / name, mode="r") for name in names}
+        for name, array in old_arrays.items():
+            if _storage_of(array) != _storage_of(zarr.open_array(new_store / name, mode="r")):
+                return 0
         chunk_lengths = {array.chunks[_time_axis(array)] for array in old_arrays.values()}
-        are_stored_alike = all(
-            _storage_of(array) == _storage_of(zarr.open_array(new_store / name, mode="r"))
-            for name, array in old_arrays.items()
-        )
-        if len(chunk_lengths) > 1 or not are_stored_alike:
+        if len(chunk_lengths) > 1:
             return 0
         steps_per_chunk = chunk_lengths.pop()
         full_chunks = self.step_count // steps_per_chunk
@@ -103,7 +102,7 @@ def _time_axis(array: zarr.Array) -> int:
 
 def _storage_of(array: zarr.Array) -> tuple[object, ...]:
     """Return all that two arrays must share for a chunk's file to mean the same in both."""
-    return array.chunks, array.dtype, array.compressors, str(array.fill_value)
+    return array.metadata.zarr_format, array.chunks, array.dtype, array.compressors, str(array.fill_value)
 
 
 def _link(source: Path, target: Path) -> None:

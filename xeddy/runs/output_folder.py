@@ -1,9 +1,8 @@
 """A run's output folder, in which the products appear only once all of them are complete."""
 
 import contextlib
-import os
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -11,18 +10,14 @@ from typing import Self
 from xeddy.errors import InputError, quote_names, run_log
 from xeddy.io import files
 from xeddy.io.checkpoints import WorkFolder
+from xeddy.io.exchange.writing import moving_together
 
 _WORK_FOLDER = ".xeddy-unfinished"
 # This file exists while finished products are being moved into place.
 _PUBLISHING = "publishing"
 _STAGED, _REPLACED = ".part", ".old.part"
 
-
-def local_folder(output: str | os.PathLike[str]) -> Path:
-    """Return the path of an output folder as the user gave it, with any `~` expanded."""
-    if "://" in os.fspath(output):
-        raise InputError(f"The output must be a folder on this machine, but is '{output}'. Copy it there afterwards.")
-    return Path(output).expanduser()
+_Move = Callable[[Path, Path], None]
 
 
 def is_complete(output: Path, products: Sequence[str], run_name: str) -> bool:
@@ -115,7 +110,11 @@ class OutputFolder:
         """Move in the remaining products of a run that was killed in the instant of moving them."""
         if self._publishing.exists():
             staged = [entry.name for entry in self._work.path.glob(f"*{_STAGED}")]
-            self._move_in([name.removesuffix(_STAGED) for name in staged if not name.endswith(_REPLACED)])
+            products = [name.removesuffix(_STAGED) for name in staged if not name.endswith(_REPLACED)]
+            with self._moving() as move:
+                self._move_away(products, move)
+                self._move_in(products, move)
+            self._publishing.unlink()
 
     def _begin_run(self) -> None:
         """Keep the checkpoints of the run that is resumed, and clear away whatever else an earlier run left."""
@@ -136,23 +135,43 @@ class OutputFolder:
             _remove(entry)
 
     def _publish(self) -> None:
-        self._publishing.touch()
-        # All the old products go first, so that old and new are never seen side by side.
-        self._move_away(self._products)
+        """Replace the earlier products by the staged ones. If one cannot be moved, the earlier ones all stay."""
         written = [product for product in self._products if self.staged(product).exists()]
-        self._move_in(written)
+        self._publishing.touch()
+        try:
+            with self._moving() as move:
+                # All the old products go first, so that old and new are never seen side by side.
+                self._move_away(self._products, move)
+                self._move_in(written, move)
+        except (InputError, OSError):
+            is_undone = not any(self._work.path.glob(f"*{_REPLACED}"))
+            if is_undone:
+                self._publishing.unlink()
+            raise
+        self._publishing.unlink()
         run_log.info(f"Wrote {', '.join(written)} in {self.path}")
 
-    def _move_away(self, products: Sequence[str]) -> None:
+    @contextlib.contextmanager
+    def _moving(self) -> Iterator[_Move]:
+        """Yield a function that moves products, all or none, and say what to do if one of them is in use."""
+        try:
+            with moving_together() as move:
+                yield move
+        except PermissionError as error:
+            advice = " with --resume (in Python, resume=True), which keeps the work done" if self._run_name else ""
+            raise InputError(
+                f"Cannot replace '{error.filename}', which is protected or open in another program. Close it, and "
+                f"run again{advice}. Earlier output is intact."
+            ) from error
+
+    def _move_away(self, products: Sequence[str], move: _Move) -> None:
         for product in reversed(products):
             if _exists(self.path / product):
-                (self.path / product).rename(self._work.path / f"{product}{_REPLACED}")
+                move(self.path / product, self._work.path / f"{product}{_REPLACED}")
 
-    def _move_in(self, products: Sequence[str]) -> None:
-        self._move_away(products)
+    def _move_in(self, products: Sequence[str], move: _Move) -> None:
         for product in products:
-            self.staged(product).rename(self.path / product)
-        self._publishing.unlink()
+            move(self.staged(product), self.path / product)
 
 
 def _exists(path: Path) -> bool:
