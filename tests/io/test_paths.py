@@ -25,7 +25,7 @@ def catalog():
     return xeddy.tutorial.altimetry(days=1, size=24).eddy.boundaries().compute()
 
 
-@pytest.mark.parametrize("writer", ["to_csv", "to_geojson"])
+@pytest.mark.parametrize("writer", ["to_csv", "to_geojson", "to_atlas"])
 def test_writers_take_the_home_folder_and_refuse_what_is_there(catalog, home, writer):
     write = getattr(catalog.eddy, writer)
     write("~/eddies")

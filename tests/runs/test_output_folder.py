@@ -76,5 +76,6 @@ def test_the_configuration_of_zarr_changes_no_output(tmp_path):
     with zarr.config.set(settings):
         xeddy.run(days.isel(time=[0]), tmp_path)
         catalog = xeddy.run(days.isel(time=[1]), tmp_path, append=True).compute()
+    assert not [*tmp_path.rglob(".zgroup"), *tmp_path.rglob(".zarray")]
     radii = days.eddy.track()["radius"].values
     np.testing.assert_allclose(np.nansum(catalog["radius"], axis=-1), np.nansum(radii, axis=-1), rtol=1e-6)

@@ -14,6 +14,7 @@ import zarr
 
 from xeddy.core.rows import Rows, slots_in_order
 from xeddy.errors import InputError
+from xeddy.io.exchange.writing import ZARR_FORMAT
 from xeddy.statistics.chance import CHANCE_COLUMNS
 
 _GROUP = "for_appending"
@@ -27,7 +28,7 @@ class AppendRecordWriter:
     """Writes the record into a new catalog's store."""
 
     def __init__(self, store: Path) -> None:
-        self._group = zarr.open_group(store / _GROUP, mode="w")
+        self._group = zarr.open_group(store / _GROUP, mode="w", zarr_format=ZARR_FORMAT)
         self._agreed: dict[str, zarr.Array] = {}
 
     def add_agreed(self, agreed: Rows, first_step: int) -> None:

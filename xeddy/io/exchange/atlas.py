@@ -19,6 +19,7 @@ from xeddy.io.exchange.atlas_format import EPOCH, TITLES
 from xeddy.io.exchange.atlas_opening import open_atlas_file
 from xeddy.io.exchange.atlas_reading import read_catalog
 from xeddy.io.exchange.atlas_writing import fits_packed_time, write_atlas_file
+from xeddy.io.paths import local_path
 
 
 def open_atlas(
@@ -96,7 +97,7 @@ def to_atlas(catalog: xr.Dataset, folder: str | os.PathLike[str], *, overwrite: 
     days = _days_since_epoch(catalog["time"])
     if not fits_packed_time(days):
         warn("py-eddy-tracker's commands hold dates from 1950 to 2085 only. Give them --no_raw_mode for this atlas.")
-    folder = Path(folder)
+    folder = local_path(folder)
     old_paths = _existing_atlas_files(folder)
     if old_paths and not overwrite:
         raise InputError(

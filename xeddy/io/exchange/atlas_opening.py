@@ -10,6 +10,7 @@ import zarr
 from xeddy.errors import InputError
 from xeddy.io import files, urls
 from xeddy.io.lazy import Key, lazy_array
+from xeddy.io.paths import Url
 
 
 class AtlasFile(NamedTuple):
@@ -37,7 +38,8 @@ def _open_store_without_dims(path: str) -> xr.Dataset | None:
     value of 0 marks nothing as missing.
     """
     try:
-        group = zarr.open_group(str(path), mode="r", storage_options=dict(urls.options_of(path)) or None)
+        address, storage_options = urls.store_arguments(Url.of(path))
+        group = zarr.open_group(address, mode="r", storage_options=storage_options)
         arrays = dict(group.arrays())
     except (OSError, ValueError, KeyError):
         return None
