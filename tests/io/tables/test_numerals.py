@@ -22,3 +22,10 @@ def test_two_numbers_in_a_cell_are_not_run_together(open_lines, cell):
 def test_one_stray_comma_does_not_change_the_decimal_mark(open_lines):
     ds = open_lines("date;x;y", "2020-01-01;12.345;0.5", "2020-01-02;12,5;0.25")
     assert ds.x.values.tolist() == [12.345, 12.5]
+
+
+def test_only_a_position_has_a_point_of_the_compass(open_lines):
+    ds = open_lines("date,x,y,u_wind,v_wind", "2020-01-01,1,2 S,3,4", "2020-01-02,1,2,0.5 s,4")
+    assert ds.y.values.tolist() == [-2, 2]
+    assert ds.u_wind.isnull().values.tolist() == [False, True]
+    assert "such as '0.5 s'" in ds.attrs["understood"]

@@ -85,7 +85,8 @@ def _read_cells(cells: pd.Series, role: str, decimal: str, unit: str | None) -> 
     has_minutes = fields["degrees"].notna()
     # `read_numbers` understands "65.25S" but not "S65.25".
     letter_last = text.str.replace(r"^([NSEWnsew])\s*(\d.*)$", r"\2\1", regex=True)
-    degrees = np.where(has_minutes, _to_decimal_degrees(fields), numerals.read_numbers(letter_last, decimal, unit))
+    without_minutes = numerals.read_numbers(letter_last, decimal, unit, is_position=True)
+    degrees = np.where(has_minutes, _to_decimal_degrees(fields), without_minutes)
     # Such letters show that the longitude and the latitude have changed places.
     other_letters = "NS" if role == "lon" else "EW"
     is_other_coordinate = upper_case.str.contains(rf"^[{other_letters}]|[^A-Z][{other_letters}]$")

@@ -66,10 +66,11 @@ def decode_bytes(cells: pd.Series) -> pd.Series:
     return pd.Series(text, cells.index, dtype=object)
 
 
-def read_numbers(cells: pd.Series, decimal: str, unit: str | None = None) -> np.ndarray:
+def read_numbers(cells: pd.Series, decimal: str, unit: str | None = None, *, is_position: bool = False) -> np.ndarray:
     """Return a column as floats, with NaN for each cell that holds no finite number.
 
-    `decimal` is the decimal mark. A cell may end with the column's `unit`, as in "2 km".
+    `decimal` is the decimal mark. A cell may end with the column's `unit`, as in "2 km". Only in a position may it
+    end with a point of the compass, as in "12.5S", since elsewhere "12.5 s" is no negative number.
     """
     if not is_text(cells):
         return _nan_for_infinite(cells.to_numpy(float, na_value=np.nan))
@@ -78,6 +79,9 @@ def read_numbers(cells: pd.Series, decimal: str, unit: str | None = None) -> np.
         if numbers is not None:
             return numbers
     text = _strip_decoration(trim(cells).str.removesuffix(unit or ""))
+    if is_position:
+        text = text.str.replace(r"^([\d.,]+)[SWsw]$", r"-\1", regex=True)
+        text = text.str.replace(r"^([\d.,]+)[NEne]$", r"\1", regex=True)
     is_grouped = text.str.fullmatch(_grouped_number_pattern(decimal))
     text = text.where(~is_grouped, text.str.replace(_THOUSANDS_MARKS[decimal], ""))
     text = text.str.replace(",", ".")
@@ -120,7 +124,7 @@ def find_decimal_mark(table: Table, numeric_columns: Iterable[Hashable]) -> str:
     samples = [cells.iloc[::stride] for cells in columns if is_text(cells)]
     if not any(comma in _joined(cells) for cells in samples for comma in (",", _FULL_WIDTH_COMMA)):
         return "."
-    text = pd.concat([_strip_decoration(cells) for cells in samples])
+    text = pd.concat([_strip_decoration(cells) for cells in samples]).str.rstrip("NSEWnsew")
     with_comma = text[text.str.fullmatch(_NUMBER_WITH_COMMA)]
     if with_comma.empty:
         return "."
@@ -162,8 +166,7 @@ def _strip_decoration(cells: pd.Series) -> pd.Series:
         text = text.where(~is_parted | text.str.fullmatch(_DIGITS_IN_THREES), "")
     text = text.str.replace(_SPACES_APOSTROPHES_AND_DEGREE_SIGNS, "", regex=True)
     text = text.str.replace(r"^\((.*)\)$", r"-\1", regex=True)  # (12.5), as accountants write -12.5
-    text = text.str.replace(r"^([\d.,]+)[-SWsw]$", r"-\1", regex=True)  # 12.5-, 12.5S or 12.5W
-    return text.str.replace(r"^([\d.,]+)[NEne]$", r"\1", regex=True)  # 12.5N or 12.5E
+    return text.str.replace(r"^([\d.,]+)-$", r"-\1", regex=True)  # 12.5-
 
 
 def _nan_for_infinite(numbers: np.ndarray) -> np.ndarray:

@@ -146,7 +146,10 @@ def _read_variable(
     if role in ("lon", "lat"):
         return read_degrees(table, role, column, decimal, stated_units)
 
-    numbers = numerals.read_numbers(table.rows[column], decimal, heading_unit)
+    is_position = role in ("x", "y")
+    numbers = numerals.read_numbers(table.rows[column], decimal, heading_unit, is_position=is_position)
+    if not is_position:
+        _tell_of_unreadable_cells(table, column, numbers, notes)
     if stated_units is not None or role in VOCABULARY.roles_needing_units:
         return numbers * _conversion_factor(table, role, column, stated_units)
     if role == "x" and "lon" not in columns:
@@ -154,6 +157,17 @@ def _read_variable(
             f"Taking '{column}' and '{columns['y']}' to be in metres. If they are not, say so, as in units=\"km\"."
         )
     return numbers
+
+
+def _tell_of_unreadable_cells(table: Table, column: Hashable, numbers: np.ndarray, notes: Notes) -> None:
+    """Tell of cells that hold digits but gave no number. Their rows are kept, so nothing else counts them."""
+    cells = table.rows[column]
+    if not numerals.is_text(cells):
+        return
+    missing_cells = numerals.trim(cells[np.isnan(numbers)])
+    unreadable = missing_cells[missing_cells.str.contains(r"\d")]
+    if len(unreadable):
+        notes.tell(f"Cannot read {len(unreadable)} cells of '{column}', such as '{unreadable.iloc[0]}'. They are NaN.")
 
 
 def _conversion_factor(table: Table, role: str, column: Hashable, stated_units: str | None) -> float:
