@@ -123,3 +123,7 @@ def test_a_region_that_states_nothing_is_noticed_by_its_eddies(whole):
     del unmarked.attrs["selected_region"]
     with pytest.warns(xeddy.InputWarning, match="Select it again"):
         unmarked.eddy.occupancy()
+
+
+def test_tracking_may_come_before_or_after(part):
+    xr.testing.assert_equal(part.eddy.track(), part)

@@ -11,7 +11,7 @@ import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from xeddy.core import blocks, provenance, units
+from xeddy.core import blocks, provenance, surroundings, units
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import COLUMNS
 from xeddy.core.grid import Grid
@@ -41,7 +41,9 @@ def track(
 
     Any tracks that it has already are replaced. The options are those of `ds.eddy.track`.
     """
-    chunked = schema.chunk_catalog(without_tracks(catalog))
+    region = schema.chunk_catalog(without_tracks(catalog))
+    # The tracks of a selected region run on outside it, as they do if it is selected after tracking.
+    chunked = surroundings.whole_catalog(region)
     grid = Grid.from_dataset(chunked)
     options = TrackingOptions.from_arguments(grid, linking, max_distance, min_overlap, max_gap)
     steps = time_steps_of(chunked, options.max_gap)
@@ -63,6 +65,8 @@ def track(
     slots = chunked.sizes["slot"]
     tracked = chunked.assign({name: pad_column(rows, name, COLUMNS[name], slots) for name in outputs})
     tracked.attrs = provenance.attributes(chunked.attrs, kind_of(catalog), **options._asdict())
+    if surroundings.are_kept(region):
+        tracked = surroundings.split_whole(tracked, region, region["polarity"].data != 0)
     return schema.with_dims_of(tracked, catalog)
 
 
