@@ -21,8 +21,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from xeddy.core import blocks, catalog_checks, provenance
+from xeddy.core import blocks, catalog_checks, intervals, provenance
 from xeddy.core.grid import Grid
+from xeddy.core.grid_coordinates import load_coordinate
 from xeddy.core.kinds import holds_eddies
 from xeddy.core.water import all_water
 from xeddy.errors import InputError
@@ -271,6 +272,9 @@ def _plain_coordinates(catalog: xr.Dataset) -> dict[Hashable, xr.Variable]:
     for dim in _FRAME_DIMS:
         if dim in coords and dim not in catalog.dims:
             coords[dim] = coords[dim].set_dims([dim])
+    for name in (intervals.START, intervals.END):
+        if name in coords:
+            coords[name] = load_coordinate(coords[name]).set_dims({"time": catalog.sizes.get("time", 1)})
     return coords
 
 

@@ -316,10 +316,3 @@ def slice_between(time: xr.Variable, start: Moment | None, end: Moment | None) -
     if not time.values[window].size:
         raise InputError(f"No time lies between start={start} and end={end}. The record covers {describe_span(time)}.")
     return window
-
-
-def nearest_index(time: xr.DataArray, wanted: Moment) -> int:
-    """Return the step that answers for the option `time`, as `time_matching.step_at` does."""
-    from xeddy.core.time_matching import step_at
-
-    return step_at(time, wanted)

@@ -9,6 +9,7 @@ import xarray as xr
 from xeddy.core import blocks, catalog_checks, provenance, units
 from xeddy.core import catalog as schema
 from xeddy.core.grid_coordinates import grid_coordinates
+from xeddy.core.intervals import time_coordinates
 from xeddy.core.kinds import Kind
 from xeddy.core.rows import Rows, frame_variable, pad_column
 from xeddy.errors import InputError
@@ -36,7 +37,7 @@ def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_pr
         vertices = chunked.sizes["vertex"] if name in outlines else None
         variables[name] = pad_column(source, name, column, slots, vertices=vertices).isel(member=0)
 
-    coords: dict[Hashable, xr.Variable] = grid_coordinates(catalog.drop_encoding()) | {"time": chunked["time"].variable}
+    coords: dict[Hashable, xr.Variable] = grid_coordinates(catalog.drop_encoding()) | time_coordinates(chunked)
     if "water" in catalog.coords:
         packed = frame_variable(rows, "water", schema.WATER, {"water_byte": catalog.sizes["water_byte"]})
         coords["water"] = packed.isel(member=0)

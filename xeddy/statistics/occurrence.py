@@ -6,7 +6,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, provenance, times, units
+from xeddy.core import blocks, intervals, provenance, time_matching, times, units
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import Column
 from xeddy.core.grid import Grid
@@ -76,7 +76,7 @@ def occurrence(
 def nearest_step(catalog: xr.Dataset, time: times.Moment) -> int:
     """Return the index of the catalog's time that is nearest to the user's `time`."""
     # The catalog's time may be a scalar.
-    return times.nearest_index(xr.DataArray(catalog["time"].variable.set_dims(["time"])), time)
+    return time_matching.step_at(intervals.time_axis(catalog), time)
 
 
 def checked_place(grid: Grid, arguments: dict[str, Any]) -> dict[str, np.ndarray]:

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, catalog_checks, surroundings, times, units, water
+from xeddy.core import blocks, catalog_checks, intervals, surroundings, times, units, water
 from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind, kind_of
@@ -40,7 +40,7 @@ def select(
     selected = schema.chunk_catalog(catalog)
     grid = Grid.from_dataset(selected)
     if start is not None or end is not None:
-        selected = selected.isel(time=times.slice_between(selected["time"].variable, start, end))
+        selected = selected.isel(time=intervals.steps_between(selected["time"], start, end))
 
     # The conditions hold for the eddies around a region too.
     whole = surroundings.whole_catalog(selected)

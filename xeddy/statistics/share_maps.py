@@ -18,6 +18,7 @@ from dask.highlevelgraph import HighLevelGraph
 from xeddy.core import blocks, catalog_checks, provenance, water
 from xeddy.core import catalog as schema
 from xeddy.core.grid_coordinates import grid_coordinates
+from xeddy.core.intervals import time_coordinates
 from xeddy.core.rows import Rows
 from xeddy.errors import warn
 from xeddy.kernels import neighbors
@@ -60,7 +61,7 @@ def share_map(
     share = _share_graph(rows, shared_grid, count_hits, shape, is_filtered=catalog_checks.is_filtered(catalog))
     base_rate = da.blockwise(_area_mean, "t", share, "tyx", shared_grid, None, meta=np.empty(0))
     coords = grid_coordinates(catalog.drop_encoding()) | {
-        "time": chunked["time"].variable,
+        **time_coordinates(chunked),
         "base_rate": xr.Variable("time", base_rate, {"long_name": "mean probability over the water", "units": "1"}),
     }
     coords |= schema.spread_ratio_of(catalog, rows.chunks[1])

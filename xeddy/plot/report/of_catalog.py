@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, times
+from xeddy.core import blocks, time_matching, times
 from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows, gather_rows
@@ -197,12 +197,12 @@ def _background_input(fields: xr.Dataset, catalog: xr.Dataset, grid: Grid) -> De
     if not isinstance(fields, xr.Dataset):
         raise InputError(f"fields must be the Dataset that the eddies were found in, but is {type(fields).__name__}.")
     ensemble = read(fields).ensemble
-    index_in_fields = ensemble.indexes["time"].get_indexer(catalog.indexes["time"])
-    is_missing = index_in_fields < 0
+    index_in_fields = time_matching.match_steps(ensemble["time"], catalog["time"])
+    is_missing = index_in_fields == time_matching.NO_STEP
     if is_missing.any():
         raise InputError(
             f"The fields ({times.describe_span(ensemble['time'])}) lack some of the catalog's times, such as "
-            f"{times.labels(catalog['time'][is_missing])[0]}. Give fields for all of them on the same calendar, "
+            f"{times.labels(catalog['time'][is_missing])[0]}. Give fields for all of them, "
             "or select the catalog."
         )
     fields_grid = Grid.from_dataset(ensemble)
