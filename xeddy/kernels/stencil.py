@@ -98,8 +98,10 @@ def difference_at(field: np.ndarray, j: int, i: int, dj: int, di: int, periodic:
     else:
         side = 1
         near, far = after, after2
-    is_at_edge = not (0 <= j - side * dj < field.shape[0] and 0 <= i - side * di < field.shape[1])
-    # Second order is used only at the array's edge. Beside land it would amplify the coast's noise into a rim.
+    is_past_rows = not (periodic[0] or 0 <= j - side * dj < field.shape[0])
+    is_past_columns = not (periodic[1] or 0 <= i - side * di < field.shape[1])
+    is_at_edge = is_past_rows or is_past_columns
+    # Second order is used only at a closed edge. Beside land it would amplify the coast's noise into a rim.
     if is_at_edge and not math.isnan(far):
         return side * (2 * (near - here) - (far - here) / 2)
     return side * (near - here)
