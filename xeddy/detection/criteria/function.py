@@ -80,7 +80,12 @@ class FunctionCriterion:
             shapes = regions.add_regions(
                 field, 0.0, vorticity, options, grid.metric.area, grid.periodic, scratch, cores, first, shapes
             )
-            is_kept.append(_leave_one_core_per_region(cores) if is_mask else np.ones(len(cores), bool))
+            # A mask's region is one eddy, at its first core.
+            is_first = cores[:, minima.REGION] == np.arange(len(cores))
+            is_kept.append(is_first if is_mask else np.ones(len(cores), bool))
+            if is_mask:
+                # Each core becomes a region to itself, so that the dropped ones count in no eddy's variable `cores`.
+                cores[:, minima.REGION] = np.arange(len(cores))
         eddies = regions.as_eddies(table[:count], shapes, options, grid, "value", {"rejected_edge": edge_counts})
         return keep_eddies(eddies, np.concatenate(is_kept))
 
@@ -123,11 +128,3 @@ def _distance_to_outside(mask: np.ndarray, grid: Grid) -> np.ndarray:
     distance = ndimage.distance_transform_edt(with_false_border)
     first_j, first_i = wrap_y + 1, wrap_x + 1
     return distance[first_j : first_j + ny, first_i : first_i + nx]
-
-
-def _leave_one_core_per_region(cores: np.ndarray) -> np.ndarray:
-    """Return which of one frame's rows of a core table are the first of their region, and detach the others from it."""
-    is_first = cores[:, minima.REGION] == np.arange(len(cores))
-    # With a number that no region of this frame has, the others do not count in their region's variable `cores`.
-    cores[~is_first, minima.REGION] = len(cores)
-    return is_first
