@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy.core import provenance, units
+from xeddy.core import alignment, provenance, units
 from xeddy.core.catalog import chunk_catalog, positions_in, water_of
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
@@ -185,12 +185,13 @@ def _loaded_with_all_dims(catalog: xr.Dataset) -> xr.Dataset:
 
 def _at_times_of_truth(catalog: xr.Dataset, truth: xr.Dataset) -> xr.Dataset:
     """Return a forecast's catalog at the truth's times, or refuse it if it lacks one or is on another grid."""
-    for axis in ("x", "y"):
-        has_same_size = axis in catalog.coords and catalog[axis].shape == truth[axis].shape
-        if not (has_same_size and np.allclose(catalog[axis], truth[axis])):
-            raise InputError(
-                "The catalogs are on different grids. Put the truth's fields on the ensemble's grid first."
-            )
+    on_grid = alignment.on_grid_of(truth, catalog)
+    if on_grid is None:
+        raise InputError(
+            f"The catalogs are on different grids: the truth has {alignment.describe_grid(truth)}, and a forecast "
+            f"{alignment.describe_grid(catalog)}. Put the truth's fields on the ensemble's grid first."
+        )
+    catalog = on_grid
     if not truth["time"].isin(catalog["time"]).all():
         raise InputError(
             "The truth has times that a forecast lacks. Select those they share, as in truth.sel(time=...)."

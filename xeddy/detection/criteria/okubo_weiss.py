@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from dask.graph_manipulation import bind
 
-from xeddy.core import blocks, units
+from xeddy.core import alignment, blocks, units
 from xeddy.core.catalog import Column
 from xeddy.core.grid import Grid
 from xeddy.core.scale_checks import length_on_grid
@@ -21,10 +21,6 @@ from xeddy.errors import InputError
 
 # Dividing by this in place of an area of zero gives a sigma of 0, and not NaN.
 _TINY_AREA = 1e-300
-# A sigma's x or y may differ from the ensemble's by this much, in their units.
-_COORDINATE_TOLERANCE = 1e-4
-# A longitude that is rounded to just west of the ensemble's first, in degrees, must not be moved a whole turn east.
-_SEAM_MARGIN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -245,22 +241,21 @@ def _aligned_with_ensemble(sigma: xr.DataArray, ensemble: xr.Dataset) -> xr.Data
     renames = {dim: "y" for dim in sigma.dims if str(dim).startswith("lat")}
     renames |= {dim: "x" for dim in sigma.dims if str(dim).startswith("lon")}
     sigma = sigma.reset_coords(drop=True).rename(renames)
-    if "x" in sigma.indexes and ensemble["x"].attrs.get("units") == "degrees_east":
-        west = float(ensemble["x"][0]) - _SEAM_MARGIN
-        sigma = sigma.assign_coords(x=west + (sigma["x"].astype(float) - west) % 360)
     for dim in sigma.dims:
         mismatch = InputError(
             f"sigma does not match the ensemble along '{dim}'. Build it on the coordinates of ds.eddy.standardize()."
         )
         if dim not in blocks.DIMS:
             raise mismatch
-        if dim in sigma.indexes:
-            labels = {dim: ensemble[dim].values}
+        if dim in sigma.indexes and dim in ("x", "y"):
+            is_longitude = ensemble[dim].attrs.get("units") == "degrees_east"
+            indices = alignment.find_points(ensemble[dim].values, sigma[dim].values, is_longitude=is_longitude)
+            if indices is None:
+                raise mismatch
+            sigma = sigma.isel({dim: indices})
+        elif dim in sigma.indexes:
             try:
-                if dim in ("x", "y"):
-                    sigma = sigma.sortby(dim).sel(labels, method="nearest", tolerance=_COORDINATE_TOLERANCE)
-                else:
-                    sigma = sigma.sortby(dim).sel(labels)
+                sigma = sigma.sortby(dim).sel({dim: ensemble[dim].values})
             except KeyError as error:
                 raise mismatch from error
         if sigma.sizes[dim] != ensemble.sizes[dim]:

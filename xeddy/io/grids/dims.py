@@ -263,6 +263,20 @@ def is_level(ds: xr.Dataset, dim: Hashable) -> bool:
     return bool(conventions.LEVEL_DIM.fullmatch(str(dim).lower()) or vertical_coordinate(ds, dim))
 
 
+def scalar_levels(ds: xr.Dataset) -> list[Hashable]:
+    """Return the names of the scalar coordinates that state a level, such as `ds.sel(depth=1000)` leaves."""
+    return [
+        name
+        for name, coordinate in ds.coords.variables.items()
+        if not coordinate.ndim
+        and coordinate.dtype.kind in "fiu"
+        and (
+            conventions.LEVEL_DIM.fullmatch(str(name).lower())
+            or any(text_attribute(ds, name, key) in marks for key, marks in _VERTICAL_MARKS.items())
+        )
+    ]
+
+
 def horizontal_axis(ds: xr.Dataset, dim: Hashable, named_by_option: dict[str, str]) -> str | None:
     """Return "x" or "y" for a horizontal dim, and None for any other.
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xeddy.core import units
+from xeddy.core import alignment, units
 from xeddy.errors import InputError
 
 SMALLEST_SIDE = 3  # the fewest cells that a grid may have along an axis
@@ -67,7 +67,19 @@ def sorted_axis(values: np.ndarray, name: Hashable) -> Axis:
     order = np.argsort(values)
     if not (np.diff(values[order]) > 0).all():
         raise InputError(f"The coordinate '{name}' has repeated or missing values. Drop or mend them.")
+    steps = np.diff(values[order])
+    steps_beside = np.minimum(np.append(steps[1:], np.inf), np.append(np.inf, steps[:-1]))
+    if steps.size > 1 and (steps < alignment.TOLERANCE_IN_CELLS * steps_beside).any():
+        raise interleaved_error(name)
     return Axis(values[order], order)
+
+
+def interleaved_error(name: Hashable) -> InputError:
+    """Return the error for an axis that has its places twice, each with a part of the data."""
+    return InputError(
+        f"The coordinate '{name}' has repeated values, up to rounding or whole turns, as xarray leaves them when it "
+        "joins grids that differ in that way. Give the files to xeddy.open_ensemble, which joins them on one grid."
+    )
 
 
 def take_cells(values: np.ndarray, y: Axis, x: Axis) -> np.ndarray:

@@ -7,6 +7,7 @@ from xeddy.io.grids.joining.member_files import group_by_member
 from xeddy.io.grids.joining.member_variables import join_member_variables
 from xeddy.io.grids.joining.merging import merge_members
 from xeddy.io.grids.joining.pieces import as_pieces
+from xeddy.io.grids.joining.same_grid import with_columns_in_one_order
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.grids.records import JoinedDataset, OpenedInput
 from xeddy.io.notes import Notes
@@ -20,7 +21,7 @@ def join_input(opened: OpenedInput, member_pattern: str | None, overrides: Overr
         time_name = overrides.time
     else:
         notes.append(f"Joined {len(opened.files)} files.")
-        pieces = as_pieces(opened.files, overrides)
+        pieces = with_columns_in_one_order(as_pieces(opened.files, overrides))
         flow_names = {name for piece in pieces for name in piece.flow_candidates}
         members = group_by_member(pieces, flow_names, member_pattern)
         ds = merge_members(members, flow_names, pieces[0].ds.attrs, notes)

@@ -92,7 +92,7 @@ class _StaticVariables:
         clashes = [
             key
             for key, coordinate in coordinates_of(field_name, piece).items()
-            if key in self.variables and not are_same_points(self.variables[key], coordinate)
+            if key in self.variables and not are_same_points(key, self.variables[key], coordinate)
         ]
         known_sizes = {dim: size for variable in self.variables.values() for dim, size in variable.sizes.items()}
         clashes += [dim for dim, size in piece.ds.sizes.items() if known_sizes.get(dim, size) != size]

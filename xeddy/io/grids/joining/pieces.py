@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from xeddy.core import times
+from xeddy.core import alignment, times
 from xeddy.errors import InputError
 from xeddy.io.grids import dims
 from xeddy.io.grids.coordinates import is_lon_or_lat
@@ -39,7 +39,7 @@ def as_pieces(files: list[OpenedFile], overrides: Overrides) -> list[FilePiece]:
     if len(time_axes) < len(pieces):
         timeless = next(piece.path for piece in pieces if piece.time is None)
         raise InputError(f"'{timeless}' has no time, unlike other files. If it is the grid file, give it as grid=.")
-    time_axes = times.on_one_calendar(time_axes)
+    time_axes = alignment.in_time_units_of_first(time_axes)
     # Files with different kinds of time cannot be compared, and are refused when they are joined.
     are_comparable = len({time.dtype.kind for time in time_axes}) == 1
     if are_comparable and (overrides.start is not None or overrides.end is not None):

@@ -1,31 +1,67 @@
-"""Checks that all files which hold a variable have it on the same grid and in the same units."""
+"""Checks that all files which hold a variable have it on the same grid and in the same units.
+
+`core/alignment.py` has the rule of when two grids are the same.
+"""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from xeddy.core import units
+from xeddy.core import alignment, units
 from xeddy.errors import InputError
-from xeddy.io.grids.coordinates import is_lon_or_lat
+from xeddy.io.grids.coordinates import is_lon_or_lat, is_longitude
+from xeddy.io.grids.dims import scalar_levels
 from xeddy.io.grids.joining.pieces import FRAME_DIMS, FilePiece
 
 _SAMPLES_PER_DIM = 4
-# Single precision rounds one coordinate in several ways, so these differences are allowed.
-_RELATIVE_TOLERANCE = 3e-7
-_TOLERANCE_IN_CELLS = 0.005  # for a 1-D axis
-_TOLERANCE_IN_DEGREES = 1e-4  # for any other coordinate
+
+
+def with_columns_in_one_order(pieces: list[FilePiece]) -> list[FilePiece]:
+    """Reorder, without reading them, global files whose columns start at another meridian than an earlier file's."""
+    first_files: list[xr.Dataset] = []  # the first that has each set of longitudes
+    reordered = []
+    for piece in pieces:
+        ds = piece.ds
+        for name, variable in piece.ds.variables.items():
+            if variable.ndim == 1 and variable.dtype.kind in "fiu" and is_longitude(name, variable):
+                matches = (_with_longitudes_of(first, ds, name) for first in first_files)
+                match = next((match for match in matches if match is not None), None)
+                if match is None:
+                    first_files.append(ds)
+                else:
+                    ds = match
+        reordered.append(replace(piece, ds=ds))
+    return reordered
+
+
+def _with_longitudes_of(first: xr.Dataset, ds: xr.Dataset, name: Hashable) -> xr.Dataset | None:
+    """Return `ds` with its 1-D longitude `name` in the order of that of `first`, or None if their places differ."""
+    lon = ds.variables[name]
+    if name not in first.variables or first.variables[name].sizes != lon.sizes:
+        return None
+    columns = alignment.find_points(first.variables[name].values, lon.values, is_longitude=True)
+    if columns is None:
+        return None
+    if (np.diff(columns) == 1).all():
+        return ds
+    (dim,) = lon.dims
+    # The dim's own coordinate may just count the columns.
+    labels = {key: first.variables[key] for key in (name, dim) if key in first.variables}
+    return ds.isel({dim: columns}).assign_coords(labels)
 
 
 def check_same_grid(name: Hashable, pieces: list[FilePiece]) -> None:
-    """Refuse files in which the variable `name` differs in shape, units or coordinates."""
+    """Refuse files in which the variable `name` differs in shape, units, level or coordinates."""
     check_same_shape(name, pieces)
     first, *others = pieces
     coordinates = coordinates_of(name, first)
     for other in others:
         _check_same_units(name, first, other)
+        _check_same_level(first, other)
         for key, coordinate in coordinates.items():
-            if key not in other.ds.variables or not are_same_points(coordinate, other.ds.variables[key]):
+            if key not in other.ds.variables or not are_same_points(key, coordinate, other.ds.variables[key]):
                 raise _different_grids(first, other, f"their '{key}' differs")
 
 
@@ -52,8 +88,8 @@ def coordinates_of(name: Hashable, piece: FilePiece) -> dict[Hashable, xr.Variab
     }
 
 
-def are_same_points(first: xr.Variable, second: xr.Variable) -> bool:
-    """Say whether two coordinates have the same dims and, up to rounding, the same values. 2-D ones are sampled."""
+def are_same_points(name: Hashable, first: xr.Variable, second: xr.Variable) -> bool:
+    """Say whether two coordinates have the same dims and the same places. `name` is theirs. 2-D ones are sampled."""
     if dict(first.sizes) != dict(second.sizes):
         return False
     if first.ndim > 1:
@@ -61,11 +97,7 @@ def are_same_points(first: xr.Variable, second: xr.Variable) -> bool:
         sample = {dim: slice(None, None, max(1, size // _SAMPLES_PER_DIM)) for dim, size in first.sizes.items()}
         first = first.isel(sample)
         second = second.isel(sample).transpose(*first.dims)
-    values = first.values
-    tolerance = _TOLERANCE_IN_DEGREES
-    if values.ndim == 1 and values.size > 1:
-        tolerance = np.nan_to_num(_TOLERANCE_IN_CELLS * abs(np.diff(values)).min())
-    return bool(np.allclose(values, second.values, rtol=_RELATIVE_TOLERANCE, atol=tolerance, equal_nan=True))
+    return alignment.are_same_points(first.values, second.values, is_longitude=is_longitude(name, first))
 
 
 def _check_same_units(name: Hashable, first: FilePiece, second: FilePiece) -> None:
@@ -79,6 +111,18 @@ def _check_same_units(name: Hashable, first: FilePiece, second: FilePiece) -> No
             f"'{name}' is in '{first_units}' in '{first.path}' and in '{second_units}' in '{second.path}'. "
             "Convert the files to the same units."
         )
+
+
+def _check_same_level(first: FilePiece, second: FilePiece) -> None:
+    """Refuse two files that were each cut to one level, and to different ones."""
+    for key in scalar_levels(first.ds):
+        if key in second.ds.variables and not second.ds.variables[key].ndim:
+            levels = first.ds.variables[key].values, second.ds.variables[key].values
+            if not alignment.are_same_points(*levels):
+                raise InputError(
+                    f"'{key}' is {levels[0]:g} in '{first.path}' and {levels[1]:g} in '{second.path}'. "
+                    "Give the files of one level."
+                )
 
 
 def _spatial_sizes(name: Hashable, piece: FilePiece) -> dict[Hashable, int]:

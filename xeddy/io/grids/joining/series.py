@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xeddy.core import times
+from xeddy.core import alignment, times
 from xeddy.errors import InputError
 from xeddy.io.grids.joining.member_files import MemberFiles
 from xeddy.io.grids.joining.pieces import FilePiece
@@ -43,8 +43,12 @@ def join_in_time(name: Hashable, member: MemberFiles) -> TimeSeries:
             )
         return TimeSeries(pieces[0].ds.variables[name], xr.Variable("time", [0]), pieces, description)
 
-    if len({(time.dtype.kind, str(time.attrs), getattr(time.values[0], "calendar", "")) for time in time_axes}) > 1:
-        raise InputError(f"The files of '{name}' use different calendars or time units. Convert them to one.")
+    clocks = sorted({alignment.describe_clock(time) for time in time_axes})
+    if len(clocks) > 1:
+        raise InputError(
+            f"The files of '{name}' use different calendars or time units: {', and '.join(clocks)}. "
+            "Convert them to one."
+        )
     _check_same_time_method(name, pieces, time_axes)
     all_times = _sorted_times(name, pieces, time_axes)
     check_same_shape(name, pieces)
@@ -57,7 +61,7 @@ def join_in_time(name: Hashable, member: MemberFiles) -> TimeSeries:
 
 def check_has_times_of(series: TimeSeries, other: TimeSeries) -> None:
     """Refuse a series that lacks any of the times of `other`."""
-    if series.time.dtype.kind != other.time.dtype.kind:
+    if alignment.describe_clock(series.time) != alignment.describe_clock(other.time):
         raise InputError(f"{series.description} is on another calendar. Convert the files to one.")
     is_present = np.isin(other.time.values, series.time.values)
     if not is_present.all():

@@ -8,13 +8,15 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
+from xeddy.core import alignment
 from xeddy.errors import InputError, quote_names
 from xeddy.io import missing
 from xeddy.io.grids import conventions
-from xeddy.io.grids.coordinates import Plane
+from xeddy.io.grids.coordinates import Plane, is_longitude
 from xeddy.io.grids.dims import AxisHints, find_axes
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.grids.records import FieldsAndAxes, LandMask, QualityFlag
+from xeddy.io.lazy import as_indexer
 
 GIVEN_MASK = "given water mask"  # the name under which an array given as `mask=` joins the Dataset
 
@@ -24,6 +26,12 @@ _BAD_IF_ZERO = [(missing.ALL_BITS, 0)]
 
 def aligned_mask(mask: xr.DataArray, ds: xr.Dataset) -> xr.Variable:
     """Return a copy of an array given as `mask=`, without attributes. It must have the data's coordinates."""
+    for dim in mask.dims:
+        if dim in mask.indexes and dim in ds.indexes and {mask[dim].dtype.kind, ds[dim].dtype.kind} <= set("fiu"):
+            axis = ds.variables[dim]
+            indices = alignment.find_points(axis.values, mask[dim].values, is_longitude=is_longitude(dim, axis))
+            if indices is not None and mask.sizes[dim] == axis.size:
+                mask = mask.isel({dim: as_indexer(indices)}).assign_coords({dim: axis})
     try:
         _, mask = xr.align(ds, mask, join="exact", copy=False)
     except ValueError as error:

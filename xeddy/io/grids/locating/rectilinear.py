@@ -11,13 +11,14 @@ import xarray as xr
 from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS
 from xeddy.errors import InputError
 from xeddy.io.grids.coordinates import LonLat, listed_coordinates
-from xeddy.io.grids.geometry import Axis, Geometry, cut_axes, inside_degrees, sorted_axis
+from xeddy.io.grids.geometry import Axis, Geometry, cut_axes, inside_degrees, interleaved_error, sorted_axis
 from xeddy.io.grids.models import MODELS
 from xeddy.io.grids.models.model import LonLatAxes
 from xeddy.io.grids.overrides import Overrides
 
 _ROUNDING = 1e-4  # longitudes that differ by fewer degrees than this are the same
 _LARGEST_DISAGREEMENT = 1e-3  # in degrees, between a standard ensemble's x and lon, or y and lat
+_WIDEST_HALO = 0.25  # the share of all columns that may repeat others
 _WIDEST_SEAM = 1.5  # longitudes close the circle if their widest gap is under this many times a gap beside it
 
 
@@ -61,6 +62,10 @@ def _longitude_axis(lon: np.ndarray, name: Hashable) -> Axis:
     # On cells finer than a hundredth of a degree, the tolerance shrinks with them.
     tolerance = _ROUNDING * min(1.0, np.ptp(east_of_least) / lon.size * 100)
     repeated = np.flatnonzero(np.diff(east_of_least[order]) < tolerance) + 1
+    # A halo repeats a few columns at the far side of the array.
+    has_twins = (abs(order[repeated] - order[repeated - 1]) == 1).any()
+    if has_twins or repeated.size > _WIDEST_HALO * lon.size:
+        raise interleaved_error(name)
     order = np.delete(order, repeated)
     gaps = np.diff(east_of_least[order], append=360 + east_of_least[order[0]])
     widest = int(np.argmax(gaps))
