@@ -7,6 +7,7 @@ import xarray as xr
 from xeddy.core import blocks
 from xeddy.core.earth import GRAVITY
 from xeddy.core.grid import Grid
+from xeddy.core.source import source_of
 from xeddy.errors import InputError, quote_names
 from xeddy.kernels import stencil
 from xeddy.kernels.compiled import kernel
@@ -22,12 +23,23 @@ FIELD_ATTRIBUTES = {
 }
 
 
+def has_height(ensemble: xr.Dataset) -> bool:
+    """Say whether a standard ensemble has a height that belongs to its currents, as sea level does at the surface."""
+    return "ssh" in ensemble and not source_of(ensemble.attrs).height_is_above
+
+
 def height_of(ensemble: xr.Dataset) -> xr.DataArray:
     """Return the sea surface height of a standard ensemble, or raise an `InputError` that says how to name one."""
     if "ssh" not in ensemble:
         raise InputError(
             "This needs the sea surface height, and found no single one in known units among "
             f'{quote_names(ensemble.data_vars)}. Name it, as in ds.eddy.standardize(ssh="adt", units={{"ssh": "m"}}).'
+        )
+    if not has_height(ensemble):
+        level = source_of(ensemble.attrs).level
+        raise InputError(
+            f"This needs the sea surface height, which does not give the currents at {level}. Use those currents, as "
+            'in SSHContour(variable="equivalent_height") or perturb(error="5 cm/s"), or open the surface.'
         )
     return ensemble["ssh"]
 

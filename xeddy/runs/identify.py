@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from xeddy.core import times
+from xeddy.core import flow, times
 from xeddy.detection import identification
 from xeddy.detection.criteria.okubo_weiss import OkuboWeiss, pooled_sigma
 from xeddy.detection.criterion import Criterion
@@ -63,7 +63,7 @@ def identify_into(
             # Bad input is refused before the folder is entered, which would clear an unfinished run's checkpoints.
             earlier = None
             ensemble, options = _open_and_check(source, given)
-            if options.method is None and "ssh" in ensemble:
+            if options.method is None and flow.has_height(ensemble):
                 run_log.info(
                     "Using Okubo-Weiss, the default. On height data, --method ssh_contour is what eddy atlases use."
                 )
@@ -80,9 +80,11 @@ def identify_into(
         )
 
 
-def _open_and_check(source: RunInput, options: IdentifyOptions) -> tuple[xr.Dataset, IdentifyOptions]:
+def _open_and_check(
+    source: RunInput, options: IdentifyOptions, earlier: xr.Dataset | None = None
+) -> tuple[xr.Dataset, IdentifyOptions]:
     """Open the ensemble, and build every lazy result on one member, so that a bad option fails before the long part."""
-    ensemble, options = source.open(options)
+    ensemble, options = source.open(options, earlier)
     ensemble = _with_storable_attributes(ensemble)
     run_log.info("\n".join(describe(ensemble)))
     times.in_seconds(ensemble["time"])  # This refuses times in unknown units.
@@ -110,7 +112,7 @@ def _open_later_times(
     """Open the ensemble with the earlier run's options where none are given, and check that it continues that run."""
     earlier_options = IdentifyOptions.from_stored(earlier.record.options, given)
     check_same_method(earlier_options, given)
-    ensemble, options = _open_and_check(source, given.inheriting(earlier_options))
+    ensemble, options = _open_and_check(source, given.inheriting(earlier_options), earlier.catalog)
     check_appendable(earlier.catalog, earlier_options, ensemble, options)
     return ensemble, options
 

@@ -9,11 +9,12 @@ from typing import Any
 import xarray as xr
 from dask.base import tokenize
 
+from xeddy.core.source import source_of
 from xeddy.errors import InputError, warn
-from xeddy.estimation.perturbation.members import parameters_of_draw
 from xeddy.io import files, fingerprints
 from xeddy.io.grids.ensembles import open_ensemble
 from xeddy.runs.identify_options import IdentifyOptions
+from xeddy.tracking.compatibility import converted_like
 
 
 class RunInput:
@@ -44,22 +45,27 @@ class RunInput:
             texts.append(fingerprints.of_dataset(self._fields) or tokenize(self._fields))
         return texts
 
-    def open(self, options: IdentifyOptions) -> tuple[xr.Dataset, IdentifyOptions]:
+    def open(self, options: IdentifyOptions, earlier: xr.Dataset | None = None) -> tuple[xr.Dataset, IdentifyOptions]:
         """Return the lazy ensemble, and the options with which the same could be made from plain files.
 
         On an append, `options` also hold those of the earlier run. They are not applied again to input that xeddy has
-        already read, or to members that it has already drawn.
+        already read, or to members that it has already drawn. The ensemble takes the grid and the units of time of
+        the `earlier` catalog before any are drawn, since the noise goes by the cells' indices.
         """
         overrides = options.overrides
         if isinstance(self._fields, xr.Dataset) and "understood" in self._fields.attrs:
             # Its variables have their standard names by now, and its level is chosen. It may still be uncut.
             overrides = {name: value for name, value in overrides.items() if name == "region"} | self._given.overrides
         fields = open_ensemble(self._fields, **overrides)
-        draw = parameters_of_draw(fields.attrs)
-        if not draw or self._given.perturbation:
+        if earlier is not None:
+            fields = converted_like(earlier, fields)
+        draw = source_of(fields.attrs).draw
+        if draw is None or self._given.perturbation:
             return options.draw_members(fields), options
-        seed = int(draw.pop("seed"))
-        if self._given.seed not in (None, seed):
-            warn(f"The members were drawn already, with the seed {seed}, so seed={self._given.seed} changes nothing.")
-        draw["perturb"] = draw.pop("error")
-        return fields, replace(options, perturbation=draw, seed=seed)
+        if self._given.seed not in (None, draw.seed):
+            warn(f"The members were drawn already, with seed {draw.seed}, so seed={self._given.seed} changes nothing.")
+        members = fields.attrs.get("members", fields.sizes["member"])
+        perturbation = {"perturb": draw.error, "members": members, "time_scale": draw.time_scale}
+        if draw.length_scale is not None:
+            perturbation["length_scale"] = draw.length_scale
+        return fields, replace(options, perturbation=perturbation, seed=draw.seed)

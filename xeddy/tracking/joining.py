@@ -1,23 +1,21 @@
 """Joins catalogs along members or along time."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, catalog_checks, cf, times
+from xeddy.core import alignment, blocks, catalog_checks, cf, source, times
 from xeddy.core import catalog as schema
-from xeddy.core.grid_coordinates import grid_coordinates
 from xeddy.core.kinds import Kind, kind_of
-from xeddy.errors import InputError, logger, one_of, quote_names
+from xeddy.errors import InputError, logger, one_of
+from xeddy.tracking.compatibility import OTHER_DIM, check_joinable, check_same_source, converted_like, joined_attributes
 from xeddy.tracking.options import TrackingOptions
 from xeddy.tracking.tracks import track
 
 # Catalogs of an earlier release lack these variables. They are dropped unless every catalog has them.
 _OPTIONAL_VARIABLES = (catalog_checks.CRITERION, "start_censored", "end_censored", "rejected_small")
-# Catalogs can be joined only if they agree on these attributes.
-_SETTINGS = ("method", *TrackingOptions._fields, "radius", "min_probability")
-_OTHER_DIM = {"member": "time", "time": "member"}
 
 
 def concat(catalogs: Iterable[xr.Dataset], dim: str) -> xr.Dataset:
@@ -29,8 +27,11 @@ def concat(catalogs: Iterable[xr.Dataset], dim: str) -> xr.Dataset:
     Parameters
     ----------
     catalogs : iterable of xarray.Dataset
-        Catalogs from `ds.eddy.identify`, `ds.eddy.boundaries` or `ds.eddy.track`. They must have the same grid,
-        criterion, options of tracking and variables, and the same values along the dim that is not joined.
+        Catalogs from `ds.eddy.identify`, `ds.eddy.boundaries` or `ds.eddy.track`. They must be of the same variable,
+        level, grid, criterion and options of tracking, and have the same values along the dim that is not joined.
+        Rounding, the convention of longitude and the units of time may differ, and become those of the first catalog.
+        Members from `ds.eddy.perturb` must have the same error and scales. Along time they need the same seed, and
+        along members another seed or other labels.
     dim : {"member", "time"}
         The dim to join along. Along time, the catalogs may come in any order but must not overlap. Along members they
         keep their order, and if any labels clash, all members are numbered from 0.
@@ -40,7 +41,8 @@ def concat(catalogs: Iterable[xr.Dataset], dim: str) -> xr.Dataset:
     xarray.Dataset
         One catalog on (member, time, slot), with the variables and units of the inputs and as many slots as the
         largest has. Tracked catalogs that are joined in time are tracked again, which changes `track`, `age`,
-        `lifetime` and the flags of censoring. The result is lazy if any input is.
+        `lifetime` and the flags of censoring. Consensuses keep their eddies apart, so an eddy that lives through a
+        join gets another `eddy_id` there. The result is lazy if any input is.
 
     Raises
     ------
@@ -69,6 +71,8 @@ def concat(catalogs: Iterable[xr.Dataset], dim: str) -> xr.Dataset:
     one_of(dim, "dim", ("member", "time"))
     catalogs = [catalogs] if isinstance(catalogs, xr.Dataset) else list(catalogs)
     pieces = _joinable_pieces(catalogs, dim)
+    attrs = joined_attributes(pieces, dim)
+    pieces = _with_distinct_eddy_ids(pieces) if dim == "time" else _with_distinct_members(pieces)
     slots = max(piece.sizes["slot"] for piece in pieces)
     joined = xr.concat(
         [schema.resize_slots(piece, slots) for piece in pieces],
@@ -78,42 +82,23 @@ def concat(catalogs: Iterable[xr.Dataset], dim: str) -> xr.Dataset:
         compat="override",
         join="override",
     )
+    joined.attrs = attrs
     if dim == "member" and "members" in joined.attrs:
         joined.attrs["members"] = joined.sizes["member"]
     joined = catalog_checks.record_sizes(joined)
     if dim == "time" and "track" in joined:
         options = {name: joined.attrs[name] for name in TrackingOptions._fields if name in joined.attrs}
+        if "max_distance" in options:
+            # A bare number would get a warning on a coarse grid, as if kilometres were meant.
+            options["max_distance"] = f"{options['max_distance']} m"
         joined = track(joined, **options)
 
-    other_dim = _OTHER_DIM[dim]
+    other_dim = OTHER_DIM[dim]
     if not any(other_dim in catalog.dims for catalog in catalogs):
         joined = joined.squeeze(other_dim)
     if any(blocks.is_lazy(catalog) for catalog in catalogs):
         return joined
     return joined.compute()
-
-
-def check_joinable(first: xr.Dataset, other: xr.Dataset, dim: str) -> None:
-    """Raise an InputError unless two catalogs can be joined along `dim`."""
-    if not _grid_of(first).equals(_grid_of(other)):
-        raise InputError("The catalogs are on different grids. Identify the eddies on one grid and region.")
-
-    other_dim = _OTHER_DIM[dim]
-    if not np.array_equal(first[other_dim].values, other[other_dim].values):
-        raise InputError(f"The catalogs differ along {other_dim}. Select the values that they share, in one order.")
-
-    checksums = catalog_checks.criterion_checksums(first) | catalog_checks.criterion_checksums(other)
-    differing = [name for name in _SETTINGS if first.attrs.get(name) != other.attrs.get(name)]
-    if differing or len(checksums) > 1:
-        what = quote_names(differing) if differing else "the criterion's parameters"
-        raise InputError(f"The catalogs were made with other settings ({what}). Make them alike.")
-
-    unshared = sorted(map(str, set(first.data_vars) ^ set(other.data_vars)))
-    if unshared or first.sizes.get("vertex") != other.sizes.get("vertex"):
-        what = (
-            f"only some have {quote_names(unshared)}" if unshared else "their outlines have other numbers of vertices"
-        )
-        raise InputError(f"The catalogs hold different things: {what}. Drop those variables, or make them alike.")
 
 
 def _joinable_pieces(catalogs: Sequence[xr.Dataset], dim: str) -> list[xr.Dataset]:
@@ -125,20 +110,20 @@ def _joinable_pieces(catalogs: Sequence[xr.Dataset], dim: str) -> list[xr.Datase
         raise InputError("A consensus has no members to join. Join the catalogs, and then take their consensus.")
     not_in_all = [name for name in _OPTIONAL_VARIABLES if not all(name in piece for piece in pieces)]
     pieces = [piece.drop_vars(not_in_all, errors="ignore") for piece in pieces]
+    time_axes = alignment.in_time_units_of_first([piece["time"].variable for piece in pieces])
+    pieces = [piece.assign_coords(time=time) for piece, time in zip(pieces, time_axes)]
+    pieces[1:] = [converted_like(pieces[0], piece) for piece in pieces[1:]]
     for piece in pieces[1:]:
         check_joinable(pieces[0], piece, dim)
-    return _in_order_of_time(pieces) if dim == "time" else _with_distinct_members(pieces)
-
-
-def _grid_of(catalog: xr.Dataset) -> xr.Dataset:
-    """Return the coordinates that place a catalog's cells, as a Dataset that can be compared."""
-    return xr.Dataset(coords=grid_coordinates(catalog)).drop_vars("crs", errors="ignore")
+    # The first may not know its source, and the later ones may repeat each other's members.
+    of_each_source = {(piece.attrs.get(source.ATTRIBUTE), piece.attrs.get("understood")): piece for piece in pieces[1:]}
+    for piece, other in itertools.combinations(pieces[1:] if dim == "member" else of_each_source.values(), 2):
+        check_same_source(piece, other, dim)
+    return _in_order_of_time(pieces) if dim == "time" else pieces
 
 
 def _in_order_of_time(catalogs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
-    """Return the catalogs sorted by time, and refuse them if their times overlap or are of different kinds."""
-    if len({catalog["time"].dtype.kind for catalog in catalogs}) > 1:
-        raise InputError("The catalogs have different kinds of time. Convert them to one calendar.")
+    """Return the catalogs sorted by time, and refuse them if their times overlap."""
     catalogs = sorted(catalogs, key=lambda catalog: catalog["time"].values.min())
     for earlier, later in zip(catalogs, catalogs[1:]):
         if earlier["time"].values.max() >= later["time"].values.min():
@@ -147,6 +132,24 @@ def _in_order_of_time(catalogs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
                 "overlap. Leave the shared times out of one."
             )
     return catalogs
+
+
+def _with_distinct_eddy_ids(catalogs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """Number the eddies of each consensus on from those of the earlier ones, lazily. Each counts its own from 0."""
+    if "eddy_id" not in catalogs[0] or len(catalogs) == 1:
+        return list(catalogs)
+    logger.warning(
+        "An eddy that lives through a join of consensuses gets another eddy_id there. To keep one id, join the "
+        "catalogs and then take their consensus."
+    )
+    renumbered = []
+    first_free = xr.Variable((), 0)
+    for catalog in catalogs:
+        ids = catalog["eddy_id"].variable
+        shifted = (ids + first_free).where(ids >= 0, ids).astype(ids.dtype)
+        renumbered.append(catalog.assign(eddy_id=ids.copy(data=shifted.data)))
+        first_free = first_free + ids.max() + 1
+    return renumbered
 
 
 def _with_distinct_members(catalogs: Sequence[xr.Dataset]) -> list[xr.Dataset]:

@@ -55,8 +55,9 @@ class SSHContour:
         The greatest radius of the circle with the boundary's area, in metres or as text with a unit.
     variable : {"ssh", "psi", "equivalent_height"}, optional
         The field whose contours are taken. The default is the height if there is one, and else the stream function.
-        With currents alone it is the equivalent height, which would give those currents by geostrophy. If they have no
-        latitude, or lie wholly within 5 degrees of the equator, it is their stream function.
+        With currents alone, or below the surface, it is the equivalent height, which would give those currents by
+        geostrophy. If they have no latitude, or lie wholly within 5 degrees of the equator, it is their stream
+        function.
 
     Raises
     ------
@@ -323,12 +324,13 @@ def _units_of(variable: str | None) -> str:
 
 def _usual_variable(ensemble: xr.Dataset) -> str:
     """Return the default of the parameter `variable`, and tell the user if that field must be made from currents."""
-    if "ssh" in ensemble:
+    if flow.has_height(ensemble):
         return "ssh"
     if "psi" in ensemble:
         return "psi"
     latitude = Grid.from_dataset(ensemble).latitude
     is_geostrophic = latitude is not None and np.nanmax(abs(latitude)) >= flow.EQUATORIAL_BAND
     description = "equivalent height" if is_geostrophic else "stream function"
-    logger.warning(f"There is no height, so the contours are those of the currents' {description}.")
+    reason = "This level lies below the sea surface" if "ssh" in ensemble else "There is no height"
+    logger.warning(f"{reason}, so the contours are those of the currents' {description}.")
     return _EQUIVALENT_HEIGHT if is_geostrophic else "psi"

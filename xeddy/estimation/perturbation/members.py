@@ -4,7 +4,7 @@ A standard ensemble is what `ds.eddy.standardize()` returns. A frame is one (y, 
 one dask task (see `xeddy.core.blocks`).
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -15,13 +15,14 @@ from xeddy.core import blocks, cf, flow, provenance, times, units
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
 from xeddy.core.scale_checks import length_on_grid
+from xeddy.core.source import Draw, MemberGroup, source_of
 from xeddy.errors import MOST_MEMBERS, InputError, logger, whole_number
 from xeddy.estimation.perturbation import error_scales, versions
 from xeddy.estimation.perturbation.current_errors import error_scaling, velocity_errors
 from xeddy.estimation.perturbation.noise import noise_with_one_length, noise_with_varying_length
 from xeddy.estimation.perturbation.stated_error import DEFAULT_NAME, StatedError, read_stated_error
 
-# The attribute `understood` says this where the user gave no length scale. Stores have no other record of that.
+# The attribute `understood` says this where the user gave no length scale.
 _DERIVED_LENGTH = "a length that each map gives"
 
 
@@ -97,23 +98,15 @@ def perturb(
         seed=settings.seed,
         **{versions.VERSION_ATTRIBUTE: versions.VERSION},
     )
+    draw = Draw(attrs["error"], settings.seed, settings.time_scale, settings.length_scale)
+    source = source_of(ensemble.attrs)._replace(groups=(MemberGroup(draw),))
+    if not stated.of_currents:
+        source = source._replace(currents=source.height)
+    attrs |= source.as_attribute()
     drawn_ensemble = cf.with_cf_metadata(xr.Dataset(variables, coords, attrs))
     # The encoding lists the files behind the field, which a run checks before it resumes.
     drawn_ensemble.encoding = dict(ensemble.encoding)
     return drawn_ensemble
-
-
-def parameters_of_draw(attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    """Return the options with which `perturb` drew an ensemble, from its attributes or from those of its catalog.
-
-    The result is empty if `perturb` did not draw it, and has no `length_scale` if that was derived from the maps.
-    """
-    names = ["error", "members", "seed", "time_scale", "length_scale"]
-    if not all(name in attrs for name in names):
-        return {}
-    if _DERIVED_LENGTH in attrs.get("understood", ""):
-        names.remove("length_scale")
-    return {name: attrs[name] for name in names}
 
 
 def _read_time_scale(time_scale: units.Duration | None, time: xr.DataArray) -> float:

@@ -35,7 +35,7 @@ def read_stated_error(ensemble: xr.Dataset, error: units.Length) -> StatedError:
 
 def _uniform_error(ensemble: xr.Dataset, error: units.Length) -> StatedError:
     """Read a value such as "2 cm" or "5 cm/s". A bare number is an error of the height, if the ensemble has one."""
-    has_height = "ssh" in ensemble
+    has_height = flow.has_height(ensemble)
     is_bare = units.is_bare(error)
     is_speed = not has_height if is_bare else units.converts(error, "m s-1")
     if is_speed:
@@ -44,7 +44,7 @@ def _uniform_error(ensemble: xr.Dataset, error: units.Length) -> StatedError:
         if is_bare and speed >= 1:
             units.warn_of_bare_number(speed, "error", "m/s", "cm/s")
         return StatedError(error, xr.Variable((), speed), to_si=1.0, of_currents=True)
-    if not has_height and units.converts(error, "m"):
+    if "ssh" not in ensemble and units.converts(error, "m"):
         raise InputError(
             f'error="{error}" is that of a sea surface height, and only currents were found. Give their error, as '
             'in error="5 cm/s", or name the height with ssh=.'

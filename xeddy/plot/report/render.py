@@ -14,7 +14,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
-from xeddy.core import catalog_checks, times
+from xeddy.core import catalog_checks, source, times
 from xeddy.core.grid import Grid
 from xeddy.core.units import DAY
 from xeddy.io.grids.description import describe
@@ -31,7 +31,7 @@ _MAX_COMMAND_LENGTH = 4000
 
 _CHART_DPI = 150
 # The attributes of a catalog that the page does not list as parameters.
-_NOT_PARAMETERS = ("understood", "run", catalog_checks.SIZES)
+_NOT_PARAMETERS = ("understood", "run", catalog_checks.SIZES, source.ATTRIBUTE)
 
 
 class DemoStory(NamedTuple):

@@ -16,6 +16,7 @@ from xeddy.errors import InputError, quote_names
 from xeddy.io.grids.assembling.flow import flow_variables
 from xeddy.io.grids.assembling.frames import FrameReader
 from xeddy.io.grids.assembling.levels import LevelChoice
+from xeddy.io.grids.assembling.source import read_source
 from xeddy.io.grids.dims import read_member_labels, read_times
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.grids.reading import Reading
@@ -41,6 +42,10 @@ def assemble_ensemble(
 
     reader = FrameReader(located, fields, members.size, time_indices, levels, joined.token)
     variables = flow_variables(reader, fields, located, overrides, notes)
+    source = read_source(ds, fields, levels.level)
+    if source.level.is_below_surface and primary.level and "psi" in fields.axes and not fields.axes["psi"].level:
+        notes.append(f"Left out '{fields.names['psi']}', which is not of that level.")
+        del variables["psi"]
     variables |= _companion_variables(reader, located, overrides)
     coords = {"member": xr.Variable("member", members), "time": time[time_indices], **located.geometry.coords}
     if located.spread_ratio_axes is not None:
@@ -48,7 +53,8 @@ def assemble_ensemble(
         if "time" not in ratio.dims:
             ratio = ratio.set_dims(("time", *ratio.dims))
         coords["spread_ratio"] = xr.Variable(ratio.dims, ratio.data, SPREAD_RATIO_ATTRS)
-    ensemble = cf.with_cf_metadata(xr.Dataset(variables, coords, _attributes(ds, overrides, notes)))
+    attrs = _attributes(ds, overrides, notes) | source.as_attribute()
+    ensemble = cf.with_cf_metadata(xr.Dataset(variables, coords, attrs))
 
     # A result lies on the centres, so it goes back onto their dims, even where the flow has others.
     y_dim, x_dim = located.centres.plane

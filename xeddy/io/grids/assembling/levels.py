@@ -1,6 +1,5 @@
 """Chooses the level to read: the one that the user asks for, or else the one nearest the surface."""
 
-import re
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -9,16 +8,26 @@ import xarray as xr
 
 from xeddy.core import units
 from xeddy.core.grid_coordinates import coordinate_values
+from xeddy.core.source import SURFACE_LAYER, Level
 from xeddy.errors import InputError
 from xeddy.io.grids import conventions
-from xeddy.io.grids.dims import text_attribute, vertical_coordinate
+from xeddy.io.grids.coordinates import listed_coordinates
+from xeddy.io.grids.dims import scalar_levels, text_attribute, vertical_coordinate
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.grids.records import FieldsAndAxes
 from xeddy.io.notes import Notes
 
+# The shallowest of several levels is the surface if it lies within so many metres of it, as on a coarse model's grid.
+_DEEPEST_TOP_LEVEL = 50.0
+# A lone terrain-following level is the surface if it lies within this share of the water column.
+_SURFACE_SHARE = 0.05
+
 
 class LevelChoice:
-    """The flow's level, which is chosen and noted when this is made, and the matching level of any other variable."""
+    """The flow's level, which is chosen and noted when this is made, and the matching level of any other variable.
+
+    `level` describes the flow's level, and is None if the input states none.
+    """
 
     def __init__(self, ds: xr.Dataset, fields: FieldsAndAxes, overrides: Overrides, notes: Notes) -> None:
         self._ds = ds
@@ -29,11 +38,13 @@ class LevelChoice:
         if dim is None:
             if overrides.level or _asked_depth(overrides):
                 raise InputError(f"'{fields.primary_name}' has no levels to choose from. Drop depth= or level=.")
+            self.level = _selected_level(ds, fields, overrides)
             return
         levels = _read_levels(ds, dim, overrides)
         index = _choose_index(levels, overrides)
         self._flow_index = index
         self._flow_level_count = levels.size
+        self.level = _describe_level(levels, index)
         level = f"level {index} of '{dim}'"
         if levels.depths is not None:
             level += f", at {levels.depths[index]:.4g} m"
@@ -49,22 +60,6 @@ class LevelChoice:
         return _choose_index(_read_levels(self._ds, dim, self._overrides), self._overrides)
 
 
-class NotedLevel(NamedTuple):
-    """The level that an ensemble was read at, as its attribute `understood` tells it."""
-
-    place: str  # its depth, as "200 m", or its index if the depth is unknown; empty if there was no level to choose
-    was_asked_for: bool  # as opposed to being the one nearest the surface
-
-
-def noted_level(understood: str) -> NotedLevel:
-    """Return the level that `LevelChoice` noted in `understood`, the attribute of an ensemble or of its catalog."""
-    note = re.search(r"Using (the level nearest the surface: )?(level \d+) of '.*?'(?:, at (\S+ m))?\.", understood)
-    if note is None:
-        return NotedLevel("", was_asked_for=False)
-    by_default, index, depth = note.groups()
-    return NotedLevel(depth or index, was_asked_for=by_default is None)
-
-
 class _Levels(NamedTuple):
     """What is known of the levels along one dim."""
 
@@ -78,12 +73,13 @@ class _Levels(NamedTuple):
 
 
 def _read_levels(ds: xr.Dataset, dim: Hashable, overrides: Overrides) -> _Levels:
-    """Read the vertical coordinate along `dim`, and tell from its attributes what its values mean."""
+    """Read the vertical coordinate along `dim`, or the scalar of that name, and tell what its values mean."""
     name = vertical_coordinate(ds, dim) or dim
+    size = ds.sizes.get(dim, 1)
     is_called_depth = "depth" in str(name).lower() or "depth" in text_attribute(ds, name, "standard_name")
     if name not in ds.variables:
-        return _Levels(dim, ds.sizes[dim], name, None, None, counts_from_bed=False, is_called_depth=is_called_depth)
-    values = coordinate_values(ds.variables[name])
+        return _Levels(dim, size, name, None, None, counts_from_bed=False, is_called_depth=is_called_depth)
+    values = np.atleast_1d(coordinate_values(ds.variables[name]))
     stated_units = overrides.units_for(name, "depth") or units.stated_units(ds.variables[name].attrs)
     if not stated_units and "depth" in str(dim).lower():
         stated_units = "m"
@@ -93,7 +89,42 @@ def _read_levels(ds: xr.Dataset, dim: Hashable, overrides: Overrides) -> _Levels
     grows_upwards = text_attribute(ds, name, "positive") == "up" and not is_density
     counts_from_bed = grows_upwards and values.min() >= 0 and values.max() > 0
     depths = None if metres_per_unit is None or counts_from_bed else abs(values) * metres_per_unit
-    return _Levels(dim, ds.sizes[dim], name, values, depths, counts_from_bed, is_called_depth)
+    return _Levels(dim, size, name, values, depths, counts_from_bed, is_called_depth)
+
+
+def _selected_level(ds: xr.Dataset, fields: FieldsAndAxes, overrides: Overrides) -> Level | None:
+    """Return the level that a scalar coordinate states, such as `ds.sel(depth=1000)` leaves, or None if none does."""
+    name = fields.primary_name
+    # Selecting a level of a Dataset labels even the fields that are of the surface by their nature.
+    if fields.primary_role == "ssh" or text_attribute(ds, name, "standard_name").startswith("surface_"):
+        return None
+    scalars = scalar_levels(ds)
+    if not scalars:
+        return None
+    listed = listed_coordinates(ds.variables[name])
+    levels = _read_levels(ds, min(scalars, key=lambda key: key not in listed), overrides)
+    return _describe_level(levels, 0) if np.isfinite(np.asarray(levels.values)).all() else None
+
+
+def _describe_level(levels: _Levels, index: int) -> Level:
+    """Return the record of one of the levels, which says whether it lies below the surface if that can be told."""
+    depth = None if levels.depths is None else float(levels.depths[index])
+    coordinate = None if levels.values is None or depth is not None else float(levels.values[index])
+    if levels.size > 1:
+        # A depth that is labelled positive=up contradicts itself, and is taken by its name.
+        is_mislabelled = levels.counts_from_bed and levels.is_called_depth
+        top = _index_of_surface(levels._replace(counts_from_bed=False) if is_mislabelled else levels)
+        return Level(index != top or (depth or 0) > _DEEPEST_TOP_LEVEL, depth, coordinate, index)
+    if depth is not None:
+        return Level(depth > SURFACE_LAYER, depth)
+    if coordinate is None or levels.counts_from_bed:
+        return Level(coordinate=coordinate)
+    if 0 < abs(coordinate) < 1:
+        return Level(abs(coordinate) > _SURFACE_SHARE, coordinate=coordinate)
+    if str(levels.dim).lower() in conventions.BOTTOM_UP_DIMS:
+        return Level(coordinate=coordinate)
+    # Levels are numbered from 0 or from 1.
+    return Level(abs(coordinate) > 1, coordinate=coordinate)
 
 
 def _asked_depth(overrides: Overrides) -> float:
