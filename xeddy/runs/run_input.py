@@ -12,6 +12,7 @@ from dask.base import tokenize
 from xeddy.core.source import source_of
 from xeddy.errors import InputError, warn
 from xeddy.io import files, fingerprints
+from xeddy.io.grids.dims import scalar_levels
 from xeddy.io.grids.ensembles import open_ensemble
 from xeddy.runs.identify_options import IdentifyOptions
 from xeddy.tracking.compatibility import converted_like
@@ -56,6 +57,10 @@ class RunInput:
         if isinstance(self._fields, xr.Dataset) and "understood" in self._fields.attrs:
             # Its variables have their standard names by now, and its level is chosen. It may still be uncut.
             overrides = {name: value for name, value in overrides.items() if name == "region"} | self._given.overrides
+        elif isinstance(self._fields, xr.Dataset) and scalar_levels(self._fields):
+            # The user has selected the level, and the append compares it with the earlier one.
+            overrides = {name: value for name, value in overrides.items() if name not in ("depth", "level")}
+            overrides |= self._given.overrides
         fields = open_ensemble(self._fields, **overrides)
         if earlier is not None:
             fields = converted_like(earlier, fields)
