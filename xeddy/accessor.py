@@ -669,7 +669,7 @@ class EddyAccessor:
             How far a core may move in a day, in metres or as text. The default is 10 km, or 40 km when linking by
             overlap. However short the time step, a core may move two cells in it.
         max_gap : int, default 0
-            The number of time steps in a row for which an eddy may go unseen.
+            The number of time steps in a row for which an eddy may go unseen. No track crosses a hole in the record.
         linking : {"distance", "overlap"}, default "distance"
             Link the nearest cores, or the outlines that overlap most. Overlap also finds splits and merges, and needs
             fields or a catalog from `boundaries`.
@@ -1148,8 +1148,9 @@ class EddyAccessor:
     def survival(self, polarity: int | str | None = None) -> xr.DataArray:
         """Estimate the share of eddies that live longer than each lifetime, from a tracked catalog.
 
-        This is the Kaplan-Meier curve. A track whose end was not seen counts for as long as it was seen. One whose
-        start was not seen is left out, since its age is unknown.
+        This is the Kaplan-Meier curve. A track counts only at the ages at which its death would have been seen, so not
+        beside an open edge, missing data or an end of the record. One whose start was not seen is left out, since its
+        age is unknown. In a selected region or period, a track counts from the age at which it enters until it leaves.
 
         Parameters
         ----------
@@ -1159,8 +1160,8 @@ class EddyAccessor:
         Returns
         -------
         xarray.DataArray
-            The share on (member, lifetime), with `lifetime` in days. It is NaN for a member in which no birth was
-            seen. The coordinate `at_risk` holds the number of tracks that each value rests on. Where that is 0 the
+            The share on (member, lifetime), with `lifetime` in days. It is NaN for a member in which no track was
+            at risk. The coordinate `at_risk` holds the number of tracks that each value rests on. Where that is 0 the
             curve stays level, and is only an upper bound.
 
         See Also

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from tests.flows import catalog_of
+from xeddy.core import catalog_checks
 from xeddy.core.water import pack_water
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*hole.*:xeddy.InputWarning")
@@ -77,6 +78,18 @@ def hardest():
 def test_gaps_edges_ice_a_hole_and_a_region_at_once(hardest):
     assert error_of(hardest) < 0.02
     assert error_of(hardest.eddy.select(region=(0, 180e3, 0, 2e7))) < 0.02
+
+
+def test_a_region_has_the_tracks_at_risk_inside_it_however_narrow_it_is(tracks):
+    regions = [(0, 102e3), (102e3, 122e3), (122e3, WIDTH)]
+    west, middle, east = (tracks.eddy.select(region=(*bounds, 0, 2e7)).eddy.survival().at_risk for bounds in regions)
+    assert middle[0, :11].min() > 0
+    np.testing.assert_array_equal(west.values + middle.values + east.values, tracks.eddy.survival().at_risk)
+
+
+def test_a_region_that_was_stored_without_its_surroundings(tracks):
+    region = tracks.eddy.select(region=(40e3, 180e3, 0, 2e7))
+    assert error_of(catalog_checks.without_surroundings(region)) < 0.02
 
 
 def test_chunks_and_a_store_change_nothing(hardest, tmp_path, no_compute):

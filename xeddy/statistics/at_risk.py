@@ -6,7 +6,7 @@ for the ages that it has passed since the time before, if all of these hold:
 
 - Its birth was seen, so that its age is known.
 - It has had a core in the catalog, at this time or an earlier one, and has not yet ended.
-- A death would be seen at this time, at the place of its latest core.
+- A death would be seen at this time, at the place of its latest core, and that lies in the selected region, if any.
 
 So a track that enters a selected region or period counts from the age that it then has, and one that leaves counts no
 further. A track that is missed for a time stays at risk. So does one whose later cores a filter on size has removed,
@@ -26,7 +26,7 @@ import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from xeddy.core import blocks
+from xeddy.core import blocks, surroundings
 from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows
@@ -50,6 +50,7 @@ class _TrackCores(NamedTuple):
     lifetime: np.ndarray
     birth_was_seen: np.ndarray
     end_censored: np.ndarray
+    is_in_region: np.ndarray
     radius: np.ndarray  # 0 where it is unknown
     point: np.ndarray  # (core, 3)
     previous_point: np.ndarray  # (core, 3): the track's point before this one, or this one where there is none
@@ -66,10 +67,12 @@ class _CarryOver(NamedTuple):
     latest_cores: list[_TrackCores]  # for each member, of the tracks that were alive in the block
 
 
-def tally_ages_at_risk(chunked: xr.Dataset, grid: Grid, sign: int | None) -> da.Array:
+def tally_ages_at_risk(chunked: xr.Dataset, sign: int | None) -> da.Array:
     """Return a lazy tally for each block of members of the chunked catalog. `sign` chooses a polarity, or both."""
-    rule = TrackingRule.of_catalog(chunked, grid)
-    rows = _rows_of(chunked, rule, sign)
+    # The border of a selected region hid nothing from tracking, so what could be seen is judged on the whole grid.
+    whole = surroundings.whole_catalog(chunked).assign(is_in_region=chunked["polarity"].variable != 0)
+    rule = TrackingRule.of_catalog(whole, Grid.from_dataset(whole))
+    rows = _rows_of(whole, rule, sign)
     shared_rule = blocks.as_graph_node(rule)
     token = tokenize(rows, shared_rule)
     frames = f"frames-{token}"
@@ -106,7 +109,7 @@ def _rows_of(chunked: xr.Dataset, rule: TrackingRule, sign: int | None) -> da.Ar
         if "censored" not in chunked:
             raise InputError("The catalog lacks the variable 'censored'. Keep it when you select or drop.")
         chunked = chunked.assign(end_censored=chunked["censored"])
-    names = ["track", "age", "lifetime", "end_censored"]
+    names = ["track", "age", "lifetime", "end_censored", "is_in_region"]
     names += [name for name in ("start_censored", "censored", "radius") if name in chunked]
     if rule.metres_per_day is not None:
         names += schema.position_columns(rule.grid)
@@ -164,6 +167,7 @@ def _cores_of(rows: Rows, first_step: int, rule: TrackingRule) -> _TrackCores:
         lifetime=columns["lifetime"].astype(float),
         birth_was_seen=~start_censored,
         end_censored=columns["end_censored"],
+        is_in_region=columns["is_in_region"],
         radius=np.nan_to_num(columns.get("radius", np.zeros(step.size))).astype(float),
         point=points,
         previous_point=points,
@@ -214,7 +218,7 @@ def _spans_at_risk(cores: _TrackCores, block: slice, visibility: Visibility, day
         step[is_newborn], latest.point[is_newborn], latest.radius[is_newborn]
     )
     is_at_risk &= visibility.shows_death(step, latest.point, latest.previous_point, latest.radius)
-    is_at_risk &= ~(is_final & latest.end_censored)
+    is_at_risk &= latest.is_in_region & ~(is_final & latest.end_censored)
 
     # A track that was not in the catalog at the time before could not have been seen to die since then. So it is at
     # risk at its present age alone, and only if that is an age at which all tracks can die, as it is with even steps.

@@ -40,10 +40,10 @@ def kaplan_meier(
 
 def survival(catalog: xr.Dataset, *, polarity: int | str | None = None) -> xr.DataArray:
     """Return each member's lazy survival curve on (member, lifetime), with the coordinate `at_risk`."""
-    chunked, grid = chunked_with_grid(catalog)
+    chunked, _ = chunked_with_grid(catalog)
     require_tracks(chunked, "a survival curve")
     sign = schema.polarity_sign(polarity)
-    tallies = tally_ages_at_risk(chunked, grid, sign)
+    tallies = tally_ages_at_risk(chunked, sign)
     return schema.with_dims_of(_curves_from_tallies(tallies, chunked, sign), catalog)
 
 
