@@ -273,7 +273,8 @@ class EddyAccessor:
     def geostrophic_velocity(self) -> xr.Dataset:
         """Compute the geostrophic velocity from the sea surface height.
 
-        It is u = -(g / f) d(ssh)/dy and v = (g / f) d(ssh)/dx, with gravity g and the Coriolis parameter f.
+        It is u = -(g / f) d(ssh)/dy and v = (g / f) d(ssh)/dx, with gravity g and the Coriolis parameter f. At a
+        level below the surface, the equivalent height of that level's currents takes the place of ssh.
 
         Returns
         -------
