@@ -19,6 +19,7 @@ from xeddy.core import blocks, time_matching, times
 from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows, gather_rows
+from xeddy.core.surroundings import whole_catalog
 from xeddy.detection.criteria.ssh_contour import SSHContour
 from xeddy.detection.criterion import Criterion
 from xeddy.detection.methods import as_criterion
@@ -75,7 +76,8 @@ def write_report(
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xeddy-") as scratch_folder:
         if is_lazy or not is_tracked:
             catalog = _stored(catalog, Path(scratch_folder, "catalog.zarr"))
-        page = _render(replace(plan, catalog=schema.chunk_catalog(catalog)), mapped_steps, detection_input, title)
+        catalog = schema.chunk_catalog(catalog)
+        page = _render(catalog, replace(plan, catalog=whole_catalog(catalog)), mapped_steps, detection_input, title)
     with atomic_write(target) as file:
         file.write(page.encode("utf-8"))
 
@@ -114,15 +116,19 @@ def _stored(catalog: xr.Dataset, store: Path) -> xr.Dataset:
 
 
 def _render(
-    plan: ConsensusPlan, mapped_steps: Sequence[int], detection_input: DetectionInput | None, title: str | None
+    catalog: xr.Dataset,
+    plan: ConsensusPlan,
+    mapped_steps: Sequence[int],
+    detection_input: DetectionInput | None,
+    title: str | None,
 ) -> str:
-    """Return the page of the plan's tracked catalog, with a map at each of these indices along time."""
-    catalog = plan.catalog
+    """Return the page of a tracked catalog, with a map at each of these indices along time."""
+    grid = Grid.from_dataset(catalog)
     # The consensus is computed a span of time after another, which keeps memory level.
     tables = tabulate_consensus(plan, compute_in_spans(plan), mapped_steps)
     curves = survival(catalog).compute()
-    map_contents = _map_contents(catalog.isel(time=mapped_steps), plan.grid, detection_input)
-    painter = MapPainter(plan.grid)
+    map_contents = _map_contents(catalog.isel(time=mapped_steps), grid, detection_input)
+    painter = MapPainter(grid)
     contents = ReportContents(
         catalog=catalog,
         reported_eddies=tables.reported_eddies,
