@@ -730,7 +730,8 @@ class EddyAccessor:
     ) -> xr.Dataset:
         """Keep the eddies of a catalog that meet all the conditions given.
 
-        Use this rather than `where` to choose a region. It cuts the grid too, so that base rates stay right.
+        Use this rather than `where` to choose a region. It cuts the grid too, so that base rates stay right. The
+        answer for a place inside the region, such as its `occupancy`, stays that of the whole catalog.
 
         Parameters
         ----------
@@ -753,7 +754,7 @@ class EddyAccessor:
         -------
         xarray.Dataset
             The catalog, with the slots of all other eddies emptied. A track keeps its whole lifetime, however little
-            of it is left.
+            of it is left. With `region`, the eddies outside are kept apart, in coordinates such as `outside_radius`.
 
         See Also
         --------
