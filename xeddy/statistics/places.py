@@ -105,6 +105,15 @@ class RegionalGrid(Grid):
             has_data = has_data & (self._known_around_cells > reach)
         return np.packbits(self.cut(has_data, False).reshape(*packed_water.shape[:-1], -1), axis=-1)
 
+    def with_own_water(self, whole_water: np.ndarray, own_water: np.ndarray) -> np.ndarray:
+        """Return the whole grid's packed (..., byte) water, with that of the selection in the selected cells."""
+        assert self.rows is not None and self.columns is not None
+        rows, columns = np.ix_(self.rows, self.columns)
+        has_data = water.unpack_water(whole_water, self.shape)
+        own = water.unpack_water(own_water, (rows.size, columns.size))
+        has_data[..., rows, columns] = np.where(self.selected_cells[rows, columns], own, has_data[..., rows, columns])
+        return np.packbits(has_data.reshape(*whole_water.shape[:-1], -1), axis=-1)
+
     def reports(self, agreed: Rows, radius: float) -> np.ndarray:
         """Flag the eddies of a consensus that lie in the selected part, and to which no lost core may belong."""
         is_reported = np.broadcast_to(self._is_selected(agreed.positions), agreed.frame.shape)
@@ -130,7 +139,21 @@ def catalog_for_places(catalog: xr.Dataset, *, makes_maps: bool = False) -> tupl
         warn(f"{LOST_SURROUNDINGS} Places near its border are left unknown. {HOW_TO_KEEP_SURROUNDINGS}")
     rows = nearest_index(index_of(grid.y, grid.period_y, own_grid.y), grid.y.size, grid.periodic[0])
     columns = nearest_index(index_of(grid.x, grid.period_x, own_grid.x), grid.x.size, grid.periodic[1])
-    return whole, RegionalGrid(**geometry, regions=regions, rows=rows, columns=columns, has_lost_surroundings=are_lost)
+    grid = RegionalGrid(**geometry, regions=regions, rows=rows, columns=columns, has_lost_surroundings=are_lost)
+    if are_lost:
+        return whole, grid
+    # The user may have masked more of the region since it was selected.
+    whole_water = schema.water_of(whole, grid)
+    packed = da.blockwise(
+        RegionalGrid.with_own_water,
+        "mtb",
+        *(blocks.as_graph_node(grid), None),
+        *(whole_water, "mtb"),
+        *(schema.water_of(chunked, own_grid), "mtc"),
+        concatenate=True,
+        meta=blocks.meta_like(whole_water),
+    )
+    return whole.assign_coords(water=xr.Variable(schema.WATER_DIMS, packed, schema.WATER.attrs)), grid
 
 
 def without_unknown_places(chunked: xr.Dataset, grid: RegionalGrid, reach: float | da.Array) -> xr.Dataset:
