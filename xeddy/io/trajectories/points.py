@@ -10,6 +10,7 @@ from xeddy.errors import warn
 from xeddy.io.notes import Notes
 from xeddy.io.tables.columns import choose_columns
 from xeddy.io.tables.table import Table
+from xeddy.io.tables.time_zones import to_utc
 from xeddy.io.trajectories.cleaning import describe_dropped
 from xeddy.io.trajectories.conventions import VOCABULARY
 from xeddy.io.trajectories.reader import TrajectoryInput, options_from_keywords, read_tables
@@ -42,6 +43,7 @@ def read_points(
         points = standardize_columns(table, options, notes, _POINT_ROLES)
         time_column = choose_columns(table, VOCABULARY, options.named_columns, _POINT_ROLES).get("time")
         points["time_as_given"] = None if time_column is None else table.rows[time_column].to_numpy()
+        points["time"] = _with_months(points["time"], points["time_as_given"], options.timezone)
         points["time_length"] = _time_lengths(points["time"], points["time_as_given"], options.timezone)
         points_by_table.append(points)
         user_tables.append(_rows_for_user(table, points["time"], as_text))
@@ -49,6 +51,16 @@ def read_points(
             warn(f"Some lines of '{table.source}' are no rows, and were left out: {describe_dropped(table.dropped)}.")
     user_table = source if isinstance(source, pd.DataFrame) else pd.concat(user_tables, ignore_index=True)
     return user_table, join_fixes(points_by_table)
+
+
+def _with_months(time: pd.Series, cells: pd.Series, timezone: str | None) -> pd.Series:
+    """Give each unread row whose cell names a month, such as "2021-03", the start of that month in UTC."""
+    if time.dtype.kind != "M" or time.notna().all():
+        return time
+    text = cells[time.isna()].astype(str).str.strip()
+    months = text[text.str.fullmatch(_YEAR_AND_MONTH).fillna(False).astype(bool)].str.replace("/", "-")
+    starts = to_utc(pd.to_datetime(months, format="%Y-%m", errors="coerce"), timezone)
+    return time.fillna(pd.Series(starts, months.index))
 
 
 def _time_lengths(time: pd.Series, cells: pd.Series, timezone: str | None) -> np.ndarray:
