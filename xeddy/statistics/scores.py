@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy.core import alignment, provenance, units
+from xeddy.core import alignment, intervals, provenance, time_matching, units
 from xeddy.core.catalog import chunk_catalog, positions_in, water_of
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
@@ -68,7 +68,7 @@ def score(
     ----------
     catalog : xarray.Dataset
         The ensemble's catalog, from `ds.eddy.identify` or `ds.eddy.track`. It must be on the truth's grid, and have
-        all of the truth's times.
+        a step of its own for each of the truth's times. Times are paired as in `composite`.
     truth : xarray.Dataset
         The catalog of the true flow, with one member or no such dim.
     mean : xarray.Dataset, optional
@@ -192,12 +192,14 @@ def _at_times_of_truth(catalog: xr.Dataset, truth: xr.Dataset) -> xr.Dataset:
             f"{alignment.describe_grid(catalog)}. Put the truth's fields on the ensemble's grid first."
         )
     catalog = on_grid
-    if not truth["time"].isin(catalog["time"]).all():
+    steps = time_matching.match_steps(intervals.time_axis(catalog), truth["time"])
+    # A step that answered for several of the truth's times would be scored more than once.
+    if time_matching.NO_STEP in steps or np.unique(steps).size < steps.size:
         raise InputError(
             "The truth has times that a forecast lacks. Select those they share, as in truth.sel(time=...)."
         )
     if "time" in catalog.dims:
-        catalog = catalog.sel(time=truth["time"].values)
+        catalog = catalog.isel(time=steps)
     return _loaded_with_all_dims(catalog)
 
 
