@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from xeddy.core.units import Duration, Length
     from xeddy.detection.methods import Method
     from xeddy.io.grids.reading import Reading
+    from xeddy.io.grids.user_fields import FieldInput
     from xeddy.io.trajectories.reader import TrajectoryInput
     from xeddy.plot.methods import PlotMethods
 
@@ -1188,22 +1189,24 @@ class EddyAccessor:
         return self._finish(survival(self._ds, polarity=polarity))
 
     def composite(
-        self, field: xr.DataArray, *, extent: float = 2.0, size: int = 41, tolerance: Duration | None = None
+        self, field: FieldInput, *, extent: float = 2.0, size: int = 41, tolerance: Duration | None = None
     ) -> xr.Dataset:
         """Average a field around the cores of a catalog, with distances scaled by each eddy's radius.
 
         Parameters
         ----------
-        field : xarray.DataArray
+        field : xarray.DataArray, xarray.Dataset or path
             Any gridded quantity, such as a temperature. It may be on another grid. It has the catalog's members or no
-            member dim, and one with no time dim holds at all times.
+            member dim, and one with no time dim holds at all times. A climatology along `month`, `season` or
+            `dayofyear` holds in any year. A Dataset or files have one gridded variable, and may have bounds of time.
         extent : float, default 2.0
             How far the composite reaches from the core along each axis, in radii.
         size : int, default 41
             The number of points along each side of the composite.
         tolerance : float or str, optional
             How far the field's nearest time may be from the catalog's, in seconds or as text. If it is given, times
-            with no match are left out with a warning. By default all must match within half of the field's time step.
+            with no match are left out with a warning. By default each needs a mean that covers it, or a snapshot within
+            half of the field's time step.
 
         Returns
         -------
@@ -1228,13 +1231,15 @@ class EddyAccessor:
         (-11, 6)
         """
         from xeddy.core.blocks import is_lazy
+        from xeddy.core.cf import with_cf_metadata
         from xeddy.io.grids.standard import read_field
         from xeddy.statistics.composites import composite
 
         standard_field = read_field(field, keep_time=tolerance is not None)
         result = composite(self._ds, standard_field, extent=extent, size=size, tolerance=tolerance)
-        # A chunked field keeps the result lazy, even if the catalog is in memory.
-        return result if is_lazy(field) else self._finish(result)
+        # A chunked field keeps the result lazy, even if the catalog is in memory. Files do so too.
+        is_in_memory = isinstance(field, xr.DataArray | xr.Dataset) and not is_lazy(field)
+        return self._finish(result) if is_in_memory else with_cf_metadata(result)
 
     # From catalogs to tables and files
 
@@ -1296,7 +1301,7 @@ class EddyAccessor:
             A table or trajectories, with a time and a place in each row.
         tolerance : float or str, optional
             How far the catalog's nearest time may be from a point's, in seconds or as text. The default is half of the
-            catalog's time step.
+            catalog's time step. A date with no hour is that day, and a mean answers for all of its interval.
         **overrides
             Those of `xeddy.open_trajectories`, to name unusual columns or to state their units.
 

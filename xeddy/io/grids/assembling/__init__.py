@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xeddy.core import cf, provenance, times, units
+from xeddy.core import cf, intervals, provenance, times, units
 from xeddy.core.grid_coordinates import SPREAD_RATIO_ATTRS
 from xeddy.core.kinds import Kind
 from xeddy.errors import InputError, quote_names
@@ -17,10 +17,11 @@ from xeddy.io.grids.assembling.flow import flow_variables
 from xeddy.io.grids.assembling.frames import FrameReader
 from xeddy.io.grids.assembling.levels import LevelChoice
 from xeddy.io.grids.assembling.source import read_source
-from xeddy.io.grids.dims import read_member_labels, read_times
+from xeddy.io.grids.dims import read_member_labels
 from xeddy.io.grids.overrides import Overrides
 from xeddy.io.grids.reading import Reading
 from xeddy.io.grids.records import FieldsAndAxes, GeometryAndLand, JoinedDataset
+from xeddy.io.grids.time_bounds import read_time_axis
 from xeddy.io.notes import Notes
 
 _KEPT_ATTRIBUTES = ("standard_name", "long_name", "flag_values", "flag_meanings")
@@ -32,7 +33,7 @@ def assemble_ensemble(
     """Return the lazy standard ensemble, with the way back to the input's dims."""
     ds = located.ds
     primary = fields.primary_axes
-    time = read_times(ds, primary.time_coordinate, overrides)
+    time = read_time_axis(ds, primary.time_coordinate, fields.primary_name, overrides)
     time_indices = _choose_times(time, overrides, notes)
     members = read_member_labels(ds, primary.member_coordinate)
     if located.mask is not None:
@@ -47,7 +48,11 @@ def assemble_ensemble(
         notes.append(f"Left out '{fields.names['psi']}', which is not of that level.")
         del variables["psi"]
     variables |= _companion_variables(reader, located, overrides)
-    coords = {"member": xr.Variable("member", members), "time": time[time_indices], **located.geometry.coords}
+    coords: dict[Hashable, xr.Variable] = {
+        "member": xr.Variable("member", members),
+        **intervals.time_coordinates(time[time_indices]),
+        **located.geometry.coords,
+    }
     if located.spread_ratio_axes is not None:
         ratio = reader.read_unchanged("spread_ratio", located.spread_ratio_axes)
         if "time" not in ratio.dims:
@@ -64,7 +69,7 @@ def assemble_ensemble(
     return Reading(ensemble, joined.ds, original_dims, original_order, time_indices, located.geometry)
 
 
-def _choose_times(time: xr.Variable, overrides: Overrides, notes: Notes) -> np.ndarray:
+def _choose_times(time: xr.DataArray, overrides: Overrides, notes: Notes) -> np.ndarray:
     """Return the indices of the times from `start=` to `end=` in order of time, and refuse missing or repeated ones."""
     if not time.size:
         raise InputError("The time axis is empty. Check the selection that made it.")
@@ -82,7 +87,7 @@ def _choose_times(time: xr.Variable, overrides: Overrides, notes: Notes) -> np.n
         notes.append("The times were sorted.")
     if overrides.start is None and overrides.end is None:
         return order
-    return order[times.slice_between(ordered, overrides.start, overrides.end)]
+    return order[intervals.steps_between(ordered, overrides.start, overrides.end)]
 
 
 def _companion_variables(

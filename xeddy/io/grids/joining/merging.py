@@ -8,10 +8,11 @@ from typing import Any
 
 import xarray as xr
 
+from xeddy.core.intervals import time_coordinates
 from xeddy.errors import InputError, quote_names
 from xeddy.io.grids.coordinates import AliasName, listed_coordinates
 from xeddy.io.grids.joining.member_files import MemberFiles, member_coordinate
-from xeddy.io.grids.joining.pieces import FRAME_DIMS, FilePiece
+from xeddy.io.grids.joining.pieces import FRAME_DIMS, FilePiece, joined_time_axis
 from xeddy.io.grids.joining.same_grid import are_same_points, check_same_grid, coordinates_of
 from xeddy.io.grids.joining.series import TimeSeries, check_has_times_of, join_in_time
 from xeddy.io.grids.stack import stack_lazily
@@ -54,7 +55,7 @@ def merge_members(
 
     coords = dict(static.variables)
     if reference.pieces[0].time is not None:
-        coords["time"] = reference.time
+        coords |= time_coordinates(joined_time_axis(reference.time, reference.pieces))
     if len(members) > 1 or members[0].file_labels:
         coords["member"] = xr.Variable("member", member_coordinate(members))
     if len(members) > 1:
