@@ -386,6 +386,7 @@ def test_a_map_that_cannot_be_made_is_refused(tracks, options, message):
         ("2021-01-02T07:00+02:00", "2021-01-02 00:00"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*days from every observation")  # The month goes on long after the tracks.
 def test_a_map_ends_with_the_day_or_month_that_is_named(tracks, end, last_time):
     start = datetime.date(2021, 1, 1)
     time = xeddy.map_sea_level(tracks[:60], start=start, end=end, step="6 hours", **SMALL, **GIVEN).time
