@@ -12,8 +12,9 @@ PYTEST_ARGS ?= -n 2 --dist loadgroup
 test: $(VENV)/.installed
 	XEDDY_TEST_SEED=$(SEED) $(BIN)/pytest $(PYTEST_ARGS)
 
+# Old releases use parts of their own dependencies that those have since deprecated.
 test-oldest: $(OLDEST_VENV)/.installed
-	XEDDY_TEST_SEED=$(SEED) $(OLDEST_VENV)/bin/pytest $(PYTEST_ARGS)
+	XEDDY_TEST_SEED=$(SEED) $(OLDEST_VENV)/bin/pytest -W ignore::DeprecationWarning $(PYTEST_ARGS)
 
 # The releases are looked up on every run, since newer ones appear while pyproject.toml stays the same.
 test-newest:
