@@ -27,6 +27,7 @@ class RunInput:
         if isinstance(fields, xr.DataArray):
             raise InputError("A run takes a Dataset or the paths of files. Give the Dataset that this array is from.")
         self._given = given
+        self._storage_options = storage_options
         self._fields: xr.Dataset | list[str]
         if isinstance(fields, xr.Dataset):
             self._fields = fields
@@ -37,7 +38,7 @@ class RunInput:
             self.paths = list(self._fields)
         grid_file = given.overrides.get("grid")
         if isinstance(grid_file, str | os.PathLike):
-            self.paths += files.expand(grid_file)
+            self.paths += files.expand(files.grid_file_url(grid_file, self.paths, storage_options))
 
     def fingerprints(self) -> list[str]:
         """Return texts that change whenever the input does."""
@@ -61,7 +62,7 @@ class RunInput:
             # The user has selected the level, and the append compares it with the earlier one.
             overrides = {name: value for name, value in overrides.items() if name not in ("depth", "level")}
             overrides |= self._given.overrides
-        fields = open_ensemble(self._fields, **overrides)
+        fields = open_ensemble(self._fields, storage_options=self._storage_options, **overrides)
         if earlier is not None:
             fields = converted_like(earlier, fields)
         draw = source_of(fields.attrs).draw
