@@ -84,11 +84,10 @@ def test_bounds_go_from_files_through_joins_and_stores_to_a_catalog_of_one_time(
     assert catalog.eddy.occurrence(lon=-40, lat=35, time="2021-03-02").time == MONTH_EDGES[3]
 
 
-def test_a_run_keeps_the_bounds_when_it_appends(tmp_path):
-    ds = stamped_at_end(ocean(MONTH_EDGES[1:]))
-    xeddy.run(ds.isel(time=[0, 1]), tmp_path / "out", method="ssh_contour")
-    catalog = xeddy.run(ds.isel(time=[2, 3]), tmp_path / "out", append=True)
-    np.testing.assert_array_equal(catalog.time_start, MONTH_EDGES[:-1])
+def test_a_catalog_with_no_intervals_joins_one_that_has_them():
+    later = eddies(stamped_at_end(ocean(MONTH_EDGES[1:])))
+    joined = xeddy.concat([on_day("2020-12-15"), later], "time")
+    np.testing.assert_array_equal(joined.time_start, MONTH_EDGES[:-1].insert(0, "2020-12-15"))
 
 
 def test_a_composite_finds_the_bounds_of_its_field(tmp_path):
