@@ -127,3 +127,9 @@ def test_a_region_that_states_nothing_is_noticed_by_its_eddies(whole):
 
 def test_tracking_may_come_before_or_after(part):
     xr.testing.assert_equal(part.eddy.track(), part)
+
+
+def test_pieces_are_joined_and_tracked_as_the_whole_is(whole, part):
+    early = whole.isel(time=slice(2), slot=slice(60)).eddy.select(region=REGION)
+    joined = xeddy.concat([early, part.isel(time=slice(2, 4))], "time")
+    xr.testing.assert_equal(joined, part)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import xarray as xr
 
-from xeddy.core import alignment, blocks, catalog_checks, cf, intervals, source, times
+from xeddy.core import alignment, blocks, catalog_checks, cf, intervals, source, surroundings, times
 from xeddy.core import catalog as schema
 from xeddy.core.kinds import Kind, kind_of
 from xeddy.errors import InputError, logger, one_of
@@ -70,7 +70,7 @@ def concat(catalogs: Iterable[xr.Dataset], dim: str) -> xr.Dataset:
     """
     one_of(dim, "dim", ("member", "time"))
     catalogs = [catalogs] if isinstance(catalogs, xr.Dataset) else list(catalogs)
-    pieces = _joinable_pieces(catalogs, dim)
+    pieces = surroundings.ready_to_join(_joinable_pieces(catalogs, dim))
     attrs = joined_attributes(pieces, dim)
     pieces = _with_distinct_eddy_ids(pieces) if dim == "time" else _with_distinct_members(pieces)
     pieces = intervals.ready_to_join(pieces) if dim == "time" else pieces
