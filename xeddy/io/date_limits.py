@@ -15,4 +15,4 @@ def is_within_limits(dates: np.ndarray) -> np.ndarray:
 
 def as_nanoseconds(dates: np.ndarray) -> np.ndarray:
     """Convert dates of any precision to `datetime64[ns]`, with NaT for each date that would overflow."""
-    return np.where(is_within_limits(dates), dates, np.datetime64("NaT")).astype("datetime64[ns]")
+    return np.where(is_within_limits(dates), dates, np.datetime64("NaT", "D")).astype("datetime64[ns]")

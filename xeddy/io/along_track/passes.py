@@ -34,7 +34,7 @@ def sort_into_passes(observations: pd.DataFrame) -> pd.DataFrame:
     spacing = np.append(0.0, np.linalg.norm(np.diff(points, axis=0), axis=1))
     spacing[starts_pass] = 0.0
 
-    repeats_time = np.append(False, time_step == np.timedelta64(0)) & ~starts_pass
+    repeats_time = np.append(False, time_step == np.timedelta64(0, "s")) & ~starts_pass
     share_of_repeated_times = np.bincount(pass_number, weights=repeats_time) / np.bincount(pass_number)
     # All points across a swath share one time, whereas a single track has a new time at each point.
     pass_is_swath = share_of_repeated_times > 0.5

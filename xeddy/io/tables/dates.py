@@ -143,4 +143,4 @@ def _read_year_month_and_day(
         is_valid &= (day >= 0) & (day <= _LAST_DAY_OF_YEAR)
     milliseconds = np.rint((np.where(is_valid, day, 1) - 1) * units.DAY * 1e3)
     times = month_starts + milliseconds.astype("timedelta64[ms]")
-    return pd.Series(as_nanoseconds(np.where(is_valid, times, np.datetime64("NaT"))))
+    return pd.Series(as_nanoseconds(np.where(is_valid, times, np.datetime64("NaT", "D"))))
