@@ -148,7 +148,7 @@ def test_the_readers_of_grids_point_to_the_mapping(tmp_path, command):
 def test_real_products(data, pattern, options, satellites, count):
     tracks = xeddy.open_along_track(data / pattern, **options)
     assert set(tracks.satellite.values) == satellites and tracks.sizes["obs"] == count
-    assert abs(tracks.to_array()).max() < 1.5
+    assert abs(tracks.to_dataarray()).max() < 1.5
 
 
 def test_999_millimetres_is_a_height_unless_it_is_too_common():

@@ -37,6 +37,9 @@ def refuse_mixed_tracks(fixes: pd.DataFrame, unused_columns: Sequence[object]) -
         points = fixes[["x", "y"]].to_numpy()
     time = fixes["time"].to_numpy()
     has_dates = time.dtype.kind == "M"
+    if has_dates:
+        # In nanoseconds, a difference of over 292 years would overflow.
+        time = time.astype("datetime64[us]")
     seconds = (time - time[0]) / np.timedelta64(1, "s") if has_dates else time * units.DAY
     for trajectory_id, rows in fixes.groupby("id", sort=False).indices.items():
         if rows.size >= _FEWEST_FIXES and _jumps_to_and_fro(points[rows], seconds[rows]):
