@@ -56,3 +56,10 @@ def test_hidden_files_are_found_only_when_asked_for(tmp_path, pattern, found):
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).touch()
     assert [Path(path).name for path in files.expand(folder / pattern)] == found
+
+
+def test_an_atlas_does_not_take_the_place_of_a_file(catalog, home):
+    (home / "eddies.nc").write_text("mine")
+    with pytest.raises(InputError, match="is a file"):
+        catalog.eddy.to_atlas("~/eddies.nc", overwrite=True)
+    assert (home / "eddies.nc").read_text() == "mine"

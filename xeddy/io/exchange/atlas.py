@@ -98,6 +98,8 @@ def to_atlas(catalog: xr.Dataset, folder: str | os.PathLike[str], *, overwrite: 
     if not fits_packed_time(days):
         warn("py-eddy-tracker's commands hold dates from 1950 to 2085 only. Give them --no_raw_mode for this atlas.")
     folder = local_path(folder)
+    if folder.is_file():
+        raise InputError(f"'{folder}' is a file, and an atlas is a folder of files. Choose another path.")
     old_paths = _existing_atlas_files(folder)
     if old_paths and not overwrite:
         raise InputError(
