@@ -34,6 +34,8 @@ _UNINHERITED_ATTRIBUTES = (
 )
 # A fill value nearer to zero than this is a number that arithmetic may well give.
 _SMALLEST_SURE_FILL = 99
+# Files mark land with these, and arithmetic hardly ever gives one of them exactly.
+_LAND_MARKS = (-999, -999.9, -999.99, -9999, 9999, -9999.9, -99999, 99999, -32768, -32767, 32767, -1e10, 1e10)
 # A range is doubted if more than this share of the values lie outside it, and they take this many different values.
 _DOUBTFUL_SHARE = 0.1
 _DOUBTFUL_VARIETY = 16
@@ -83,9 +85,32 @@ def _without_stale_attributes(name: Hashable, variable: xr.Variable) -> xr.Varia
             )
     if not stale:
         return variable
-    cleaned = variable.copy(deep=False)
+    cleaned = _without_land_marks(variable).copy(deep=False)
     cleaned.attrs = {key: value for key, value in variable.attrs.items() if key not in stale}
     return cleaned
+
+
+def _without_land_marks(variable: xr.Variable) -> xr.Variable:
+    """Return a computed variable with NaN for marks such as -999 that are outside its valid range. Nothing is read.
+
+    `where` and `astype` leave such marks as they are, and the range may be all that declared them missing.
+    """
+    low, high = _valid_range(variable)
+    marks = np.array([mark for mark in _LAND_MARKS if not low <= mark <= high], np.float32)
+    if variable.dtype.kind != "f" or not marks.size:
+        return variable
+    data = _applied_lazily(partial(_blank_marks, marks=marks), variable, variable.dtype)
+    return xr.Variable(variable.dims, data, variable.attrs, variable.encoding)
+
+
+def _blank_marks(values: np.ndarray, *, marks: np.ndarray) -> np.ndarray:
+    """Return a copy of `values` with NaN for those that equal one of the `marks` in single precision."""
+    values = np.array(values)
+    sizes = abs(values)
+    is_suspect = (sizes >= abs(marks).min()) & (sizes <= abs(marks).max())
+    suspects = values[is_suspect]
+    values[is_suspect] = np.where(np.isin(suspects.astype(np.float32), marks), np.nan, suspects)
+    return values
 
 
 def _is_ordinary_number(fill: object) -> bool:
@@ -123,12 +148,16 @@ def without_invalid(variable: xr.Variable, *, trust_range: bool = True) -> xr.Va
     fill_slack = half_packing_step or _SINGLE_PRECISION * abs(fill or 0.0)
     dtype = np.result_type(variable.dtype, np.float32)
     blank = partial(_blank_invalid, low=low - slack, high=high + slack, fill=fill, fill_slack=fill_slack, dtype=dtype)
-    if variable.chunks is None:
-        data = lazy_array(partial(_read_through, blank, variable), variable.shape, dtype, takes_lists=True)
-    else:
-        data = variable.data.map_blocks(blank, dtype=dtype)
+    data = _applied_lazily(blank, variable, dtype)
     attrs = {key: value for key, value in variable.attrs.items() if key not in _RANGE_ATTRIBUTES}
     return xr.Variable(variable.dims, data, attrs, variable.encoding | {"_FillValue": np.nan})
+
+
+def _applied_lazily(function: Callable[[np.ndarray], np.ndarray], variable: xr.Variable, dtype: np.dtype) -> Any:
+    """Return data of type `dtype` whose values, once they are read, are `function` of the variable's."""
+    if variable.chunks is None:
+        return lazy_array(partial(_read_through, function, variable), variable.shape, dtype, takes_lists=True)
+    return variable.data.map_blocks(function, dtype=dtype)
 
 
 def _read_through(function: Callable[[np.ndarray], np.ndarray], variable: xr.Variable, key: Key) -> np.ndarray:
