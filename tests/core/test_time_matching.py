@@ -93,3 +93,14 @@ def test_a_map_from_noon_to_noon_is_of_the_day_of_its_midnight(method):
     maps = maps.assign_coords(time_start=maps - pd.Timedelta(hours=12), time_end=maps + pd.Timedelta(hours=12))
     at_noon = axis("2021-02-28 12:00", 5, "D", time_method=method)
     assert match_steps(at_noon, maps).tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("calendar", CALENDARS)
+@pytest.mark.parametrize("freq", ["YS", "YE", "QS", "QE", "QS-DEC"])
+def test_a_quarter_or_a_year_answers_for_the_days_that_resample_put_in_it(calendar, freq):
+    days = axis("2019-03-01", 80, "11D", calendar)
+    last_day_of_period = days.copy(data=np.arange(days.size)).resample(time=freq).max()
+    expected = np.searchsorted(last_day_of_period.values, np.arange(days.size))
+    periods = intervals.labelled_axis(last_day_of_period["time"].variable, None, None)
+    np.testing.assert_array_equal(match_steps(periods, days), expected)
+    np.testing.assert_array_equal(match_steps(periods[[1]], days), np.where(expected == 1, 0, NO_STEP))

@@ -28,6 +28,7 @@ METHOD = "time_method"
 
 _LONG_NAMES = {START: "start of the interval that the step stands for", END: "end of that interval"}
 _MID_MONTH_DAYS = (14, 15, 16, 17)
+_SHORTEST_MONTH = 27 * DAY  # between two stamps, which may differ in their hours
 # A stamp may lie this many seconds outside its interval, since both may have been rounded.
 _STAMP_SLACK = 60.0
 
@@ -88,6 +89,8 @@ def of_steps(time: xr.DataArray) -> Intervals:
         return Intervals(stamps, stamps)
     if is_monthly(stamps, calendar):
         by_stamps = months_around(stamps, calendar)
+    elif (longer := _quarters_or_years(stamps, calendar)) is not None:
+        by_stamps = longer
     elif method == TimeMethod.MEAN and _is_daily(stamps):
         midnights = stamps // DAY * DAY
         by_stamps = Intervals(midnights, midnights + DAY)
@@ -111,12 +114,34 @@ def _stated(time: xr.DataArray) -> Intervals | None:
 
 def is_monthly(stamps: np.ndarray, calendar: str) -> bool:
     """Say whether stamps mark months: one to a month, at the same place in each, and two of them a month apart."""
-    if stamps.size < 2 or not 27 * DAY <= np.diff(np.sort(stamps)).min() <= 32 * DAY:
+    if stamps.size < 2 or not _SHORTEST_MONTH <= np.diff(np.sort(stamps)).min() <= 32 * DAY:
         return False
     dates = times.dates_at(stamps, calendar)
     days = {date.day for date in dates}
     are_last_days = all(date.day == date.daysinmonth for date in dates)
     return len(days) == 1 or days <= set(_MID_MONTH_DAYS) or are_last_days
+
+
+def _quarters_or_years(stamps: np.ndarray, calendar: str) -> Intervals | None:
+    """Return the quarters or years that stamps begin, or whose last days they are, as `resample` labels them."""
+    if stamps.size < 2 or np.diff(np.sort(stamps)).min() < 3 * _SHORTEST_MONTH:
+        return None
+    dates = times.dates_at(stamps, calendar)
+    months_apart = np.diff(np.sort([12 * date.year + date.month for date in dates]))
+    month_count = months_apart.min()
+    if month_count not in (3, 12) or np.any(months_apart % month_count):
+        return None
+    start, end = months_around(stamps, calendar)
+    # Yearly steps in any other month may be that month of each year, chosen from a longer record.
+    if all(date.day == 1 and (month_count == 3 or date.month == 1) for date in dates):
+        for _ in range(month_count - 1):
+            end = months_around(end, calendar).end
+    elif all(date.day == date.daysinmonth and (month_count == 3 or date.month == 12) for date in dates):
+        for _ in range(month_count - 1):
+            start = months_around(start - DAY, calendar).start
+    else:
+        return None
+    return Intervals(start, end)
 
 
 def _is_daily(stamps: np.ndarray) -> bool:
@@ -156,9 +181,9 @@ def as_coordinates(time: xr.Variable, intervals: Intervals) -> dict[Hashable, xr
 
 
 def labelled_axis(time: xr.Variable, stated: Intervals | None, method: str | None) -> xr.DataArray:
-    """Return a 1-D time axis with its method, and with the intervals that are `stated` or that mark months.
+    """Return a 1-D time axis with its method, and with the intervals that are `stated` or that its stamps mark.
 
-    Months are written down here because the stamps of a later selection may be too few to tell them.
+    Months, quarters and years are written down here because a later selection may have too few stamps to tell them.
     """
     calendar = times.calendar_of(time)
     if calendar is None or method is None:
@@ -170,7 +195,8 @@ def labelled_axis(time: xr.Variable, stated: Intervals | None, method: str | Non
         return axis
     if stated is not None:
         return axis.assign_coords(as_coordinates(time, stated))
-    if is_monthly(times.in_seconds(time), calendar):
+    stamps = times.in_seconds(time)
+    if is_monthly(stamps, calendar) or _quarters_or_years(stamps, calendar) is not None:
         return axis.assign_coords(as_coordinates(time, of_steps(axis)))
     return axis
 
@@ -182,11 +208,35 @@ def time_coordinates(ds: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variabl
 
 def ready_to_join(records: list[xr.Dataset]) -> list[xr.Dataset]:
     """Give intervals to all of the records if any has them, so that they can be joined along time."""
-    if not any(START in record.coords for record in records):
+    labelled = [record["time"] for record in records if START in record.coords]
+    if not labelled:
         return records
-    return [
-        record.assign_coords(as_coordinates(record["time"].variable, of_steps(record["time"]))) for record in records
-    ]
+    stamps_end_months = all(_has_months_that_end_at_stamps(time) for time in labelled)
+    ready = []
+    for record in records:
+        time = record["time"]
+        steps = of_steps(time)
+        if stamps_end_months and START not in record.coords and time.attrs.get(METHOD) != TimeMethod.SNAPSHOT:
+            # One record is stamped in one way, and this part of it has only lost its bounds.
+            stamps = times.in_seconds(time)
+            months = _months_before(time)
+            steps = months if np.array_equal(months.end, stamps) else steps
+        ready.append(record.assign_coords(as_coordinates(time.variable, steps)))
+    return ready
+
+
+def _months_before(time: xr.DataArray) -> Intervals:
+    """Return the month that holds the last second before each date."""
+    calendar = times.calendar_of(time)
+    assert calendar is not None
+    return months_around(times.in_seconds(time) - 1, calendar)
+
+
+def _has_months_that_end_at_stamps(time: xr.DataArray) -> bool:
+    """Say whether each step is a month that is stamped on the first of the next, as CESM's are."""
+    steps = of_steps(time)
+    end_at_stamps = steps.length.all() and np.array_equal(steps.end, times.in_seconds(time))
+    return bool(end_at_stamps) and np.array_equal(steps, _months_before(time))
 
 
 # The options `start` and `end`
