@@ -1,6 +1,7 @@
 """A time stands for an interval, from the files to the catalog and in every statistic that pairs times."""
 
 import datetime
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -164,3 +165,32 @@ def test_a_composite_is_described_alike_from_a_chunked_field_and_drops_what_desc
     assert lazy["mean"].chunks
     xr.testing.assert_identical(lazy.compute(), in_memory)
     assert in_memory["mean"].attrs == {"units": "K"}
+
+
+def test_a_flow_that_was_taken_from_its_file_without_its_bounds_gets_a_warning(tmp_path):
+    stamped_at_end(ocean(MONTH_EDGES[1:])).to_netcdf(tmp_path / "months.nc")
+    ds = xr.load_dataset(tmp_path / "months.nc")
+    with pytest.warns(xeddy.InputWarning, match=r'ds\[\["adt", "time_bound"\]\]'):
+        ds[["adt"]].eddy.standardize()
+    with warnings.catch_warnings(action="error"):
+        ds[["adt", "time_bound"]].eddy.standardize()
+        ds[["adt"]].resample(time="MS").mean().eddy.standardize()
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_months_with_no_bounds_are_stamped_as_those_that_they_join(count):
+    catalog = eddies(stamped_at_end(ocean(MONTH_EDGES[1:])))
+    earlier = catalog.isel(time=slice(count)).drop_vars(["time_start", "time_end"])
+    joined = xeddy.concat([earlier, catalog.isel(time=slice(count, None))], "time")
+    np.testing.assert_array_equal(joined.time_start, MONTH_EDGES[:-1])
+
+
+@pytest.mark.parametrize("mark", [-999, -999.9, 32767])
+@pytest.mark.parametrize("chunks", [None, {}])
+def test_land_that_only_the_valid_range_marks_stays_missing_after_where(tmp_path, mark, chunks):
+    days = pd.date_range("2021-03-01", periods=2)
+    field = numbered(days).astype("float32").assign_attrs(valid_min=0.0, valid_max=40.0)
+    field[1] = mark
+    field.to_netcdf(tmp_path / "sst.nc")
+    with xr.open_dataarray(tmp_path / "sst.nc", chunks=chunks) as stored:
+        assert at_core(eddies(ocean(days)), stored.where(stored.lat > 0).astype(float)) == pytest.approx(1)

@@ -11,7 +11,7 @@ from xeddy.core import intervals, times, units
 from xeddy.core.grid_coordinates import load_coordinate
 from xeddy.core.intervals import Intervals, TimeMethod
 from xeddy.core.units import DAY
-from xeddy.errors import InputError
+from xeddy.errors import InputError, warn
 from xeddy.io import missing
 from xeddy.io.grids import dims
 from xeddy.io.grids.overrides import Overrides
@@ -36,7 +36,27 @@ def read_time_axis(ds: xr.Dataset, coordinate: Hashable | None, field: Hashable,
     if coordinate is None or times.calendar_of(time) is None or time.isnull().any():
         return intervals.labelled_axis(time, None, None)
     stated = stated_intervals(ds, coordinate, time, overrides)
-    return intervals.labelled_axis(time, stated, time_method(ds, coordinate, field, stated))
+    method = time_method(ds, coordinate, field, stated)
+    if stated is None and method != TimeMethod.SNAPSHOT:
+        _warn_of_lost_bounds(ds, coordinate, field, time)
+    return intervals.labelled_axis(time, stated, method)
+
+
+def _warn_of_lost_bounds(ds: xr.Dataset, coordinate: Hashable, field: Hashable, time: xr.Variable) -> None:
+    """Warn if a file's monthly stamps may end their months, as CESM's do, and the bounds that would tell are gone."""
+    stored = ds.variables[coordinate]
+    name = named_bounds(stored)
+    stamps = times.in_seconds(time)
+    calendar = times.calendar_of(time)
+    assert calendar is not None
+    # Resampling keeps the name of the bounds, but its stamps are not the file's.
+    if name is None or name in ds.variables or not missing.is_as_stored(stored):
+        return
+    if intervals.is_monthly(stamps, calendar) and (intervals.months_around(stamps, calendar).start == stamps).all():
+        warn(
+            f"The times name the bounds '{name}', which are missing, so each is taken for the month that it begins. "
+            f'If they end their months, keep the bounds, as in ds[["{field}", "{name}"]].'
+        )
 
 
 def named_bounds(time: xr.Variable, key: str = "bounds") -> str | None:
