@@ -8,7 +8,7 @@ import numpy as np
 
 from xeddy.io.grids.models.model import Shift
 from xeddy.kernels.compiled import inline_kernel, kernel
-from xeddy.kernels.stencil import Periodic, value_at
+from xeddy.kernels.stencil import Periodic, cubic_weights, value_at
 
 _Y_AXIS = 0
 _X_AXIS = 1
@@ -34,6 +34,9 @@ def mean_of_faces(frames: np.ndarray, shape: tuple[int, int], shift: Shift) -> n
     means = np.nan_to_num(frames)
     for axis in (_Y_AXIS, _X_AXIS):
         position = np.arange(shape[axis]) - shift[axis]
+        if shift[axis] % 0.5:
+            # On a thinned grid, only one point lies in each cell.
+            position = np.rint(position)
         before = np.take(means, np.floor(position).astype(int), axis + 1, mode="clip")
         after = np.take(means, np.ceil(position).astype(int), axis + 1, mode="clip")
         means = (before + after) / 2
@@ -41,17 +44,20 @@ def mean_of_faces(frames: np.ndarray, shape: tuple[int, int], shift: Shift) -> n
 
 
 @inline_kernel
-def _midpoint(far_before: float, before: float, after: float, far_after: float) -> float:
-    """Return the value in the middle of four evenly spaced points, to the highest order that those not NaN allow."""
+def _between(far_before: float, before: float, after: float, far_after: float, share: float) -> float:
+    """Return the value a `share` of the way between the middle two of four evenly spaced points.
+
+    It is of the highest order that the points with values allow.
+    """
     if before == before and after == after:
         if far_before == far_before and far_after == far_after:
-            # This is the cubic through all four points.
-            return (9 * (before + after) - (far_before + far_after)) / 16
-        return (before + after) / 2
-    # With points on one side only, the line through the two of them is extended by half a step.
+            weights = cubic_weights(share)
+            return weights[0] * far_before + weights[1] * before + weights[2] * after + weights[3] * far_after
+        return (1 - share) * before + share * after
+    # With points on one side only, the line through the two of them is extended.
     if after == after:
-        return 1.5 * after - 0.5 * far_after if far_after == far_after else after
-    return 1.5 * before - 0.5 * far_before if far_before == far_before else before
+        return (2 - share) * after - (1 - share) * far_after if far_after == far_after else after
+    return (1 + share) * before - share * far_before if far_before == far_before else before
 
 
 @kernel
@@ -61,6 +67,8 @@ def _move_along_axis(frames: np.ndarray, water: np.ndarray, axis: int, shift: fl
     # (dj, di) is one step along the axis, and the face before a centre lies `offset` steps from the centre's index.
     dj, di = 1 - axis, axis
     offset = int(np.floor(-shift))
+    # The centre lies this share of the way from that face to the next. On a thinned grid it is not a half.
+    share = -shift - offset
     for frame in range(len(frames)):
         field = frames[frame]
         wet = water[frame]
@@ -76,9 +84,9 @@ def _move_along_axis(frames: np.ndarray, water: np.ndarray, axis: int, shift: fl
                 # A face is open unless the cell beyond it is land. Past the grid's edge `value_at` is NaN, so open.
                 open_before = value_at(wet, j - dj, i - di, periodic) != 0
                 open_after = value_at(wet, j + dj, i + di, periodic) != 0
-                if open_before:
+                if open_before or share < 0.5:
                     before = value_at(field, face_j, face_i, periodic)
-                if open_after:
+                if open_after or share > 0.5:
                     after = value_at(field, face_j + dj, face_i + di, periodic)
                 # Beside land the one open face serves as it is; extrapolating would make a rim.
                 if open_before and open_after:
@@ -86,5 +94,5 @@ def _move_along_axis(frames: np.ndarray, water: np.ndarray, axis: int, shift: fl
                         far_before = value_at(field, face_j - dj, face_i - di, periodic)
                     if value_at(wet, j + 2 * dj, i + 2 * di, periodic) != 0:
                         far_after = value_at(field, face_j + 2 * dj, face_i + 2 * di, periodic)
-                result[frame, j, i] = _midpoint(far_before, before, after, far_after)
+                result[frame, j, i] = _between(far_before, before, after, far_after, share)
     return result

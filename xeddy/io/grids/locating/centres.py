@@ -21,6 +21,7 @@ from xeddy.io.grids.records import CellCentres, FieldsAndAxes
 from xeddy.io.notes import Notes
 
 _DERIVED = "centres"  # the name of coordinates that were worked out from those of u and v
+_FLOWS_ALONG = {"u": "x", "v": "y"}
 
 
 def find_centres(ds: xr.Dataset, fields: FieldsAndAxes, overrides: Overrides, notes: Notes) -> CellCentres:
@@ -36,7 +37,10 @@ def find_centres(ds: xr.Dataset, fields: FieldsAndAxes, overrides: Overrides, no
         centres = FieldPoints(plane, _centre_lon_lat(ds, plane, points, overrides))
     else:
         centres = points[fields.primary_role]
-    shifts = {role: find_shift(ds, fields.names[role], points[role], centres) for role in points}
+    shifts = {
+        role: find_shift(ds, fields.names[role], points[role], centres, flows_along=_FLOWS_ALONG.get(role, ""))
+        for role in points
+    }
 
     coordinates = centres.lon_lat
     if has_velocities and not lie_apart and coordinates is not None and coordinates.lon.ndim == 2:
@@ -138,7 +142,7 @@ def _centre_lon_lat(
 
 def _between_u_points(u: LonLat, v: LonLat, column_count: int) -> LonLat:
     """Return the centres of a curvilinear C-grid, by interpolating along the rows of u to the columns of v."""
-    _, v_shift_along_x = measure_shift(v, reference=u)
+    _, v_shift_along_x = measure_shift(v, reference=u, flows_along="xy")
     positions = earth_centred(u.lon, u.lat)
     columns = np.arange(column_count) + v_shift_along_x
     before = np.floor(columns).astype(int).clip(0, positions.shape[1] - 2)
