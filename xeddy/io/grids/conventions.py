@@ -185,4 +185,5 @@ WATER_MASKS = _of_models(lambda model: model.grid.water_masks) + words("sea_mask
 LAND_MASKS = words("land_mask landmask land lsm")
 ALL_MASKS = (*WATER_MASKS, *LAND_MASKS, "mask")
 # These change in time, and are applied beside the fixed mask.
+SEABEDS = _of_models(lambda model: model.grid.seabeds)
 DRYING_MASKS = words("wetdry_mask wet_dry_mask") + _of_models(lambda model: model.grid.drying_masks)

@@ -43,9 +43,10 @@ def open_ensemble(
         The member dim, or the endings of the variables that are members, such as ``["glor", "oras"]``.
     time_origin : str or date, optional
         The date from which a time axis with no epoch counts.
-    depth : float or str, optional
-        Take the level nearest to this depth, in metres or as text such as "200 m". The default is the level nearest
-        the surface.
+    depth : float, str or list of them, optional
+        Take the level nearest to this depth, in metres or as text such as "200 m". Terrain-following levels are
+        interpolated to it. "all", or a list of depths, gives the water column. The default is the level nearest the
+        surface.
     level : int, optional
         Take the level with this index.
     region : sequence of four floats or str, optional
@@ -70,7 +71,9 @@ def open_ensemble(
     xarray.Dataset
         Dask arrays on (member, time, y, x), with NaN on land: the velocities `u` and `v` along x and y in m/s, and
         `ssh` in m and `psi` in m2/s where the input has them. Other variables on the same cells come along. The
-        attribute `understood` says what was recognized, a sentence to a line.
+        attribute `understood` says what was recognized, a sentence to a line. A water column is on (member, time,
+        depth, y, x), with `depth` in metres, positive down, and NaN under the seabed. One depth of it, as in
+        ``ocean.sel(depth=200, method="nearest")``, is an ordinary ensemble.
 
     Raises
     ------

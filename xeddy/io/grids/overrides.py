@@ -5,14 +5,20 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xeddy.core.times import Date, Moment
-from xeddy.core.units import Length, factor, stated_units
+from xeddy.core.units import Length, factor, metres, stated_units
 from xeddy.errors import InputError, one_of
 
 # A role is what a variable stands for in the flow, whatever it is called. Each role is also the name of an override.
 FLOW_ROLES = ("u", "v", "ssh", "psi")
+
+# The value of `depth=` that asks for the whole water column.
+ALL_DEPTHS = "all"
+# No model has this many levels, and each costs time before anything is read.
+_MOST_DEPTHS = 1000
 
 # Units that are given for u hold for v too, and those for x hold for y.
 _TAKES_UNITS_OF = {"v": "u", "y": "x"}
@@ -39,7 +45,7 @@ class Overrides:
     member: str | Sequence[str] | None = None
     time: str | None = None
     time_origin: Date | None = None
-    depth: Length | None = None
+    depth: Length | Sequence[Length] | None = None
     level: int | None = None
     region: Sequence[Length] | None = None
     start: Moment | None = None
@@ -67,6 +73,22 @@ class Overrides:
     def named_fields(self) -> dict[str, str]:
         """The variable for each role of the flow that the user named."""
         return {role: getattr(self, role) for role in FLOW_ROLES if getattr(self, role) is not None}
+
+    @property
+    def asks_for_column(self) -> bool:
+        """Whether `depth=` is "all" or a list, so that the ensemble has a dim of depths."""
+        return self.depth == ALL_DEPTHS if isinstance(self.depth, str) else np.asarray(self.depth, object).ndim > 0
+
+    @property
+    def depths_in_metres(self) -> list[float] | None:
+        """The depths in `depth=`, positive whichever sign they had, or None if it names none."""
+        if self.depth is None or (isinstance(self.depth, str) and self.asks_for_column):
+            return None
+        given: Any = self.depth
+        listed = list(np.asarray(given, object).ravel()) if self.asks_for_column else [given]
+        if not 0 < len(listed) <= _MOST_DEPTHS:
+            raise InputError(f'depth= lists {len(listed)} depths. Give 1 to {_MOST_DEPTHS}, or depth="{ALL_DEPTHS}".')
+        return [abs(metres(depth, "depth", sign="any")) for depth in listed]
 
     @property
     def member_name(self) -> str | None:

@@ -122,4 +122,5 @@ class GeometryAndLand:
     flags: dict[str, list[QualityFlag]]  # by role, with the flags of both velocity components under "u"
     zeros_may_be_land: bool  # whether patches of exact zeros count as land where there is no mask
     companions: dict[Hashable, VariableAxes]  # other variables on the centres, such as an error or a temperature
+    companion_shifts: dict[Hashable, Shift]  # of those that lie off the centres, as a B-grid's temperature does
     spread_ratio_axes: VariableAxes | None  # those of the coordinate `spread_ratio`, which a posterior's samples have

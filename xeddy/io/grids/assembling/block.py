@@ -29,6 +29,7 @@ class BlockRecipe:
     dtype: np.dtype
     mask_is_nonzero_on_water: bool
     zeros_may_be_land: bool
+    zeros_may_be_seabed: bool  # whether the level lies at a depth for which there is no mask
     turn_onto: Grid | None  # the grid onto whose axes eastward and northward components are turned, if they are
 
 
@@ -47,7 +48,10 @@ def assemble(*arguments: Any) -> tuple[np.ndarray, ...]:
         water = blocks.as_frames(np.broadcast_to(water, (*frame_counts, *recipe.window_shape)))
 
     is_shifted = any(any(shift) for shift in recipe.shifts)
-    if is_shifted or any(component.shape[1:] != recipe.window_shape for component in components):
+    is_staggered = is_shifted or any(component.shape[1:] != recipe.window_shape for component in components)
+    if recipe.zeros_may_be_seabed:
+        components = _without_buried_frames(components, water, is_staggered=is_staggered)
+    if is_staggered:
         components = _move_to_centres(components, water, recipe)
     else:
         components = _without_land(components, water, recipe, search_zeros=recipe.zeros_may_be_land)
@@ -64,12 +68,32 @@ def assemble(*arguments: Any) -> tuple[np.ndarray, ...]:
     return tuple(component.reshape(*frame_counts, *component.shape[1:]) for component in components)
 
 
+def _without_buried_frames(
+    components: list[np.ndarray], water: np.ndarray | None, *, is_staggered: bool
+) -> list[np.ndarray]:
+    """Return (frame, y, x) components with NaN throughout any frame that lies wholly under the seabed.
+
+    Such a frame holds zeros and no flow. So does an idealized ocean that is at rest at this depth, but that shows no
+    land, and is not on a model's own staggered grid.
+    """
+    # Nearly every frame shows a flow in its middle row, and need not be searched.
+    middle_row = components[0][:, components[0].shape[1] // 2]
+    for frame in np.flatnonzero(~np.nan_to_num(middle_row).any(axis=1)):
+        has_flow = any(np.nan_to_num(component[frame]).any() for component in components)
+        shows_land = np.isnan(components[0][frame]).any() or (water is not None and not water[frame].all())
+        if not has_flow and (shows_land or is_staggered):
+            is_buried = np.arange(len(middle_row))[:, None, None] == frame
+            components = [np.where(is_buried, component.dtype.type(np.nan), component) for component in components]
+    return components
+
+
 def _without_land(
     components: list[np.ndarray], water: np.ndarray | None, recipe: BlockRecipe, *, search_zeros: bool
 ) -> list[np.ndarray]:
     """Return (frame, y, x) components on the same points, with NaN for fill values and on land.
 
-    Land is where `water` is false. Without that mask it is told from patches of exact zeros, if `search_zeros`.
+    Land is where `water` is false. Without that mask it is told from patches of exact zeros, if `search_zeros`. So is
+    the seabed, where the mask is only that of the surface.
     """
     limits = land_values.fill_limits(recipe.role, scale=max(map(abs, recipe.scales)))
     # The kernels take u and v, so a scalar is passed as both.
@@ -79,12 +103,17 @@ def _without_land(
     land_values.share_gaps(components[0], components[-1])
     if water is not None:
         land_values.check_mask_not_inverted(components[0], water)
-    elif search_zeros:
-        water = ~land_values.zeros_that_are_land(components[0], components[-1])
+    if search_zeros and (water is None or recipe.zeros_may_be_seabed):
+        water = _both(water, ~land_values.zeros_that_are_land(components[0], components[-1]))
     if water is not None:
         for component in components:
             component[~water] = np.nan
     return components
+
+
+def _both(mask: np.ndarray | None, water: np.ndarray) -> np.ndarray:
+    """Return where there is water both by the mask, if there is one, and by the values."""
+    return water if mask is None else mask & water
 
 
 def _move_to_centres(components: list[np.ndarray], water: np.ndarray | None, recipe: BlockRecipe) -> list[np.ndarray]:
@@ -95,12 +124,12 @@ def _move_to_centres(components: list[np.ndarray], water: np.ndarray | None, rec
         _without_land([component], None, recipe, search_zeros=recipe.zeros_may_be_land and is_scalar)[0]
         for component in components
     ]
-    if water is None and recipe.zeros_may_be_land and not is_scalar:
+    if recipe.zeros_may_be_land and (water is None or recipe.zeros_may_be_seabed) and not is_scalar:
         face_means = [
             staggering.mean_of_faces(component, recipe.window_shape, shift)
             for component, shift in zip(components, recipe.shifts)
         ]
-        water = ~land_values.zeros_that_are_land(*face_means)
+        water = _both(water, ~land_values.zeros_that_are_land(*face_means))
     if water is None:
         water = np.ones((len(components[0]), *recipe.window_shape), bool)
     components = [

@@ -5,6 +5,7 @@ is the box of the input's cell centres that holds all cells of the standard grid
 shift is where its first point lies, in cells from the first cell centre, along y and x.
 """
 
+import copy
 import itertools
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
@@ -80,7 +81,10 @@ class _SelectedVariable(NamedTuple):
 
 
 class FrameReader:
-    """Turns variables of the input into (member, time, y, x) dask arrays, all with the same blocks."""
+    """Turns variables of the input into (member, time, y, x) dask arrays, all with the same blocks.
+
+    It reads one level. If a later task needs several at once, `levels_in_a_task` makes the blocks that much smaller.
+    """
 
     def __init__(
         self,
@@ -88,8 +92,9 @@ class FrameReader:
         fields: FieldsAndAxes,
         member_count: int,
         time_indices: np.ndarray,
-        levels: LevelChoice,
         token: str | None,
+        levels: LevelChoice,
+        levels_in_a_task: int = 1,
     ) -> None:
         geometry = located.geometry
         self._located = located
@@ -101,7 +106,17 @@ class FrameReader:
         self._grid_shape = (geometry.y.values.size, geometry.x.values.size)
         self._rows = _Window.around(geometry.y)
         self._columns = _Window.around(geometry.x)
-        self._block_sizes = self._choose_block_sizes(fields.primary_name, fields.primary_axes)
+        self._block_sizes = self._choose_block_sizes(fields.primary_name, fields.primary_axes, levels_in_a_task)
+
+    def on_level(self, levels: LevelChoice) -> "FrameReader":
+        """Return a reader of another level, with the same blocks."""
+        reader = copy.copy(self)
+        reader._levels = levels
+        return reader
+
+    def for_all_frames(self, variable: xr.Variable) -> da.Array:
+        """Return a variable that was read as a (member, time, y, x) array, repeated along any dim that it lacks."""
+        return blocks.broadcast_frames(variable.set_dims(blocks.DIMS).data, self._frame_counts, self._block_sizes)
 
     def read_flow(self, role: str, components: Sequence[FlowField], turn_onto: Grid | None = None) -> list[da.Array]:
         """Return a height, a stream function or both velocity components on the centres, in SI, with NaN on land.
@@ -120,6 +135,9 @@ class FrameReader:
         mask = self._located.mask
         if mask is not None:
             arrays.append(self._as_blocks(mask.name, mask.axes, self._select(mask.name, mask.axes)))
+        has_levels = components[0].axes.level is not None
+        mask_has_levels = mask is not None and mask.axes.level is not None
+        seabed_is_unmarked = has_levels and self._levels.may_lie_under_seabed and not mask_has_levels
         recipe = BlockRecipe(
             role=role,
             window_shape=(self._rows.size, self._columns.size),
@@ -131,6 +149,7 @@ class FrameReader:
             dtype=np.dtype(np.float32 if is_single_precision else np.float64),
             mask_is_nonzero_on_water=mask is None or mask.is_nonzero_on_water,
             zeros_may_be_land=self._located.zeros_may_be_land,
+            zeros_may_be_seabed=self._located.zeros_may_be_land and seabed_is_unmarked,
             turn_onto=turn_onto,
         )
         results = blocks.apply_per_block(assemble, arrays, blocks.as_graph_node(recipe))
@@ -155,9 +174,9 @@ class FrameReader:
         lacking = {name: 0 for name, dim in (("member", axes.member), ("time", axes.time)) if dim is None}
         return variable.isel(lacking) if lacking else variable
 
-    def _choose_block_sizes(self, name: str, axes: VariableAxes) -> tuple[int, int]:
+    def _choose_block_sizes(self, name: str, axes: VariableAxes, levels_in_a_task: int) -> tuple[int, int]:
         """Return the members and times in a block, to suit the chunks of the variable `name` in dask or on disk."""
-        cells = self._rows.size * self._columns.size
+        cells = self._rows.size * self._columns.size * levels_in_a_task
         frame_dims = (axes.member, axes.time)
         variable = self._select(name, axes).variable
         if variable.chunks is not None:

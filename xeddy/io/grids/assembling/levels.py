@@ -26,7 +26,8 @@ _SURFACE_SHARE = 0.05
 class LevelChoice:
     """The flow's level, which is chosen and noted when this is made, and the matching level of any other variable.
 
-    `level` describes the flow's level, and is None if the input states none.
+    `level` describes the flow's level, and is None if the input states none. `may_lie_under_seabed` says whether it is
+    at a fixed depth below the surface, where there is more land than a mask of the surface shows.
     """
 
     def __init__(self, ds: xr.Dataset, fields: FieldsAndAxes, overrides: Overrides, notes: Notes) -> None:
@@ -34,6 +35,7 @@ class LevelChoice:
         self._overrides = overrides
         self._flow_index = 0
         self._flow_level_count = None
+        self.may_lie_under_seabed = False
         dim = fields.primary_axes.level
         if dim is None:
             if overrides.level or _asked_depth(overrides):
@@ -45,6 +47,7 @@ class LevelChoice:
         self._flow_index = index
         self._flow_level_count = levels.size
         self.level = _describe_level(levels, index)
+        self.may_lie_under_seabed = levels.depths is not None and bool(self.level.is_below_surface)
         level = f"level {index} of '{dim}'"
         if levels.depths is not None:
             level += f", at {levels.depths[index]:.4g} m"
@@ -129,7 +132,23 @@ def _describe_level(levels: _Levels, index: int) -> Level:
 
 def _asked_depth(overrides: Overrides) -> float:
     """Return the depth that the user asked for, in positive metres whichever sign it had, or 0 for the surface."""
-    return 0.0 if overrides.depth is None else abs(units.metres(overrides.depth, "depth", sign="any"))
+    (depth,) = overrides.depths_in_metres or [0.0]
+    return depth
+
+
+def depths_along(ds: xr.Dataset, dim: Hashable, overrides: Overrides) -> np.ndarray | None:
+    """Return the depths in metres of the levels along `dim`, or None if their coordinate does not give them."""
+    return _read_levels(ds, dim, overrides).depths
+
+
+def nearest_depths(ds: xr.Dataset, dim: Hashable, overrides: Overrides) -> np.ndarray:
+    """Return the ascending depths of all levels along `dim`, or of the nearest level to each that `depth=` lists."""
+    levels = _read_levels(ds, dim, overrides)
+    depths = _known_depths(levels)
+    if not np.isfinite(depths).all() or np.unique(depths).size < depths.size:
+        raise InputError(f"The depths in '{levels.name}' have missing or repeated values. Mend them.")
+    asked = overrides.depths_in_metres
+    return np.unique(depths if asked is None else [depths[_index_at_depth(levels, depth)] for depth in asked])
 
 
 def _choose_index(levels: _Levels, overrides: Overrides) -> int:
@@ -166,13 +185,19 @@ def _index_of_surface(levels: _Levels) -> int:
 
 def _index_at_depth(levels: _Levels, depth: float) -> int:
     """Return the index of the level nearest to `depth` in metres, which may lie up to one step below the last."""
-    if levels.depths is None:
-        raise InputError(
-            f"The levels of '{levels.dim}' are not depths in known units, so depth= cannot choose one. "
-            "Give an index, as in level=0, or interpolate to that depth first."
-        )
-    deepest = levels.depths.max()
-    last_step = np.diff(np.sort(levels.depths), prepend=0)[-1]
+    depths = _known_depths(levels)
+    deepest = depths.max()
+    last_step = np.diff(np.sort(depths), prepend=0)[-1]
     if depth > deepest + last_step:
         raise InputError(f"depth={depth:g} m is below the last level, at {deepest:g} m. Choose a smaller one.")
-    return int(np.argmin(abs(levels.depths - depth)))
+    return int(np.argmin(abs(depths - depth)))
+
+
+def _known_depths(levels: _Levels) -> np.ndarray:
+    """Return the levels' depths in metres, and refuse levels that have none."""
+    if levels.depths is None:
+        raise InputError(
+            f"The levels of '{levels.dim}' are not depths in known units, and have no formula_terms that give them, "
+            "so depth= cannot choose among them. Give an index, as in level=0, or interpolate to depths first."
+        )
+    return levels.depths

@@ -11,7 +11,7 @@ from xeddy.io.grids.dims import find_axes
 from xeddy.io.grids.geometry import SMALLEST_SIDE, Geometry, take_cells
 from xeddy.io.grids.locating import land, planes, projections
 from xeddy.io.grids.locating.centres import find_centres
-from xeddy.io.grids.locating.companions import find_companions
+from xeddy.io.grids.locating.companions import find_companions, find_tracers_of_b_grid
 from xeddy.io.grids.locating.curvilinear import curvilinear_geometry
 from xeddy.io.grids.locating.grid_file import variables_from_grid_file
 from xeddy.io.grids.locating.lon_lat import is_left_handed
@@ -37,6 +37,9 @@ def find_geometry_and_land(
     centres = find_centres(ds, fields, overrides, notes)
     geometry = _find_geometry(ds, fields.primary_name, centres, overrides, notes)
     mask = land.find_mask(ds, centres.plane, fields.hints, overrides)
+    companions = find_companions(ds, fields, centres, mask)
+    tracer_shifts = {} if overrides.depth is None else find_tracers_of_b_grid(ds, fields, centres, overrides)
+    companions |= {name: find_axes(ds, name, fields.hints) for name in tracer_shifts}
     return GeometryAndLand(
         ds=ds,
         added_names=set(added),
@@ -45,7 +48,8 @@ def find_geometry_and_land(
         mask=mask,
         flags=land.find_flags(ds, centres.plane, fields, overrides),
         zeros_may_be_land=overrides.mask is not False and not ds.attrs.get("zeros_are_water"),
-        companions=find_companions(ds, fields, centres, mask),
+        companions=companions,
+        companion_shifts=tracer_shifts,
         spread_ratio_axes=find_axes(ds, "spread_ratio", fields.hints) if "spread_ratio" in ds.coords else None,
     )
 

@@ -9,9 +9,13 @@ import xarray as xr
 
 from xeddy.core.grid_coordinates import GRID_COORDINATES
 from xeddy.errors import InputError
+from xeddy.io.grids import conventions
 from xeddy.io.grids.coordinates import is_lon_or_lat, listed_coordinates
 from xeddy.io.grids.dims import VariableAxes, find_axes
-from xeddy.io.grids.overrides import FLOW_ROLES
+from xeddy.io.grids.locating.lon_lat import find_lon_lat
+from xeddy.io.grids.locating.shifts import FieldPoints, find_shift
+from xeddy.io.grids.models.model import Shift
+from xeddy.io.grids.overrides import FLOW_ROLES, Overrides
 from xeddy.io.grids.records import CellCentres, FieldsAndAxes, LandMask
 
 
@@ -43,3 +47,31 @@ def find_companions(
         if axes.member in (None, primary.member) and axes.time in (None, primary.time):
             companions[name] = axes
     return companions
+
+
+def find_tracers_of_b_grid(
+    ds: xr.Dataset, fields: FieldsAndAxes, centres: CellCentres, overrides: Overrides
+) -> dict[Hashable, Shift]:
+    """Return the shift of each variable with levels that lies half a cell off the velocities along both axes.
+
+    On a B-grid, results are given on the velocity points, and temperature and salinity lie between those.
+    """
+    if centres.is_staggered:
+        return {}
+    primary = fields.primary_axes
+    shifts = {}
+    for name, variable in ds.data_vars.variables.items():
+        if name in fields.names.values() or variable.dtype.kind != "f" or variable.ndim < 3:
+            continue
+        try:
+            axes = find_axes(ds, name, fields.hints)
+            if axes.level is None or (axes.member, axes.time) != (primary.member, primary.time):
+                continue
+            preferred = [*listed_coordinates(variable), *conventions.CENTRE_COORDINATES]
+            points = FieldPoints(axes.plane, find_lon_lat(ds.variables, axes.plane, preferred, overrides))
+            shift = find_shift(ds, str(name), points, FieldPoints(centres.plane, centres.lon_lat))
+        except InputError:
+            continue
+        if all(abs(along_axis) == 0.5 for along_axis in shift):
+            shifts[name] = shift
+    return shifts

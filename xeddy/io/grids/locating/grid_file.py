@@ -29,6 +29,8 @@ def variables_from_grid_file(
     """Return the useful variables of the grid file by name, unread and on the dims of the data in `ds`."""
     named = {name for name in (overrides.lon, overrides.lat, overrides.mask) if isinstance(name, str)}
     names = [name for name in grid.variables if str(name).lower() in _USEFUL_NAMES or name in named]
+    if overrides.depth is not None:
+        names += [name for name in conventions.SEABEDS if name in grid.variables and name not in ds.variables]
     centres = [grid.variables[name] for name in names if str(name).lower() in conventions.CENTRE_COORDINATES]
     if not centres:
         names += [

@@ -99,6 +99,8 @@ class GridNames:
     # belongs in `conventions.LAND_MASKS` instead.
     water_masks: Names = ()
     drying_masks: Names = ()
+    # The depth of the seabed, which terrain-following levels need from the grid file.
+    seabeds: Names = ()
 
 
 class HiddenStaggering(NamedTuple):

@@ -45,5 +45,6 @@ ROMS = OceanModel(
         # CROCO gives this the standard name "land_binary_mask", though it is 1 on water.
         water_masks=("mask_rho",),
         drying_masks=("wetdry_mask_rho", "rmask_wet"),
+        seabeds=("h",),
     ),
 )
