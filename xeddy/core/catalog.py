@@ -126,8 +126,24 @@ CONSENSUS_COLUMNS = {
     "members": Column("members that have this eddy", "1", np.int32, 0),
     "position_spread": Column("rms distance of the members' cores from their mean", "m"),
 }
+# The built-in criteria add these. `Dataset.where` gives the last two a value for each eddy.
+OF_CRITERIA = (
+    *("okubo_weiss", "amplitude", "shape_error", "speed_radius", "mean_speed", "lavd", "value"),
+    *("sigma", "divergent_share"),
+)
+# `vertical_structure` adds these.
+VERTICAL_COLUMNS = {
+    "top": Column("depth of the eddy's first level", "m"),
+    "bottom": Column("depth of the eddy's last level", "m"),
+    "bottom_censored": Column("the seabed or the data ended before the eddy did", None, bool, False),
+    "strongest_depth": Column("depth at which the core's vorticity is greatest", "m"),
+    "tilt": Column("horizontal distance between the top and bottom cores", "m"),
+    "volume": Column("volume in which rotation exceeds strain", "m3"),
+}
 _FLAG_AND_INTEGER_COLUMNS = {
-    name: column for name, column in (COLUMNS | CONSENSUS_COLUMNS).items() if np.dtype(column.dtype).kind in "bi"
+    name: column
+    for name, column in (COLUMNS | CONSENSUS_COLUMNS | VERTICAL_COLUMNS).items()
+    if np.dtype(column.dtype).kind in "bi"
 }
 
 
@@ -181,6 +197,22 @@ def outline_variables(catalog: xr.Dataset) -> list[str]:
     return sorted(str(name) for name, variable in catalog.data_vars.items() if "vertex" in variable.dims)
 
 
+def profile_variables(catalog: xr.Dataset) -> list[str]:
+    """Return the sorted names of the variables that have a value for each eddy at each depth."""
+    return sorted(str(name) for name, variable in catalog.data_vars.items() if {"slot", "depth"} <= set(variable.dims))
+
+
+def extra_dim(variable: xr.DataArray) -> dict[Hashable, int]:
+    """Return the size of the dim that an outline or a profile has beside `DIMS`, in a dict that is else empty."""
+    return {dim: size for dim, size in variable.sizes.items() if dim not in DIMS}
+
+
+def added_variables(catalog: xr.Dataset) -> list[str]:
+    """Return those of `eddy_variables` that were added after the eddies were found and tracked, as `measure` adds."""
+    basic = {*COLUMNS, *CONSENSUS_COLUMNS, *OF_CRITERIA}
+    return [name for name in eddy_variables(catalog) if name not in basic and not name.startswith("rejected_")]
+
+
 def in_table_order(names: Iterable[str]) -> list[str]:
     """Sort the names of variables as tables list them, whatever order a store gave them.
 
@@ -192,9 +224,9 @@ def in_table_order(names: Iterable[str]) -> list[str]:
     order = [*order[:area], *CONSENSUS_COLUMNS, *order[area:]]
     ranks = {name: rank for rank, name in enumerate(order)}
 
-    def sort_key(name: str) -> tuple[int, str]:
-        without_quantile = name.partition("_q")[0]
-        return ranks.get(without_quantile, len(order)), name
+    def sort_key(name: str) -> tuple[int, str, str]:
+        without_quantile = name.removesuffix("_q05").removesuffix("_q95")
+        return ranks.get(without_quantile, len(order)), without_quantile, name
 
     return sorted(names, key=sort_key)
 
@@ -259,7 +291,9 @@ def _choose_block_sizes(catalog: xr.Dataset, shape: Sequence[int], cells_per_fra
 
 def _in_blocks(variable: xr.Variable, shape: Sequence[int], sizes: tuple[int, int]) -> xr.Variable:
     """Return `variable` on (member, time, ...), with `shape` members and times in blocks of `sizes`."""
-    dims = (*_FRAME_DIMS, *(dim for dim in variable.dims if dim not in _FRAME_DIMS))
+    others = [dim for dim in variable.dims if dim not in _FRAME_DIMS]
+    # A user may have transposed an outline or a profile.
+    dims = (*_FRAME_DIMS, *sorted(others, key=lambda dim: dim not in ("slot", catalog_checks.OUTSIDE_SLOT)))
     data = blocks.broadcast_frames(blocks.chunk_variable(variable, dims, sizes), shape, sizes)
     return xr.Variable(dims, data, variable.attrs)
 

@@ -7,7 +7,7 @@ times (see `xeddy.core.blocks`). A lazy computation goes
     catalog --chunk_catalog--> --compact_rows--> dask array with one Rows for each block --pad_column--> new variable
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import dask
@@ -19,6 +19,9 @@ from xeddy.core import blocks
 from xeddy.core.catalog import _FRAME_DIMS, DIMS, Column, positions_in
 from xeddy.core.water import all_water
 from xeddy.errors import InputError
+
+# The letters by which `da.blockwise` knows a catalog's dims. That of the water's bytes is "b".
+_LETTERS: dict[Hashable, str] = {"member": "m", "time": "t", "slot": "s", "vertex": "v", "depth": "d"}
 
 
 class Rows(NamedTuple):
@@ -76,10 +79,9 @@ def compact_rows(
     if missing:
         raise InputError(f"The catalog lacks the variable '{missing[0]}'. Keep it when you select or drop.")
     names = ["polarity", *(name for name in names if name != "polarity")]
-    # The letters stand for member, time, slot, vertex and byte.
     arguments: list[object] = []
     for name in names:
-        arguments += [catalog[name].data, "mtsv"[: catalog[name].ndim]]
+        arguments += [catalog[name].data, "".join(_LETTERS[dim] for dim in catalog[name].dims)]
     if "water" in catalog.coords:
         arguments += [catalog["water"].data, "mtb"]
     else:
@@ -153,16 +155,19 @@ def gather_rows(rows: da.Array) -> Rows:
     return join_blocks(all_blocks)
 
 
-def pad_column(rows: da.Array, name: str, column: Column, slots: int, *, vertices: int | None = None) -> xr.Variable:
+def pad_column(
+    rows: da.Array, name: str, column: Column, slots: int, extra: Mapping[Hashable, int] | None = None
+) -> xr.Variable:
     """Return the column `name` of a dask array of `Rows` as a lazy (member, time, slot) variable of a catalog.
 
-    Given the number of `vertices` of an outline, the variable has the dim "vertex" too.
+    An outline has the dim "vertex" too, and a profile has "depth". `extra` gives that dim's name and size.
     """
-    dims = list(DIMS)
+    dims: list[Hashable] = list(DIMS)
     new_axes = {"s": slots}
-    if vertices is not None:
-        dims.append("vertex")
-        new_axes["v"] = vertices
+    if extra:
+        (extra_dim,) = extra
+        dims.append(extra_dim)
+        new_axes["e"] = extra[extra_dim]
     data = da.blockwise(
         _pad_block,
         "mt" + "".join(new_axes),

@@ -11,13 +11,13 @@ The attribute `selected_region` outlives these. A catalog that has it without th
 Every function here takes results of `chunk_catalog`.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, catalog_checks
+from xeddy.core import blocks, catalog_checks, depths
 from xeddy.core import catalog as schema
 from xeddy.core.catalog_checks import OUTSIDE, OUTSIDE_SLOT, SELECTED_REGION, WHOLE
 from xeddy.errors import InputError
@@ -86,6 +86,15 @@ def split_whole(whole: xr.Dataset, region: xr.Dataset, is_inside: da.Array) -> x
     return catalog_checks.record_sizes(xr.Dataset(keep_eddies(whole, is_inside).data_vars.variables, coords, attrs))
 
 
+def changed_throughout(catalog: xr.Dataset, change: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dataset:
+    """Apply a `change` that adds variables, and moves no eddy, to a catalog and to its surroundings."""
+    if not are_kept(catalog):
+        return change(catalog)
+    changed = change(whole_catalog(catalog))
+    region = catalog.drop_dims(depths.DIM, errors="ignore").assign_coords(depths.coordinates_of(changed))
+    return split_whole(changed, region, catalog["polarity"].data != 0)
+
+
 def keep_eddies(catalog: xr.Dataset, keep: da.Array) -> xr.Dataset:
     """Return the catalog with every slot emptied that the (member, time, slot) flags `keep` leave out."""
     emptied: dict[Hashable, xr.Variable] = {}
@@ -98,8 +107,8 @@ def keep_eddies(catalog: xr.Dataset, keep: da.Array) -> xr.Dataset:
 
 
 def _along_slots(flags: da.Array, variable: xr.Variable) -> da.Array:
-    """Return (member, time, slot) flags in a shape that broadcasts to a variable, which may be an outline."""
-    return flags[..., None] if "vertex" in variable.dims else flags
+    """Return (member, time, slot) flags in a shape that broadcasts to a variable, which may have one more dim."""
+    return flags[..., None] if variable.ndim > flags.ndim else flags
 
 
 def ready_to_join(catalogs: Sequence[xr.Dataset]) -> list[xr.Dataset]:

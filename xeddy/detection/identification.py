@@ -13,7 +13,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks, catalog, catalog_checks, provenance
+from xeddy.core import blocks, catalog, catalog_checks, depths, provenance
 from xeddy.core.catalog import COLUMNS, Column
 from xeddy.core.grid import Grid
 from xeddy.core.kinds import Kind
@@ -74,7 +74,7 @@ def as_catalog(
     variables = {name: pad_column(rows, name, column, slots) for name, column in columns.items()}
     if vertices is not None:
         for name, column in _outline_columns(criterion, grid).items():
-            variables[name] = pad_column(rows, name, column, slots, vertices=vertices)
+            variables[name] = pad_column(rows, name, column, slots, {"vertex": vertices})
     for name, column in criterion.frame_variables.items():
         variables[name] = frame_variable(rows, name, column)
     # This is a checksum of the criterion in each frame, by which a join of unlike catalogs is noticed.
@@ -83,6 +83,7 @@ def as_catalog(
     )
     coords: dict[Hashable, xr.Variable] = {
         **ensemble.coords.variables,
+        **depths.core_depth_in(ensemble.attrs),
         # Members of a posterior carry a map of how well each place was observed.
         **catalog.spread_ratio_of(ensemble, rows.chunks[1]),
         # The cells that held data, packed eight to a byte. It is a coordinate, so that `where` leaves it alone.

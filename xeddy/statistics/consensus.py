@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import dask.array as da
 import xarray as xr
 
-from xeddy.core import blocks, catalog_checks, provenance, units
+from xeddy.core import blocks, catalog_checks, depths, provenance, units
 from xeddy.core import catalog as schema
 from xeddy.core.grid_coordinates import grid_coordinates
 from xeddy.core.intervals import time_coordinates
@@ -30,14 +30,15 @@ def consensus(catalog: xr.Dataset, *, radius: units.Length | None = None, min_pr
     rows = _lazy_rows(graph.without_ids, plan, slots)
 
     variables = {}
-    outlines = schema.outline_variables(chunked)
     for name, column in plan.columns.items():
         # Only the ids need the earlier times, so any other variable can be computed for one time alone.
         source = _lazy_rows(graph.with_ids, plan, slots) if name == "eddy_id" else rows
-        vertices = chunked.sizes["vertex"] if name in outlines else None
-        variables[name] = pad_column(source, name, column, slots, vertices=vertices).isel(member=0)
+        of_members = name if name in chunked else name.removesuffix("_q05").removesuffix("_q95")
+        extra = schema.extra_dim(chunked[of_members]) if of_members in chunked.data_vars else None
+        variables[name] = pad_column(source, name, column, slots, extra).isel(member=0)
 
     coords: dict[Hashable, xr.Variable] = grid_coordinates(catalog.drop_encoding()) | time_coordinates(chunked)
+    coords |= depths.coordinates_of(chunked)
     if "water" in catalog.coords:
         packed = frame_variable(rows, "water", schema.WATER, {"water_byte": catalog.sizes["water_byte"]})
         coords["water"] = packed.isel(member=0)

@@ -22,6 +22,8 @@ _DEFAULT_BIN_COUNT = 40
 _LONGEST_LIFETIME_IN_STEPS = 400
 _LARGEST_RADIUS_IN_CELLS = 20
 _RADII = ("radius", "speed_radius")
+# Each of these is the depth of one of the catalog's levels.
+_DEPTHS = ("top", "bottom", "strongest_depth")
 
 
 def distribution(
@@ -59,12 +61,14 @@ def distribution(
 
 
 def _default_edges(chunked: xr.Dataset, grid: Grid, variable: str) -> np.ndarray:
-    """Return edges for a lifetime, a radius or an area, from the time axis and the grid, so without computing."""
+    """Return edges for a lifetime, a radius, an area or a depth, from the coordinates, so without computing."""
     if variable == "lifetime":
         steps = time_steps_of(chunked, warn=False)
         days_per_step = steps.usual or 1
         steps_per_bin = math.ceil(min(steps.days.size, _LONGEST_LIFETIME_IN_STEPS) / _DEFAULT_BIN_COUNT)
         return np.arange(_DEFAULT_BIN_COUNT + 1) * days_per_step * steps_per_bin
+    if variable in _DEPTHS and chunked.sizes.get("depth", 0) > 1:
+        return chunked["depth"].values.astype(np.float32).astype(float)
     largest_radius = min(_LARGEST_RADIUS_IN_CELLS, min(grid.shape) / 4) * grid.cell_size
     radii = np.linspace(0, largest_radius, _DEFAULT_BIN_COUNT + 1)
     if variable in _RADII:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy.core import blocks, provenance, times, units
+from xeddy.core import blocks, depths, provenance, times, units
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import Column
 from xeddy.core.grid_coordinates import grid_coordinates
@@ -52,8 +52,7 @@ def follow(
         choice = {"eddy_id": _checked_id(eddy_id)}
         groups = groups_of_id(plan, choice["eddy_id"])
 
-    outlines = schema.outline_variables(chunked)
-    names = [*schema.eddy_variables(chunked), *outlines]
+    names = [*schema.eddy_variables(chunked), *schema.outline_variables(chunked), *schema.profile_variables(chunked)]
     cores = compact_rows(chunked, names)
     meta = blocks.meta_like(cores)
     rows = da.blockwise(_cores_in_groups, "mt", cores, "mt", groups, "t", member_indices(chunked), "m", meta=meta)
@@ -65,11 +64,11 @@ def follow(
         column = schema.column_of(chunked[name])
         # Flags and ids become real numbers, so that they too can be NaN.
         column = column._replace(dtype=np.result_type(column.dtype, np.float32), fill=np.nan)
-        vertices = chunked.sizes["vertex"] if name in outlines else None
-        variables[name] = pad_column(rows, name, column, slots=1, vertices=vertices).isel(slot=0)
+        variables[name] = pad_column(rows, name, column, slots=1, extra=schema.extra_dim(chunked[name])).isel(slot=0)
     variables["found"] = pad_column(rows, "found", _FOUND, slots=1).isel(slot=0)
 
     coords = grid_coordinates(chunked) | {dim: chunked[dim].variable for dim in ("member", "time")}
+    coords |= depths.coordinates_of(chunked)
     choice |= {"radius": plan.radius, "min_probability": plan.min_probability}
     attrs = provenance.attributes(chunked.attrs | choice, Kind.FOLLOWED)
     return schema.with_dims_of(xr.Dataset(variables, coords, attrs), catalog)

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import catalog as schema
+from xeddy.core import depths
 from xeddy.core.rows import compact_rows, gather_rows
 from xeddy.errors import InputError, warn
 from xeddy.statistics.per_track import REUSED_IDS_MESSAGE, has_reused_ids
@@ -23,7 +24,7 @@ def to_dataframe(catalog: xr.Dataset) -> pd.DataFrame:
         for dim, index in (("member", member), ("time", step))
         if dim in catalog.dims or dim in catalog.coords
     }
-    table = pd.DataFrame(labels | {name: rows.columns[name] for name in names})
+    table = pd.DataFrame(labels | {name: rows.columns[name] for name in names} | depths.as_column(catalog))
 
     if {"track", "age", "lifetime"} <= set(names):
         # The user may have put the times in another order.

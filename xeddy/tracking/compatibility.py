@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xeddy.core import alignment, catalog_checks, source, units
+from xeddy.core import alignment, catalog_checks, depths, source, units
 from xeddy.core.source import Draw, Field, Level, MemberGroup, Source, source_of
 from xeddy.errors import InputError, quote_names, warn
 from xeddy.tracking.options import TrackingOptions
@@ -26,7 +26,7 @@ from xeddy.tracking.options import TrackingOptions
 OTHER_DIM = {"member": "time", "time": "member"}
 
 # Catalogs can be joined only if they agree on these attributes.
-_SETTINGS = ("method", *TrackingOptions._fields, "radius", "min_probability")
+_SETTINGS = ("method", *TrackingOptions._fields, "radius", "min_probability", "drift_window", "min_share")
 # These attributes may differ between catalogs of one criterion.
 _NOT_OF_CRITERION = (
     "understood",
@@ -70,6 +70,13 @@ def check_joinable(first: xr.Dataset, other: xr.Dataset, dim: str) -> None:
             f"only some have {quote_names(unshared)}" if unshared else "their outlines have other numbers of vertices"
         )
         raise InputError(f"The catalogs hold different things: {what}. Drop those variables, or make them alike.")
+    if depths.DIM in first.dims and depths.DIM in other.dims:
+        metres = first[depths.DIM].values, other[depths.DIM].values
+        if metres[0].size != metres[1].size or not depths.are_same(*metres).all():
+            raise InputError(
+                f"The catalogs have profiles at other depths: one at {depths.describe(metres[0])}, and the other at "
+                f"{depths.describe(metres[1])}. Open the same depths for both."
+            )
 
 
 def check_same_source(first: xr.Dataset, other: xr.Dataset, dim: str, *, other_is: str = "the other is") -> None:
