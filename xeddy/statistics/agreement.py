@@ -164,9 +164,11 @@ def _summarize_groups(cores: dict[str, np.ndarray], core_rows: np.ndarray, grid:
     columns["position_spread"] = np.sqrt(np.nansum(distance**2, axis=1) / size)
 
     remaining = [name for name in cores if name not in columns]
-    real_numbers = [name for name in remaining if cores[name].dtype.kind == "f" and cores[name].ndim == 1]
+    real_numbers = [
+        name for name in remaining if cores[name].dtype.kind == "f" and not holds_places(name, cores[name].ndim > 1)
+    ]
     for name in real_numbers:
-        columns |= quantiles(name, np.where(has_eddy, cores[name][core_rows], np.nan))
+        columns |= _quantiles_of_groups(name, cores[name], core_rows)
 
     mismatch = distance
     if "radius" in real_numbers:
@@ -176,11 +178,25 @@ def _summarize_groups(cores: dict[str, np.ndarray], core_rows: np.ndarray, grid:
         if name in real_numbers:
             continue
         columns[name] = cores[name][typical_core]
-        # An outline, such as boundary_lon, is moved from the typical core to the group's centre.
+        # An outline or a profile of places, such as boundary_lon, is moved from the typical core to the group's centre.
         for axis in centre:
             if columns[name].ndim == 2 and name.endswith(f"_{axis}"):
                 columns[name] = columns[name] + (centre[axis] - positions[axis][typical_core])[:, None]
     return columns
+
+
+def holds_places(name: str, has_extra_dim: bool) -> bool:
+    """Say whether a variable is an outline or a profile of places, which cannot be averaged value by value."""
+    return has_extra_dim and name.rpartition("_")[2] in schema.POSITION_UNITS
+
+
+def _quantiles_of_groups(name: str, values: np.ndarray, core_rows: np.ndarray) -> dict[str, np.ndarray]:
+    """Return each group's quantiles of its cores' `values`. A profile has them at each depth."""
+    by_member = values[core_rows]
+    by_member[core_rows == _NO_CORE] = np.nan
+    members_last = np.moveaxis(by_member, 1, -1)
+    flat = quantiles(name, members_last.reshape(-1, core_rows.shape[1]))
+    return {name: column.reshape(members_last.shape[:-1]) for name, column in flat.items()}
 
 
 def _most_typical(cores: dict[str, np.ndarray], core_rows: np.ndarray, mismatch: np.ndarray) -> np.ndarray:

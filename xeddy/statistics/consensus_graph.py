@@ -28,7 +28,7 @@ from xeddy.statistics.agreement import agree, values_by_member
 from xeddy.statistics.chance import with_chance
 from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.eddy_ids import IdAssigner, IdHistory
-from xeddy.statistics.over_members import lifetime_statistics
+from xeddy.statistics.over_members import lifetime_statistics, quantiles
 from xeddy.tracking.options import DEFAULT_MAX_DISTANCE
 
 
@@ -36,7 +36,7 @@ class ConsensusBlock(NamedTuple):
     """The consensus at some consecutive times. All its arrays have a row for each eddy of `agreed`."""
 
     agreed: Rows  # what `agree` gives, which no later time can change
-    track_columns: dict[str, np.ndarray]  # what the members' tracks add: the lifetimes, and after step 3 `eddy_id`
+    track_columns: dict[str, np.ndarray]  # what the members' tracks add: lifetimes, ages, and after step 3 `eddy_id`
     member_values: dict[str, np.ndarray]  # each member's own values as (eddy, member), NaN where it lacks the eddy
     id_history: IdHistory | None = None  # after step 3, what the ids of later times depend on
 
@@ -180,9 +180,12 @@ def _block_without_tracks(agreed: Rows) -> ConsensusBlock:
 
 
 def _block_with_lifetimes(agreed: Rows, member_rows: list[Rows], *, names: list[str]) -> ConsensusBlock:
-    """Look up the members' values for each agreed eddy, and summarize their lifetimes."""
+    """Look up the members' values for each agreed eddy, and summarize their lifetimes and ages."""
     member_values = values_by_member(agreed, join_members(member_rows), names)
-    return ConsensusBlock(agreed, lifetime_statistics(member_values), member_values)
+    track_columns = lifetime_statistics(member_values)
+    if "age" in member_values:
+        track_columns |= quantiles("age", member_values["age"])
+    return ConsensusBlock(agreed, track_columns, member_values)
 
 
 # Step 3

@@ -13,13 +13,14 @@ from xeddy.core import times, units
 from xeddy.core.catalog import COLUMNS, Column
 from xeddy.core.grid_coordinates import SPREAD_RATIO_ATTRS
 from xeddy.errors import InputError, warn
+from xeddy.statistics.agreement import holds_places
 from xeddy.statistics.inputs import search_radius
 from xeddy.statistics.over_members import QUANTILES
 from xeddy.statistics.places import RegionalGrid, catalog_for_places
 from xeddy.tracking.tracks import EVENT_COLUMNS, TRACK_COLUMNS
 
-# These variables get the 5% and 95% quantiles over the members. Other real numbers get the median alone.
-_WITH_QUANTILES = ("area", "radius", "amplitude", "lifetime", "speed_radius")
+# These variables get only their median over the members. Other real numbers get the 5% and 95% quantiles too.
+_MEDIAN_ALONE = {"vorticity", *schema.OF_CRITERIA} - {"amplitude", "speed_radius"}
 # Where cells are larger than this many metres, a radius of up to 1 was probably meant as min_probability.
 _LARGEST_LABORATORY_CELL = 10
 
@@ -48,8 +49,9 @@ class ConsensusPlan:
         return cls(chunked, grid, search_radius(radius, grid), float(min_probability))
 
     def without_outlines(self) -> Self:
-        """Return the plan of the same consensus with no outlines, which saves reading them."""
-        return replace(self, catalog=self.catalog.drop_vars(schema.outline_variables(self.catalog)))
+        """Return the plan of the same consensus with no outlines and no profiles, which saves reading them."""
+        unneeded = [*schema.outline_variables(self.catalog), *schema.profile_variables(self.catalog)]
+        return replace(self, catalog=self.catalog.drop_vars(unneeded))
 
     @cached_property
     def days(self) -> np.ndarray:
@@ -62,13 +64,23 @@ class ConsensusPlan:
         """The members' variables that the consensus summarizes and that do not depend on tracks."""
         catalog = self.catalog
         left_out = {*TRACK_COLUMNS, *EVENT_COLUMNS, *schema.CONSENSUS_COLUMNS, "eddy_id"}
-        names = [*schema.eddy_variables(catalog), *schema.outline_variables(catalog)]
+        names = [
+            *schema.eddy_variables(catalog),
+            *schema.outline_variables(catalog),
+            *schema.profile_variables(catalog),
+        ]
         return [name for name in names if name not in left_out and catalog[name].dtype.kind in "fiub"]
 
     @property
     def track_variables(self) -> list[str]:
-        """The members' variables from which the consensus gets its lifetimes and ids."""
-        return [name for name in ("track", "lifetime", "censored") if name in self.catalog]
+        """The members' variables from which the consensus gets its lifetimes, ages and ids."""
+        return [name for name in ("track", "lifetime", "censored", "age") if name in self.catalog]
+
+    @property
+    def averaged_variables(self) -> list[str]:
+        """The members' variables of which an eddy's history holds the mean over time."""
+        sizes = [name for name in ("radius", "amplitude") if name in self.catalog]
+        return sizes + [name for name in schema.added_variables(self.catalog) if self.catalog[name].dtype.kind in "fb"]
 
     @cached_property
     def columns(self) -> dict[str, Column]:
@@ -82,6 +94,8 @@ class ConsensusPlan:
             columns |= _columns_over_members(catalog["lifetime"])
             if "censored" in catalog:
                 columns["censored_share"] = Column("share of those members whose lifetime is a lower bound", "1")
+        if "age" in catalog:
+            columns |= _columns_over_members(catalog["age"])
         if "track" in catalog:
             columns["eddy_id"] = COLUMNS["eddy_id"]
         if "spread_ratio" in catalog.coords:
@@ -93,9 +107,9 @@ def _columns_over_members(variable: xr.DataArray) -> dict[str, Column]:
     """Describe what the consensus makes of one of the members' variables. Only real numbers get quantiles."""
     name = str(variable.name)
     column = schema.column_of(variable)
-    if variable.dtype.kind != "f" or "vertex" in variable.dims:
+    if variable.dtype.kind != "f" or holds_places(name, variable.ndim > len(schema.DIMS)):
         return {name: column}
-    levels = QUANTILES if name in _WITH_QUANTILES else {"": 0.5}
+    levels = {"": 0.5} if name in _MEDIAN_ALONE or name.startswith("rejected_") else QUANTILES
     columns = {}
     for suffix, level in levels.items():
         statistic = f"{level:.0%} quantile" if suffix else "median"

@@ -9,14 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import catalog as schema
-from xeddy.core import progress
+from xeddy.core import depths, progress
 from xeddy.core.rows import Rows
 from xeddy.core.steps import time_steps_of
 from xeddy.statistics.consensus_graph import build_consensus_graph, join_in_time
 from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.eddy_ids import IdHistory
 from xeddy.statistics.inputs import require_tracks
-from xeddy.statistics.member_tracks import SIZE_VARIABLES, tally_member_tracks
+from xeddy.statistics.member_tracks import tally_member_tracks
 from xeddy.statistics.places import reported_eddies
 
 # The first of these bounds the memory that a span needs, and the second the size of its graph.
@@ -38,20 +38,19 @@ class ConsensusSpan(NamedTuple):
 def compute_in_spans(
     plan: ConsensusPlan, stored_steps: int = 0, read_stored: Callable[[slice], Rows] | None = None
 ) -> Iterator[ConsensusSpan]:
-    """Compute and yield the consensus, without outlines, for one span of time after another.
+    """Compute and yield the consensus, without outlines or profiles, for one span of time after another.
 
     When later times are appended to a stored result, the agreed eddies (see `agreement.py`) of its `stored_steps` times
     need not be found again. `read_stored` then returns `ConsensusSpan.agreed` for any slice of those steps.
     """
     require_tracks(plan.catalog, "histories")
     plan = plan.without_outlines()
-    sizes = [name for name in SIZE_VARIABLES if name in plan.catalog]
     id_history = IdHistory.empty()
     row_count = 0
     for steps in progress.show(_cut_into_spans(plan.catalog, stored_steps), "Agreeing on eddies"):
         stored = read_stored(steps) if read_stored is not None and steps.start < stored_steps else None
         graph = build_consensus_graph(
-            plan, steps, id_history=id_history, stored_agreed=stored, extra_member_values=sizes
+            plan, steps, id_history=id_history, stored_agreed=stored, extra_member_values=plan.averaged_variables
         )
         assert graph.with_ids is not None
         block = join_in_time(dask.compute(*graph.with_ids.to_delayed().ravel()))
@@ -60,7 +59,7 @@ def compute_in_spans(
 
         rows = reported_eddies(block.rows, plan.grid, plan.radius)
         is_reported = plan.grid.reports(block.agreed, plan.radius)
-        member_values = {name: values[is_reported] for name, values in block.member_values.items()}
+        member_values = {name: values[is_reported] for name, values in block.member_values.items() if name != "age"}
         table = _as_table(rows, plan, steps.start, row_count)
         row_count += len(table)
         member_tracks = tally_member_tracks(rows.columns["eddy_id"], member_values)
@@ -89,4 +88,5 @@ def _as_table(rows: Rows, plan: ConsensusPlan, first_step: int, first_index: int
     columns = {"step": first_step + rows.frame}
     for name in schema.in_table_order(plan.columns):
         columns[name] = rows.columns[name].astype(plan.columns[name].dtype)
+    columns |= depths.as_column(plan.catalog)
     return pd.DataFrame(columns, index=pd.RangeIndex(first_index, first_index + rows.frame.size))

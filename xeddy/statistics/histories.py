@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import catalog as schema
-from xeddy.core import units
+from xeddy.core import depths, units
 from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.consensus_spans import ConsensusSpan, compute_in_spans
-from xeddy.statistics.member_tracks import SIZE_VARIABLES, main_tracks, merge_member_tracks
+from xeddy.statistics.member_tracks import count_column, main_tracks, merge_member_tracks
 from xeddy.statistics.over_members import lifetime_statistics, quantiles
 
 # Each time that this many more rows of `ConsensusSpan.member_tracks` have gathered, the eddies that have ended are
@@ -67,7 +67,7 @@ def _summarize_eddies(plan: ConsensusPlan, table: pd.DataFrame, member_tracks: p
     """Make the histories of some eddies, from all their rows of `table` and of `ConsensusSpan.member_tracks`."""
     columns = _path_columns(plan, table.sort_values(["eddy_id", "step"], ignore_index=True))
     columns |= _member_columns(plan, columns["eddy_id"], member_tracks)
-    return EndedEddies(pd.DataFrame(columns), table)
+    return EndedEddies(pd.DataFrame(columns | depths.as_column(plan.catalog)), table)
 
 
 def _path_columns(plan: ConsensusPlan, table: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -97,8 +97,8 @@ def _path_columns(plan: ConsensusPlan, table: pd.DataFrame) -> dict[str, np.ndar
 def _member_columns(plan: ConsensusPlan, ids: np.ndarray, member_tracks: pd.DataFrame) -> dict[str, np.ndarray]:
     """Return quantiles over the members for each of the sorted `ids`.
 
-    A member's lifetime is that of its main track, which is the one that is part of the eddy most often. Its radius and
-    amplitude are its means over the times at which it has the eddy.
+    A member's lifetime is that of its main track, which is the one that is part of the eddy most often. Its other
+    values are its means over the times at which it has the eddy. A flag becomes the share of cores that have it.
     """
 
     def by_member(values: pd.Series) -> np.ndarray:
@@ -109,9 +109,13 @@ def _member_columns(plan: ConsensusPlan, ids: np.ndarray, member_tracks: pd.Data
         return array
 
     main = main_tracks(member_tracks).set_index(["eddy_id", "member"])
-    columns = lifetime_statistics({name: by_member(main[name]) for name in plan.track_variables})
+    columns = lifetime_statistics({name: by_member(main[name]) for name in ("lifetime", "censored") if name in main})
     totals = member_tracks.groupby(["eddy_id", "member"]).sum()
-    for name in SIZE_VARIABLES:
-        if name in totals:
-            columns |= quantiles(name, by_member(totals[name] / totals["times"]))
+    for name in plan.averaged_variables:
+        sums = by_member(totals[name])
+        counts = by_member(totals[count_column(name)])
+        if plan.catalog[name].dtype == bool:
+            columns[f"{name}_share"] = np.nansum(sums, axis=1) / np.nansum(counts, axis=1)
+        else:
+            columns |= quantiles(name, sums / np.where(counts > 0, counts, np.nan))
     return {name: columns[name] for name in schema.in_table_order(columns)}

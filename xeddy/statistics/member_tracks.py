@@ -1,8 +1,9 @@
 """A table of the members' tracks that make up each eddy of a consensus.
 
 One member may give several tracks to an eddy in turn. The table has a row for each `eddy_id`, `member` and `track`. Its
-column `times` counts the times at which that track is part of that eddy. Any of `SIZE_VARIABLES` is summed over those
-times, and any other column, such as `lifetime`, holds the track's own value.
+column `times` counts the times at which that track is part of that eddy. The columns `lifetime` and `censored` hold the
+track's own values. Any other variable is summed over those times, and `count_column` names the column that says at how
+many of them it had a value.
 """
 
 from collections.abc import Sequence
@@ -10,8 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-SIZE_VARIABLES = ("radius", "amplitude")
 _KEYS = ["eddy_id", "member", "track"]
+_OF_WHOLE_TRACK = ("lifetime", "censored")
+
+
+def count_column(name: str) -> str:
+    """Return the name of the column that counts the values in the sum `name`."""
+    return f"values of {name}"
 
 
 def tally_member_tracks(eddy_id: np.ndarray, member_values: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -21,7 +27,10 @@ def tally_member_tracks(eddy_id: np.ndarray, member_values: dict[str, np.ndarray
     """
     row, member = np.nonzero(~np.isnan(member_values["track"]))
     columns = {"eddy_id": eddy_id[row], "member": member, "times": 1}
-    columns |= {name: values[row, member] for name, values in member_values.items()}
+    for name, values in member_values.items():
+        columns[name] = values[row, member]
+        if name not in (*_KEYS, *_OF_WHOLE_TRACK):
+            columns[count_column(name)] = ~np.isnan(values[row, member])
     return _one_row_per_track(pd.DataFrame(columns))
 
 
@@ -38,6 +47,5 @@ def main_tracks(member_tracks: pd.DataFrame) -> pd.DataFrame:
 
 def _one_row_per_track(table: pd.DataFrame) -> pd.DataFrame:
     """Combine the rows that have the same eddy, member and track."""
-    summed = ("times", *SIZE_VARIABLES)
-    aggregations = {name: "sum" if name in summed else "first" for name in table if name not in _KEYS}
+    aggregations = {name: "first" if name in _OF_WHOLE_TRACK else "sum" for name in table if name not in _KEYS}
     return table.groupby(_KEYS, as_index=False).agg(aggregations)

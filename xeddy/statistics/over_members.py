@@ -24,7 +24,10 @@ def quantiles(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
         rank, fraction = np.divmod(level * last_rank, 1)
         below = ranked[eddy, rank.astype(int)]
         above = ranked[eddy, np.minimum(rank + 1, last_rank).astype(int)]
-        columns[name + suffix] = below + fraction * (above - below)
+        # The nonlinearity of an eddy that stands still is infinite, and infinities have no difference.
+        is_between = (fraction > 0) & (above > below)
+        step = np.subtract(above, below, out=np.zeros_like(below), where=is_between)
+        columns[name + suffix] = below + fraction * step
     return columns
 
 
