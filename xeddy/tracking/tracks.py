@@ -21,12 +21,13 @@ from xeddy.core.steps import time_steps_of
 from xeddy.errors import InputError
 from xeddy.tracking.backward_pass import EVENT_COLUMNS, endings_of_last_block, endings_of_previous_block, tracked_rows
 from xeddy.tracking.forward_pass import TrackingSetup, link_block, without_carry_overs
+from xeddy.tracking.motion import MOTION_COLUMNS, WINDOW, motion
 from xeddy.tracking.options import TrackingOptions
 
 # The variables that every way of linking adds to a catalog.
 TRACK_COLUMNS = ("track", "lifetime", "age", "censored", "start_censored", "end_censored")
 # A consensus has these for its members' lifetimes. They are dropped when the consensus itself is tracked.
-_LIFETIMES_OVER_MEMBERS = ("lifetime_q05", "lifetime_q95", "censored_share")
+_LIFETIMES_OVER_MEMBERS = ("lifetime_q05", "lifetime_q95", "age_q05", "age_q95", "censored_share")
 
 
 def track(
@@ -39,7 +40,7 @@ def track(
 ) -> xr.Dataset:
     """Return the catalog with the lazy variables `TRACK_COLUMNS`, and with `EVENT_COLUMNS` when linking by overlap.
 
-    Any tracks that it has already are replaced. The options are those of `ds.eddy.track`.
+    Any tracks that it has already are replaced, and so is their motion. The options are those of `ds.eddy.track`.
     """
     region = schema.chunk_catalog(without_tracks(catalog))
     # The tracks of a selected region run on outside it, as they do if it is selected after tracking.
@@ -67,13 +68,19 @@ def track(
     tracked.attrs = provenance.attributes(chunked.attrs, kind_of(catalog), **options._asdict())
     if surroundings.are_kept(region):
         tracked = surroundings.split_whole(tracked, region, region["polarity"].data != 0)
+    if WINDOW in catalog.attrs and any(name in catalog for name in MOTION_COLUMNS):
+        tracked = motion(tracked, f"{catalog.attrs[WINDOW]} s")
     return schema.with_dims_of(tracked, catalog)
 
 
 def without_tracks(catalog: xr.Dataset) -> xr.Dataset:
     """Return the catalog without the variables and attributes that come from tracking."""
-    bare = catalog.drop_vars([*TRACK_COLUMNS, *EVENT_COLUMNS, *_LIFETIMES_OVER_MEMBERS], errors="ignore").copy()
-    bare.attrs = {name: value for name, value in catalog.attrs.items() if name not in TrackingOptions._fields}
+    of_motion = [name + suffix for name in MOTION_COLUMNS for suffix in ("", "_q05", "_q95")]
+    of_tracks = [*TRACK_COLUMNS, *EVENT_COLUMNS, *_LIFETIMES_OVER_MEMBERS, *of_motion]
+    bare = catalog.drop_vars(of_tracks, errors="ignore").copy()
+    bare.attrs = {
+        name: value for name, value in catalog.attrs.items() if name not in (*TrackingOptions._fields, WINDOW)
+    }
     return bare
 
 
