@@ -33,10 +33,7 @@ _LENGTH_SLACK = 0.15
 
 def as_dated_field(field: FieldInput) -> xr.DataArray:
     """Return the user's field as a DataArray whose own coordinates say all that is known of its times. None is read."""
-    is_path = isinstance(field, str | os.PathLike)
-    are_paths = isinstance(field, list | tuple) and all(isinstance(path, str | os.PathLike) for path in field)
-    if is_path or are_paths:
-        field = join_input(open_input(field, None, Overrides(), Notes()), None, Overrides(), Notes()).ds
+    field = _opened(field)
     if isinstance(field, xr.Dataset):
         ds = time_bounds.with_time_of_coverage(field)
         array = _only_field(ds)
@@ -57,8 +54,39 @@ def as_dated_field(field: FieldInput) -> xr.DataArray:
     return _with_intervals(array, _with_months_as_dates(ds, coordinate), coordinate)
 
 
-def _only_field(ds: xr.Dataset) -> xr.DataArray:
-    """Return the one gridded variable of a Dataset, with its longitudes, latitudes and projection as coordinates."""
+def split_by_variable(fields: FieldInput) -> dict[str, FieldInput]:
+    """Return each gridded variable of the user's fields by its name, in a form that `as_dated_field` takes."""
+    fields = _opened(fields)
+    if isinstance(fields, xr.DataArray):
+        if fields.name is None:
+            raise InputError('The field has no name to call its values by. Give it one, as in field.rename("heat").')
+        return {str(fields.name): fields}
+    if not isinstance(fields, xr.Dataset):
+        raise InputError(f"The field must be a DataArray, as in ds.sst, or a Dataset, but is {type(fields).__name__}.")
+    ds, names = _gridded_variables(fields)
+    numeric = [name for name in names if ds[name].dtype.kind in "fiub"]
+    if not numeric:
+        raise InputError(f"None of {quote_names(ds.data_vars)} holds numbers on a grid. Give a field that does.")
+    return {str(name): ds.drop_vars([other for other in names if other != name]) for name in numeric}
+
+
+def has_levels(data: xr.DataArray | xr.Dataset) -> bool:
+    """Say whether a field or a Dataset has a dim of several levels."""
+    coords = data.coords.to_dataset()
+    return any(size > 1 and dims.is_level(coords, dim) for dim, size in data.sizes.items())
+
+
+def _opened(field: FieldInput) -> FieldInput:
+    """Return the Dataset that a path or a list of paths stands for, and anything else as it is."""
+    is_path = isinstance(field, str | os.PathLike)
+    are_paths = isinstance(field, list | tuple) and all(isinstance(path, str | os.PathLike) for path in field)
+    if is_path or are_paths:
+        return join_input(open_input(field, None, Overrides(), Notes()), None, Overrides(), Notes()).ds
+    return field
+
+
+def _gridded_variables(ds: xr.Dataset) -> tuple[xr.Dataset, list[Hashable]]:
+    """Return a Dataset with its longitudes, latitudes and projection as coordinates, and its gridded variables."""
     placing = [
         name
         for name, variable in ds.data_vars.variables.items()
@@ -69,7 +97,12 @@ def _only_field(ds: xr.Dataset) -> xr.DataArray:
     grid_dims |= {
         dim for name, other in ds.coords.variables.items() if is_lon_or_lat(name, other) for dim in other.dims
     }
-    names = [name for name, variable in ds.data_vars.variables.items() if len(grid_dims & set(variable.dims)) >= 2]
+    return ds, [name for name, variable in ds.data_vars.variables.items() if len(grid_dims & set(variable.dims)) >= 2]
+
+
+def _only_field(ds: xr.Dataset) -> xr.DataArray:
+    """Return the one gridded variable of a Dataset, with all that places it as its coordinates."""
+    ds, names = _gridded_variables(ds)
     if len(names) != 1:
         raise InputError(
             f"The field must be a DataArray, as in ds.sst, or a Dataset or files with one gridded variable, but there "
