@@ -83,7 +83,7 @@ def search_frames(
             okubo_weiss, region_field, level, 0.0, frame, periodic, is_candidate, patch, table, count
         )
         minima.add_vorticity(vorticity, periodic, patch, table[first:count])
-        noise_count = _drop_rounding_noise(u_frame, v_frame, metric, table[first:count])
+        noise_count = drop_rounding_noise(u_frame, v_frame, metric, table[first:count])
         count -= noise_count
         weak_counts[frame] = weak_count + noise_count
         edge_counts[frame] = edge_count
@@ -115,7 +115,7 @@ def area_moments(field: np.ndarray, cell_area: np.ndarray) -> tuple[float, float
 
 
 @leaf_kernel
-def _drop_rounding_noise(u: np.ndarray, v: np.ndarray, metric: Metric, cores: np.ndarray) -> int:
+def drop_rounding_noise(u: np.ndarray, v: np.ndarray, metric: Metric, cores: np.ndarray) -> int:
     """Drop the cores whose W is no deeper than its rounding error, move the others up, and return how many went.
 
     Rounding alone gives minima to a pure shear or a uniform flow, and a sigma that is small enough to admit them.
