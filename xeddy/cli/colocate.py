@@ -7,16 +7,21 @@ from pathlib import Path
 import xarray as xr
 
 from xeddy.cli.options import Options
+from xeddy.core.grid import Grid
 from xeddy.core.kinds import holds_eddies
 from xeddy.errors import InputError
 from xeddy.io import files
 from xeddy.io.exchange.writing import write_csv
 from xeddy.io.paths import Url, is_url, local_path
 from xeddy.io.trajectories.reader import SUFFIXES
-from xeddy.statistics.colocation import COLOCATION_COLUMNS, colocate
+from xeddy.runs.append_record import options_of_consensus
+from xeddy.statistics.colocation import colocate
+from xeddy.statistics.interiors import has_outlines
+from xeddy.statistics.points_in_eddies import COLOCATION_COLUMNS
 
-# The decimals written of each added column: two probabilities, a distance in metres, and one in radii
-_DECIMALS = (6, 6, 1, 4)
+# The decimals written of each added column: two probabilities, a distance in metres and one in radii, and then the
+# eddy's id, its age in days, and three lengths in metres.
+_DECIMALS = (6, 6, 1, 4, 0, 4, 1, 1, 1)
 # The user's own numbers are written back with all the digits that they can have.
 _DIGITS = 15
 
@@ -25,7 +30,11 @@ def colocate_files(catalog: str, points: Sequence[str], options: Options, output
     """Write the table of the points in the files `points`, with the added columns, and say what it holds."""
     paths = files.expand(points, SUFFIXES)
     target = _checked_target(output, inputs=[catalog, *paths], overwrite=overwrite)
-    table = colocate(_open_catalog(catalog), paths, as_text=True, **options)
+    store = _path_of_catalog(catalog)
+    eddies = _open_catalog(store)
+    # With the run's own options, the ids are those of its tables and its report.
+    agreement = {} if is_url(store) else options_of_consensus(local_path(store))
+    table = colocate(eddies, paths, as_text=True, **agreement | options)
     # They come last, under other names where the user's table has these already.
     added = table.columns[-len(COLOCATION_COLUMNS) :]
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -38,8 +47,14 @@ def colocate_files(catalog: str, points: Sequence[str], options: Options, output
     print(
         f"Of {len(table)} points, {(p_cyclone > 0.5).sum()} are probably in a cyclone and "
         f"{(p_anticyclone > 0.5).sum()} in an anticyclone. {p_cyclone.isna().sum()} have no answer: they lie outside "
-        f"the record or the grid, are on land, or could not be read.\nWrote {target}"
+        f"the record or the grid, are on land, or could not be read.\n{_meaning_of_inside(eddies)}\nWrote {target}"
     )
+
+
+def _meaning_of_inside(catalog: xr.Dataset) -> str:
+    if has_outlines(catalog, Grid.from_dataset(catalog)):
+        return "Inside means inside an eddy's outline."
+    return "Inside means inside a circle of the eddy's area. To use its true shape, run identify with --outlines."
 
 
 def _checked_target(output: Path, inputs: Sequence[str], *, overwrite: bool) -> Path:
@@ -55,10 +70,14 @@ def _checked_target(output: Path, inputs: Sequence[str], *, overwrite: bool) -> 
     return output
 
 
+def _path_of_catalog(path: str) -> str:
+    """Return the path of the catalog in an output folder, and any other path as it is."""
+    is_output_folder = not is_url(path) and (local_path(path) / "catalog.zarr").is_dir()
+    return str(Path(path, "catalog.zarr")) if is_output_folder else path
+
+
 def _open_catalog(path: str) -> xr.Dataset:
-    """Open a catalog's file or store, or the catalog in an output folder."""
-    if not is_url(path) and (local_path(path) / "catalog.zarr").is_dir():
-        path = str(Path(path, "catalog.zarr"))
+    """Open a catalog's file or store."""
     matches = files.expand(path, (".nc", ".zarr"))
     if len(matches) == 1 and files.is_self_describing(matches[0]):
         catalog = files.open_file(matches[0], decode_times=True)

@@ -83,3 +83,11 @@ class AppendRecord:
         joined = np.asarray(zarr.open_array(self._path / "maps", mode="r")[:])
         pictures = np.split(joined, np.cumsum(list(self._map_sizes.values())))
         return {step: picture.tobytes() for step, picture in zip(self._map_sizes, pictures)}
+
+
+def options_of_consensus(store: Path) -> dict[str, Any]:
+    """Return the `radius` and `min_probability` that were given to the run that wrote a catalog, if a run did."""
+    if not (store / _GROUP).is_dir():
+        return {}
+    options = json.loads(str(zarr.open_group(store / _GROUP, mode="r").attrs.get("options", "null")))
+    return dict((options or {}).get("agreement", {}))

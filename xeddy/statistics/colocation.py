@@ -4,55 +4,30 @@
 that were read from each.
 """
 
-from typing import Any, NamedTuple
+import dataclasses
+from typing import Any
 
 import dask
+import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy.core import blocks, intervals, time_matching, units, water
+from xeddy.core import blocks, intervals, time_matching, units
+from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
-from xeddy.core.rows import Rows, compact_rows, join_members
+from xeddy.core.kinds import Kind, kind_of
+from xeddy.core.rows import compact_rows
 from xeddy.core.time_matching import NO_STEP
 from xeddy.errors import InputError, logger, quote_names, warn
 from xeddy.io.trajectories.points import read_points
 from xeddy.io.trajectories.reader import TrajectoryInput
-from xeddy.kernels import neighbors
-from xeddy.statistics.interiors import (
-    IN_ANTICYCLONE,
-    IN_CYCLONE,
-    EddyInteriors,
-    eddy_interiors,
-    interior_variables,
-    longest_reach,
-    mark_inside,
-)
-from xeddy.statistics.nearest_cores import find_nearest_cores
+from xeddy.statistics.consensus_graph import build_consensus_graph
+from xeddy.statistics.consensus_plan import ConsensusPlan
+from xeddy.statistics.interiors import interior_variables, longest_reach
 from xeddy.statistics.places import RegionalGrid, catalog_for_places, without_unknown_places
 from xeddy.statistics.point_steps import steps_of_points
-
-# The columns that `colocate` adds to the user's table: the shares of members in which a point is inside an eddy of each
-# polarity, and the members' median distance to the nearest core, in metres and in radii of that core's eddy.
-COLOCATION_COLUMNS = ("p_cyclone", "p_anticyclone", "distance", "distance_in_radii")
-
-# This bounds the size of the (member, point) arrays.
-_POINTS_PER_BATCH = 2**15
-# The search has n ** this many bins along an axis for n points, which balances the work for each bin against the work
-# for each point.
-_BIN_COUNT_EXPONENT = 0.42
-
-
-class _LocatedPoints(NamedTuple):
-    """The user's points that lie in the record and on the grid, in order of time."""
-
-    step: np.ndarray  # the catalog's step that answers for the point's time
-    point: np.ndarray  # (point, 3)
-    cell: np.ndarray  # the flat index of the cell under the point
-
-    def take(self, index: slice) -> "_LocatedPoints":
-        """Return the points that `index` selects."""
-        return _LocatedPoints(self.step[index], self.point[index], self.cell[index])
+from xeddy.statistics.points_in_eddies import COLOCATION_COLUMNS, LocatedPoints, colocate_block
 
 
 def colocate(
@@ -60,14 +35,24 @@ def colocate(
     points: TrajectoryInput,
     *,
     tolerance: units.Duration | None = None,
+    radius: units.Length | None = None,
+    min_probability: float = 0.5,
     as_text: bool = False,
     **overrides: Any,
 ) -> pd.DataFrame:
     """Return the table of `points` with `COLOCATION_COLUMNS` added. They are NaN where the catalog does not reach.
 
+    `radius` and `min_probability` are those of the consensus whose eddies are named, unless the catalog is one itself.
     With `as_text`, the cells of a text file stay as they were written. `overrides` are those of `open_trajectories`.
     """
-    chunked, grid = catalog_for_places(catalog)
+    consensus = None
+    if kind_of(catalog) == Kind.CONSENSUS:
+        # Its eddies are searched as those of one member are.
+        chunked, grid = catalog_for_places(catalog.assign_attrs(xeddy_kind=Kind.CATALOG.value))
+    else:
+        plan = ConsensusPlan.from_arguments(catalog, radius, min_probability)
+        chunked, grid = plan.catalog, plan.grid
+        consensus = _lazy_consensus(plan)
     chunked = without_unknown_places(chunked, grid, longest_reach(chunked))
     tolerance_in_seconds = time_matching.read_tolerance(tolerance, chunked["time"])
     table, fixes = read_points(points, as_text=as_text, **overrides)
@@ -75,12 +60,12 @@ def colocate(
     located_rows, located = _locate_on_grid(fixes, step, grid)
 
     values = np.full((len(table), len(COLOCATION_COLUMNS)), np.nan)
-    values[located_rows] = _colocate_points(chunked, grid, located)
+    values[located_rows] = _colocate_points(chunked, consensus, grid, located)
     _report_missed_points(fixes, step, located_rows, values, chunked["time"])
     return table.assign(**dict(zip(_unused_names(table), values.T)))
 
 
-def _locate_on_grid(fixes: pd.DataFrame, step: np.ndarray, grid: Grid) -> tuple[np.ndarray, _LocatedPoints]:
+def _locate_on_grid(fixes: pd.DataFrame, step: np.ndarray, grid: Grid) -> tuple[np.ndarray, LocatedPoints]:
     """Return the rows of `fixes` that lie in the record and on the grid, in order of time, and where they lie."""
     axes = _shared_axes(fixes, grid)
     rows = np.flatnonzero((step != NO_STEP) & np.isfinite(fixes[axes].to_numpy()).all(axis=1))
@@ -93,7 +78,7 @@ def _locate_on_grid(fixes: pd.DataFrame, step: np.ndarray, grid: Grid) -> tuple[
     is_on_grid = grid.contains(j, i)
     cell = np.ravel_multi_index(grid.cells_of(j[is_on_grid], i[is_on_grid]), grid.shape)
     rows = rows[is_on_grid]
-    return rows, _LocatedPoints(step[rows], grid.points(positions)[is_on_grid].astype(float), cell)
+    return rows, LocatedPoints(step[rows], grid.points(positions)[is_on_grid].astype(float), cell)
 
 
 def _shared_axes(fixes: pd.DataFrame, grid: Grid) -> list[str]:
@@ -107,10 +92,27 @@ def _shared_axes(fixes: pd.DataFrame, grid: Grid) -> list[str]:
     )
 
 
-def _colocate_points(chunked: xr.Dataset, grid: Grid, located: _LocatedPoints) -> np.ndarray:
-    """Compute the (point, column) values of `COLOCATION_COLUMNS`. Only blocks of time with a point are read."""
-    cores = compact_rows(chunked, interior_variables(chunked, grid), water=True)
+def _lazy_consensus(plan: ConsensusPlan) -> da.Array:
+    """Return the (1, time) lazy `ConsensusBlock`s, with only the variables that tell of a point's eddy."""
+    needed = [*schema.position_columns(plan.grid), "polarity", "radius", *plan.track_variables]
+    unneeded = [name for name in plan.catalog.data_vars if name not in needed]
+    graph = build_consensus_graph(dataclasses.replace(plan, catalog=plan.catalog.drop_vars(unneeded)))
+    return graph.without_ids if graph.with_ids is None else graph.with_ids
+
+
+def _colocate_points(
+    chunked: xr.Dataset, consensus: da.Array | None, grid: RegionalGrid, located: LocatedPoints
+) -> np.ndarray:
+    """Compute the (point, column) values of `COLOCATION_COLUMNS`. With no `consensus`, the catalog is one itself.
+
+    Only blocks of time with a point are searched. The ids of their eddies need the earlier times too.
+    """
+    names = interior_variables(chunked, grid)
+    if consensus is None:
+        names += [name for name in ("probability", "eddy_id", "age") if name in chunked]
+    cores = compact_rows(chunked, names, water=True)
     delayed_rows = cores.to_delayed()
+    delayed_consensus = [None] * cores.numblocks[1] if consensus is None else consensus.to_delayed()[0]
     shared_grid = blocks.as_graph_node(grid)
     first_steps = np.cumsum([0, *cores.chunks[1]])
     first_points = np.searchsorted(located.step, first_steps)
@@ -119,83 +121,9 @@ def _colocate_points(chunked: xr.Dataset, grid: Grid, located: _LocatedPoints) -
         in_block = located.take(slice(first_points[t], first_points[t + 1]))
         if in_block.step.size:
             in_block = in_block._replace(step=in_block.step - first_steps[t])
-            tasks.append(dask.delayed(_colocate_block)(list(delayed_rows[:, t]), in_block, shared_grid))
+            member_rows = list(delayed_rows[:, t])
+            tasks.append(dask.delayed(colocate_block)(member_rows, delayed_consensus[t], in_block, shared_grid))
     return np.concatenate([np.empty((0, len(COLOCATION_COLUMNS))), *dask.compute(*tasks)])
-
-
-def _colocate_block(member_rows: list[Rows], located: _LocatedPoints, grid: RegionalGrid) -> np.ndarray:
-    """Return the (point, column) values in one block of time. The points' steps count from the block's start."""
-    rows = join_members(member_rows)
-    member_count, step_count = rows.shape
-    eddies = eddy_interiors(rows, grid)
-    radii = rows.columns["radius"].astype(float)
-    packed_water = rows.water(grid.shape)
-
-    # The points are cut into batches, each of which lies at one time.
-    point_count = located.step.size
-    first_of_each_step = np.searchsorted(located.step, np.arange(step_count + 1))
-    cuts = np.union1d(first_of_each_step, np.arange(0, point_count, _POINTS_PER_BATCH))
-    values = np.empty((point_count, len(COLOCATION_COLUMNS)))
-    for start, stop in zip(cuts, cuts[1:]):
-        batch = located.take(slice(start, stop))
-        step = batch.step[0]
-        frames = [member * step_count + step for member in range(member_count)]
-        has_data = water.has_data_at(packed_water[:, step], batch.cell)
-        values[start:stop] = _colocate_batch(eddies, radii, frames, batch.point, has_data, grid)
-    return values
-
-
-def _colocate_batch(
-    eddies: EddyInteriors,
-    radii: np.ndarray,
-    frames: list[int],
-    points: np.ndarray,
-    has_data: np.ndarray,
-    grid: RegionalGrid,
-) -> np.ndarray:
-    """Return the (point, column) values for points at one time.
-
-    `frames` holds each member's frame at that time, and `has_data` is (member, point).
-    """
-    bin_width = np.ptp(points, axis=0).max() / len(points) ** _BIN_COUNT_EXPONENT
-    bins = neighbors.sort_into_bins(points, max(bin_width, grid.cell_size), grid.periods)
-    marks = np.zeros(has_data.shape, np.uint8)
-    chord = np.zeros(has_data.shape, np.float32)
-    radius = np.zeros(has_data.shape, np.float32)
-    for member, frame in enumerate(frames):
-        mark_inside(eddies, frame, points, bins, grid.periods, marks[member])
-        rows = slice(eddies.starts[frame], eddies.starts[frame + 1])
-        find_nearest_cores(eddies.cores[rows], radii[rows], points, bins, grid.periods, chord[member], radius[member])
-    # Further out than this, a core that the catalog has lost might be the nearest.
-    chord[chord > grid.known_distance(points)] = np.inf
-
-    def share_inside(polarity_bit: int) -> np.ndarray:
-        is_inside = (marks & polarity_bit) > 0
-        return (is_inside & has_data).sum(axis=0) / has_data.sum(axis=0)
-
-    with np.errstate(invalid="ignore", divide="ignore"):
-        distance = np.where(np.isinf(chord), chord, grid.arc(chord))
-        return np.column_stack(
-            [
-                share_inside(IN_CYCLONE),
-                share_inside(IN_ANTICYCLONE),
-                _median_over_members(distance, has_data),
-                _median_over_members(distance / radius, has_data),
-            ]
-        )
-
-
-def _median_over_members(distance: np.ndarray, has_data: np.ndarray) -> np.ndarray:
-    """Return each point's median of a (member, point) distance, over the members with data.
-
-    It is NaN where half or more of them have no eddy at all, and so an infinite distance.
-    """
-    ranked = np.where(has_data, distance, np.nan).T.copy()
-    ranked.sort(axis=1)  # NaN comes last
-    point = np.arange(len(ranked))
-    last_rank = np.maximum(has_data.sum(axis=0) - 1, 0)
-    median = (ranked[point, last_rank // 2] + ranked[point, (last_rank + 1) // 2]) / 2
-    return np.where(np.isinf(median), np.nan, median)
 
 
 def _report_missed_points(
@@ -204,9 +132,10 @@ def _report_missed_points(
     """Log how many points get NaN, and why. If all do, it is a warning."""
     has_step = step != NO_STEP
     has_time = fixes["time"].notna().to_numpy()
+    at_other_time = f"outside the record ({intervals.describe(time)}) or between its steps, which tolerance= can bridge"
     missed_by_reason = {
         "with no readable time": np.count_nonzero(~has_step & ~has_time),
-        f"outside the record ({intervals.describe(time)})": np.count_nonzero(~has_step & has_time),
+        at_other_time: np.count_nonzero(~has_step & has_time),
         "with no place on the grid": np.count_nonzero(has_step) - located_rows.size,
         "on land or with no data": np.count_nonzero(
             np.isnan(values[located_rows, COLOCATION_COLUMNS.index("p_cyclone")])

@@ -10,7 +10,8 @@ from xeddy.core import catalog as schema
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows
 from xeddy.kernels import neighbors, polygon
-from xeddy.kernels.compiled import kernel
+from xeddy.kernels.arrays import grow
+from xeddy.kernels.compiled import kernel, leaf_kernel
 
 # `mark_inside` sets these bits. A point may be inside eddies of both polarities.
 IN_CYCLONE = 1
@@ -88,21 +89,61 @@ def mark_inside(
 
     `bins` must be those of the points.
     """
-    nearby = np.empty(len(points), np.int64)
+    inside = np.empty(len(points), np.int64)
     distances = np.empty(len(points))
     for eddy in range(eddies.starts[frame], eddies.starts[frame + 1]):
-        outline = eddies.outline[eddy]
-        nearby_count = neighbors.search(
-            eddies.cores, eddy, points, bins, eddies.extent[eddy], periods, nearby, distances
-        )
-        for k in range(nearby_count):
-            point = nearby[k]
-            # These are the point's coordinates in the plane of the outline.
-            x = 0.0
-            y = 0.0
-            for axis in range(3):
-                offset = neighbors.offset(eddies.cores[eddy, axis], points[point, axis], periods[axis])
-                x += offset * eddies.axes[eddy, 0, axis]
-                y += offset * eddies.axes[eddy, 1, axis]
-            if not eddies.has_outline[eddy] or polygon.contains(outline, len(outline), x, y):
-                marks[point] |= eddies.polarity_bit[eddy]
+        for k in range(_find_inside(eddies, eddy, points, bins, periods, inside, distances)):
+            marks[inside[k]] |= eddies.polarity_bit[eddy]
+
+
+@kernel
+def pairs_inside(
+    eddies: EddyInteriors, frame: int, points: np.ndarray, bins: neighbors.Bins, periods: np.ndarray
+) -> np.ndarray:
+    """Return the (pair, 2) indices of each point and each eddy of one frame that holds it. `bins` are the points'."""
+    inside = np.empty(len(points), np.int64)
+    distances = np.empty(len(points))
+    pairs = np.empty((len(points), 2), np.int64)
+    count = 0
+    for eddy in range(eddies.starts[frame], eddies.starts[frame + 1]):
+        inside_count = _find_inside(eddies, eddy, points, bins, periods, inside, distances)
+        pairs = grow(pairs, count + inside_count)
+        for k in range(inside_count):
+            pairs[count, 0] = inside[k]
+            pairs[count, 1] = eddy
+            count += 1
+    return pairs[:count]
+
+
+@leaf_kernel
+def _find_inside(
+    eddies: EddyInteriors,
+    eddy: int,
+    points: np.ndarray,
+    bins: neighbors.Bins,
+    periods: np.ndarray,
+    inside: np.ndarray,
+    distances: np.ndarray,
+) -> int:
+    """Put the indices of the points inside one eddy at the start of `inside`, and return how many there are.
+
+    `distances` is scratch. Both arrays need room for all the points.
+    """
+    nearby_count = neighbors.search(eddies.cores, eddy, points, bins, eddies.extent[eddy], periods, inside, distances)
+    if not eddies.has_outline[eddy]:
+        return nearby_count
+    outline = eddies.outline[eddy]
+    count = 0
+    for k in range(nearby_count):
+        point = inside[k]
+        # These are the point's coordinates in the plane of the outline.
+        x = 0.0
+        y = 0.0
+        for axis in range(3):
+            offset = neighbors.offset(eddies.cores[eddy, axis], points[point, axis], periods[axis])
+            x += offset * eddies.axes[eddy, 0, axis]
+            y += offset * eddies.axes[eddy, 1, axis]
+        if polygon.contains(outline, len(outline), x, y):
+            inside[count] = point
+            count += 1
+    return count
