@@ -101,6 +101,14 @@ class EddyAccessor:
 
         return self._computed_unless_lazy(with_cf_metadata(result))
 
+    def _finish_with_field(self, result: xr.Dataset, field: FieldInput) -> xr.Dataset:
+        """Do as `_finish` does, but keep the result lazy if the field that it came from is chunked, or is in files."""
+        from xeddy.core.blocks import is_lazy
+        from xeddy.core.cf import with_cf_metadata
+
+        is_in_memory = isinstance(field, xr.DataArray | xr.Dataset) and not is_lazy(field)
+        return self._finish(result) if is_in_memory else with_cf_metadata(result)
+
     def _gradient_field(self, name: str) -> xr.DataArray:
         """Return the quantity `name` of the velocity gradient, such as "vorticity", on the Dataset's own dims."""
         from xeddy.diagnostics.gradients import gradient_field
@@ -718,6 +726,163 @@ class EddyAccessor:
 
     # From catalogs to catalogs and statistics
 
+    def motion(self, window: Duration = "7 days", *, ocean: xr.Dataset | None = None) -> xr.Dataset:
+        """Add how fast each eddy of a tracked catalog drifts, and whether it carries its water along.
+
+        Parameters
+        ----------
+        window : float or str, default "7 days"
+            The time over which the drift is taken, in seconds or as text. From day to day a core mostly jitters. The
+            window is centred on each time, and moves inwards near an end of the track. A shorter track is used whole.
+        ocean : xarray.Dataset, optional
+            The fields in which the eddies were found. "ssh_contour" and "vector_geometry" give each eddy's
+            `mean_speed`, and do not need them. For any other criterion that speed is measured in these, or without
+            them is estimated from the eddy's radius and vorticity, which may be wrong by a factor of two.
+
+        Returns
+        -------
+        xarray.Dataset
+            The catalog, with these variables on (member, time, slot). They are NaN for a track of one time.
+
+            - `drift_u`, `drift_v` (m/s): the core's velocity east and north, or along x and y on a plane.
+            - `nonlinearity`: the greatest mean speed around the eddy, over the speed of that drift. Above 1, the eddy
+              traps water.
+
+        See Also
+        --------
+        track : Link the eddies into tracks. Tracking again works the motion out anew.
+
+        References
+        ----------
+        Chelton, Schlax and Samelson (2011). Global observations of nonlinear mesoscale eddies. Progress in
+        Oceanography. doi:10.1016/j.pocean.2011.01.002
+
+        Examples
+        --------
+        The anticyclone of this ocean drifts west by 3 km a day:
+
+        >>> import xeddy
+        >>> surface = xeddy.tutorial.water_column(members=1, days=5).sel(depth=0)
+        >>> table = surface.eddy.track("ssh_contour").eddy.motion().eddy.to_dataframe().query("polarity == -1")
+        >>> round(float(table.drift_u.mean()) * 86.4), bool(table.nonlinearity.min() > 1)
+        (-3, True)
+        """
+        from xeddy.io.grids.standard import read
+        from xeddy.measurement.speeds import with_mean_speed
+        from xeddy.tracking.motion import motion
+
+        if ocean is None or "mean_speed" in self._ds:
+            return self._finish(motion(self._ds, window))
+        return self._finish_with_field(motion(with_mean_speed(self._ds, read(ocean).ensemble), window), ocean)
+
+    def measure(self, field: FieldInput, *, tolerance: Duration | None = None) -> xr.Dataset:
+        """Add a field's value in each eddy of a catalog: at the core, inside, and against the water around it.
+
+        Inside means inside the outline if the catalog is from `boundaries`, and otherwise inside the circle of the
+        eddy's radius. Clouds and land are left out, and counted.
+
+        Parameters
+        ----------
+        field : xarray.DataArray, xarray.Dataset or path
+            A named quantity, such as a temperature, or a Dataset or files of several. It may be on another grid. It has
+            the catalog's members or only one, and one with no time dim holds at all times.
+        tolerance : float or str, optional
+            How far the field's nearest time may be from the catalog's, in seconds or as text. By default a time needs a
+            mean that covers it, or a snapshot within half of the field's step. Others get NaN, with a warning.
+
+        Returns
+        -------
+        xarray.Dataset
+            The catalog, with five variables for each name, on (member, time, slot). For a field with several depths
+            they are profiles, with the dim `depth` too.
+
+            - `<name>_core`, `<name>_mean`: the value at the core, and the mean inside.
+            - `<name>_integral`: the integral over the part of the eddy that has values, in the field's unit times m2.
+            - `<name>_anomaly`: that mean, less the mean from 1.5 to 2.5 radii.
+            - `<name>_coverage`: the share of the eddy's area that has values.
+
+        Raises
+        ------
+        InputError
+            If the field has no name, shares no place or no time with the catalog, or has other members.
+
+        See Also
+        --------
+        composite : The field's mean pattern around all eddies.
+        vertical_structure : How deep each eddy goes.
+
+        Examples
+        --------
+        At 250 m, the anticyclone is warmer than its surroundings, and the cyclone colder:
+
+        >>> import xeddy
+        >>> ocean = xeddy.tutorial.water_column(members=1, days=1)
+        >>> eddies = ocean.sel(depth=0).eddy.identify("ssh_contour").eddy.measure(ocean.thetao.sel(depth=250))
+        >>> table = eddies.eddy.to_dataframe().sort_values("polarity")
+        >>> (table.thetao_anomaly > 0).tolist()
+        [True, False]
+        """
+        from xeddy.io.grids.standard import read_fields
+        from xeddy.measurement.values import measure
+
+        fields = read_fields(field, keep_time=tolerance is not None)
+        return self._finish_with_field(measure(self._ds, fields, tolerance=tolerance), field)
+
+    def vertical_structure(self, ocean: xr.Dataset, *, min_share: float = 0.1) -> xr.Dataset:
+        """Add how far up and down each eddy of a catalog reaches, by following its core from level to level.
+
+        From the catalog's level, an eddy goes on to the next while that has a core of its polarity within its radius
+        of the last. A core is a negative minimum of the Okubo-Weiss parameter, whatever criterion found the eddy. To
+        find lenses that never reach the surface, start from a catalog of a deep level.
+
+        Parameters
+        ----------
+        ocean : xarray.Dataset
+            The currents at several depths, as `xeddy.open_ensemble` gives them with ``depth="all"``. They have the
+            catalog's members, or only one.
+        min_share : float, default 0.1
+            A level belongs to the eddy only if its core has this share of the greatest vorticity in the column.
+
+        Returns
+        -------
+        xarray.Dataset
+            The catalog, with these variables on (member, time, slot). They are NaN for the rare eddy in which strain
+            exceeds rotation throughout.
+
+            - `top`, `bottom`, `strongest_depth` (m): the first level, the last, and that of the greatest vorticity.
+            - `bottom_censored`: whether the seabed or the data ended first, so that `bottom` is only a lower bound.
+            - `tilt` (m): the horizontal distance between the top and bottom cores.
+            - `volume` (m3): that of the water around the cores in which rotation exceeds strain.
+
+            The profiles `profile_lon` and `profile_lat` (or `_x` and `_y`), `profile_radius` and `profile_vorticity`
+            have the dim `depth` too, and are NaN above and below the eddy.
+
+        Raises
+        ------
+        InputError
+            If the ocean has one level, does not reach the catalog's, shares no place or time with it, or has other
+            members.
+
+        See Also
+        --------
+        measure : The profile of any field in each eddy.
+        xeddy.plot.methods.PlotMethods.section : Draw a vertical cut through an eddy.
+
+        Examples
+        --------
+        The bottoms of the anticyclone and of the cyclone, in metres:
+
+        >>> import xeddy
+        >>> ocean = xeddy.tutorial.water_column(members=5, days=1)
+        >>> eddies = ocean.sel(depth=0).eddy.identify("ssh_contour").eddy.vertical_structure(ocean)
+        >>> eddies.eddy.consensus().eddy.to_dataframe().sort_values("polarity").bottom.tolist()
+        [750.0, 350.0]
+        """
+        from xeddy.io.grids.standard import read_column
+        from xeddy.measurement.vertical import vertical_structure
+
+        return self._finish_with_field(vertical_structure(self._ds, read_column(ocean), min_share=min_share), ocean)
+
     def select(
         self,
         *,
@@ -1213,11 +1378,12 @@ class EddyAccessor:
         xarray.Dataset
             On (member, polarity, y, x): the field's `mean` in its own unit, and in `samples` the number of eddies that
             have a value there. The mean is NaN where that is 0. `x` and `y` are in radii, east and north of the core,
-            or along the axes of a plane.
+            or along the axes of a plane. A field with several depths gives the dim `depth` too.
 
         See Also
         --------
         xeddy.plot.methods.PlotMethods.composite : Draw this result.
+        xeddy.plot.methods.PlotMethods.section : Draw a vertical cut through it.
 
         Examples
         --------
@@ -1230,16 +1396,12 @@ class EddyAccessor:
         >>> round(float(at_core.sel(polarity=1))), round(float(at_core.sel(polarity=-1)))
         (-11, 6)
         """
-        from xeddy.core.blocks import is_lazy
-        from xeddy.core.cf import with_cf_metadata
-        from xeddy.io.grids.standard import read_field
+        from xeddy.io.grids.standard import read_field_of_composite
         from xeddy.statistics.composites import composite
 
-        standard_field = read_field(field, keep_time=tolerance is not None)
+        standard_field = read_field_of_composite(field, keep_time=tolerance is not None)
         result = composite(self._ds, standard_field, extent=extent, size=size, tolerance=tolerance)
-        # A chunked field keeps the result lazy, even if the catalog is in memory. Files do so too.
-        is_in_memory = isinstance(field, xr.DataArray | xr.Dataset) and not is_lazy(field)
-        return self._finish(result) if is_in_memory else with_cf_metadata(result)
+        return self._finish_with_field(result, field)
 
     # From catalogs to tables and files
 
@@ -1265,7 +1427,8 @@ class EddyAccessor:
             - `distance` (m): the length of its path.
             - `mean_probability`, `significant_share`: its mean probability, and the share of those steps at which the
               members agree on it more than chance would.
-            - `radius` (m), and `amplitude` if the catalog has it: the members' median of their means over time.
+            - `radius` (m), `amplitude`, and what `measure`, `motion` and `vertical_structure` have added: the members'
+              median of their means over time. A flag becomes a share, as `bottom_censored_share`.
             - `lifetime` (days): the members' median for the track that is part of the eddy for longest.
             - `censored_share`: the share of those lifetimes that are only lower bounds.
 
@@ -1289,11 +1452,19 @@ class EddyAccessor:
 
         return histories(self._ds, radius=radius, min_probability=min_probability)
 
-    def colocate(self, points: TrajectoryInput, *, tolerance: Duration | None = None, **overrides: Any) -> pd.DataFrame:
-        """Tell whether points in space and time, such as profiles or drifter fixes, lie inside a catalog's eddies.
+    def colocate(
+        self,
+        points: TrajectoryInput,
+        *,
+        tolerance: Duration | None = None,
+        radius: Length | None = None,
+        min_probability: float = 0.5,
+        **overrides: Any,
+    ) -> pd.DataFrame:
+        """Tell whether points, such as profiles or drifter fixes, lie inside the eddies of a catalog, and in which.
 
         Inside means inside the outline if the catalog is from `boundaries`, and otherwise inside the circle of the
-        eddy's radius.
+        eddy's radius. A consensus will do as the catalog, and each of its eddies then counts with its probability.
 
         Parameters
         ----------
@@ -1302,19 +1473,27 @@ class EddyAccessor:
         tolerance : float or str, optional
             How far the catalog's nearest time may be from a point's, in seconds or as text. The default is half of the
             catalog's time step. A date with no hour is that day, and a mean answers for all of its interval.
+        radius : float or str, optional
+            That of the consensus whose eddies are named, in metres or as text. The default is the larger of 10 km and
+            1.5 cells.
+        min_probability : float, default 0.5
+            That of the same consensus.
         **overrides
             Those of `xeddy.open_trajectories`, to name unusual columns or to state their units.
 
         Returns
         -------
         pandas.DataFrame
-            The rows and columns of `points`, in their order, with four more columns:
+            The rows and columns of `points`, in their order, with these added:
 
             - `p_cyclone`, `p_anticyclone`: the share of members in which the point is inside such an eddy.
             - `distance` (m), `distance_in_radii`: the members' median distance to the nearest core, and the same in
               radii of that eddy. They are NaN if half of the members have no eddy at all.
+            - `eddy_id`, `eddy_age` (days), `eddy_radius` (m): of the consensus's eddy that most members put the point
+              in, however few those are. They are NaN if no member puts it in one, and the first two need tracks.
+            - `eddy_east`, `eddy_north` (m): the point's place from that eddy's core, or along x and y on a plane.
 
-            All four are NaN for a row that is outside the record, off the grid, on land or unreadable. A name that
+            All are NaN for a row that is outside the record, off the grid, on land or unreadable. A name that
             `points` has already gets the prefix `eddy_`.
 
         See Also
@@ -1334,7 +1513,9 @@ class EddyAccessor:
         """
         from xeddy.statistics.colocation import colocate
 
-        return colocate(self._ds, points, tolerance=tolerance, **overrides)
+        return colocate(
+            self._ds, points, tolerance=tolerance, radius=radius, min_probability=min_probability, **overrides
+        )
 
     def events(self) -> pd.DataFrame:
         """List the splits and merges in a catalog that was tracked with `linking="overlap"`.

@@ -1,6 +1,6 @@
 """Small generated datasets, for trying xeddy with no download.
 
-Each is made from random eddy-like fields and not from a model of the ocean, and starts on 1 June 2020.
+Each is made from eddy-like fields and not from a model of the ocean, and starts on 1 June 2020.
 """
 
 from dataclasses import replace
@@ -10,9 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from xeddy.core import flow, provenance, streams, times
-from xeddy.core.earth import EARTH_ROTATION, GRAVITY
+from xeddy.core.earth import EARTH_RADIUS, EARTH_ROTATION, GRAVITY
 from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS, plane_coordinate
 from xeddy.core.units import DAY
+from xeddy.io.grids.standard import read_column
 from xeddy.models.floes import Floes
 
 _FIRST_DATE = np.datetime64("2020-06-01", "ns")
@@ -31,6 +32,18 @@ _CELLS_PER_DEGREE = 8
 _METRES_PER_DEGREE = 100e3  # roughly
 _SINE_OF_LATITUDE = 0.6  # near 37 degrees
 _TYPICAL_SPEED = 0.15  # m/s
+
+# The two eddies of `water_column`. Each has its place east and north of the middle in m, the vorticity at its core in
+# 1/s, and the depth in m at which that has fallen to 1/e.
+_ANTICYCLONE = (-45e3, 20e3, -1.5e-5, 510.0)
+_CYCLONE = (55e3, -30e3, 1.2e-5, 250.0)
+_VORTEX_RADIUS = 25e3  # m
+_WESTWARD_DRIFT = 3e3  # m a day
+_EASTWARD_LEAN = 15  # m for each m of depth
+_PLACE_STD = 2e3  # m, among the members
+_RELATIVE_DEPTH_STD = 0.08
+# The temperature rises by so many kelvin for each m2/s by which the stream function falls over a metre of depth.
+_KELVIN_PER_SHEAR = 0.2
 
 # The ice of `floes`.
 _FRAM_STRAIT_LAT = 78
@@ -172,6 +185,74 @@ def altimetry(*, days: int = 10, size: int = 80, seed: int = 0) -> xr.Dataset:
         "longitude": ("longitude", lon, LON_ATTRS),
     }
     return xr.Dataset(variables, coords)
+
+
+def water_column(*, members: int = 10, days: int = 5, seed: int = 0) -> xr.Dataset:
+    """Generate an ensemble of currents and temperatures down to 1000 m, with one anticyclone and one cyclone.
+
+    Both drift west by 3 km a day and lean east with depth. The anticyclone is warm, and twice as deep as the cold
+    cyclone. The members differ in the eddies' places and depths.
+
+    Parameters
+    ----------
+    members : int, default 10
+        The number of members.
+    days : int, default 5
+        The number of daily times, from 1 June 2020.
+    seed : int, default 0
+        The seed of the members' differences.
+
+    Returns
+    -------
+    xarray.Dataset
+        `u` and `v` (m/s) and the temperature `thetao` (degrees Celsius) on `(member, time, depth, y, x)`, in memory,
+        as `xeddy.open_ensemble` gives them with ``depth="all"``. The middle lies at 20 W, 35 N.
+
+    See Also
+    --------
+    ensemble : Generate an ensemble of one level, with many eddies.
+
+    Examples
+    --------
+    The fastest current at the surface and at 500 m, in cm/s:
+
+    >>> import xeddy
+    >>> ocean = xeddy.tutorial.water_column(members=1, days=1)
+    >>> [round(100 * float(abs(ocean.u.sel(depth=depth)).max())) for depth in (0, 500)]
+    [11, 5]
+    """
+    rng = np.random.default_rng(seed)
+    depth = xr.DataArray(np.arange(0, 1001, 50.0), dims="depth", attrs={"units": "m", "positive": "down"})
+    lon = xr.DataArray(-20 + np.linspace(-1.5, 1.5, 41), dims="lon", attrs=LON_ATTRS)
+    lat = xr.DataArray(35 + np.linspace(-1, 1, 33), dims="lat", attrs=LAT_ATTRS)
+    day = xr.DataArray(np.arange(days), dims="time")
+    east = np.radians(lon + 20) * EARTH_RADIUS * np.cos(np.radians(lat))
+    north = np.radians(lat - 35) * EARTH_RADIUS
+
+    u = v = xr.DataArray(0.0)
+    temperature = 4 + 16 * np.exp(-depth / 400)
+    for core_east, core_north, vorticity, depth_scale in (_ANTICYCLONE, _CYCLONE):
+        shift_east, shift_north, stretch = (
+            xr.DataArray(draws, dims="member") for draws in rng.normal(size=(members, 3)).T
+        )
+        dx = east - (core_east + _PLACE_STD * shift_east - _WESTWARD_DRIFT * day + _EASTWARD_LEAN * depth)
+        dy = north - (core_north + _PLACE_STD * shift_north)
+        scale = depth_scale * (1 + _RELATIVE_DEPTH_STD * stretch)
+        turning_rate = vorticity / 2 * np.exp(-((depth / scale) ** 2) - (dx**2 + dy**2) / (2 * _VORTEX_RADIUS**2))
+        u = u - turning_rate * dy
+        v = v + turning_rate * dx
+        # By the thermal wind, the water is warm where an anticyclone weakens with depth.
+        temperature = temperature - _KELVIN_PER_SHEAR * turning_rate * _VORTEX_RADIUS**2 * 2 * depth / scale**2
+
+    fields = {"uo": (u, "m s-1"), "vo": (v, "m s-1"), "thetao": (temperature, "degree_Celsius")}
+    dims = ("member", "time", "depth", "lat", "lon")
+    variables = {
+        name: (dims, field.transpose(*dims).values.astype(np.float32), {"units": unit})
+        for name, (field, unit) in fields.items()
+    }
+    time = times.regular_dates(_FIRST_DATE, days, DAY)
+    coords = {"member": np.arange(members), "time": time, "depth": depth, "lat": lat, "lon": lon}
+    return read_column(xr.Dataset(variables, coords)).compute()
 
 
 def floes(*, count: int = 30, days: int = 15, seed: int = 0) -> pd.DataFrame:

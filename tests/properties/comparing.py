@@ -7,7 +7,7 @@ import pandas as pd
 _KEYS = ["case", "member", "time", "first_time", "polarity", "bin", "lifetime", "east", "north"]
 _PLACES = ["lon", "lat", "core_lon", "core_lat", "first_lon", "first_lat"]
 # The columns that change sign in a mirror.
-_ODD_IN_A_MIRROR = ["vorticity", "psi", "v", "propagation_v", "north"]
+_ODD_IN_A_MIRROR = ["vorticity", "psi", "v", "propagation_v", "north", "drift_v", "eddy_north"]
 # Ids of tracks only have to group the rows in the same way.
 _TRACK_IDS = ["track", "other", "split_from", "merged_into"]
 

@@ -72,7 +72,32 @@ def _currents(scene):
     return scene.ocean.eddy.standardize()[["u", "v"]]
 
 
+def _measure(scene):
+    measured = scene.eddies.eddy.measure(scene.ocean.ssh).eddy.to_dataframe()
+    return measured.filter(regex="^(member|time|polarity|core_|ssh_)")
+
+
+def _motion(scene):
+    moving = scene.eddies.eddy.motion("3 days", ocean=scene.ocean).eddy.to_dataframe()
+    # The nonlinearity of a slow eddy would magnify the rounding of its places.
+    moving["linearity"] = 1 / moving.nonlinearity
+    return moving.filter(regex="^(member|time|polarity|core_|drift_|linearity)")
+
+
+def _vertical_structure(scene):
+    """The currents fade with depth, and the deepest level has those of the next time."""
+    currents = _currents(scene)
+    levels = [currents, 0.6 * currents, 0.08 * currents.roll(time=-1) + 0.04 * currents]
+    depth = xr.DataArray([0.0, 100, 300], dims="depth", attrs={"units": "m"})
+    column = xr.concat(levels, depth, combine_attrs="override")
+    columns = scene.eddies.eddy.vertical_structure(column).eddy.to_dataframe()
+    return columns.filter(regex="^(member|time|polarity|core_|top|bottom|tilt|volume)")
+
+
 OF_CATALOGS = {
+    "measure": _measure,
+    "motion": _motion,
+    "vertical_structure": _vertical_structure,
     "to_dataframe": lambda scene: scene.eddies.eddy.to_dataframe(),
     "count": lambda scene: table_of(scene.eddies.eddy.count()),
     "probability": lambda scene: table_of(scene.eddies.eddy.probability(_radius(scene))),

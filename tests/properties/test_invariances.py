@@ -118,6 +118,23 @@ def test_times_may_be_selected_before_or_after(sea):
         )
 
 
+@on_drawn_seas
+def test_a_region_may_be_selected_before_or_after(sea):
+    """The region's western border runs through the steady eddy."""
+    scene = plain_scene(sea)
+    (west, east), (south, north) = sea.place([3.1, 20.9], [14.4, 27.9])
+    region = scene.eddies.eddy.select(region=(west, east, south, north))
+    for name in ("to_dataframe", "probability", "occupancy", "consensus", "colocate", "measure", "motion"):
+        tables = []
+        for table in (answer(name, dataclasses.replace(scene, eddies=region)), plain_answer(name, sea)):
+            lon, lat = (table[axis] if axis in table else table[f"core_{axis}"] for axis in ("lon", "lat"))
+            # A map's base rate is a mean over the region.
+            tables.append(
+                table[lon.between(west, east) & lat.between(south, north)].drop(columns="base_rate", errors="ignore")
+            )
+        assert_same_answer(*tables)
+
+
 def test_the_hardest_sea_has_something_to_say_to_every_question():
     """Two answers that are empty, or the same everywhere, would be equal whatever the code did."""
     for name in set(QUESTIONS) - {"events"}:
