@@ -33,6 +33,8 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)
     import cmocean
 
+SPREAD_COLOURS = cmocean.cm.amp
+
 _SUPERSCRIPTS = {"-1": "⁻¹", "-2": "⁻²", "m2": "m²"}
 _POLARITY_MARKERS = {1: "o", -1: "^"}
 _BASE_RATE_COLOUR = "#e8590c"
@@ -76,7 +78,7 @@ def field(
     is_water = np.isfinite(values.values)
     if is_water.any():
         low, high = np.nanquantile(values.values, [0.01, 0.99])
-        colours = _colour_scale(low, high)
+        colours = colour_scale(low, high)
         if "norm" in style:
             # Matplotlib refuses limits beside a norm.
             del colours["vmin"], colours["vmax"]
@@ -265,12 +267,10 @@ def composite(composites: xr.Dataset, axes: Sequence[Axes], **style: Any) -> lis
 
     The members are pooled, so that every eddy has the same weight. A dashed circle marks one radius.
     """
-    member_dims = ["member"] if "member" in composites.dims else []
-    samples = composites["samples"].sum(member_dims)
-    mean = (composites["mean"] * composites["samples"]).sum(member_dims) / samples.where(samples > 0)
+    mean, samples = pooled_mean(composites)
     low = float(np.nan_to_num(mean.min()))
     high = float(np.nan_to_num(mean.max()))
-    style = _colour_scale(low, high) | style
+    style = colour_scale(low, high) | style
     meshes = []
     for ax, polarity in zip(axes, composites["polarity"].values.tolist()):
         meshes.append(ax.pcolormesh(composites["x"], composites["y"], mean.sel(polarity=polarity), **style))
@@ -282,7 +282,14 @@ def composite(composites: xr.Dataset, axes: Sequence[Axes], **style: Any) -> lis
     return meshes
 
 
-def _colour_scale(low: float, high: float) -> dict[str, Any]:
+def pooled_mean(composites: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return a composite's mean over the eddies of all members, and the number of eddies in it."""
+    member_dims = ["member"] if "member" in composites.dims else []
+    samples = composites["samples"].sum(member_dims)
+    return (composites["mean"] * composites["samples"]).sum(member_dims) / samples.where(samples > 0), samples
+
+
+def colour_scale(low: float, high: float) -> dict[str, Any]:
     """Return matplotlib's keywords for values from `low` to `high`. If they have both signs, the scale centres on 0."""
     if low < 0 < high:
         limit = max(-low, high)

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from xeddy.core import times, units
 from xeddy.core.blocks import Data
+from xeddy.core.catalog import polarity_sign
 from xeddy.core.kinds import Kind, holds_eddies, kind_of
 from xeddy.core.time_matching import step_at
 from xeddy.core.times import Moment
@@ -22,9 +23,10 @@ from xeddy.detection.identification import VERTICES, identify
 from xeddy.detection.methods import Method, as_criterion
 from xeddy.diagnostics.gradients import QUANTITIES, gradient_field
 from xeddy.errors import InputError, one_of, quote_names
-from xeddy.io.grids.standard import read, read_field
-from xeddy.plot import charts, following, maps
+from xeddy.io.grids.standard import read, read_field, read_field_of_composite
+from xeddy.plot import charts, following, maps, section
 from xeddy.plot.canvas import new_axes, panels
+from xeddy.plot.titles import with_depth_in_title
 from xeddy.statistics.census import census
 from xeddy.statistics.composites import composite
 from xeddy.statistics.consensus import consensus
@@ -34,6 +36,7 @@ from xeddy.statistics.lifetimes import survival
 from xeddy.statistics.occupancy import occupancy
 from xeddy.statistics.occurrence import occurrence
 from xeddy.statistics.probability import probability
+from xeddy.tracking.tracks import track
 
 # Among a figure's keywords, these go to the statistic that it shows. The others go to matplotlib.
 _OCCURRENCE_OPTIONS = ("x", "y", "lon", "lat", "time", "radius", "polarity")
@@ -111,6 +114,7 @@ class PlotMethods:
         }
         return figures.get(kind_of(self._ds), self.field)(**options)
 
+    @with_depth_in_title
     def field(
         self,
         variable: str = "okubo_weiss",
@@ -166,6 +170,7 @@ class PlotMethods:
             eddies = _computed_frame(_find_outlines(ensemble, method, time, members=[member_index]))
         return maps.field(_computed_frame(values), eddies, ax, **style)
 
+    @with_depth_in_title
     def outlines(
         self, *, method: Method = "okubo_weiss", time: Moment | None = None, ax: Axes | None = None, **style: Any
     ) -> list[LineCollection]:
@@ -210,6 +215,7 @@ class PlotMethods:
             raise InputError("This catalog has no outlines. Call this on the fields, or on ds.eddy.boundaries().")
         return maps.outlines(eddies.compute(), ax, **style)
 
+    @with_depth_in_title
     def probability(
         self,
         *,
@@ -254,6 +260,7 @@ class PlotMethods:
         shares = probability(_select_time(self._ds, time), radius=radius, polarity=polarity)
         return maps.probability(_computed_frame(shares), ax, **style)
 
+    @with_depth_in_title
     def consensus(
         self,
         *,
@@ -306,6 +313,7 @@ class PlotMethods:
             eddies = consensus(catalog, radius=radius, min_probability=min_probability)
         return maps.consensus(eddies, catalog, ax, **style)
 
+    @with_depth_in_title
     def tracks(
         self, *, member: Hashable | None = None, min_lifetime: Duration = 0, ax: Axes | None = None, **style: Any
     ) -> list[LineCollection]:
@@ -349,6 +357,7 @@ class PlotMethods:
             catalog = catalog.isel(member=[_member_index(catalog, member)])
         return maps.tracks(catalog, min_seconds / units.DAY, ax, **style)
 
+    @with_depth_in_title
     def counts(self, *, polarity: int | str | None = None, ax: Axes | None = None, **style: Any) -> list[Line2D]:
         """Plot a catalog's number of eddies over time, as the members' mean and their 5-95% range.
 
@@ -381,6 +390,7 @@ class PlotMethods:
         counts = count(self._ds, polarity=polarity).compute()
         return charts.counts(_with_dims(counts, "member", "time"), ax or new_axes(), **style)
 
+    @with_depth_in_title
     def distribution(self, variable: str = "lifetime", *, ax: Axes | None = None, **options: Any) -> Any:
         """Plot the histogram of one eddy's lifetime or size over the members that have it.
 
@@ -424,6 +434,7 @@ class PlotMethods:
         one_of(variable, "variable", map(str, eddy.data_vars))
         return charts.distribution(eddy.compute(), variable, ax or new_axes(), **style)
 
+    @with_depth_in_title
     def survival(self, *, polarity: int | str | None = None, ax: Axes | None = None, **style: Any) -> list[Line2D]:
         """Plot the share of a tracked catalog's eddies that live longer than each lifetime.
 
@@ -460,6 +471,7 @@ class PlotMethods:
         curves = survival(self._ds, polarity=polarity).compute()
         return charts.survival(_with_dims(curves, "member"), ax or new_axes(), **style)
 
+    @with_depth_in_title
     def occupancy(
         self, *, time: Moment | None = None, polarity: int | str | None = None, ax: Axes | None = None, **style: Any
     ) -> QuadMesh:
@@ -496,6 +508,7 @@ class PlotMethods:
         shares = occupancy(_select_time(self._ds, time), polarity=polarity)
         return maps.probability(_computed_frame(shares), ax, **style)
 
+    @with_depth_in_title
     def follow(self, *, figure: Figure | None = None, ax: Axes | None = None, **options: Any) -> dict[str, Axes]:
         """Plot one eddy's path in each member, its probability and radius over time, and its lifetime.
 
@@ -541,6 +554,7 @@ class PlotMethods:
             raise InputError("No member has an eddy there. Choose another place or time, or a larger radius.")
         return following.follow(eddy, panels(following.PANELS, (11, 6), figure, ax), **style)
 
+    @with_depth_in_title
     def census(
         self,
         variable: str = "frequency",
@@ -593,12 +607,14 @@ class PlotMethods:
             values = values.mean("member", keep_attrs=True)
         return maps.census(values, ax, **style)
 
+    @with_depth_in_title
     def composite(
         self, field: xr.DataArray | None = None, *, figure: Figure | None = None, ax: Axes | None = None, **options: Any
     ) -> list[QuadMesh]:
         """Plot the mean of a field around the cyclones and around the anticyclones of all members.
 
         Call it on a catalog with the field, or on a result of `ds.eddy.composite`. A dashed circle marks one radius.
+        Of a field with depths, this draws the first.
 
         Parameters
         ----------
@@ -632,16 +648,91 @@ class PlotMethods:
         """
         if field is not None:
             choice, style = _split_options(options, _COMPOSITE_OPTIONS)
-            composites = composite(self._ds, read_field(field, keep_time="tolerance" in choice), **choice)
+            composites = composite(self._ds, read_field_of_composite(field, keep_time="tolerance" in choice), **choice)
         elif "samples" in self._ds:
             style = options
             composites = self._ds
         else:
             raise InputError("Give the field, as in catalog.eddy.plot.composite(ds.sst).")
+        if "depth" in composites.dims:
+            composites = composites.isel(depth=0)
         composites = _with_dims(composites, "polarity").compute()
         one_row = [[str(polarity) for polarity in composites["polarity"].values]]
         axes = panels(one_row, (10, 4.2), figure, ax)
         return maps.composite(composites, list(axes.values()), **style)
+
+    @with_depth_in_title
+    def section(
+        self,
+        field: xr.DataArray | None = None,
+        *,
+        direction: str = "east",
+        figure: Figure | None = None,
+        ax: Axes | None = None,
+        **options: Any,
+    ) -> dict[str, Axes]:
+        """Plot a vertical cut through one eddy or through a composite, with the members' spread beside it.
+
+        Call it on a catalog with a field that has depths, or on a result of `ds.eddy.composite` of such a field. Each
+        member is cut through its own core. Dashed lines mark one radius, and beige has no data.
+
+        Parameters
+        ----------
+        field : xarray.DataArray, optional
+            The quantity to draw, such as a temperature. A catalog needs it.
+        direction : {"east", "north"}, default "east"
+            The direction in which the cut runs. On a plane, these are x and y.
+        figure : matplotlib.figure.Figure, optional
+            An empty figure for the panels to fill. By default a new one is made.
+        ax : matplotlib.axes.Axes, optional
+            Axes of your own layout, which the panels replace.
+        **options
+            A place or an `eddy_id` chooses one eddy, with the other options of `ds.eddy.follow`. An id with no `time`
+            is drawn when it is most probable. Without either, all eddies are averaged, or those of one `polarity`.
+            `extent`, `size` and `tolerance` are those of `ds.eddy.composite`. Other keywords, such as `cmap`, go to
+            matplotlib's `pcolormesh` of the mean.
+
+        Returns
+        -------
+        dict of str to matplotlib.axes.Axes
+            The panels, under names such as "cyclonic mean" and "cyclonic spread". One member has no spread.
+
+        See Also
+        --------
+        xeddy.accessor.EddyAccessor.composite : The values that are drawn.
+        xeddy.accessor.EddyAccessor.vertical_structure : The top and bottom of each eddy.
+
+        Examples
+        --------
+        >>> import matplotlib.pyplot as plt, xeddy
+        >>> ocean = xeddy.tutorial.water_column(members=3, days=1)
+        >>> eddies = ocean.sel(depth=0).eddy.track()
+        >>> list(eddies.eddy.plot.section(ocean.thetao, polarity="anticyclonic"))
+        ['anticyclonic mean', 'anticyclonic spread']
+        >>> plt.close()
+        """
+        one_of(direction, "direction", section.AXIS_OF_DIRECTION)
+        axis = section.AXIS_OF_DIRECTION[direction]
+        choice, options = _split_options(options, _FOLLOW_OPTIONS)
+        sampling, style = _split_options(options, _COMPOSITE_OPTIONS)
+        sign = polarity_sign(choice.get("polarity"))
+        if field is None and "samples" not in self._ds:
+            raise InputError("Give the field, as in catalog.eddy.plot.section(ocean.thetao).")
+        standard = self._ds["mean"] if field is None else read_field(field, keep_depth=True)
+        if standard.sizes.get("depth", 1) < 2:
+            raise InputError('A section needs several depths. Take the field from open_ensemble(paths, depth="all").')
+
+        if field is None:
+            cut = self._ds.interp({"y" if axis == "x" else "x": [0.0]})
+        elif choice.keys() & {"eddy_id", "x", "y", "lon", "lat"}:
+            cut = section.through_one_eddy(_eddy_at_one_time(self._ds, **choice), standard, axis, **sampling)
+        else:
+            catalog = _select_time(self._ds, choice["time"]) if "time" in choice else self._ds
+            cut = composite(catalog, standard, only_along=axis, **sampling)
+        cut = _with_dims(cut, "member", "polarity").squeeze("y" if axis == "x" else "x")
+        cut = (cut if sign is None else cut.sel(polarity=[sign])).compute()
+        names = section.panel_names(cut)
+        return section.draw(cut, axis, panels(names, (5.5 * len(names[0]), 3.8 * len(names)), figure, ax), **style)
 
     def reliability(self, *, ax: Axes | None = None, **style: Any) -> list[Line2D]:
         """Plot how often a true eddy was there against the probability given for it, from a result of `xeddy.score`.
@@ -739,6 +830,20 @@ def _select_time(ds: xr.Dataset, time: Moment | None) -> xr.Dataset:
     if "time" not in ds.dims:
         return ds
     return ds.isel(time=[0 if time is None else step_at(ds["time"], time)])
+
+
+def _eddy_at_one_time(catalog: xr.Dataset, *, time: Moment | None = None, **choice: Any) -> xr.Dataset:
+    """Compute the result of `follow` at one time, on (member, time). The default time is the eddy's most probable."""
+    if choice.get("eddy_id") is None:
+        # A place needs no other time, and no tracks but those of that one.
+        eddy = follow(track(catalog if time is None else _select_time(catalog, time)), **choice)
+    else:
+        choice.pop("polarity", None)
+        eddy = follow(catalog, **choice)
+    eddy = _with_dims(eddy, "member", "time").compute()
+    if time is None:
+        return eddy.isel(time=[int(eddy["probability"].fillna(0).values.argmax())])
+    return _select_time(eddy, time)
 
 
 def _member_index(ds: xr.Dataset, member: Hashable | None) -> int:
