@@ -19,10 +19,11 @@ from xeddy.core.grid import Grid
 from xeddy.core.units import DAY
 from xeddy.io.grids.description import describe
 from xeddy.plot import maps
-from xeddy.plot.report import eddies
+from xeddy.plot.report import eddies, inside
 from xeddy.plot.report.pictures import MapPainter
 from xeddy.plot.report.statistics import overall_statistics
 from xeddy.plot.report.table import eddy_table
+from xeddy.plot.titles import depth_in_words
 
 # These bound the page's size, whatever the record's length.
 _MAX_LIST_ITEMS = 100
@@ -67,16 +68,20 @@ def render_report(contents: ReportContents, painter: MapPainter) -> str:
     amplitude_unit = eddies.amplitude_display_unit(catalog)
     statistics = overall_statistics(catalog, contents.survival, contents.reported_eddies.table)
     water = maps.water_mask(catalog.isel(time=mapped_steps), Grid.from_dataset(catalog))
+    measured = inside.quantities_of(catalog)
+    measured_charts = inside.charts_by_polarity(contents.reported_eddies.histories, measured)
     table = eddy_table(
         contents.reported_eddies.histories,
         dict(zip(catalog["time"].to_index(), time_labels)),
         amplitude_unit,
+        measured,
         is_ensemble=catalog.sizes["member"] > 1,
     )
     parameters = {name: value for name, value in catalog.attrs.items() if name not in _NOT_PARAMETERS}
     parameters.update(contents.consensus_options)
+    usual_title = f"{depth_in_words(catalog).capitalize() or 'Eddies'}, {times.describe_span(catalog['time'])}"
     return _template().render(
-        title=f"Eddies, {times.describe_span(catalog['time'])}" if contents.title is None else contents.title,
+        title=usual_title if contents.title is None else contents.title,
         method=catalog.attrs.get("method", ""),
         story=contents.story,
         data=_script_data(contents, painter, time_labels, amplitude_unit),
@@ -91,6 +96,7 @@ def render_report(contents: ReportContents, painter: MapPainter) -> str:
         full_table="catalog.eddy.histories()" if contents.stands_alone else "histories.csv",
         headlines=statistics.headlines,
         charts={caption: as_png(chart, _CHART_DPI) for caption, chart in statistics.charts.items()},
+        measured_charts={caption: as_png(chart, _CHART_DPI) for caption, chart in measured_charts.items()},
         summary=contents.summary,
         assumptions=[*describe(catalog)[:_MAX_LIST_ITEMS], _describe_tracking(catalog.attrs)],
         commands=[_shorten(command, _MAX_COMMAND_LENGTH) for command in contents.commands[-_MAX_LIST_ITEMS:]],

@@ -8,6 +8,7 @@ import pandas as pd
 
 from xeddy.plot.canvas import POLARITY_NAMES
 from xeddy.plot.report.eddies import AmplitudeUnit
+from xeddy.plot.report.inside import Quantity
 
 
 class TableCell(NamedTuple):
@@ -25,12 +26,17 @@ class EddyTable(NamedTuple):
 
 
 def eddy_table(
-    histories: pd.DataFrame, time_labels: Mapping[Any, str], amplitude_unit: AmplitudeUnit, *, is_ensemble: bool
+    histories: pd.DataFrame,
+    time_labels: Mapping[Any, str],
+    amplitude_unit: AmplitudeUnit,
+    measured: Mapping[str, Quantity],
+    *,
+    is_ensemble: bool,
 ) -> EddyTable:
     """Format rows of `ds.eddy.histories` for the page.
 
-    `time_labels` maps each time of the record, in order, to its text. Unless `is_ensemble`, the columns that say how
-    well the members agree are left out.
+    `time_labels` maps each time of the record, in order, to its text, and `measured` lists the added variables to
+    show. Unless `is_ensemble`, the columns that say how well the members agree are left out.
     """
     step_of_time = {time: step for step, time in enumerate(time_labels)}
     columns = {
@@ -47,7 +53,13 @@ def eddy_table(
         number_format = ".1f" if amplitude_unit.name == "cm" else ".3g"
         heading = f"amplitude ({amplitude_unit.name})"
         columns[heading] = _range_cells(histories, "amplitude", amplitude_unit.factor, number_format)
-    columns["lifetime (days)"] = _lifetime_cells(histories)
+    columns["lifetime (days)"] = _as_lower_bounds(
+        _range_cells(histories, "lifetime", 1, ".0f"), histories["censored_share"]
+    )
+    for name, quantity in measured.items():
+        cells = _range_cells(histories, name, quantity.factor, quantity.number_format)
+        censored_share = histories.get(f"{name}_censored_share")
+        columns[quantity.heading] = cells if censored_share is None else _as_lower_bounds(cells, censored_share)
     columns["path (km)"] = _number_cells(histories["distance"] / 1e3, ".0f")
     if "first_lon" in histories:
         columns["first longitude"] = _number_cells(histories["first_lon"], ".2f")
@@ -83,10 +95,6 @@ def _range_cells(histories: pd.DataFrame, name: str, factor: float, number_forma
     ]
 
 
-def _lifetime_cells(histories: pd.DataFrame) -> list[TableCell]:
-    """Return the cells of lifetime, with a "≥" before those that are only lower bounds in most members."""
-    cells = _range_cells(histories, "lifetime", 1, ".0f")
-    return [
-        cell._replace(text=f"≥ {cell.text}") if censored_share > 0.5 else cell
-        for cell, censored_share in zip(cells, histories["censored_share"])
-    ]
+def _as_lower_bounds(cells: list[TableCell], censored_share: pd.Series) -> list[TableCell]:
+    """Return the cells with a "≥" before those that are only lower bounds in most members."""
+    return [cell._replace(text=f"≥ {cell.text}") if share > 0.5 else cell for cell, share in zip(cells, censored_share)]
