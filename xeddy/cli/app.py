@@ -87,6 +87,13 @@ def identify(
         int | None, typer.Option(metavar="INTEGER", help="Stop if a frame has more eddies than this.")
     ] = None,
     outlines: Annotated[bool, typer.Option("--outlines", metavar="", help="Keep the outlines in the catalog.")] = False,
+    measure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VARIABLE", help="Give this variable's value in each eddy. It can be repeated."),
+    ] = None,
+    vertical: Annotated[
+        bool, typer.Option("--vertical", metavar="", help="Follow each eddy through all levels, to its top and bottom.")
+    ] = False,
     seed: Annotated[int | None, typer.Option(metavar="INTEGER", help="The seed of the random draws (0).")] = None,
     append: Annotated[
         bool,
@@ -104,7 +111,15 @@ def identify(
     from xeddy.runs.run_input import RunInput
 
     grouped = as_overrides(overrides) | perturbation | parameters | tracking | agreement
-    given = IdentifyOptions.from_keywords(method=method, seed=seed, max_eddies=max_eddies, outlines=outlines, **grouped)
+    given = IdentifyOptions.from_keywords(
+        method=method,
+        seed=seed,
+        max_eddies=max_eddies,
+        outlines=outlines,
+        measure=measure,
+        vertical=vertical,
+        **grouped,
+    )
     identify_into(
         local_path(output),
         RunInput(inputs, given),
@@ -138,7 +153,7 @@ def colocate(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Say whether each profile, station or fix lies in an eddy. Writes the points' table with four more columns."""
+    """Say whether each profile, station or fix lies in an eddy, and in which. Writes their table with more columns."""
     from xeddy.cli.colocate import colocate_files
 
     colocate_files(

@@ -28,7 +28,7 @@ GRIDDED: Group = {
     "time_origin": (str, "The date from which a time axis with no epoch counts."),
     "member": (str, "The member dim, or the endings of member variables, as glor,oras."),
     "member_pattern": (str, "A regular expression whose group names the member in each path."),
-    "depth": (str, "Take the level nearest to this depth."),
+    "depth": (str, "Take the level nearest to this depth, or interpolate terrain-following levels to it."),
     "level": (int, "Take the level with this index."),
     "periodic": (str, "The axes that wrap around: x, y, xy or none."),
     "mask": (str, "The land mask, or none to take every number as water."),

@@ -1,7 +1,7 @@
 """`xeddy.run`, which gives Python what the command `xeddy identify` does."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -33,6 +33,8 @@ def run(
     seed: int | None = None,
     max_eddies: int | None = None,
     outlines: bool = False,
+    measure: str | Sequence[str] | None = None,
+    vertical: bool = False,
     linking: str | None = None,
     min_overlap: float | None = None,
     max_distance: Length | None = None,
@@ -84,6 +86,10 @@ def run(
         Stop if a frame has more eddies than this. By default there is no limit.
     outlines : bool, default False
         Keep each eddy's outline in the catalog.
+    measure : str or list of str, optional
+        The variables of the input whose values in each eddy are wanted, on the eddies' level. See `ds.eddy.measure`.
+    vertical : bool, default False
+        Follow each eddy up and down through all the levels of the input. See `ds.eddy.vertical_structure`.
     linking : {"distance", "overlap"}, default "distance"
         How eddies are linked from one time to the next, as in `ds.eddy.track`.
     min_overlap : float, default 0.05
@@ -152,6 +158,8 @@ def run(
         "seed": seed,
         "max_eddies": max_eddies,
         "outlines": outlines or None,
+        "measure": measure,
+        "vertical": vertical or None,
         "linking": linking,
         "min_overlap": min_overlap,
         "max_distance": max_distance,

@@ -1,6 +1,6 @@
 """Refuses an append that would not give the result of one run over all the times."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -15,6 +15,7 @@ from xeddy.detection.identification import identify
 from xeddy.errors import InputError, quote_names
 from xeddy.estimation.perturbation.versions import warn_if_noise_differs
 from xeddy.runs.identify_options import DEFAULT_METHOD, IdentifyOptions
+from xeddy.runs.measuring import Measurement, measured_catalog
 from xeddy.statistics.inputs import search_radius
 from xeddy.tracking.compatibility import check_joinable, check_same_source
 from xeddy.tracking.tracks import track, without_tracks
@@ -29,7 +30,11 @@ def check_same_method(earlier: IdentifyOptions, given: IdentifyOptions) -> None:
 
 
 def check_appendable(
-    earlier_catalog: xr.Dataset, earlier: IdentifyOptions, ensemble: xr.Dataset, options: IdentifyOptions
+    earlier_catalog: xr.Dataset,
+    earlier: IdentifyOptions,
+    ensemble: xr.Dataset,
+    options: IdentifyOptions,
+    measurements: Sequence[Measurement],
 ) -> None:
     """Refuse to add the eddies of `ensemble` to a catalog that was made with the `earlier` options, unless they fit."""
     criterion = options.criterion(ensemble)
@@ -42,7 +47,7 @@ def check_appendable(
     check_same_source(earlier_catalog, later_catalog, "time", other_is="the new times are")
     if differing := _differences(_settings_in_effect(earlier, ensemble), _settings_in_effect(options, ensemble)):
         raise _other_settings(differing)
-    check_joinable(without_tracks(earlier_catalog), later_catalog, "time")
+    check_joinable(without_tracks(earlier_catalog), measured_catalog(later_catalog, measurements), "time")
     _check_later(earlier_catalog["time"], ensemble["time"])
     warn_if_noise_differs(earlier_catalog.attrs, ensemble)
 
@@ -60,6 +65,8 @@ def _settings_in_effect(options: IdentifyOptions, ensemble: xr.Dataset) -> dict[
     settings = dict(track(catalog, **options.tracking).attrs)
     del settings[catalog_checks.SIZES]
     settings["outlines"] = options.vertices
+    settings["measure"] = options.measure
+    settings["vertical"] = options.vertical
     settings["radius"] = search_radius(options.agreement.get("radius"), Grid.from_dataset(ensemble))
     settings["min_probability"] = options.agreement.get("min_probability", _USUAL_MIN_PROBABILITY)
     return settings

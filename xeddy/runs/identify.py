@@ -17,14 +17,14 @@ from xeddy.errors import InputError, InputWarning, run_log
 from xeddy.io.checkpoints import Checkpoints, name_run
 from xeddy.io.grids.description import describe
 from xeddy.plot.report.pictures import DetectionInput
-from xeddy.runs import saved_eddies
+from xeddy.runs import measuring, saved_eddies
 from xeddy.runs.append import EarlierOutput
 from xeddy.runs.append_checks import check_appendable, check_same_method, has_pooled_sigma
 from xeddy.runs.cluster import ClusterOptions, computing
 from xeddy.runs.identify_options import IdentifyOptions
 from xeddy.runs.output_folder import OutputFolder, is_complete
 from xeddy.runs.products import PRODUCTS, Origin, write_products
-from xeddy.runs.run_input import RunInput
+from xeddy.runs.run_input import OpenedRun, RunInput
 from xeddy.statistics.consensus import consensus
 from xeddy.tracking.joining import concat
 from xeddy.tracking.tracks import track, without_tracks
@@ -58,19 +58,20 @@ def identify_into(
             # The earlier output is read under the folder's lock, so that no other run changes it meanwhile.
             stack.enter_context(folder)
             earlier = EarlierOutput(folder.path)
-            ensemble, options = _open_later_times(source, given, earlier)
+            opened = _open_later_times(source, given, earlier)
         else:
             # Bad input is refused before the folder is entered, which would clear an unfinished run's checkpoints.
             earlier = None
-            ensemble, options = _open_and_check(source, given)
-            if options.method is None and flow.has_height(ensemble):
+            opened = _open_and_check(source, given)
+            if opened.options.method is None and flow.has_height(opened.ensemble):
                 run_log.info(
                     "Using Okubo-Weiss, the default. On height data, --method ssh_contour is what eddy atlases use."
                 )
             stack.enter_context(folder)
         threads = stack.enter_context(computing(cluster))
 
-        catalog, detection_input = _find_eddies(ensemble, options, folder.checkpoints, threads)
+        options = opened.options
+        catalog, detection_input = _find_eddies(opened, folder.checkpoints, threads)
         run_log.info("Tracking")
         if earlier is not None:
             catalog = concat([without_tracks(earlier.catalog), catalog], "time")
@@ -80,11 +81,9 @@ def identify_into(
         )
 
 
-def _open_and_check(
-    source: RunInput, options: IdentifyOptions, earlier: xr.Dataset | None = None
-) -> tuple[xr.Dataset, IdentifyOptions]:
+def _open_and_check(source: RunInput, options: IdentifyOptions, earlier: xr.Dataset | None = None) -> OpenedRun:
     """Open the ensemble, and build every lazy result on one member, so that a bad option fails before the long part."""
-    ensemble, options = source.open(options, earlier)
+    ensemble, options, measurements = source.open(options, earlier)
     ensemble = _with_storable_attributes(ensemble)
     run_log.info("\n".join(describe(ensemble)))
     times.in_seconds(ensemble["time"])  # This refuses times in unknown units.
@@ -94,8 +93,8 @@ def _open_and_check(
     with warnings.catch_warnings():
         # The run itself gives these warnings later.
         warnings.simplefilter("ignore", InputWarning)
-        consensus(track(one_member, **options.tracking), **options.agreement)
-    return ensemble, options
+        consensus(track(measuring.measured_catalog(one_member, measurements), **options.tracking), **options.agreement)
+    return OpenedRun(ensemble, options, measurements)
 
 
 def _with_storable_attributes(ensemble: xr.Dataset) -> xr.Dataset:
@@ -106,28 +105,29 @@ def _with_storable_attributes(ensemble: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _open_later_times(
-    source: RunInput, given: IdentifyOptions, earlier: EarlierOutput
-) -> tuple[xr.Dataset, IdentifyOptions]:
+def _open_later_times(source: RunInput, given: IdentifyOptions, earlier: EarlierOutput) -> OpenedRun:
     """Open the ensemble with the earlier run's options where none are given, and check that it continues that run."""
     earlier_options = IdentifyOptions.from_stored(earlier.record.options, given)
     check_same_method(earlier_options, given)
-    ensemble, options = _open_and_check(source, given.inheriting(earlier_options), earlier.catalog)
-    check_appendable(earlier.catalog, earlier_options, ensemble, options)
-    return ensemble, options
+    opened = _open_and_check(source, given.inheriting(earlier_options), earlier.catalog)
+    check_appendable(earlier.catalog, earlier_options, *opened)
+    return opened
 
 
-def _find_eddies(
-    ensemble: xr.Dataset, options: IdentifyOptions, checkpoints: Checkpoints, threads: int
-) -> tuple[xr.Dataset, DetectionInput]:
-    """Find and save every block's eddies. Return their lazy catalog, and what the report needs to draw them."""
+def _find_eddies(opened: OpenedRun, checkpoints: Checkpoints, threads: int) -> tuple[xr.Dataset, DetectionInput]:
+    """Find, measure and save every block's eddies. Return their lazy catalog, and what the report draws them on."""
+    ensemble, options, measurements = opened
     criterion = options.criterion(ensemble)
     detection_input = DetectionInput(ensemble, _with_sigma_known(criterion, ensemble, checkpoints))
     rows = identification.eddy_rows(ensemble, detection_input.criterion, options.max_eddies, options.vertices)
+    rows, additions = measuring.measure_rows(rows, ensemble, measurements)
     of_blocks = checkpoints.subfolder("eddies")
     saved_eddies.find_and_save(rows, of_blocks, threads)
-    saved_rows, slots = saved_eddies.read_saved(rows, of_blocks, options.vertices)
-    return identification.as_catalog(saved_rows, ensemble, criterion, slots, options.vertices), detection_input
+    depth_counts = [addition.depths.size for addition in additions if addition.depths is not None]
+    longest_row = max([options.vertices or 0, *depth_counts])
+    saved_rows, slots = saved_eddies.read_saved(rows, of_blocks, longest_row)
+    catalog = identification.as_catalog(saved_rows, ensemble, criterion, slots, options.vertices)
+    return measuring.add_saved(catalog, saved_rows, additions), detection_input
 
 
 def _with_sigma_known(criterion: Criterion, ensemble: xr.Dataset, checkpoints: Checkpoints) -> Criterion:

@@ -1,7 +1,7 @@
 """The options of `xeddy.run` and `xeddy identify`, grouped by the step that takes them, and their stored form."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import xarray as xr
@@ -46,6 +46,8 @@ class IdentifyOptions:
     outlines: bool
     tracking: dict[str, Any]  # of `track`
     agreement: dict[str, Any]  # of `consensus`
+    measure: list[str] | None = None  # the names of the variables to measure
+    vertical: bool = False
 
     @classmethod
     def from_keywords(
@@ -55,6 +57,8 @@ class IdentifyOptions:
         seed: int | None = None,
         max_eddies: int | None = None,
         outlines: bool = False,
+        measure: str | Sequence[str] | None = None,
+        vertical: bool = False,
         **keywords: Any,
     ) -> Self:
         """Sort the keywords of `xeddy.run` into their groups."""
@@ -89,6 +93,8 @@ class IdentifyOptions:
             outlines=bool(outlines),
             tracking=group(_TRACKING),
             agreement=group(_AGREEMENT),
+            measure=_names_to_measure(measure),
+            vertical=bool(vertical),
         )
 
     @property
@@ -130,7 +136,9 @@ class IdentifyOptions:
 
     def to_stored(self) -> dict[str, Any]:
         """Return the options in types that JSON holds. An array or a function leaves only a mark."""
-        return as_json(vars(self))
+        # Release 0.2.0 appends to a folder only if it knows all of its options, and it would not measure.
+        unused = [name for name in ("measure", "vertical") if not getattr(self, name)]
+        return as_json({name: value for name, value in vars(self).items() if name not in unused})
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any], given: "IdentifyOptions") -> Self:
@@ -144,3 +152,14 @@ class IdentifyOptions:
                 if name not in _NOT_INHERITED
             }
         return cls(**options)
+
+
+def _names_to_measure(measure: str | Sequence[str] | None) -> list[str] | None:
+    """Return the option `measure` as a sorted list of names, or None if it names nothing."""
+    names = [measure] if isinstance(measure, str) else measure
+    if names is not None and not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
+        raise InputError(
+            'measure names variables of the input, as in measure=["thetao", "so"]. To measure any other field, call '
+            "catalog.eddy.measure(field) on the result."
+        )
+    return sorted(set(names)) if names else None

@@ -67,16 +67,19 @@ def find_and_save(rows: da.Array, checkpoints: Checkpoints, threads: int) -> Non
         dask.compute(*selections)
 
 
-def read_saved(rows: da.Array, checkpoints: Checkpoints, vertices: int | None) -> tuple[da.Array, int]:
-    """Return the same eddies as `rows`, lazily read from their checkpoints, and the slots that their catalog needs."""
+def read_saved(rows: da.Array, checkpoints: Checkpoints, longest_row: int) -> tuple[da.Array, int]:
+    """Return the same eddies as `rows`, lazily read from their checkpoints, and the slots that their catalog needs.
+
+    `longest_row` is the number of vertices of an outline or of depths of a profile, whichever is more.
+    """
     saved = _saved_blocks(checkpoints)
     slots = max(1, *(block.slots for block in saved.values()))
     member_sizes, time_sizes = rows.chunks[:2]
 
     # A catalog is far smaller than its fields, so several blocks make one of its chunks. A frame of it counts as four
-    # numbers and an outline for each slot, or as its record of the water where that is larger.
+    # numbers and that row for each slot, or as its record of the water where that is larger.
     cells = rows.shape[2] * rows.shape[3]
-    frames_per_chunk = blocks.frames_per_chunk(max((4 + (vertices or 0)) * slots, cells // 32))
+    frames_per_chunk = blocks.frames_per_chunk(max((4 + longest_row) * slots, cells // 32))
     blocks_per_chunk = max(1, frames_per_chunk // (member_sizes[0] * time_sizes[0]))
     # Members are joined first. That keeps short the last chunk in time, which an append writes again.
     along_members = min(blocks_per_chunk, len(member_sizes))
