@@ -21,6 +21,7 @@ MODULES = (
     "lagrangian",
     "agreement",
     "following",
+    "inside",
     "twin",
     "priors",
     "dynamics",
