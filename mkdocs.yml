@@ -7,6 +7,7 @@ nav:
   - Input: input.md
   - Statistics: statistics.md
   - Following eddies: following.md
+  - Inside an eddy, and below it: inside.md
   - Results and their format: results.md
   - Criteria: criteria.md
   - Satellite tracks: tracks.md
