@@ -28,7 +28,11 @@ def assert_holds_all_six_days(released):
         assert len(expected) > 5
         corrected = expected.columns.intersection(CORRECTED)
         expected[corrected] = today[table][corrected].astype(expected[corrected].dtypes)
-        pd.testing.assert_frame_equal(pd.read_csv(released / "out" / table), expected, rtol=1e-4)
+        appended = pd.read_csv(released / "out" / table)
+        pd.testing.assert_frame_equal(appended[expected.columns], expected, rtol=1e-4)
+        # The columns that the release lacks must be whole too, on its days as on the new ones.
+        added = appended.columns.difference(expected.columns)
+        pd.testing.assert_frame_equal(appended[added], today[table][added], check_dtype=False, rtol=1e-4)
     for store in ("catalog.zarr", "probability.zarr"):
         assert xr.open_zarr(released / "out" / store).sizes["time"] == 6
     assert (released / "out/report.html").read_text("utf-8").count('<img class="frame"') == 6

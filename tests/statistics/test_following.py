@@ -203,7 +203,7 @@ def test_across_the_date_line_and_beside_land(command, tmp_path):
     assert command("colocate", tmp_path / "catalog.zarr", tmp_path / "casts.csv", "-o", tmp_path / "out.csv")[0] == 0
     lines = (tmp_path / "out.csv").read_text().splitlines()
     assert lines[1].startswith('007,2020-01-04,"-40,0","180,1",\'=1+1,1,0,85')
-    assert lines[2].endswith("land,,,,")
+    assert lines[2].endswith("land" + 9 * ",")
     assert command("colocate", tmp_path, tmp_path / "casts.csv", "-o", tmp_path / "out.csv")[0] == 2
 
 

@@ -103,13 +103,14 @@ def test_what_lost_eddies_may_reach_is_unknown_and_the_rest_is_right(whole, part
     # With a large eddy, every float may be too near the border, which gets a warning of its own.
     with pytest.warns(xeddy.InputWarning, match="lost the eddies around it|rows get NaN"):
         maps = [filtered.eddy.probability("40 km"), filtered.eddy.occupancy()]
-        located = filtered.eddy.colocate(floats)
+        # Its consensus has fewer eddies than the whole's, and so numbers them in another way.
+        located = filtered.eddy.colocate(floats).drop(columns="eddy_id")
         agreed = filtered.eddy.consensus().eddy.to_dataframe()
     assert maps[0].notnull().any()
     for found, right in zip(maps, [expected.eddy.probability("40 km"), expected.eddy.occupancy()]):
         assert found.isel(x=0).isnull().all()
         assert abs(found - right).fillna(0).max() == 0
-    right = expected.eddy.colocate(floats)
+    right = expected.eddy.colocate(floats).drop(columns="eddy_id")
     pd.testing.assert_frame_equal(located.fillna(right), right)
     assert agreed.core_lon.isin(expected.eddy.consensus().eddy.to_dataframe().core_lon).all()
     with pytest.warns(xeddy.InputWarning), pytest.raises(xeddy.InputError, match="lost"):
