@@ -278,8 +278,13 @@ def composite(composites: xr.Dataset, axes: Sequence[Axes], **style: Any) -> lis
         ax.set(xlabel=composites["x"].attrs["long_name"], ylabel=composites["y"].attrs["long_name"], aspect="equal")
         eddy_count = int(samples.sel(polarity=polarity).max())
         ax.set_title(f"{POLARITY_NAMES[polarity]}: mean around {eddy_count} cores", fontsize="medium")
-    axes[0].figure.colorbar(meshes[0], ax=list(axes), label=label_of(composites["mean"]), shrink=0.85)
+    axes[0].figure.colorbar(meshes[0], ax=list(axes), label=label_of_composite(composites), shrink=0.85)
     return meshes
+
+
+def label_of_composite(composites: xr.Dataset) -> str:
+    """Return the name and unit of the field in a composite, as the label of a colour bar."""
+    return label_of(composites["mean"].rename(composites.attrs.get("field", "mean")))
 
 
 def pooled_mean(composites: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:

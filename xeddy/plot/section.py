@@ -14,7 +14,7 @@ from xeddy.core.grid_coordinates import grid_coordinates
 from xeddy.core.intervals import time_coordinates
 from xeddy.errors import InputError
 from xeddy.plot.canvas import LAND_COLOUR, POLARITY_NAMES
-from xeddy.plot.maps import SPREAD_COLOURS, colour_scale, label_of, pooled_mean
+from xeddy.plot.maps import SPREAD_COLOURS, colour_scale, label_of_composite, pooled_mean
 from xeddy.statistics.composites import composite
 
 # The axis of a composite that each direction of a cut runs along.
@@ -58,7 +58,7 @@ def draw(cut: xr.Dataset, axis: str, axes: dict[str, Axes], **style: Any) -> dic
     cut = cut.isel(depth=slice(max(wet_levels[-1] + 1, 2)))
     mean, samples = pooled_mean(cut)
     mean_style = colour_scale(float(mean.min()), float(mean.max())) | style
-    label = label_of(cut["mean"])
+    label = label_of_composite(cut)
 
     titles = []
     for polarity in cut["polarity"].values.tolist():

@@ -63,7 +63,7 @@ def composite(
     total, samples = _sum_around_eddies(chunked, grid, field, field_grid, offsets)
     dims = ("member", "polarity", depths.DIM, "y", "x")
     variables = {
-        "mean": (dims, total / np.where(samples > 0, samples, np.nan), {"long_name": str(field.name)} | field.attrs),
+        "mean": (dims, total / np.where(samples > 0, samples, np.nan), field.attrs),
         "samples": (dims, samples.astype(int), {"long_name": "eddies that have a value there"}),
     }
     y_word, x_word = ("north", "east") if grid.on_sphere else ("along y", "along x")
@@ -73,7 +73,7 @@ def composite(
         "y": ("y", offsets.y, {"long_name": f"distance {y_word} in radii"}),
         "x": ("x", offsets.x, {"long_name": f"distance {x_word} in radii"}),
     }
-    attrs = provenance.attributes(chunked.attrs, extent=extent, tolerance=reach)
+    attrs = provenance.attributes(chunked.attrs, field=field.name, extent=extent, tolerance=reach)
     composites = xr.Dataset(variables, coords, attrs)
     if depths.DIM in field.dims:
         composites = composites.assign_coords({depths.DIM: field[depths.DIM].variable})
