@@ -4,6 +4,7 @@ from pathlib import Path
 import dask
 import pytest
 import scipy.linalg  # noqa: F401  (loaded first, so that the limit reaches its library too)
+import xarray as xr
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
@@ -34,6 +35,13 @@ def no_compute():
         raise AssertionError("something was computed")
 
     return lambda: dask.config.set(scheduler=refuse)
+
+
+@pytest.fixture
+def arithmetic_keeps_attributes():
+    """That is the default of recent releases of xarray, and not of the oldest that xeddy allows."""
+    with xr.set_options(keep_attrs=True):
+        yield
 
 
 @pytest.fixture

@@ -211,7 +211,7 @@ def test_the_same_eddies_under_every_relabelling(seed):
 
 def test_each_kind_of_sigma():
     ds = xeddy.tutorial.altimetry(days=3, size=48, seed=shifted(0))
-    ds["adt"] = ds.adt * xr.DataArray([1, 2, 3], dims="time")
+    ds["adt"] *= xr.DataArray([1, 2, 3], dims="time")
     field = ds.eddy.okubo_weiss()
     weights = np.cos(np.radians(ds.latitude))
     np.testing.assert_allclose(

@@ -44,6 +44,7 @@ def test_valid_time_is_the_time_of_a_forecast(ds):
     np.testing.assert_array_equal(forecast.eddy.standardize().time, ds.time)
 
 
+@pytest.mark.usefixtures("arithmetic_keeps_attributes")
 def test_two_candidates_are_refused_by_name(ds):
     both = ds.rename(uo="u_model", vo="v_model").assign(u_radar=2 * ds.uo, v_radar=2 * ds.vo)
     with pytest.raises(InputError, match=r"'u_model' and 'u_radar'.*u=\"u_model\""):
@@ -69,6 +70,7 @@ def test_wind_is_not_taken_for_the_current(ds):
         wind.eddy.standardize()
 
 
+@pytest.mark.usefixtures("arithmetic_keeps_attributes")
 def test_levels(ds, caplog):
     depth = xr.DataArray([5000.0, 1000.0, 50.0], dims="z_t", attrs={"units": "centimeters"})
     deep = (ds * xr.DataArray([3, 2, 1], {"z_t": depth}, "z_t")).assign_coords(z_t=depth)

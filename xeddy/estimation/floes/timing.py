@@ -32,7 +32,7 @@ def choose_step(fixes: pd.DataFrame, requested: Duration | None) -> float:
 
     `t` must count from the first fix.
     """
-    usual_interval = fixes.groupby("id")["t"].diff().median()
+    usual_interval = fixes.groupby("id")["t"].diff().dropna().median()
     if requested is not None:
         step = units.seconds(requested, "step")
         if usual_interval > LONGEST_USUAL_INTERVAL * step:
