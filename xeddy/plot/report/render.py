@@ -5,6 +5,7 @@ This module fills in the template in `page/`, beside which are the page's style 
 """
 
 import base64
+import functools
 import io
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -95,8 +96,8 @@ def render_report(contents: ReportContents, painter: MapPainter) -> str:
         eddy_count=contents.eddy_count,
         full_table="catalog.eddy.histories()" if contents.stands_alone else "histories.csv",
         headlines=statistics.headlines,
-        charts={caption: as_png(chart, _CHART_DPI) for caption, chart in statistics.charts.items()},
-        measured_charts={caption: as_png(chart, _CHART_DPI) for caption, chart in measured_charts.items()},
+        charts={caption: as_png(chart, _CHART_DPI, crop=False) for caption, chart in statistics.charts.items()},
+        measured_charts={caption: as_png(chart, _CHART_DPI, crop=False) for caption, chart in measured_charts.items()},
         summary=contents.summary,
         assumptions=[*describe(catalog)[:_MAX_LIST_ITEMS], _describe_tracking(catalog.attrs)],
         commands=[_shorten(command, _MAX_COMMAND_LENGTH) for command in contents.commands[-_MAX_LIST_ITEMS:]],
@@ -122,6 +123,7 @@ def _script_data(
     }
 
 
+@functools.cache
 def _template() -> jinja2.Template:
     """Return the page's template, which escapes every value that is put into it."""
     environment = jinja2.Environment(
@@ -149,10 +151,10 @@ def _describe_tracking(attrs: Mapping[Any, Any]) -> str:
     )
 
 
-def as_png(figure: Figure, dpi: int = 100) -> bytes:
-    """Return the figure as the bytes of a PNG file, with its empty margins cut off."""
+def as_png(figure: Figure, dpi: int = 100, *, crop: bool = True) -> bytes:
+    """Return the figure as the bytes of a PNG file. To `crop` its empty margins, it must be laid out once more."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, bbox_inches="tight")
+    figure.savefig(buffer, format="png", dpi=dpi, bbox_inches="tight" if crop else None)
     return buffer.getvalue()
 
 
