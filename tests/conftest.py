@@ -1,3 +1,5 @@
+import gc
+import io
 import os
 from pathlib import Path
 
@@ -10,6 +12,8 @@ from threadpoolctl import threadpool_limits
 
 # The tests already run side by side, one to a core.
 threadpool_limits(1)
+# Dask and xarray make many small objects, and collecting them so often takes a twentieth of the suite's time.
+gc.set_threshold(50_000, 20, 100)
 os.environ.setdefault("MPLBACKEND", "agg")
 
 # Property tests draw the same examples in every run, and none may fail because the machine is slow.
@@ -42,6 +46,16 @@ def arithmetic_keeps_attributes():
     """That is the default of recent releases of xarray, and not of the oldest that xeddy allows."""
     with xr.set_options(keep_attrs=True):
         yield
+
+
+@pytest.fixture
+def blank_charts(monkeypatch):
+    """Leaves the report's three charts undrawn. They are a quarter of a small run, and tests/plot looks at them."""
+    from PIL import Image
+
+    blank = io.BytesIO()
+    Image.new("RGB", (1, 1)).save(blank, "png")
+    monkeypatch.setattr("xeddy.plot.report.render.as_png", lambda *_, **__: blank.getvalue())
 
 
 @pytest.fixture

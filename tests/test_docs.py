@@ -17,15 +17,36 @@ from xeddy.plot.methods import PlotMethods
 ROOT = Path(__file__).parents[1]
 
 
+NOTEBOOKS = sorted(ROOT.glob("examples/*.ipynb"))
+# This one starts a cluster, so it gets a process of its own. Starting Jupyter for each would double their time.
+IN_JUPYTER = ROOT / "examples/dask_cluster.ipynb"
+
+
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs_draws_and_warns_of_nothing(path, tmp_path, monkeypatch):
+def test_a_notebook_runs_in_jupyter_draws_and_warns_of_nothing(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
-    notebook = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path)
+    notebook = nbclient.execute(nbformat.read(IN_JUPYTER, 4), cwd=tmp_path)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
+
+
+@pytest.mark.parametrize("path", [path for path in NOTEBOOKS if path != IN_JUPYTER], ids=lambda path: path.stem)
+def test_a_notebook_runs_draws_and_warns_of_nothing(path, tmp_path, monkeypatch):
+    """Any warning is an error in this suite. As in Jupyter, each cell's figures are drawn and closed after it."""
+    monkeypatch.chdir(tmp_path)
+    plt.close("all")
+    names = {}
+    figure_count = 0
+    for cell in nbformat.read(path, 4).cells:
+        if cell.cell_type == "code":
+            exec(cell.source, names)
+        for number in plt.get_fignums():
+            plt.figure(number).canvas.draw()
+            figure_count += 1
+        plt.close("all")
+    assert figure_count > 0
 
 
 def python_blocks(page):

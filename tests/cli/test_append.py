@@ -13,7 +13,7 @@ import xeddy
 from tests.seeds import shifted
 from xeddy.runs import products
 
-pytestmark = pytest.mark.xdist_group("append")
+pytestmark = [pytest.mark.xdist_group("append"), pytest.mark.usefixtures("blank_charts")]
 
 OPTIONS = "--perturb", "err", "--members", 4, "--method", "ssh_contour", "--linking", "overlap", "--max-gap", 1
 

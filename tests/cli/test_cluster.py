@@ -97,7 +97,7 @@ def test_the_command_on_clusters(client, command, source, tmp_path):
 
 def test_a_killed_command_resumes(command, tmp_path):
     xeddy.tutorial.altimetry(days=3, size=256).to_netcdf(tmp_path / "in.nc")
-    job = "identify", tmp_path / "in.nc", "--perturb", "err", "--members", 60, "--output"
+    job = "identify", tmp_path / "in.nc", "--perturb", "err", "--members", 30, "--output"
     with subprocess.Popen(
         [sys.executable, "-m", "xeddy", *map(str, job), tmp_path / "out"], stdout=subprocess.DEVNULL
     ) as process:

@@ -15,7 +15,7 @@ from tests.seeds import shifted
 from xeddy import InputError
 from xeddy.runs.products import PRODUCTS
 
-pytestmark = pytest.mark.xdist_group("run")
+pytestmark = [pytest.mark.xdist_group("run"), pytest.mark.usefixtures("blank_charts")]
 
 SEED = shifted(2)
 DRAW = {"members": 4, "seed": SEED}
