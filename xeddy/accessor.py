@@ -737,7 +737,8 @@ class EddyAccessor:
         ocean : xarray.Dataset, optional
             The fields in which the eddies were found. "ssh_contour" and "vector_geometry" give each eddy's
             `mean_speed`, and do not need them. For any other criterion that speed is measured in these, or without
-            them is estimated from the eddy's radius and vorticity, which may be wrong by a factor of two.
+            them is estimated from the eddy's radius and vorticity, which may be wrong by a factor of two. Of a water
+            column, the catalog's level is taken.
 
         Returns
         -------
@@ -767,13 +768,15 @@ class EddyAccessor:
         >>> round(float(table.drift_u.mean()) * 86.4), bool(table.nonlinearity.min() > 1)
         (-3, True)
         """
-        from xeddy.io.grids.standard import read
+        from xeddy.io.grids.standard import read_level
+        from xeddy.measurement.currents import depth_of_catalog
         from xeddy.measurement.speeds import with_mean_speed
         from xeddy.tracking.motion import motion
 
         if ocean is None or "mean_speed" in self._ds:
             return self._finish(motion(self._ds, window))
-        return self._finish_with_field(motion(with_mean_speed(self._ds, read(ocean).ensemble), window), ocean)
+        currents = read_level(ocean, depth_of_catalog(self._ds))
+        return self._finish_with_field(motion(with_mean_speed(self._ds, currents), window), ocean)
 
     def measure(self, field: FieldInput, *, tolerance: Duration | None = None) -> xr.Dataset:
         """Add a field's value in each eddy of a catalog: at the core, inside, and against the water around it.

@@ -142,6 +142,7 @@ def test_bad_input_is_refused():
     field = bump(20, 35)
     for other, reason in [
         (field.rename(None), "name"),
+        (field.rename("dT/dz"), "slash"),
         (field.values, "DataArray"),
         (bump(100, 35), "overlap"),
         (field.expand_dims(time=flows.dates(3) + np.timedelta64(30, "D")), "time"),

@@ -139,6 +139,19 @@ def test_the_members_range_covers_the_true_bottom_and_heat_content_nine_times_in
         assert 0.72 < covered.mean() < 0.99, name
 
 
+def test_an_ocean_whose_nearest_level_is_far_from_the_catalogs_gets_a_warning():
+    ocean = column_of(columns.on_fixed_levels(BOWL, levels=np.array([0, 200, 600.0])))
+    with pytest.warns(xeddy.InputWarning, match="nearest level, at 200 m"):
+        ocean.sel(depth=0).eddy.identify().eddy.vertical_structure(ocean.sel(depth=[200, 600]))
+
+
+def test_a_level_that_has_lost_its_depth_gets_a_warning():
+    level = column_of(columns.on_fixed_levels(BOWL, levels=np.array([0, 200.0]))).sel(depth=200, drop=True)
+    with pytest.warns(xeddy.InputWarning, match="lost their depth"):
+        level.eddy.identify()
+    assert level.assign_coords(depth=200).eddy.identify().core_depth == 200
+
+
 def test_bad_input_is_refused():
     ocean = column_of(columns.on_fixed_levels(BOWL, levels=np.arange(0, 801, 100.0)))
     eddies = ocean.sel(depth=0).eddy.identify()

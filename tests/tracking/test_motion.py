@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import xeddy
-from tests import flows
+from tests import columns, flows
 from tests.seeds import shifted
 from xeddy import InputError
 
@@ -111,6 +111,18 @@ def test_it_depends_neither_on_chunks_nor_on_joins():
     xr.testing.assert_allclose(joined.drift_u, whole.drift_u)
     retracked = ocean.eddy.track("ssh_contour").eddy.motion("3 days").eddy.track(max_gap=2)
     xr.testing.assert_allclose(retracked.nonlinearity, whole.nonlinearity)
+
+
+def test_the_speed_is_measured_on_the_level_of_the_eddies():
+    ocean = columns.on_fixed_levels(columns.BOWL, levels=np.array([0, 400.0]))
+    deep = ocean.sel(depth=400).eddy.track()
+    swirl = flows.SPIN * columns.BOWL.strength(400) * columns.BOWL.radius(400) / (2 * np.sqrt(np.e))
+    for currents in (ocean, ocean.sel(depth=400)):
+        assert float(deep.eddy.motion(ocean=currents).compute().mean_speed.max()) == pytest.approx(swirl, rel=0.05)
+    with pytest.raises(InputError, match="eddies are of 400 m, and the currents of 0 m"):
+        deep.eddy.motion(ocean=ocean.sel(depth=0))
+    with pytest.raises(InputError, match="must be a Dataset"):
+        deep.eddy.motion(ocean=ocean.uo)
 
 
 def test_bad_input_is_refused():

@@ -8,10 +8,13 @@ import xarray as xr
 
 from xeddy.core import depths
 from xeddy.core.source import SURFACE_LAYER, source_of
-from xeddy.errors import InputError
+from xeddy.errors import InputError, warn
 from xeddy.measurement import additions
 from xeddy.measurement.additions import Eddies
 from xeddy.statistics import fields
+
+# A level this far from the catalog's, in metres, may hold other eddies.
+_FAR_LEVEL = 50.0
 
 
 class Currents(NamedTuple):
@@ -31,10 +34,17 @@ def currents_of_frames(eddies: Eddies, ensemble: xr.Dataset) -> Currents:
     return Currents(u, v, additions.flags_in_blocks(has_time, eddies.rows))
 
 
+def depth_of_catalog(catalog: xr.Dataset) -> float | None:
+    """Return the depth in metres of the level on which a catalog's eddies were found, if that is known."""
+    if depths.CORE_DEPTH in catalog.coords:
+        return float(catalog[depths.CORE_DEPTH])
+    return source_of(catalog.attrs).level.depth
+
+
 def level_of_catalog(catalog: xr.Dataset, column: xr.Dataset) -> int:
     """Return the index of the water column's level on which a catalog's eddies were found, or of the nearest."""
     level = source_of(catalog.attrs).level
-    depth = float(catalog[depths.CORE_DEPTH]) if depths.CORE_DEPTH in catalog.coords else level.depth
+    depth = depth_of_catalog(catalog)
     if depth is None and level.is_below_surface:
         raise InputError(
             f"The catalog is of {level}, whose depth is unknown. Find its eddies at a depth, as in "
@@ -51,5 +61,10 @@ def level_of_catalog(catalog: xr.Dataset, column: xr.Dataset) -> int:
         raise InputError(
             f"The ocean's levels, which are {depths.describe(metres)}, do not reach the catalog's, at {depth:g} m. "
             'Open it with depth="all", or with a list that holds that depth.'
+        )
+    if abs(metres[nearest] - depth) > _FAR_LEVEL:
+        warn(
+            f"The catalog's eddies are at {depth:g} m, and are followed from the ocean's nearest level, at "
+            f"{metres[nearest]:g} m. Give an ocean that has the catalog's level."
         )
     return nearest

@@ -6,13 +6,15 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xeddy.core import blocks
+from xeddy.core import blocks, depths
 from xeddy.core.catalog import Column
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows
+from xeddy.core.source import SURFACE_LAYER, source_of
+from xeddy.errors import InputError
 from xeddy.measurement import additions, sampling
 from xeddy.measurement.additions import Addition, Eddies
-from xeddy.measurement.currents import currents_of_frames
+from xeddy.measurement.currents import currents_of_frames, depth_of_catalog
 from xeddy.measurement.footprints import Footprints, lazy_footprints
 from xeddy.statistics import fields
 
@@ -21,7 +23,24 @@ _MEAN_SPEED = Column("greatest mean speed along a circle about the core", "m s-1
 
 def with_mean_speed(catalog: xr.Dataset, ensemble: xr.Dataset) -> xr.Dataset:
     """Return the lazy catalog with `mean_speed`, from the currents of a standard ensemble on the catalog's level."""
+    _check_level(catalog, ensemble)
     return additions.measured(catalog, Grid.from_dataset(ensemble), partial(_speeds_of_eddies, ensemble=ensemble))
+
+
+def _check_level(catalog: xr.Dataset, ensemble: xr.Dataset) -> None:
+    """Refuse currents that are known to be of another level than the catalog's eddies."""
+    of_eddies = source_of(catalog.attrs).level._replace(depth=depth_of_catalog(catalog))
+    of_currents = source_of(ensemble.attrs).level
+    if of_eddies.depth is not None and of_currents.depth is not None:
+        are_at_surface = max(of_eddies.depth, of_currents.depth) <= SURFACE_LAYER
+        differ = not are_at_surface and not depths.are_same(of_eddies.depth, np.array(of_currents.depth))
+    else:
+        differ = {of_eddies.is_below_surface, of_currents.is_below_surface} == {True, False}
+    if differ:
+        raise InputError(
+            f"The eddies are of {of_eddies}, and the currents of {of_currents}. Give as ocean= the fields in which the "
+            "eddies were found."
+        )
 
 
 def _speeds_of_eddies(eddies: Eddies, *, ensemble: xr.Dataset) -> Addition:

@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from xeddy.errors import InputError
+from xeddy.errors import InputError, quote_names
 from xeddy.io import fingerprints, missing
 from xeddy.io.files import Paths
 from xeddy.io.grids.assembling import assemble_ensemble
@@ -99,10 +99,12 @@ def read_field(field: FieldInput, *, keep_time: bool = False, keep_depth: bool =
 
 def read_fields(fields: FieldInput, *, keep_time: bool = False) -> dict[str, xr.DataArray]:
     """Return a named DataArray, or each gridded variable of a Dataset or of files, as `read_field` does with depth."""
-    return {
-        name: read_field(field, keep_time=keep_time, keep_depth=True)
-        for name, field in split_by_variable(fields).items()
-    }
+    by_name = split_by_variable(fields)
+    if unstorable := [name for name in by_name if "/" in name]:
+        raise InputError(
+            f"netCDF and Zarr cannot store a name with a slash, as in {quote_names(unstorable)}. Rename the field."
+        )
+    return {name: read_field(field, keep_time=keep_time, keep_depth=True) for name, field in by_name.items()}
 
 
 def read_field_of_composite(field: FieldInput, *, keep_time: bool) -> xr.DataArray:
@@ -111,6 +113,13 @@ def read_field_of_composite(field: FieldInput, *, keep_time: bool) -> xr.DataArr
         return read_field(field, keep_time=keep_time, keep_depth=True)
     except InputError:
         return read_field(field, keep_time=keep_time)
+
+
+def read_level(ocean: xr.Dataset, depth: float | None) -> xr.Dataset:
+    """Return the standard ensemble of a Dataset's one level. Of several, it is that at `depth`, or else the surface."""
+    if not isinstance(ocean, xr.Dataset):
+        raise InputError(f"ocean must be a Dataset with currents, but is {type(ocean).__name__}.")
+    return read(ocean, depth=depth if has_levels(ocean) else None).ensemble
 
 
 def read_column(ocean: xr.Dataset) -> xr.Dataset:

@@ -3,7 +3,8 @@
 import xarray as xr
 
 from xeddy.core import units
-from xeddy.core.source import Field, Level, MemberGroup, Source, source_of
+from xeddy.core.source import ATTRIBUTE, Field, Level, MemberGroup, Source, source_of
+from xeddy.errors import warn
 from xeddy.io.grids import conventions
 from xeddy.io.grids.records import FieldsAndAxes
 
@@ -25,6 +26,12 @@ def read_source(ds: xr.Dataset, fields: FieldsAndAxes, level: Level | None) -> S
     currents = earlier.currents if is_read_again else _field(ds, fields, fields.primary_role)
     if level is None and earlier.level != Level():
         return Source(currents, height, earlier.level, earlier.height_is_above, groups)
+    if level is None and is_read_again and ATTRIBUTE in ds.attrs:
+        # Only a water column records no level.
+        warn(
+            "These currents are from a water column and have lost their depth, so they are taken for those of the "
+            "surface. Select a level without drop=True, or state one, as in ds.assign_coords(depth=500)."
+        )
     level = level or Level(is_below_surface=False)
     height_has_levels = "ssh" in fields.axes and fields.axes["ssh"].level is not None
     return Source(currents, height, level, bool(level.is_below_surface) and not height_has_levels, groups)
