@@ -152,6 +152,20 @@ def test_a_level_that_has_lost_its_depth_gets_a_warning():
     assert level.assign_coords(depth=200).eddy.identify().core_depth == 200
 
 
+def test_one_level_of_the_places_is_not_averaged_across_a_seam():
+    members = [
+        flows.lonlat(np.arange(0, 360, 0.25), np.arange(33, 37, 0.25), [(lon, 35, 60e3, flows.SPIN)])
+        for lon in (-0.05, 0.03)
+    ]
+    depth = xr.DataArray([0, 100.0], dims="depth", attrs={"units": "m", "positive": "down"})
+    ocean = xr.concat(members, "member").expand_dims(depth=2).assign_coords(depth=depth)
+    eddies = ocean.sel(depth=0).eddy.track(flows.FIXED).eddy.vertical_structure(ocean).compute()
+    on_level = eddies.sel(depth=100)
+    agreed = on_level.eddy.consensus().isel(time=0, slot=0)
+    assert flows.separation(float(agreed.profile_lon), float(agreed.profile_lat), -0.01, 35) < 3e3
+    assert "profile_lon" not in on_level.eddy.histories()
+
+
 def test_bad_input_is_refused():
     ocean = column_of(columns.on_fixed_levels(BOWL, levels=np.arange(0, 801, 100.0)))
     eddies = ocean.sel(depth=0).eddy.identify()

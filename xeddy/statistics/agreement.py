@@ -180,14 +180,18 @@ def _summarize_groups(cores: dict[str, np.ndarray], core_rows: np.ndarray, grid:
         columns[name] = cores[name][typical_core]
         # An outline or a profile of places, such as boundary_lon, is moved from the typical core to the group's centre.
         for axis in centre:
-            if columns[name].ndim == 2 and name.endswith(f"_{axis}"):
-                columns[name] = columns[name] + (centre[axis] - positions[axis][typical_core])[:, None]
+            if holds_places(name, columns[name].ndim > 1) and name.endswith(f"_{axis}"):
+                columns[name] = (columns[name].T + (centre[axis] - positions[axis][typical_core])).T
     return columns
 
 
 def holds_places(name: str, has_extra_dim: bool) -> bool:
-    """Say whether a variable is an outline or a profile of places, which cannot be averaged value by value."""
-    return has_extra_dim and name.rpartition("_")[2] in schema.POSITION_UNITS
+    """Say whether a variable is an outline or a profile of places, which cannot be averaged value by value.
+
+    One level of such a profile is one too, since its values may lie on both sides of a seam.
+    """
+    stem, _, axis = name.rpartition("_")
+    return axis in schema.POSITION_UNITS and (has_extra_dim or stem == "profile")
 
 
 def _quantiles_of_groups(name: str, values: np.ndarray, core_rows: np.ndarray) -> dict[str, np.ndarray]:

@@ -80,7 +80,8 @@ class ConsensusPlan:
     def averaged_variables(self) -> list[str]:
         """The members' variables of which an eddy's history holds the mean over time."""
         sizes = [name for name in ("radius", "amplitude") if name in self.catalog]
-        return sizes + [name for name in schema.added_variables(self.catalog) if self.catalog[name].dtype.kind in "fb"]
+        added = [name for name in schema.added_variables(self.catalog) if not holds_places(name, has_extra_dim=False)]
+        return sizes + [name for name in added if self.catalog[name].dtype.kind in "fb"]
 
     @cached_property
     def columns(self) -> dict[str, Column]:
