@@ -183,7 +183,7 @@ def reported_eddies(agreed: Rows, grid: RegionalGrid, radius: float) -> Rows:
 
 
 def _with_check_for_cut_grid(chunked: xr.Dataset, grid: Grid) -> xr.Dataset:
-    """Return the catalog such that computing it warns if it looks like a region that xeddy 0.3.0 selected.
+    """Return the catalog such that computing it warns if it looks like a region that xeddy 0.2.0 selected.
 
     Such a region states nothing. But it has the slots of a larger grid, and closed eddies where none can be found.
     """
@@ -206,7 +206,7 @@ def _warn_of_closed_eddies_on_edge(
     for index, size, periodic in zip(indices, grid.shape, grid.periodic):
         if not periodic and (np.minimum(index, size - 1 - index) < _ON_EDGE_IN_CELLS).any():
             warn(
-                "This catalog seems to be a region that was selected by xeddy 0.3.0 or before, which kept none of the "
+                "This catalog seems to be a region that was selected by xeddy 0.2.0 or before, which kept none of the "
                 "eddies around it. Probabilities near its border are too low. Select it again from the whole catalog."
             )
             break

@@ -1,6 +1,6 @@
 """Says whether members that are drawn today continue those that an earlier release drew from the same seed.
 
-Version 1 of the noise, which states no version, is that of xeddy up to 0.3.0. Version 2 starts from the same random
+Version 1 of the noise, which states no version, is that of xeddy up to 0.2.0. Version 2 starts from the same random
 numbers, and differs only in the cells that are too coarse for the length scale: see `NARROW_WIDTH` in `blurring.py` and
 `RESOLVED_CELLS` in `current_errors.py`.
 """
