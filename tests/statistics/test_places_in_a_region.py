@@ -134,3 +134,12 @@ def test_pieces_are_joined_and_tracked_as_the_whole_is(whole, part):
     early = whole.isel(time=slice(2), slot=slice(60)).eddy.select(region=REGION)
     joined = xeddy.concat([early, part.isel(time=slice(2, 4))], "time")
     xr.testing.assert_equal(joined, part)
+
+
+def test_regions_join_across_a_change_of_longitudes(whole, part):
+    late = whole.isel(time=slice(2, None))
+    turned = {name: late[name].copy(data=late[name].data - 360) for name in ("x", "lon", "core_lon")}
+    joined = xeddy.concat([part.isel(time=slice(2)), late.assign(turned).eddy.select(region=REGION)], "time")
+    xr.testing.assert_equal(joined[["track", "lifetime"]], part[["track", "lifetime"]])
+    np.testing.assert_allclose(joined.outside_core_lon, part.outside_core_lon, atol=1e-4)
+    assert_same_map(joined, whole, radius="150 km")

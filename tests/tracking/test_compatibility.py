@@ -152,3 +152,12 @@ def test_an_append_converts_longitudes_before_it_draws_and_refuses_another_varia
     assert len(appended) and appended.equals(
         heights.eddy.perturb(**options).eddy.track("ssh_contour").eddy.to_dataframe()
     )
+
+
+def test_members_selected_from_a_join_continue_their_own_draw(heights):
+    heights = heights.chunk()
+    joined = xeddy.concat([drawn(heights, EARLY, seed=seed) for seed in (SEED, SEED + 1)], "member")
+    selected = joined.isel(member=[0, 1])
+    assert xeddy.concat([selected, drawn(heights, LATE)], "time").sizes["time"] == 4
+    with pytest.raises(InputError, match="do not continue each other"):
+        xeddy.concat([selected, drawn(heights, LATE, seed=SEED + 2)], "time")

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xeddy.core import alignment, catalog_checks, depths, source, units
+from xeddy.core import alignment, catalog_checks, depths, source, surroundings, units
 from xeddy.core.source import Draw, Field, Level, MemberGroup, Source, source_of
 from xeddy.errors import InputError, quote_names, warn
 from xeddy.tracking.options import TrackingOptions
@@ -50,6 +50,11 @@ def converted_like(reference: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:
             f"The catalogs are on different grids: one has {alignment.describe_grid(reference)}, and the other "
             f"{alignment.describe_grid(ds)}. Identify the eddies on one grid and region."
         )
+    if surroundings.are_kept(reference) and surroundings.are_kept(ds):
+        # The eddies around a selected region need the same conversion, or the join would have to drop them.
+        whole = alignment.on_grid_of(surroundings.whole_catalog(reference), surroundings.whole_catalog(ds))
+        if whole is not None:
+            converted = surroundings.split_whole(whole, converted, ds["polarity"].data != 0)
     expected, time = alignment.in_time_units_of_first([reference["time"].variable, ds["time"].variable])
     if alignment.describe_clock(expected) != alignment.describe_clock(time):
         raise InputError(
@@ -97,7 +102,8 @@ def check_same_source(first: xr.Dataset, other: xr.Dataset, dim: str, *, other_i
     elif not any(_is_of_height(catalog) for catalog in (first, other)):
         _check_same_field(before.currents, after.currents)
     if dim == "time":
-        _check_members_continue(before, after)
+        is_selection = any(_is_selected_from_join(catalog) for catalog in (first, other))
+        _check_members_continue(before, after, is_selection)
     else:
         _check_members_are_new(_groups_of(first), _groups_of(other))
 
@@ -192,12 +198,17 @@ def _field_in_words(field: Field) -> str:
 # The members
 
 
-def _check_members_continue(before: Source, after: Source) -> None:
-    """Refuse members that were drawn in another way, since their tracks would break at the join."""
+def _check_members_continue(before: Source, after: Source, is_selection: bool) -> None:
+    """Refuse members that were drawn in another way, since their tracks would break at the join.
+
+    `is_selection` says that a catalog may hold any of its recorded draws, so that one shared draw is enough.
+    """
     if before.groups is None or after.groups is None:
         return
     earlier_draws = [draw for draw, _ in itertools.groupby(group.draw for group in before.groups)]
     later_draws = [draw for draw, _ in itertools.groupby(group.draw for group in after.groups)]
+    if is_selection and not all(_differences_of_draws(*pair) for pair in itertools.product(earlier_draws, later_draws)):
+        return
     for earlier, later in itertools.zip_longest(earlier_draws, later_draws):
         differing = _differences_of_draws(earlier, later)
         is_perturbed = any(draw is not None and draw.error is not None for draw in (earlier, later))
@@ -237,9 +248,15 @@ def _groups_of(catalog: xr.Dataset) -> list[MemberGroup]:
     labels = tuple(catalog["member"].values.tolist())
     if len(groups) == 1:
         return [groups[0]._replace(labels=labels if groups[0].draw else (None,) * len(labels))]
-    # After a selection, it is unknown which of the joined members are left.
-    is_whole = sum(len(group.labels or ()) for group in groups) == len(labels)
-    return [group if is_whole else group._replace(labels=None) for group in groups]
+    if _is_selected_from_join(catalog):
+        return [group._replace(labels=None) for group in groups]
+    return list(groups)
+
+
+def _is_selected_from_join(catalog: xr.Dataset) -> bool:
+    """Say whether members were joined and then selected, after which it is unknown which of them are left."""
+    groups = source_of(catalog.attrs).groups or ()
+    return len(groups) > 1 and sum(len(group.labels or ()) for group in groups) != catalog.sizes.get("member", 1)
 
 
 def _differences_of_draws(first: Draw | None, second: Draw | None) -> list[str]:
