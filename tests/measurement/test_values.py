@@ -136,6 +136,16 @@ def test_a_field_with_depth_gives_profiles():
     assert eddy.depth.values.tolist() == [0, 300, 600, 900]
 
 
+def test_zeros_under_the_seabed_of_a_files_temperature_are_left_out(tmp_path):
+    ds = columns.on_fixed_levels(columns.PILLAR, seabed=columns.slope, levels=np.array([0, 600.0]))
+    ds.thetao.fillna(0).to_netcdf(tmp_path / "temperature.nc")
+    stored = xr.load_dataarray(tmp_path / "temperature.nc").sel(depth=600)
+    eddies = ds.eddy.identify(flows.FIXED)
+    assert strongest(eddies.eddy.measure(stored)).thetao_mean == pytest.approx(14)
+    # The zeros of a computed field may be true values.
+    assert strongest(eddies.eddy.measure(stored / 14)).thetao_mean == pytest.approx(0.5, abs=0.08)
+
+
 def test_bad_input_is_refused():
     ocean = xr.concat([vortex_at(20, 35)] * 2, "member").assign_coords(member=[1, 2])
     eddies = ocean.eddy.identify(flows.FIXED)

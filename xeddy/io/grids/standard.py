@@ -19,7 +19,7 @@ from xeddy.io.grids.opening import open_input
 from xeddy.io.grids.overrides import ALL_DEPTHS, Overrides
 from xeddy.io.grids.reading import Reading
 from xeddy.io.grids.recognizing import find_fields_and_axes
-from xeddy.io.grids.user_fields import FieldInput, as_dated_field, has_levels, split_by_variable
+from xeddy.io.grids.user_fields import FieldInput, as_dated_field, has_levels, has_zeros_for_land, split_by_variable
 from xeddy.io.notes import Notes
 
 # Advice that names one of the reader's options, which a field that is given beside a catalog does not have.
@@ -88,6 +88,8 @@ def read_field(field: FieldInput, *, keep_time: bool = False, keep_depth: bool =
     except InputError as error:
         raise _in_words_of_field(error, array) from error
     standard = reading.ensemble["psi"].drop_attrs(deep=False).rename(name)
+    if has_zeros_for_land(array):
+        standard = standard.where(standard != 0)
     standard = standard.assign_attrs(missing.inheritable_attributes(array.variable))
     dropped = {}
     if reading.original_dims["member"] is None or standard.sizes["member"] == 1:

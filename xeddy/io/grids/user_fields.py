@@ -1,6 +1,7 @@
 """Prepares a field that a user gives beside a catalog, such as a temperature, for `standard.read_field`."""
 
 import os
+import re
 from collections.abc import Hashable
 from pathlib import Path
 from typing import TypeAlias
@@ -13,7 +14,7 @@ from xeddy.core import intervals, times
 from xeddy.core.intervals import Intervals, TimeMethod
 from xeddy.core.units import DAY
 from xeddy.errors import InputError, quote_names, warn
-from xeddy.io import files
+from xeddy.io import files, missing
 from xeddy.io.grids import dims, time_bounds
 from xeddy.io.grids.coordinates import is_lon_or_lat
 from xeddy.io.grids.joining import join_input
@@ -22,6 +23,10 @@ from xeddy.io.grids.overrides import Overrides
 from xeddy.io.notes import Notes
 
 FieldInput: TypeAlias = xr.DataArray | xr.Dataset | files.Paths
+
+# The names that models give to temperature and salinity, and CF's standard names for those.
+_TRACERS = ("thetao", "so", "votemper", "vosaline", "toce", "soce", "temp", "salt", "theta")
+_TRACER = re.compile(r"sea_water_(\w+_)?(temperature|salinity)")
 
 _MONTH_INITIALS = "JFMAMJJASOND"
 # The steps of a climatology are dated in this year, which has a 29 February.
@@ -68,6 +73,12 @@ def split_by_variable(fields: FieldInput) -> dict[str, FieldInput]:
     if not numeric:
         raise InputError(f"None of {quote_names(ds.data_vars)} holds numbers on a grid. Give a field that does.")
     return {str(name): ds.drop_vars([other for other in names if other != name]) for name in numeric}
+
+
+def has_zeros_for_land(field: xr.DataArray) -> bool:
+    """Say whether a field is a model's temperature or salinity as its file holds it, where an exact zero is land."""
+    is_tracer = str(field.name).lower() in _TRACERS or _TRACER.fullmatch(str(field.attrs.get("standard_name")))
+    return bool(is_tracer) and field.dtype.kind == "f" and missing.is_as_stored(field.variable)
 
 
 def has_levels(data: xr.DataArray | xr.Dataset) -> bool:
