@@ -129,7 +129,7 @@ def test_joined_members_must_be_new_and_claim_no_single_seed(heights, tmp_path):
     assert "seed" not in joined.attrs
     assert [group.draw.seed for group in source_of(joined.attrs).groups] == [SEED, SEED + 1]
     for copies in ([first, first], [first, second, second], [joined, second.isel(member=[1])]):
-        with pytest.raises(InputError, match="count twice"):
+        with pytest.warns(xeddy.InputWarning, match="count twice"):
             xeddy.concat(copies, "member")
     with pytest.raises(InputError, match="'error'"):
         xeddy.concat([first, drawn(heights.chunk(), seed=SEED + 1, error="5 cm")], "member")

@@ -5,7 +5,7 @@
 | variable, level, criterion, options of tracking | the same | the same |
 | grid, units of time | the same once converted | the same once converted |
 | error, length scale and time scale of a draw | the same | the same, where both were drawn |
-| seed | the same | another, or else other members |
+| seed | the same | another, or other members; else a warning |
 
 What either catalog does not know of itself is not compared. `core/source.py` defines the record.
 """
@@ -227,7 +227,7 @@ def _check_members_continue(before: Source, after: Source, is_selection: bool) -
 
 
 def _check_members_are_new(first: Sequence[MemberGroup], second: Sequence[MemberGroup]) -> None:
-    """Refuse drawn members that have another spread than the others, or that are copies of them."""
+    """Refuse drawn members that have another spread than the others, and warn of those that may be copies."""
     for one, other in itertools.product(first, second):
         if one.draw is None or other.draw is None:
             continue
@@ -236,9 +236,10 @@ def _check_members_are_new(first: Sequence[MemberGroup], second: Sequence[Member
             raise _other_settings(differing, found, "Give perturb the same options for both, with different seeds")
         repeated = sorted(set(one.labels or ()) & set(other.labels or ()))
         if one.draw.seed == other.draw.seed and repeated:
-            raise InputError(
-                f"Both catalogs have the members {quote_names(repeated, 3)} of the draw with seed={one.draw.seed}, so "
-                "each would count twice. Draw one with another seed, or select different members."
+            # They may be drawn around different maps, which the record does not tell.
+            warn(
+                f"Both catalogs have the members {quote_names(repeated, 3)} of a draw with seed={one.draw.seed}, so "
+                "they have the same errors, and around one map each would count twice. Draw one with another seed."
             )
 
 

@@ -31,7 +31,7 @@ def concat(catalogs: Iterable[xr.Dataset], dim: str) -> xr.Dataset:
         level, grid, criterion and options of tracking, and have the same values along the dim that is not joined.
         Rounding, the convention of longitude and the units of time may differ, and become those of the first catalog.
         Members from `ds.eddy.perturb` must have the same error and scales. Along time they need the same seed, and
-        along members another seed or other labels.
+        along members they should have another seed or other labels.
     dim : {"member", "time"}
         The dim to join along. Along time, the catalogs may come in any order but must not overlap. Along members they
         keep their order, and if any labels clash, all members are numbered from 0.
