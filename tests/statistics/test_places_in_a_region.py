@@ -115,6 +115,8 @@ def test_what_lost_eddies_may_reach_is_unknown_and_the_rest_is_right(whole, part
     assert agreed.core_lon.isin(expected.eddy.consensus().eddy.to_dataframe().core_lon).all()
     with pytest.warns(xeddy.InputWarning), pytest.raises(xeddy.InputError, match="lost"):
         filtered.eddy.follow(eddy_id=0)
+    with pytest.warns(xeddy.InputWarning, match="tracks end at its border"):
+        filtered.eddy.track()
 
 
 def test_a_region_that_states_nothing_is_noticed_by_its_eddies(whole):

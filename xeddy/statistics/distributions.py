@@ -39,6 +39,8 @@ def distribution(
     edges, and the last bin has no upper edge.
     """
     chunked, grid = chunked_with_grid(catalog)
+    if variable in schema.profile_variables(chunked):
+        raise InputError(f"'{variable}' is a profile. Select a depth first, as in catalog.isel(depth=0).")
     one_of(variable, "variable", schema.eddy_variables(chunked))
     edges = _default_edges(chunked, grid, variable) if bins is None else np.asarray(bins, float)
     if edges.ndim != 1 or edges.size < 2 or not (np.diff(edges) > 0).all():

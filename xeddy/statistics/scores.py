@@ -189,7 +189,8 @@ def _at_times_of_truth(catalog: xr.Dataset, truth: xr.Dataset) -> xr.Dataset:
     if on_grid is None:
         raise InputError(
             f"The catalogs are on different grids: the truth has {alignment.describe_grid(truth)}, and a forecast "
-            f"{alignment.describe_grid(catalog)}. Put the truth's fields on the ensemble's grid first."
+            f"{alignment.describe_grid(catalog)}. Put the truth's fields on the ensemble's grid first, and select "
+            "the same region of both."
         )
     catalog = on_grid
     steps = time_matching.match_steps(intervals.time_axis(catalog), truth["time"])

@@ -15,10 +15,10 @@ from xeddy.core import blocks, provenance, surroundings, units
 from xeddy.core import catalog as schema
 from xeddy.core.catalog import COLUMNS
 from xeddy.core.grid import Grid
-from xeddy.core.kinds import kind_of
+from xeddy.core.kinds import Kind, kind_of
 from xeddy.core.rows import compact_rows, pad_column
 from xeddy.core.steps import time_steps_of
-from xeddy.errors import InputError
+from xeddy.errors import InputError, warn
 from xeddy.tracking.backward_pass import EVENT_COLUMNS, endings_of_last_block, endings_of_previous_block, tracked_rows
 from xeddy.tracking.forward_pass import TrackingSetup, link_block, without_carry_overs
 from xeddy.tracking.motion import MOTION_COLUMNS, WINDOW, motion
@@ -43,6 +43,8 @@ def track(
     Any tracks that it has already are replaced, and so is their motion. The options are those of `ds.eddy.track`.
     """
     region = schema.chunk_catalog(without_tracks(catalog))
+    if surroundings.are_lost(region) and kind_of(catalog) != Kind.CONSENSUS:
+        warn("This region has lost the eddies around it, so its tracks end at its border. Track before you filter it.")
     # The tracks of a selected region run on outside it, as they do if it is selected after tracking.
     chunked = surroundings.whole_catalog(region)
     grid = Grid.from_dataset(chunked)
