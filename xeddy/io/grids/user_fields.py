@@ -220,7 +220,8 @@ def _eight_day_periods(time: xr.Variable) -> Intervals | None:
         return None
     if np.any(pd.DatetimeIndex(time.values).day_of_year % 8 != 1):
         return None
-    new_year = times.in_seconds(xr.Variable("time", (time.values.astype("datetime64[Y]") + 1).astype(time.dtype)))
+    next_year = time.values.astype("datetime64[Y]") + np.timedelta64(1, "Y")
+    new_year = times.in_seconds(xr.Variable("time", next_year.astype(time.dtype)))
     return Intervals(stamps, np.minimum(stamps + _EIGHT_DAYS, new_year))
 
 
@@ -251,14 +252,14 @@ def _from_groups(array: xr.DataArray) -> xr.DataArray | None:
         first_months = np.array([(2 * _MONTH_INITIALS).find(str(label).upper()) for label in labels])
         lengths = np.array([len(str(label)) for label in labels])
         _check_labels(array, dim, bool((first_months >= 0).all() and (lengths > 1).all()), "such as 'DJF' and 'MAM'")
-        start = np.datetime64(_LEAP_YEAR, "M") + first_months
-        end = start + lengths
+        start = np.datetime64(_LEAP_YEAR, "M") + first_months.astype("timedelta64[M]")
+        end = start + lengths.astype("timedelta64[M]")
     else:
         largest, unit = (12, "M") if dim == "month" else (366, "D")
         are_usable = labels.dtype.kind in "fiu" and np.isin(labels, np.arange(1, largest + 1)).all()
         _check_labels(array, dim, bool(are_usable), f"from 1 to {largest}")
-        start = np.array(_LEAP_YEAR, f"datetime64[{unit}]") + (labels.astype(int) - 1)
-        end = start + 1
+        start = np.array(_LEAP_YEAR, f"datetime64[{unit}]") + (labels.astype(int) - 1).astype(f"timedelta64[{unit}]")
+        end = start + np.array(1, f"timedelta64[{unit}]")
     time, end_time = (xr.Variable("time", edge.astype("datetime64[ns]")) for edge in (start, end))
     stated = Intervals(times.in_seconds(time), times.in_seconds(end_time))
     method = TimeMethod.DAY_OF_YEAR if dim == "dayofyear" else TimeMethod.CLIMATOLOGY
