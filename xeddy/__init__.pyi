@@ -24,6 +24,6 @@ from .io.trajectories.reader import open_trajectories as open_trajectories
 from .models.floes import Floes as Floes
 from .models.qg import QGOcean as QGOcean
 from .runs.api import run as run
-from .statistics.scores import score as score
 from .tracking.joining import concat as concat
+from .verification.scores import score as score
 from .version import __version__ as __version__

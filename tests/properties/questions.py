@@ -60,11 +60,14 @@ def _composite(scene):
 
 
 def _score(scene):
-    """The truth is the sea's own first member, wherever that stands in the scene."""
-    first = scene.member_order.index(0) if scene.member_order else 0
-    scores = xeddy.score(scene.eddies, scene.eddies.isel(member=first), radius=_radius(scene))
+    scores = xeddy.score(scene.eddies, _first_member(scene), radius=_radius(scene))
     tables = [table_of(_without(scores, "bin")), table_of(_without(scores, "forecast", "quantity"))]
     return pd.concat(tables, ignore_index=True).drop(columns=["forecast", "quantity"]).rename_axis("case").reset_index()
+
+
+def _first_member(scene):
+    """Return the eddies of the sea's own first member, wherever that stands in the scene."""
+    return scene.eddies.isel(member=scene.member_order.index(0) if scene.member_order else 0)
 
 
 def _currents(scene):

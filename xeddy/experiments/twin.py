@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xeddy.core.units import DAY
+from xeddy.core.units import DAY, Length
 from xeddy.detection.criteria.okubo_weiss import OkuboWeiss, pooled_sigma
 from xeddy.detection.identification import identify
 from xeddy.detection.methods import Method
@@ -25,9 +25,9 @@ from xeddy.io.grids.standard import read
 from xeddy.models.floes import Floes
 from xeddy.models.qg import QGOcean
 from xeddy.statistics.counts import count
-from xeddy.statistics.scores import score
 from xeddy.tracking.joining import concat
 from xeddy.tracking.tracks import track
+from xeddy.verification.scores import score
 
 TRUTHS = ("qg", "stochastic")
 SHAPE = (128, 128)
@@ -64,6 +64,7 @@ class Twin:
     seed: int
     uncut_count: float  # the mean number of eddies in `ocean`, with a threshold from its own Okubo-Weiss parameter
     angles: bool = False  # whether the estimate uses the floes' angles
+    position_error: Length | None = None  # that of the fixes, if it is not the default of `assimilate`
     dynamics: QGOcean | None = None  # with None the linear smoother makes the estimate
     floes: Floes | None = None
     ocean: xr.Dataset | None = None  # what carried the floes, with all its modes and frames
@@ -112,15 +113,18 @@ class Twin:
     @locked_cached_property
     def posterior(self) -> Posterior:
         """The estimate of the ocean from the fixes."""
+        options: dict[str, Any] = {"angles": self.angles}
+        if self.position_error is not None:
+            options["position_error"] = self.position_error
         with warnings.catch_warnings():
             # What too few floes do is one of the things that the experiment shows, so it needs no warning.
             warnings.simplefilter("ignore", InputWarning)
             if self.dynamics is None:
-                return assimilate(self.fixes, self.prior, angles=self.angles, noise=self.noise)
+                return assimilate(self.fixes, self.prior, noise=self.noise, **options)
             # The ensemble smoother needs more members for its covariances than the statistics do.
             members = max(2 * self.members, _MIN_SMOOTHER_MEMBERS)
             return assimilate(
-                self.fixes, self.prior, angles=self.angles, dynamics=self.dynamics, members=members, seed=self.seed
+                self.fixes, self.prior, dynamics=self.dynamics, members=members, seed=self.seed, **options
             )
 
     @locked_cached_property

@@ -17,8 +17,15 @@ from xeddy.kernels import neighbors
 from xeddy.statistics.counts import count
 from xeddy.statistics.inputs import search_radius
 from xeddy.statistics.probability import probability
-from xeddy.statistics.scoring_rules import ReliabilityCurve, SampleScores, reliability_curve, score_samples
 from xeddy.statistics.table import to_dataframe
+from xeddy.verification.scoring_rules import (
+    BRIER_SUMS,
+    SampleScores,
+    brier_scores,
+    brier_sums,
+    reliability_curve,
+    score_samples,
+)
 
 _NO_MATCH = -1
 # A true eddy that no member matches is forecast by these evenly spaced quantiles of all the forecast's eddies.
@@ -45,8 +52,7 @@ class _Outcome(NamedTuple):
 class _ForecastScores(NamedTuple):
     """The scores of one forecast."""
 
-    brier: float
-    reliability: ReliabilityCurve
+    brier_sums: np.ndarray  # (bin, sum)
     matched_share: float
     by_quantity: list[SampleScores]  # of the count, and then of each variable of the eddies
 
@@ -111,6 +117,7 @@ def score(
 
     See Also
     --------
+    verify : Hits, misses and false alarms on any two grids, by lead and with intervals.
     xarray.Dataset.eddy.probability : The map of probabilities that the Brier score judges.
     cross_validate : Score an estimate against withheld observations, where the truth is unknown.
 
@@ -299,8 +306,7 @@ def _score_forecast(
 
     weight = domain.area[domain.is_scored]
     return _ForecastScores(
-        brier=np.average((forecast.probability - truth.probability) ** 2, weights=weight),
-        reliability=reliability_curve(forecast.probability, truth.probability, weight),
+        brier_sums=brier_sums(forecast.probability, truth.probability, weight)[0],
         matched_share=is_matched.mean() if matches.size else np.nan,
         by_quantity=by_quantity,
     )
@@ -310,27 +316,19 @@ def _as_dataset(
     scores: dict[str, _ForecastScores], truth: _Outcome, quantities: Sequence[str], domain: _ScoredDomain
 ) -> xr.Dataset:
     """Lay out the scores of each named forecast as the result of `score`."""
-    base_rate = np.average(truth.probability, weights=domain.area[domain.is_scored])
-    # Always forecasting the mean of an outcome that is 0 or 1 scores that outcome's variance.
-    brier_of_base_rate = base_rate * (1 - base_rate)
-    if brier_of_base_rate == 0:
-        brier_of_base_rate = np.nan
-    brier = np.array([forecast.brier for forecast in scores.values()])
-    calibrated_brier = np.array([forecast.reliability.calibrated_brier for forecast in scores.values()])
+    stacked = np.array([forecast.brier_sums for forecast in scores.values()])
+    sums = xr.DataArray(stacked, {"sum": list(BRIER_SUMS)}, ("forecast", "bin", "sum")).to_dataset("sum")
+    brier = brier_scores(sums)
     crps, bias, coverage = np.moveaxis(np.array([forecast.by_quantity for forecast in scores.values()]), -1, 0)
-    reliability = scores["ensemble"].reliability
     variables = {
-        "brier": ("forecast", brier),
-        "brier_skill": ("forecast", 1 - brier / brier_of_base_rate),
-        "calibrated_brier_skill": ("forecast", 1 - calibrated_brier / brier_of_base_rate),
+        **brier.drop_vars("base_rate"),
         "matched": ("forecast", [forecast.matched_share for forecast in scores.values()]),
         "crps": (("forecast", "quantity"), crps),
         "bias": (("forecast", "quantity"), bias),
         "coverage": (("forecast", "quantity"), coverage),
-        "forecast_probability": ("bin", reliability.forecast_probability),
-        "observed_frequency": ("bin", reliability.observed_frequency),
-        "cases": ("bin", reliability.cases),
-        "base_rate": base_rate,
+        # The ensemble comes first, and all forecasts are scored on the same water.
+        **reliability_curve(sums.isel(forecast=0)),
+        "base_rate": brier["base_rate"].isel(forecast=0),
     }
     coords = {"forecast": np.array(list(scores), object), "quantity": np.array(quantities, object)}
     attrs = provenance.attributes({}, Kind.SCORES, radius=domain.radius, true_eddies=len(truth.eddies))

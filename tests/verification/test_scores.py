@@ -5,7 +5,7 @@ from scipy import stats
 import xeddy
 from tests import flows
 from tests.seeds import shifted
-from xeddy.statistics.scoring_rules import crps
+from xeddy.verification.scoring_rules import crps
 
 
 def test_crps_of_a_normal_sample_matches_the_closed_form():
