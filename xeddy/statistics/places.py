@@ -41,7 +41,7 @@ class RegionalGrid(Grid):
     @cached_property
     def selected_cells(self) -> np.ndarray:
         """The (y, x) flags of the cells whose centres lie in the selected part."""
-        return np.broadcast_to(self._is_selected(self.centres), self.shape)
+        return np.broadcast_to(self.is_selected(self.centres), self.shape)
 
     @cached_property
     def selected_nodes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -52,7 +52,8 @@ class RegionalGrid(Grid):
         is_selected = self.selected_cells.ravel()[cells]
         return cells[is_selected], centres[is_selected]
 
-    def _is_selected(self, positions: dict[str, np.ndarray]) -> np.ndarray:
+    def is_selected(self, positions: dict[str, np.ndarray]) -> np.ndarray:
+        """Say whether positions lie in the selected part. With no selection, the answer is a single True."""
         is_selected = np.array(True)
         for region in self.regions:
             is_selected = is_selected & is_inside(positions, region, self)
@@ -65,7 +66,7 @@ class RegionalGrid(Grid):
             row = row[inside]
             column = column[inside]
             in_selected_cell = self.selected_cells[self.cells_of(row, column)]
-            inside[inside.copy()] = in_selected_cell | self._is_selected(self.positions(row, column))
+            inside[inside.copy()] = in_selected_cell | self.is_selected(self.positions(row, column))
         return inside
 
     def cut(self, maps: np.ndarray, fill: float) -> np.ndarray:
@@ -116,7 +117,7 @@ class RegionalGrid(Grid):
 
     def reports(self, agreed: Rows, radius: float) -> np.ndarray:
         """Flag the eddies of a consensus that lie in the selected part, and to which no lost core may belong."""
-        is_reported = np.broadcast_to(self._is_selected(agreed.positions), agreed.frame.shape)
+        is_reported = np.broadcast_to(self.is_selected(agreed.positions), agreed.frame.shape)
         if self.has_lost_surroundings:
             return is_reported & (self.known_distance(self.points(agreed.positions)) > radius)
         return is_reported

@@ -1,7 +1,7 @@
 """The share of members with an eddy's core near each cell, among the members that have data there."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,15 @@ from xeddy.statistics.rounding import DISTANCE_MARGIN
 from xeddy.statistics.share_maps import binned_cell_centres, share_map
 
 PROBABILITY_ATTRS: dict[str, Any] = {"long_name": "probability of an eddy core nearby", "units": "1"}
+
+
+class BinnedPlaces(NamedTuple):
+    """Places that are ready to be searched for those within `chord` metres of a core."""
+
+    points: np.ndarray  # (place, 3)
+    bins: neighbors.Bins
+    chord: float
+    periods: np.ndarray
 
 
 def probability(
@@ -39,13 +48,29 @@ def probability(
 def _count_cores_nearby(rows: Rows, grid: RegionalGrid, hits: np.ndarray, *, radius: float) -> None:
     """Add to the (time, cell) `hits` the block's members that have data in a cell and a core within `radius` of it."""
     chord = grid.chord(radius) * DISTANCE_MARGIN
-    cores = grid.points(rows.positions).astype(float)
-    packed_water = np.array(rows.water(grid.shape))
-    water_by_frame = packed_water.reshape(-1, packed_water.shape[-1])
     cells, centres = grid.selected_nodes
-    bins = binned_cell_centres(grid, chord)
+    places = BinnedPlaces(centres, binned_cell_centres(grid, chord), chord, grid.periods)
+    cores = grid.points(rows.positions)
+    add_cores_nearby(cores, rows.frame, rows.water(grid.shape), places, cells, cells, hits)
+
+
+def add_cores_nearby(
+    cores: np.ndarray,
+    frame_of_core: np.ndarray,
+    packed_water: np.ndarray,
+    places: BinnedPlaces,
+    cells: np.ndarray,
+    columns: np.ndarray,
+    hits: np.ndarray,
+) -> None:
+    """Add to `hits` the members that have data at each of the `places` and a core near it.
+
+    The (core, 3) points `cores` are in order of frame, and the water is (member, time, byte). Each place lies in one
+    of the water's flat `cells`, and is counted in one of the `columns` of the (time, column) array `hits`.
+    """
+    water_by_frame = np.array(packed_water).reshape(-1, packed_water.shape[-1])
     buffers = (np.empty(cells.size, np.int64), np.empty(cells.size), np.full(cells.size, -1, np.int32))
-    _add_hits(cores, rows.frame, water_by_frame, cells, centres, bins, chord, grid.periods, buffers, hits)
+    _add_hits(cores.astype(float), frame_of_core, water_by_frame, cells, columns, *places, buffers, hits)
 
 
 @leaf_kernel
@@ -54,6 +79,7 @@ def _add_hits(
     frame_of_core: np.ndarray,
     packed_water: np.ndarray,
     cells: np.ndarray,
+    columns: np.ndarray,
     centres: np.ndarray,
     bins: neighbors.Bins,
     chord: float,
@@ -61,11 +87,7 @@ def _add_hits(
     buffers: tuple[np.ndarray, np.ndarray, np.ndarray],
     hits: np.ndarray,
 ) -> None:
-    """Add 1 to `hits` for each frame and each cell with data whose centre is within `chord` of one of its cores.
-
-    The `cores` are in order of frame. `cells` holds the flat index of each of `centres`, which `bins` sorts.
-    `hits` is (time, cell). The three `buffers` have an entry for each centre, and the last must be filled with -1.
-    """
+    """Do the work of `add_cores_nearby`. Each of the `buffers` has an entry for each centre, -1 in the last."""
     nearby, distances, last_frame_counted = buffers
     for core in range(len(cores)):
         frame = frame_of_core[core]
@@ -76,4 +98,4 @@ def _add_hits(
             # A cell that is near several cores of one frame counts once.
             if last_frame_counted[centre] != frame and water.has_data(packed_water, frame, cells[centre]):
                 last_frame_counted[centre] = frame
-                hits[step, cells[centre]] += 1
+                hits[step, columns[centre]] += 1
