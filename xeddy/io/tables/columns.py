@@ -35,10 +35,10 @@ PREFERRED_TIME_NAMES = (
 )
 FALLBACK_TIME_NAMES = ("doy", "day_index")
 POSITION_NAMES = {
-    "lon": ("longitude", "lon", "long", "lng"),
-    "lat": ("latitude", "lat"),
-    "x": ("x", "x_stere", "easting", "x_position", "projection_x_coordinate"),
-    "y": ("y", "y_stere", "northing", "y_position", "projection_y_coordinate"),
+    "lon": ("longitude", "lon", "long", "lng", "core_lon"),
+    "lat": ("latitude", "lat", "core_lat"),
+    "x": ("x", "x_stere", "easting", "x_position", "projection_x_coordinate", "core_x"),
+    "y": ("y", "y_stere", "northing", "y_position", "projection_y_coordinate", "core_y"),
 }
 
 _UNIT_IN_BRACKETS = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")

@@ -16,7 +16,7 @@ from xeddy.io.trajectories.conventions import VOCABULARY
 from xeddy.io.trajectories.reader import TrajectoryInput, options_from_keywords, read_tables
 from xeddy.io.trajectories.standard_columns import join_fixes, standardize_columns
 
-_POINT_ROLES = ("time", "lon", "lat", "x", "y")
+POINT_ROLES = ("time", "lon", "lat", "x", "y")
 # A number, NaN or an empty cell. Leading zeros and long runs of digits belong to labels, which a number would change.
 _LOSSLESS_NUMBER = r"(-?(0|[1-9]\d{0,14})(\.\d*)?([eE][-+]?\d\d)?|[nN]a[nN])?"
 # Most columns of text are told from their first cells, which saves matching the rest.
@@ -40,13 +40,13 @@ def read_points(
     user_tables = []
     points_by_table = []
     for table in read_tables(source, options, keep_all_columns=True):
-        points = standardize_columns(table, options, notes, _POINT_ROLES)
-        time_column = choose_columns(table, VOCABULARY, options.named_columns, _POINT_ROLES).get("time")
+        points = standardize_columns(table, options, notes, POINT_ROLES)
+        time_column = choose_columns(table, VOCABULARY, options.named_columns, POINT_ROLES).get("time")
         points["time_as_given"] = None if time_column is None else table.rows[time_column].to_numpy()
         points["time"] = _with_months(points["time"], points["time_as_given"], options.timezone)
         points["time_length"] = _time_lengths(points["time"], points["time_as_given"], options.timezone)
         points_by_table.append(points)
-        user_tables.append(_rows_for_user(table, points["time"], as_text))
+        user_tables.append(rows_for_user(table, points["time"], as_text))
         if table.dropped.total():
             warn(f"Some lines of '{table.source}' are no rows, and were left out: {describe_dropped(table.dropped)}.")
     user_table = source if isinstance(source, pd.DataFrame) else pd.concat(user_tables, ignore_index=True)
@@ -88,7 +88,7 @@ def _time_lengths(time: pd.Series, cells: pd.Series, timezone: str | None) -> np
     return lengths
 
 
-def _rows_for_user(table: Table, time: pd.Series, as_text: bool) -> pd.DataFrame:
+def rows_for_user(table: Table, time: pd.Series, as_text: bool) -> pd.DataFrame:
     """Return a table's rows as `read_points` hands them back.
 
     Text becomes numbers where that loses nothing, unless `as_text`. In any other table a time column that holds no
