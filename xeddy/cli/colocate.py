@@ -30,7 +30,7 @@ def colocate_files(catalog: str, points: Sequence[str], options: Options, output
     """Write the table of the points in the files `points`, with the added columns, and say what it holds."""
     paths = files.expand(points, SUFFIXES)
     target = _checked_target(output, inputs=[catalog, *paths], overwrite=overwrite)
-    store = _path_of_catalog(catalog)
+    store = str(files.store_in_output(catalog, ["catalog.zarr"]))
     eddies = _open_catalog(store)
     # With the run's own options, the ids are those of its tables and its report.
     agreement = {} if is_url(store) else options_of_consensus(local_path(store))
@@ -68,12 +68,6 @@ def _checked_target(output: Path, inputs: Sequence[str], *, overwrite: bool) -> 
     if output.exists() and not overwrite:
         raise InputError(f"'{output}' already exists. Pass --overwrite, or choose another --output.")
     return output
-
-
-def _path_of_catalog(path: str) -> str:
-    """Return the path of the catalog in an output folder, and any other path as it is."""
-    is_output_folder = not is_url(path) and (local_path(path) / "catalog.zarr").is_dir()
-    return str(Path(path, "catalog.zarr")) if is_output_folder else path
 
 
 def _open_catalog(path: str) -> xr.Dataset:

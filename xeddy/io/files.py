@@ -16,7 +16,7 @@ from xeddy.core import provenance
 from xeddy.core.kinds import Kind, kind_of
 from xeddy.errors import InputError
 from xeddy.io import urls
-from xeddy.io.paths import Url, distinct, is_url
+from xeddy.io.paths import Url, distinct, is_url, local_path
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -84,6 +84,13 @@ def expand(
     if not expanded:
         raise InputError("The list of files is empty. Check the pattern that made it.")
     return [url if is_url(url) else str(url) for url in distinct(expanded)]
+
+
+def store_in_output(path: str | os.PathLike[str], stores: Iterable[str]) -> str | os.PathLike[str]:
+    """Return the first of these `stores` that an output folder of xeddy's holds. Any other path is left as it is."""
+    if is_url(os.fspath(path)):
+        return path
+    return next((str(Path(path, store)) for store in stores if (local_path(path) / store).is_dir()), path)
 
 
 def grid_file_url(grid: str | os.PathLike[str], inputs: Iterable[str], options: Mapping[str, Any] | None) -> Url:
