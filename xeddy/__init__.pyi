@@ -25,5 +25,6 @@ from .models.floes import Floes as Floes
 from .models.qg import QGOcean as QGOcean
 from .runs.api import run as run
 from .tracking.joining import concat as concat
+from .verification.matching import match as match
 from .verification.scores import score as score
 from .version import __version__ as __version__

@@ -70,6 +70,15 @@ def _first_member(scene):
     return scene.eddies.isel(member=scene.member_order.index(0) if scene.member_order else 0)
 
 
+def _match(scene):
+    pairs = xeddy.match(scene.eddies, _first_member(scene), radius=_radius(scene))
+    # A miss is placed at the reference's core.
+    for name in ("core_lon", "core_lat"):
+        pairs[name] = pairs[name].fillna(pairs[f"reference_{name}"])
+    pairs["is_hit"] = pairs.outcome == "hit"
+    return pairs[["member", "time", "polarity", "core_lon", "core_lat", "is_hit", "distance", "reference_radius"]]
+
+
 def _currents(scene):
     """Return the scene's currents as a standard ensemble, so that every result has the same dims."""
     return scene.ocean.eddy.standardize()[["u", "v"]]
@@ -116,6 +125,7 @@ OF_CATALOGS = {
     "colocate": lambda scene: scene.eddies.eddy.colocate(stations(scene)),
     "events": lambda scene: scene.eddies.eddy.events() if scene.sea.linking == "overlap" else pd.DataFrame(),
     "score": _score,
+    "match": _match,
 }
 
 OF_FIELDS = {

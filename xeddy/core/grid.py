@@ -14,7 +14,7 @@ A place can be given in three ways, and `Grid` converts between them:
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
@@ -129,6 +129,10 @@ class Grid(SentWithoutCaches):
         if self.lon is not None:
             names += ["lon", "lat"]
         return tuple(names)
+
+    def as_plane(self) -> Self:
+        """Return a grid in metres without its longitudes and latitudes, so that a map projection counts as a plane."""
+        return replace(self, lon=None, lat=None)
 
     # The sizes of cells
 

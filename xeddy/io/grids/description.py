@@ -44,7 +44,7 @@ def _describe_times(time: xr.DataArray) -> str:
 def _describe_grid(grid: Grid) -> str:
     """State the kind of a grid, the number and size of its cells, its extent, and the axes that wrap around."""
     ny, nx = grid.shape
-    text = f"{_kind_of(grid)}, {ny} x {nx} cells of about {grid.cell_size / 1e3:.3g} km, {_describe_extent(grid)}"
+    text = f"{_kind_of(grid)}, {ny} x {nx} cells of about {grid.cell_size / 1e3:.3g} km, {describe_extent(grid)}"
     periodic_axes = [axis for axis, period in (("x", grid.period_x), ("y", grid.period_y)) if period > 0]
     if periodic_axes:
         text += f", periodic in {' and '.join(periodic_axes)}"
@@ -60,7 +60,7 @@ def _kind_of(grid: Grid) -> str:
     return "projected" if grid.in_metres else "curvilinear"
 
 
-def _describe_extent(grid: Grid) -> str:
+def describe_extent(grid: Grid) -> str:
     """State the range of a grid in degrees, or in kilometres if it has no longitudes."""
     if grid.lon is None or grid.lat is None:
         return f"x {grid.x[0] / 1e3:g} to {grid.x[-1] / 1e3:g} km, y {grid.y[0] / 1e3:g} to {grid.y[-1] / 1e3:g} km"

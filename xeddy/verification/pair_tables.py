@@ -1,0 +1,74 @@
+"""Lays pairs of eddies out as the table that `match` returns and `xeddy verify` writes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from xeddy.core import catalog as schema
+from xeddy.core import depths
+from xeddy.core.rows import Rows
+from xeddy.io.exchange.eddy_table import TABLE_ROW
+from xeddy.verification.eddy_sets import EddySet
+from xeddy.verification.pairing import NO_EDDY, OUTCOMES, Pairs
+
+PREFIX = "reference_"
+# The columns of a pair, before they have their labels: `member` and `time` are indices, and `outcome` is a number.
+PairColumns = dict[str, np.ndarray]
+
+_OF_THE_PAIR = ("member", "time", "polarity", "outcome", "distance")
+
+
+def pair_columns(pairs: Pairs, forecast: Rows, reference: Rows, step: int) -> PairColumns:
+    """Return the pairs of the forecast's `step` with the variables of both eddies, which are NaN where one lacks."""
+    columns = {
+        "member": pairs.member,
+        "time": np.full(pairs.member.size, step),
+        "polarity": pairs.values(forecast.columns["polarity"], reference.columns["polarity"]),
+        "outcome": pairs.outcome,
+        "distance": pairs.distance,
+    }
+    for prefix, rows, row in (("", forecast, pairs.forecast), (PREFIX, reference, pairs.reference)):
+        for name in schema.in_table_order(set(rows.columns) - set(_OF_THE_PAIR)):
+            values = rows.columns[name]
+            # NO_EDDY is the index of the NaN that is put last.
+            no_value = np.array(np.nan, values.dtype if values.dtype.kind == "f" else float)
+            columns[prefix + name] = np.append(values, no_value)[row]
+    return columns
+
+
+def pair_table(parts: Sequence[PairColumns], forecast: EddySet, reference: EddySet) -> pd.DataFrame:
+    """Join the columns of several times into one table with labels, in order of member and time."""
+    member = np.concatenate([part["member"] for part in parts])
+    order = np.argsort(member, kind="stable")
+    columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+    has_eddy = {"": columns["outcome"] != OUTCOMES.index("miss")}
+    has_eddy[PREFIX] = columns["outcome"] != OUTCOMES.index("false_alarm")
+
+    table = {name: columns.pop(name) for name in _OF_THE_PAIR}
+    table["outcome"] = np.array(OUTCOMES, object)[table["outcome"]]
+    for dim in ("member", "time"):
+        table[dim] = forecast.catalog[dim].values[table[dim]]
+    if "time" not in forecast.labels:
+        del table["time"]
+    for prefix, side in (("", forecast), (PREFIX, reference)):
+        own = {name: values for name, values in columns.items() if name.startswith(PREFIX) == bool(prefix)}
+        own = {name.removeprefix(prefix): values for name, values in own.items()}
+        table |= {prefix + name: values for name, values in _variables(own, side, has_eddy[prefix]).items()}
+    return pd.DataFrame(table)
+
+
+def _variables(columns: PairColumns, side: EddySet, has_eddy: np.ndarray) -> PairColumns:
+    """Return one side's columns with its flags as flags, its level, and the other columns of a user's table."""
+    variables = dict(columns)
+    for name in columns:
+        if name in side.catalog and side.catalog[name].dtype == bool:
+            variables[name] = pd.arrays.BooleanArray(columns[name] == 1, ~has_eddy)
+    variables |= {name: np.where(has_eddy, value, np.nan) for name, value in depths.as_column(side.catalog).items()}
+    row = variables.pop(TABLE_ROW, None)
+    if side.table is not None and row is not None:
+        of_user = side.table.reindex(np.nan_to_num(row, nan=NO_EDDY).astype(int))
+        for heading, values in of_user.items():
+            if heading not in _OF_THE_PAIR:
+                variables.setdefault(str(heading), values.array)
+    return variables
