@@ -210,7 +210,7 @@ def _best_time_coordinate(ds: xr.Dataset, candidates: list[Hashable], along_dims
     with_dates = [
         name
         for name in along_dims
-        if ds.variables[name].dims == best_dims and is_time(ds, name) and _holds_dates(ds.variables[name])
+        if ds.variables[name].dims == best_dims and is_time(ds, name) and holds_dates(ds.variables[name])
     ]
     return with_dates[0] if with_dates and best not in with_dates else best
 
@@ -224,11 +224,11 @@ def is_time(ds: xr.Dataset, name: Hashable) -> bool:
         str(name).lower() in conventions.TIME_DIMS
         or text_attribute(ds, name, "axis") == "t"
         or standard_name == "time"
-        or (name in ds.coords and _holds_dates(ds.variables[name]))
+        or (name in ds.coords and holds_dates(ds.variables[name]))
     )
 
 
-def _holds_dates(variable: xr.Variable) -> bool:
+def holds_dates(variable: xr.Variable) -> bool:
     """Say whether a variable holds dates, decoded or as numbers since an epoch."""
     if variable.dtype.kind == "O":
         return variable.size > 0 and isinstance(variable.values.flat[0], cftime.datetime)

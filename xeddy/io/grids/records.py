@@ -18,6 +18,14 @@ from xeddy.io.grids.models.model import Shift
 
 
 @dataclass(frozen=True, eq=False)
+class FileParts:
+    """Files that are open already, or the parts of them that are wanted, such as one start of an archive."""
+
+    datasets: dict[str, xr.Dataset]  # by path
+    label: str = ""  # tells these parts from other parts of the same files
+
+
+@dataclass(frozen=True, eq=False)
 class OpenedFile:
     """One open file, or the joined tiles that a parallel model wrote, unpacked and with NaN for invalid values."""
 

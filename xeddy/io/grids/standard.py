@@ -19,6 +19,7 @@ from xeddy.io.grids.opening import open_input
 from xeddy.io.grids.overrides import ALL_DEPTHS, Overrides
 from xeddy.io.grids.reading import Reading
 from xeddy.io.grids.recognizing import find_fields_and_axes
+from xeddy.io.grids.records import FileParts
 from xeddy.io.grids.user_fields import FieldInput, as_dated_field, has_levels, has_zeros_for_land, split_by_variable
 from xeddy.io.notes import Notes
 
@@ -28,19 +29,20 @@ _LEVELS_WITHOUT_DEPTHS = re.compile(r"^The levels of .*level=0")
 
 
 def interpret(
-    source: Paths | xr.Dataset,
+    source: Paths | xr.Dataset | FileParts,
     overrides: Overrides,
     *,
     member_pattern: str | None = None,
     storage_options: Mapping[str, Any] | None = None,
     fingerprint: str | None = None,
+    quiet: bool = False,
 ) -> Reading:
     """Turn files, or a Dataset that is open already, into a lazy standard ensemble. No field is read.
 
     With the `fingerprint` of a Dataset, which is a hash of its contents, the ensemble's dask arrays get the same names
-    in every process, as those of files do.
+    in every process, as those of files do. If `quiet`, the choices that are made are recorded, and not logged.
     """
-    notes = Notes()
+    notes = Notes(quiet=quiet)
     opened = open_input(source, storage_options, overrides, notes, fingerprint)
     joined = join_input(opened, member_pattern, overrides, notes)
     fields = find_fields_and_axes(joined, overrides, notes)

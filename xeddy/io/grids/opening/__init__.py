@@ -19,12 +19,12 @@ from xeddy.io.grids.models import MODELS
 from xeddy.io.grids.opening.not_grids import why_not_a_grid
 from xeddy.io.grids.opening.tidying import tidy
 from xeddy.io.grids.overrides import Overrides
-from xeddy.io.grids.records import OpenedFile, OpenedInput
+from xeddy.io.grids.records import FileParts, OpenedFile, OpenedInput
 from xeddy.io.notes import Notes
 
 
 def open_input(
-    source: files.Paths | xr.Dataset,
+    source: files.Paths | xr.Dataset | FileParts,
     storage_options: Mapping[str, Any] | None,
     overrides: Overrides,
     notes: Notes,
@@ -37,9 +37,10 @@ def open_input(
     if isinstance(source, xr.Dataset):
         return OpenedInput([_as_file(source)], _open_grid(_given_grid(overrides, [], storage_options)), fingerprint)
 
-    paths = files.expand(source, storage_options=storage_options)
+    parts = source if isinstance(source, FileParts) else FileParts(open_files(source, storage_options))
+    paths = list(parts.datasets)
     given_grid = _given_grid(overrides, paths, storage_options)
-    datasets = _without_empty(_open_grids(paths, overrides, notes), notes)
+    datasets = _without_empty(_only_grids(parts.datasets, overrides, notes), notes)
     for model in MODELS:
         if model.join_tiles is not None:
             datasets = model.join_tiles(datasets, notes)
@@ -48,7 +49,17 @@ def open_input(
     for file in flow_files:
         provenance.check_format(file.ds.attrs)
     all_paths = [*paths, given_grid] if isinstance(given_grid, str) else paths
-    return OpenedInput(flow_files, grid_file, fingerprints.of_files(all_paths))
+    of_files = fingerprints.of_files(all_paths)
+    return OpenedInput(flow_files, grid_file, of_files and of_files + parts.label)
+
+
+def open_files(source: files.Paths, storage_options: Mapping[str, Any] | None) -> dict[str, xr.Dataset]:
+    """Open the files that `source` stands for, and return them by path."""
+    paths = files.expand(source, storage_options=storage_options)
+    for path in paths:
+        if path.lower().endswith(files.TABLE_SUFFIXES):
+            raise InputError(f"'{path}' is a table, and neither NetCDF nor Zarr. {files.WHERE_TABLES_GO}")
+    return {path: files.open_file(path) for path in paths}
 
 
 def _as_file(ds: xr.Dataset) -> OpenedFile:
@@ -77,18 +88,14 @@ def _open_grid(grid: str | xr.Dataset | None) -> xr.Dataset | None:
     return files.open_file(grid) if isinstance(grid, str) else grid
 
 
-def _open_grids(paths: list[str], overrides: Overrides, notes: Notes) -> dict[str, xr.Dataset]:
-    """Open and tidy the files that hold a grid, and return them by path.
+def _only_grids(datasets: dict[str, xr.Dataset], overrides: Overrides, notes: Notes) -> dict[str, xr.Dataset]:
+    """Tidy the files that hold a grid, and return them by path.
 
     Files of another kind, such as an atlas or a buoy's, are left out if there is a flow beside them, and else refused.
     """
-    for path in paths:
-        if path.lower().endswith(files.TABLE_SUFFIXES):
-            raise InputError(f"'{path}' is a table, and neither NetCDF nor Zarr. {files.WHERE_TABLES_GO}")
     grids = {}
     reasons = {}
-    for path in paths:
-        ds = files.open_file(path)
+    for path, ds in datasets.items():
         reason = why_not_a_grid(ds)
         if reason is None:
             grids[path] = tidy(ds)
