@@ -20,6 +20,7 @@ from .estimation.validation import cross_validate as cross_validate
 from .io.along_track.reader import open_along_track as open_along_track
 from .io.exchange.atlas import open_atlas as open_atlas
 from .io.grids.ensembles import open_ensemble as open_ensemble
+from .io.grids.forecasts import open_forecasts as open_forecasts
 from .io.trajectories.reader import open_trajectories as open_trajectories
 from .models.floes import Floes as Floes
 from .models.qg import QGOcean as QGOcean

@@ -154,6 +154,7 @@ NO_QUESTION = {
         "open_along_track",
         "open_atlas",
         "open_ensemble",
+        "open_forecasts",
         "open_posterior",
         "open_prior",
         "open_trajectories",

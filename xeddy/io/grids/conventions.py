@@ -42,7 +42,8 @@ class NameRule(NamedTuple):
     def fits(self, name: Hashable, attrs: Mapping[Any, Any]) -> bool:
         """Say whether the rule recognizes a variable with this name and these attributes."""
         standard_name = str(attrs.get("standard_name", "")).strip().lower()
-        if standard_name in self.standard_names:
+        # Some products name a variable by its standard name, in place of giving it that attribute.
+        if (standard_name or str(name).lower()) in self.standard_names:
             return True
         return str(name).lower() in self.names and not OTHER_QUANTITIES.search(standard_name)
 
@@ -158,6 +159,21 @@ OUTPUT_ONLY_DIMS = _of_models(lambda model: model.dims.output_only)
 # A member may be named by the ending of a variable, as in uo_glor, or in a path, as in opa0/.
 MEMBER_SUFFIX = re.compile(r"glor|oras|cglo|foam|(m|e|mem|member|ens)_?\d+")
 MEMBER_IN_PATH = re.compile(r"(?<![a-z0-9])(opa\d+|(?:member|mem|ens)[_-]?\d+|r\d+i\d+p\d+(?:f\d+)?)(?![a-z0-9])")
+
+# Archives of forecasts
+
+FORECAST_START = NameRule(
+    ("forecast_reference_time",),
+    words("first_day_datetime init init_time initial_time initialization_time reftime reference_time start_date"),
+)
+FORECAST_LEAD = NameRule(
+    ("forecast_period",),
+    words("lead_day_index lead_day lead_days lead lead_time leadtime forecast_hour step prediction_timedelta"),
+)
+# A lead with no units has those that its name holds.
+LEAD_UNIT_IN_NAME = re.compile("day|hour")
+# MET Norway writes the member straight after the cycle, as in barents_sfc_20240512T18Zm23.nc.
+MEMBER_AFTER_CYCLE = r"T\d\dZ(m\d+)"
 
 # Coordinates
 
