@@ -1,6 +1,6 @@
-"""A high-pass filter that ignores land.
+"""A high-pass and a low-pass filter that ignore land.
 
-Its smoothing kernel is nearly Gaussian, and has the same size in metres everywhere. It is made of three running means
+Their smoothing kernel is nearly Gaussian, and has the same size in metres everywhere. It is made of three running means
 along each axis, whose cost does not depend on the kernel's size. Three means that each reach one half-width to either
 side have that half-width as their standard deviation.
 """
@@ -39,6 +39,13 @@ def high_pass(frames: np.ndarray, grid: Grid, wavelength: float) -> np.ndarray:
         weight = _weight_on_water(grid, wavelength, packed_water[number])
         np.subtract(frame, smoother.smooth(zero_on_land) / weight, out=result[number])
     return result
+
+
+def low_pass(block: np.ndarray, grid: Grid, wavelength: float) -> tuple[np.ndarray]:
+    """Return in a tuple the smooth part, which `high_pass` removes, of a (member, time, y, x) block."""
+    frames = block.reshape(-1, *grid.shape)
+    smooth = frames - high_pass(frames, grid, wavelength)
+    return (smooth.reshape(block.shape).astype(block.dtype),)
 
 
 class _RowSmoother:
