@@ -9,8 +9,7 @@ from xeddy.core import catalog_checks, times
 from xeddy.core.grid import Grid
 from xeddy.core.source import source_of
 from xeddy.detection.criteria.lavd import LAVD
-from xeddy.detection.criteria.okubo_weiss import OkuboWeiss
-from xeddy.detection.criterion import Criterion
+from xeddy.detection.criteria.okubo_weiss import has_pooled_sigma
 from xeddy.detection.identification import identify
 from xeddy.errors import InputError, quote_names
 from xeddy.estimation.perturbation.versions import warn_if_noise_differs
@@ -50,11 +49,6 @@ def check_appendable(
     check_joinable(without_tracks(earlier_catalog), measured_catalog(later_catalog, measurements), "time")
     _check_later(earlier_catalog["time"], ensemble["time"])
     warn_if_noise_differs(earlier_catalog.attrs, ensemble)
-
-
-def has_pooled_sigma(criterion: Criterion) -> bool:
-    """Say whether the criterion takes one Okubo-Weiss sigma from the whole record."""
-    return isinstance(criterion, OkuboWeiss) and isinstance(criterion.sigma, str) and criterion.sigma == "pooled"
 
 
 def _settings_in_effect(options: IdentifyOptions, ensemble: xr.Dataset) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from dask.base import tokenize
 
 from xeddy.core import flow, times
 from xeddy.detection import identification
-from xeddy.detection.criteria.okubo_weiss import OkuboWeiss, pooled_sigma
+from xeddy.detection.criteria.okubo_weiss import LEAST_SIGMA, OkuboWeiss, has_pooled_sigma, pooled_sigma
 from xeddy.detection.criterion import Criterion
 from xeddy.errors import InputError, InputWarning, run_log
 from xeddy.io.checkpoints import Checkpoints, name_run
@@ -19,7 +19,7 @@ from xeddy.io.grids.description import describe
 from xeddy.plot.report.pictures import DetectionInput
 from xeddy.runs import measuring, saved_eddies
 from xeddy.runs.append import EarlierOutput
-from xeddy.runs.append_checks import check_appendable, check_same_method, has_pooled_sigma
+from xeddy.runs.append_checks import check_appendable, check_same_method
 from xeddy.runs.cluster import ClusterOptions, computing
 from xeddy.runs.identify_options import IdentifyOptions
 from xeddy.runs.output_folder import OutputFolder, is_complete
@@ -28,9 +28,6 @@ from xeddy.runs.run_input import OpenedRun, RunInput
 from xeddy.statistics.consensus import consensus
 from xeddy.tracking.joining import concat
 from xeddy.tracking.tracks import track, without_tracks
-
-# OkuboWeiss refuses a sigma of zero, which is what a flow at rest has.
-_LEAST_SIGMA = 1e-300
 
 
 def identify_into(
@@ -136,5 +133,5 @@ def _with_sigma_known(criterion: Criterion, ensemble: xr.Dataset, checkpoints: C
         return criterion
     if "sigma" not in checkpoints.names():
         run_log.info("Reading the input a first time, for the pooled sigma")
-        checkpoints.save_array("sigma", np.array([max(float(pooled_sigma(ensemble)), _LEAST_SIGMA)]))
+        checkpoints.save_array("sigma", np.array([max(float(pooled_sigma(ensemble)), LEAST_SIGMA)]))
     return dataclasses.replace(criterion, sigma=float(checkpoints.load_array("sigma")[0]))

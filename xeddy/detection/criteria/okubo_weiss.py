@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -14,13 +14,15 @@ from xeddy.core.catalog import Column
 from xeddy.core.grid import Grid
 from xeddy.core.scale_checks import length_on_grid
 from xeddy.detection import minima, regions
-from xeddy.detection.criterion import Eddies, keep_eddies, rejection_variables
+from xeddy.detection.criterion import Criterion, Eddies, keep_eddies, rejection_variables
 from xeddy.detection.okubo_weiss_search import area_moments, search_frames
 from xeddy.diagnostics.gradients import gradient_frames
 from xeddy.errors import InputError
 
 # Dividing by this in place of an area of zero gives a sigma of 0, and not NaN.
 _TINY_AREA = 1e-300
+# `OkuboWeiss` refuses a sigma of zero, which is what a flow at rest has.
+LEAST_SIGMA = 1e-300
 
 
 @dataclass(frozen=True)
@@ -216,6 +218,18 @@ class OkuboWeiss:
         }
         eddies = regions.as_eddies(result.table, result.shapes, options, grid, "okubo_weiss", frame_values)
         return keep_eddies(eddies, ~is_small) if is_small.any() else eddies
+
+
+def has_pooled_sigma(criterion: object) -> bool:
+    """Say whether a criterion takes one Okubo-Weiss sigma from the whole record."""
+    return isinstance(criterion, OkuboWeiss) and isinstance(criterion.sigma, str) and criterion.sigma == "pooled"
+
+
+def with_sigma_computed(criterion: Criterion, ensemble: xr.Dataset) -> Criterion:
+    """Return a criterion with the number in place of any pooled sigma, which takes a pass through the ensemble."""
+    if not (isinstance(criterion, OkuboWeiss) and has_pooled_sigma(criterion)):
+        return criterion
+    return replace(criterion, sigma=max(float(pooled_sigma(ensemble)), LEAST_SIGMA))
 
 
 def pooled_sigma(ensemble: xr.Dataset) -> xr.DataArray:
