@@ -8,10 +8,10 @@ import xarray as xr
 
 from xeddy.core.units import Duration, Length
 from xeddy.detection.methods import Method
-from xeddy.errors import without_secrets
 from xeddy.io.files import Paths
 from xeddy.io.paths import local_path
 from xeddy.runs.append import CATALOG
+from xeddy.runs.calls import describe_call
 from xeddy.runs.cluster import ClusterOptions
 from xeddy.runs.identify import identify_into
 from xeddy.runs.identify_options import IdentifyOptions
@@ -179,24 +179,6 @@ def run(
         resume=resume,
         overwrite=overwrite,
         cluster=ClusterOptions(scheduler, workers, memory_limit),
-        command=_describe_call(ensemble, output, shown_keywords),
+        command=describe_call("run", [ensemble, output], shown_keywords),
     )
     return xr.open_zarr(folder / CATALOG)
-
-
-def _describe_call(ensemble: object, output: object, keywords: Mapping[str, object]) -> str:
-    """Write the call as the report shows it."""
-    arguments = [_describe_value(ensemble), _describe_value(output)]
-    arguments += [f"{name}={_describe_value(value)}" for name, value in keywords.items()]
-    return f"xeddy.run({', '.join(arguments)})"
-
-
-def _describe_value(value: object) -> str:
-    if isinstance(value, str | os.PathLike):
-        return repr(without_secrets(str(os.fspath(value))))
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_describe_value, value))}]"
-    if isinstance(value, xr.Dataset | xr.DataArray):
-        return f"<{type(value).__name__}>"
-    # A function goes by its name.
-    return getattr(value, "__name__", None) or " ".join(repr(value).split())
