@@ -81,7 +81,7 @@ def render_report(contents: ReportContents, painter: MapPainter) -> str:
     parameters = {name: value for name, value in catalog.attrs.items() if name not in _NOT_PARAMETERS}
     parameters.update(contents.consensus_options)
     usual_title = f"{depth_in_words(catalog).capitalize() or 'Eddies'}, {times.describe_span(catalog['time'])}"
-    return _template().render(
+    return template("report.html").render(
         title=usual_title if contents.title is None else contents.title,
         method=catalog.attrs.get("method", ""),
         story=contents.story,
@@ -124,8 +124,8 @@ def _script_data(
 
 
 @functools.cache
-def _template() -> jinja2.Template:
-    """Return the page's template, which escapes every value that is put into it."""
+def template(name: str) -> jinja2.Template:
+    """Return a page's template, which escapes every value that is put into it."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("xeddy.plot.report", "page"),
         autoescape=True,
@@ -134,7 +134,7 @@ def _template() -> jinja2.Template:
     )
     environment.filters |= {"png_url": _png_url, "webp_url": _webp_url, "shorten": _shorten}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return environment.get_template("report.html")
+    return environment.get_template(name)
 
 
 def _describe_tracking(attrs: Mapping[Any, Any]) -> str:
