@@ -25,6 +25,7 @@ from .io.trajectories.reader import open_trajectories as open_trajectories
 from .models.floes import Floes as Floes
 from .models.qg import QGOcean as QGOcean
 from .runs.api import run as run
+from .runs.verify_api import verify as verify
 from .tracking.joining import concat as concat
 from .verification.matching import match as match
 from .verification.scores import score as score

@@ -79,6 +79,13 @@ def _match(scene):
     return pairs[["member", "time", "polarity", "core_lon", "core_lat", "is_hit", "distance", "reference_radius"]]
 
 
+def _verify(scene):
+    """The members are their own uncertain reference. Intervals are left out, since their tiles move with the grid."""
+    scores = xeddy.verify(scene.eddies, scene.eddies, radius=_radius(scene))
+    table = scores[["pod", "far", "frequency_bias", "position_error", "brier_skill", "hits"]].to_dataframe()
+    return table.reset_index(drop=True).rename_axis("case").reset_index()
+
+
 def _currents(scene):
     """Return the scene's currents as a standard ensemble, so that every result has the same dims."""
     return scene.ocean.eddy.standardize()[["u", "v"]]
@@ -126,6 +133,7 @@ OF_CATALOGS = {
     "events": lambda scene: scene.eddies.eddy.events() if scene.sea.linking == "overlap" else pd.DataFrame(),
     "score": _score,
     "match": _match,
+    "verify": _verify,
 }
 
 OF_FIELDS = {
