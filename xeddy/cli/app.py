@@ -6,6 +6,7 @@ import typer
 
 from xeddy.cli import option_groups as groups
 from xeddy.cli.options import Options, Output, Overwrite, Resume, Seed, as_overrides, path, with_groups
+from xeddy.cli.references import CommandWithReferences
 from xeddy.errors import InputError, one_of
 from xeddy.io.paths import local_path
 from xeddy.version import __version__
@@ -162,6 +163,70 @@ def colocate(
         as_overrides(columns, unnamed_units="x") | {"tolerance": tolerance},
         local_path(output),
         overwrite=overwrite,
+    )
+
+
+@app.command(cls=CommandWithReferences)
+@with_groups(
+    parameters=("Criterion", groups.CRITERION),
+    overrides=("The forecasts; --region cuts the reference too", groups.SELECTION | groups.GRIDDED | groups.FORECASTS),
+    reference_overrides=("The reference", groups.REFERENCE),
+    cluster=("Cluster", groups.CLUSTER),
+)
+def verify(
+    context: typer.Context,
+    forecasts: Annotated[
+        list[path],
+        typer.Argument(
+            metavar="FORECAST", parser=path, help="An archive of forecasts, a model's fields, or their catalog."
+        ),
+    ],
+    reference: Annotated[
+        list[path],
+        typer.Option(
+            metavar="FILES",
+            parser=path,
+            help="Fields, a catalog, an atlas, a table or the output of map: every path up to the next option.",
+        ),
+    ],
+    parameters: Options,
+    overrides: Options,
+    reference_overrides: Options,
+    cluster: Options,
+    output: Output = "xeddy-output",
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The criterion, as in identify (that of a catalog, or else okubo_weiss)."),
+    ] = None,
+    radius: Annotated[str, typer.Option(metavar="LENGTH", help="How near the cores of a hit must lie.")] = "50 km",
+    by: Annotated[str | None, typer.Option(metavar="NAME", help="Split the scores by radius or amplitude.")] = None,
+    smooth: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="Also score the forecast without waves shorter than this.")
+    ] = None,
+    pairs: Annotated[bool, typer.Option(metavar="", help="Write pairs.csv, with every eddy of every member.")] = True,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+) -> None:
+    """Score a model's or a forecast's eddies against a reference. Writes scores.csv, pairs.csv and report.html."""
+    from xeddy.detection.methods import named_criterion
+    from xeddy.runs.cluster import ClusterOptions
+    from xeddy.runs.identify_options import DEFAULT_METHOD
+    from xeddy.runs.verifying import VerifyRequest, verify_into
+    from xeddy.verification.verification import VerifyOptions
+
+    criterion = named_criterion(method or DEFAULT_METHOD, **parameters) if parameters else method
+    of_reference = {name.removeprefix("reference_"): value for name, value in reference_overrides.items()}
+    of_reference |= {name: overrides[name] for name in ("region",) if name in overrides}
+    options = VerifyOptions(criterion, radius, by, smooth)
+    request = VerifyRequest(forecasts, reference, options, as_overrides(overrides), as_overrides(of_reference))
+    verify_into(
+        local_path(output),
+        request,
+        keeps_pairs=pairs,
+        overwrite=overwrite,
+        resume=resume,
+        cluster=ClusterOptions(**cluster),
+        command=context.obj,
     )
 
 

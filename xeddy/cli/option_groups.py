@@ -38,6 +38,16 @@ GRIDDED: Group = {
     "vectors": (str, "grid or geographic: where velocities on a turned grid point."),
 }
 
+FORECASTS: Group = {
+    "start_pattern": (str, "A regular expression whose group holds the start of the forecast in each path."),
+    "lagged": (bool, "Join the starts of one day that run different members."),
+}
+
+REFERENCE: Group = {
+    f"reference_{name}": (GRIDDED[name][0], f"As --{name.replace('_', '-')}, for the reference.")
+    for name in ("u", "v", "ssh", "time_origin", "member", "depth", "mask", "units", "grid")
+}
+
 TRAJECTORIES: Group = {
     **{
         role: (str, f"The column for {role}.")
@@ -181,7 +191,7 @@ VALUE_NAMES = {
     **dict.fromkeys(["grid", "prior", "mdt"], "FILE"),
     "perturb": "ERROR",
     "units": "UNITS",
-    "member_pattern": "PATTERN",
+    **dict.fromkeys(["member_pattern", "start_pattern"], "PATTERN"),
     "scheduler": "ADDRESS",
     "periodic": "AXES",
     "decimal": "MARK",

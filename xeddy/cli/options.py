@@ -61,7 +61,7 @@ def with_groups(**groups: tuple[str, Group]) -> Callable[[Command], Command]:
 
 def _as_parameter(name: str, kind: Any, help_text: str, title: str) -> inspect.Parameter:
     """Describe one option of a group as typer expects it. It is None unless it is typed."""
-    value_name = VALUE_NAMES.get(name, _VALUE_NAMES_BY_TYPE.get(kind))
+    value_name = VALUE_NAMES.get(name.removeprefix("reference_"), _VALUE_NAMES_BY_TYPE.get(kind))
     option = typer.Option(help=help_text, metavar=value_name, rich_help_panel=title)
     annotation = Annotated[kind | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
