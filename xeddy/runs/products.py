@@ -21,8 +21,8 @@ from xeddy.runs.batches import MOST_TASKS_AT_ONCE
 from xeddy.runs.output_folder import OutputFolder
 from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.consensus_spans import ConsensusSpan, compute_in_spans
-from xeddy.statistics.lifetimes import survival
 from xeddy.statistics.probability import probability
+from xeddy.statistics.strong_eddies import lifetimes_of_all_and_strong
 from xeddy.statistics.summary import describe_catalog
 from xeddy.tracking.tracks import EVENT_COLUMNS, TRACK_COLUMNS
 
@@ -58,8 +58,8 @@ def write_products(catalog: xr.Dataset, origin: Origin, folder: OutputFolder) ->
         plan = ConsensusPlan.from_arguments(catalog, **origin.agreement)
         probability_map = _write_probability(catalog, plan.radius, earlier, folder.staged(PROBABILITY))
         tables = _write_tables(plan, earlier, record, folder, mapped_steps)
-        curves = survival(catalog).compute()
-    summary = describe_catalog(catalog, probability_map, tables.agreement, curves)
+        curves, strong = lifetimes_of_all_and_strong(catalog)
+    summary = describe_catalog(catalog, probability_map, tables.agreement, curves, strong)
 
     painter = MapPainter(plan.grid)
     maps: dict[int, bytes] = {}
@@ -75,6 +75,7 @@ def write_products(catalog: xr.Dataset, origin: Origin, folder: OutputFolder) ->
         reported_eddies=tables.reported_eddies,
         eddy_count=len(tables.histories),
         survival=curves,
+        strong_eddies=strong,
         consensus_options={"radius": plan.radius, "min_probability": plan.min_probability},
         maps=maps,
         summary=summary,

@@ -60,6 +60,16 @@ def median_lifetime(curves: xr.DataArray) -> tuple[float, bool]:
     return float(lifetimes[is_observed].max(initial=0)), True
 
 
+def median_lifetimes(curves: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return what `median_lifetime` does for each member, lazily if the curves are lazy. With no track it is NaN."""
+    lifetimes = curves["lifetime"]
+    at_half = lifetimes.where(curves <= 0.5).fillna(np.inf).min("lifetime")
+    longest = lifetimes.where(curves["at_risk"] > 0).fillna(-np.inf).max("lifetime")
+    is_lower_bound = (at_half == np.inf) & (longest >= 0)
+    median = at_half.where(~is_lower_bound, longest)
+    return median.where(np.isfinite(median)), is_lower_bound
+
+
 def _curves_from_tallies(tallies: da.Array, chunked: xr.Dataset, sign: int | None) -> xr.DataArray:
     """Return the result of `survival`, from a lazy tally for each block of members of the chunked catalog."""
     # A curve is given at the time from the record's start to each of its steps.

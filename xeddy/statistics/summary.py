@@ -15,6 +15,7 @@ from xeddy.core.rows import Rows, compact_rows
 from xeddy.statistics.counts import count
 from xeddy.statistics.inputs import chunked_with_grid
 from xeddy.statistics.lifetimes import median_lifetime
+from xeddy.statistics.strong_eddies import StrongEddies
 
 
 class ConsensusTotals(NamedTuple):
@@ -26,7 +27,11 @@ class ConsensusTotals(NamedTuple):
 
 
 def describe_catalog(
-    catalog: xr.Dataset, probability: xr.DataArray, agreement: ConsensusTotals, survival: xr.DataArray
+    catalog: xr.Dataset,
+    probability: xr.DataArray,
+    agreement: ConsensusTotals,
+    survival: xr.DataArray,
+    strong: StrongEddies | None,
 ) -> list[str]:
     """Return the lines that describe a catalog, given its probability map and its computed survival curves.
 
@@ -73,6 +78,8 @@ def describe_catalog(
         lines.append(f"Amplitudes are equivalent heights, which leave out {share:.0%} of the currents' energy")
     if catalog.sizes["time"] > 1:
         lines.append(_describe_lifetimes(survival))
+    if strong is not None:
+        lines.append(f"Of the strong eddies among them, with {strong.definition}: {_median_in_days(strong.survival)}")
     if frames_with_data < counts.size:
         lines.append(f"Frames with no data, left out: {counts.size - frames_with_data} of {counts.size}")
     for rejection, total in zip(rejections, rejected_totals):
@@ -88,9 +95,12 @@ def _describe_lifetimes(survival: xr.DataArray) -> str:
             "Lifetimes are unknown: no eddy was seen both to be born and where its death would show. That needs a "
             "longer record or a wider region."
         )
+    return f"Median lifetime of the eddies born in the record: {_median_in_days(survival)} (Kaplan-Meier)"
+
+
+def _median_in_days(survival: xr.DataArray) -> str:
     days, is_lower_bound = median_lifetime(survival)
-    median = f"more than {days:g}" if is_lower_bound else f"{days:g}"
-    return f"Median lifetime of the eddies born in the record: {median} days (Kaplan-Meier)"
+    return f"more than {days:g} days" if is_lower_bound else f"{days:g} days"
 
 
 def _count_unobserved_eddies(catalog: xr.Dataset) -> da.Array:

@@ -42,8 +42,8 @@ from xeddy.plot.report.render import ReportContents, render_report
 from xeddy.statistics.consensus_plan import ConsensusPlan
 from xeddy.statistics.consensus_spans import compute_in_spans
 from xeddy.statistics.inputs import chunked_with_grid
-from xeddy.statistics.lifetimes import survival
 from xeddy.statistics.probability import probability
+from xeddy.statistics.strong_eddies import lifetimes_of_all_and_strong
 from xeddy.statistics.summary import describe_catalog
 from xeddy.tracking.tracks import track
 
@@ -126,7 +126,7 @@ def _render(
     grid = Grid.from_dataset(catalog)
     # The consensus is computed a span of time after another, which keeps memory level.
     tables = tabulate_consensus(plan, compute_in_spans(plan), mapped_steps)
-    curves = survival(catalog).compute()
+    curves, strong = lifetimes_of_all_and_strong(catalog)
     map_contents = _map_contents(catalog.isel(time=mapped_steps), grid, detection_input)
     painter = MapPainter(grid)
     contents = ReportContents(
@@ -134,9 +134,10 @@ def _render(
         reported_eddies=tables.reported_eddies,
         eddy_count=len(tables.histories),
         survival=curves,
+        strong_eddies=strong,
         consensus_options={"radius": plan.radius, "min_probability": plan.min_probability},
         maps=dict(zip(mapped_steps, painter.eddy_maps(map_contents))),
-        summary=describe_catalog(catalog, probability(catalog, radius=plan.radius), tables.agreement, curves),
+        summary=describe_catalog(catalog, probability(catalog, radius=plan.radius), tables.agreement, curves, strong),
         commands=[],  # What made the catalog is not known.
         title=title,
         shapes=map_contents.shapes,

@@ -25,6 +25,7 @@ from xeddy.plot.report.pictures import MapPainter
 from xeddy.plot.report.statistics import overall_statistics
 from xeddy.plot.report.table import eddy_table
 from xeddy.plot.titles import depth_in_words
+from xeddy.statistics.strong_eddies import StrongEddies
 
 # These bound the page's size, whatever the record's length.
 _MAX_LIST_ITEMS = 100
@@ -51,6 +52,7 @@ class ReportContents(NamedTuple):
     reported_eddies: eddies.ReportedEddies
     eddy_count: int  # the number of eddies in the consensus, whether or not the page lists them
     survival: xr.DataArray  # the computed (member, lifetime) survival curves
+    strong_eddies: StrongEddies | None  # the same of the strong eddies, if any was seen born
     consensus_options: Mapping[str, float]  # the consensus's options: `radius` in metres, and `min_probability`
     maps: Mapping[int, bytes]  # a WebP picture for each of some time steps
     summary: Sequence[str]  # the result in a few sentences
@@ -67,7 +69,7 @@ def render_report(contents: ReportContents, painter: MapPainter) -> str:
     mapped_steps = sorted(contents.maps)
     time_labels = times.labels(catalog["time"])
     amplitude_unit = eddies.amplitude_display_unit(catalog)
-    statistics = overall_statistics(catalog, contents.survival, contents.reported_eddies.table)
+    statistics = overall_statistics(catalog, contents.survival, contents.strong_eddies, contents.reported_eddies.table)
     water = maps.water_mask(catalog.isel(time=mapped_steps), Grid.from_dataset(catalog))
     measured = inside.quantities_of(catalog)
     measured_charts = inside.charts_by_polarity(contents.reported_eddies.histories, measured)

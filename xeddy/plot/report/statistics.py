@@ -14,13 +14,15 @@ from xeddy.plot.canvas import new_axes
 from xeddy.plot.report.table import with_range
 from xeddy.statistics.counts import count
 from xeddy.statistics.distributions import distribution
-from xeddy.statistics.lifetimes import median_lifetime
+from xeddy.statistics.lifetimes import median_lifetimes
+from xeddy.statistics.strong_eddies import StrongEddies
 
 # A longer record is thinned to this many times for the chart of counts.
 _MAX_CHARTED_TIMES = 2000
 # Radii are counted in fine bins, from which the median is read. A bar of the chart joins several of them.
 _RADIUS_BINS = 240
 _BINS_PER_BAR = 8
+_STRONG_COLOUR = "#e69f00"
 
 _COUNT_CAPTION = "The number of eddies at each time."
 _RADIUS_CAPTION = "The radii of the eddies. An eddy counts once for each time at which it is seen."
@@ -36,7 +38,9 @@ class OverallStatistics(NamedTuple):
     headlines: dict[str, str]  # by their names, as {"median radius": "31.0 km (29.5-33.1)"}
 
 
-def overall_statistics(catalog: xr.Dataset, survival: xr.DataArray, consensus: pd.DataFrame) -> OverallStatistics:
+def overall_statistics(
+    catalog: xr.Dataset, survival: xr.DataArray, strong: StrongEddies | None, consensus: pd.DataFrame
+) -> OverallStatistics:
     """Compute and draw the counts, radii and lifetimes of a catalog. What the record cannot tell is left out.
 
     `survival` holds the catalog's computed survival curves. `consensus` holds rows of its consensus, and only sets the
@@ -58,8 +62,12 @@ def overall_statistics(catalog: xr.Dataset, survival: xr.DataArray, consensus: p
         headlines["median radius"] = _median_and_range(medians / 1e3, ".1f", " km")
 
     if (survival["at_risk"] > 0).any():
-        figures[_LIFETIME_CAPTION] = _survival_chart(survival)
+        caption = _LIFETIME_CAPTION
         headlines["median lifetime"] = _lifetime_headline(survival)
+        if strong is not None:
+            caption += f" A strong eddy is one with {strong.definition}, and counts from when it first has that."
+            headlines[f"median lifetime of strong eddies ({strong.definition})"] = _lifetime_headline(strong.survival)
+        figures[caption] = _survival_chart(survival, strong)
     return OverallStatistics(figures, headlines)
 
 
@@ -88,18 +96,24 @@ def _radius_chart(edges: np.ndarray, shares: np.ndarray) -> Figure:
     return figure
 
 
-def _survival_chart(survival: xr.DataArray) -> Figure:
+def _survival_chart(survival: xr.DataArray, strong: StrongEddies | None) -> Figure:
     figure = _small_figure()
-    charts.survival(survival, new_axes(figure))
+    ax = new_axes(figure)
+    if strong is None:
+        charts.survival(survival, ax)
+        return figure
+    lines = charts.survival(survival, ax, label="all eddies")
+    lines += charts.survival(strong.survival, ax, label="strong eddies", color=_STRONG_COLOUR)
+    # Each curve has the members' 5-95% band, which one entry explains.
+    ax.legend(handles=[*lines, *ax.collections[:1]], fontsize="small")
     return figure
 
 
 def _lifetime_headline(survival: xr.DataArray) -> str:
     """Return the members' median lifetimes as text, after a "≥" if most of them are only lower bounds."""
-    medians = [median_lifetime(survival.isel(member=[member])) for member in range(survival.sizes["member"])]
-    days, is_lower_bound = zip(*medians)
-    text = _median_and_range(np.array(days), ".3g", " days")
-    return f"≥ {text}" if np.mean(is_lower_bound) > 0.5 else text
+    days, is_lower_bound = median_lifetimes(survival)
+    text = _median_and_range(days.values, ".3g", " days")
+    return f"≥ {text}" if is_lower_bound.sum() > days.count() / 2 else text
 
 
 def _median_and_range(values: np.ndarray, number_format: str, unit: str = "") -> str:
