@@ -1356,6 +1356,66 @@ class EddyAccessor:
 
         return self._finish(survival(self._ds, polarity=polarity))
 
+    def sensitivity(self, method: Method | Sequence[Method] | None = None, **choices: Any) -> xr.Dataset:
+        """Show how much the count, the size and the lifetime of the eddies depend on your choices, and on the member.
+
+        Each option that is given as a list becomes a dim, and every combination is tracked. The eddies are found only
+        once for all the combinations with one `method`.
+
+        Parameters
+        ----------
+        method : str, criterion, callable or list of them, optional
+            The criterion, as in `track`. It is for fields only. To vary one of its parameters, list criteria, as in
+            ``[xeddy.OkuboWeiss(threshold=-0.2), xeddy.OkuboWeiss(threshold=-0.4)]``.
+        **choices
+            The other options of `track`, and `min_amplitude`, `min_radius` and `min_lifetime` of `select`, which apply
+            after tracking. Each is one value or a list. In a list, None stands for the default.
+
+        Returns
+        -------
+        xarray.Dataset
+            On `member` and a dim for each list, whose coordinate holds its values:
+
+            - `count`: the mean number of eddies at a time.
+            - `radius` (m): the median over the eddies at all times.
+            - `lifetime` (days): the median of the member's `survival` curve. It is NaN if no birth was seen.
+            - `lifetime_censored`: whether that is a lower bound, since the curve never falls to a half.
+
+            `variance_share`, on (quantity, source), splits the variance of each of the first three. The sources are
+            "member", each choice, and "interaction", which is what only their combinations explain. The shares add up
+            to 1, or are all 0 if the answer never changes.
+
+        Raises
+        ------
+        InputError
+            If an option is unknown, if a list is empty or repeats a value, or if there are over 200 combinations.
+
+        See Also
+        --------
+        track : The options, and their defaults.
+        survival : The whole curve of lifetimes for one set of choices.
+
+        Notes
+        -----
+        A choice's share grows with the range of its list, so list the values that you could defend in a paper.
+        `method` is also an option of xarray's `sel`, so choose a criterion as in ``sel({"method": "ssh_contour"})``.
+
+        Examples
+        --------
+        The count does not depend on how eddies are linked, and the lifetime does:
+
+        >>> import xeddy
+        >>> ds = xeddy.tutorial.ensemble(members=4, days=12, size=48)
+        >>> shares = ds.eddy.sensitivity(max_distance=["3 km", "10 km"], max_gap=[0, 2]).variance_share
+        >>> shares.sel(quantity="count").round(1).to_series().to_dict()
+        {'member': 1.0, 'max_distance': 0.0, 'max_gap': 0.0, 'interaction': 0.0}
+        >>> shares.sel(quantity="lifetime").round(1).to_series().to_dict()
+        {'member': 0.1, 'max_distance': 0.0, 'max_gap': 0.9, 'interaction': 0.0}
+        """
+        from xeddy.statistics.sensitivity import sensitivity
+
+        return self._finish(sensitivity(self._ds, choices if method is None else {"method": method, **choices}))
+
     def composite(
         self, field: FieldInput, *, extent: float = 2.0, size: int = 41, tolerance: Duration | None = None
     ) -> xr.Dataset:

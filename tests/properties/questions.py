@@ -86,6 +86,11 @@ def _verify(scene):
     return table.reset_index(drop=True).rename_axis("case").reset_index()
 
 
+def _sensitivity(scene):
+    answers = scene.eddies.eddy.sensitivity(max_gap=[0, 2], max_distance=scene.sea.cell * 60e3)
+    return table_of(_without(answers, "quantity", "source")).rename(columns={"max_gap": "case"})
+
+
 def _currents(scene):
     """Return the scene's currents as a standard ensemble, so that every result has the same dims."""
     return scene.ocean.eddy.standardize()[["u", "v"]]
@@ -134,6 +139,7 @@ OF_CATALOGS = {
     "score": _score,
     "match": _match,
     "verify": _verify,
+    "sensitivity": _sensitivity,
 }
 
 OF_FIELDS = {
