@@ -8,6 +8,7 @@ nav:
   - Statistics: statistics.md
   - Following eddies: following.md
   - Inside an eddy, and below it: inside.md
+  - Verifying a model or a forecast: verification.md
   - Results and their format: results.md
   - Criteria: criteria.md
   - Satellite tracks: tracks.md
