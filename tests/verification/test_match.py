@@ -132,6 +132,16 @@ def test_sides_with_nothing_in_common_are_refused():
             xeddy.match(forecast, reference)
 
 
+@pytest.mark.parametrize("compare", [xeddy.match, xeddy.verify])
+def test_an_eddy_with_no_position_is_refused(compare):
+    eddies = catalog_at(lattice())
+    masked = eddies.assign(core_lon=eddies.core_lon.where(eddies.slot > 0))
+    for sides in ((eddies, masked), (masked, eddies)):
+        with pytest.raises(xeddy.InputError, match="no 'core_lon'"):
+            compare(*sides)
+    assert tally(xeddy.match(eddies, masked.where(np.isfinite(masked.core_lon)))) == (47, 0, 1)
+
+
 def test_a_sea_with_no_eddy_is_no_error():
     empty = catalog_at(lattice()[:0], members=1, times=[day(0)])
     assert tally(xeddy.match(empty, empty)) == (0, 0, 0)

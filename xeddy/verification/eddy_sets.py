@@ -15,6 +15,7 @@ from xeddy.core import catalog as schema
 from xeddy.core import surroundings
 from xeddy.core.grid import Grid
 from xeddy.core.rows import Rows, compact_rows, join_members
+from xeddy.errors import InputError
 from xeddy.io.exchange.eddy_table import EddyTable
 from xeddy.io.lazy import as_indexer
 from xeddy.statistics.places import RegionalGrid, catalog_for_places
@@ -121,6 +122,7 @@ def rows_at_each_time(member_blocks: Sequence[Rows], shape: tuple[int, int]) -> 
     In each part, an eddy's `frame` is its member.
     """
     rows = join_members(member_blocks)
+    _check_positions(rows)
     member_count, step_count = rows.shape
     member, step = np.divmod(rows.frame, step_count)
     order = np.argsort(step, kind="stable")
@@ -131,6 +133,16 @@ def rows_at_each_time(member_blocks: Sequence[Rows], shape: tuple[int, int]) -> 
         frame_values = {"water": packed_water[:, [number]]}
         parts.append(Rows((member_count, 1), member[index], rows.slot[index], columns, frame_values))
     return parts
+
+
+def _check_positions(rows: Rows) -> None:
+    """Refuse eddies that lack a position. The compiled search for neighbours would crash on them."""
+    for axis, values in rows.positions.items():
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"Some eddies have a polarity but no 'core_{axis}', so they cannot be paired. Remove them whole, as in "
+                f"catalog.where(np.isfinite(catalog.core_{axis}))."
+            )
 
 
 def take_rows(rows: Rows, index: np.ndarray) -> Rows:
