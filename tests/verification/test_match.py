@@ -157,6 +157,13 @@ def test_the_same_members_are_paired_with_themselves_in_any_order():
     assert pairs.distance.max() == 0
 
 
+def test_members_are_paired_with_themselves_in_unobserved_water_too():
+    eddies = catalog_at(pd.concat([lattice(member=member) for member in range(2)]))
+    spread_ratio = (eddies.x > 10).broadcast_like(eddies.y).astype(float).expand_dims("time").variable
+    posterior = eddies.assign_coords(spread_ratio=spread_ratio)
+    assert tally(xeddy.match(posterior, posterior)) == (2 * 48, 0, 0)
+
+
 def test_a_curvilinear_grid_covers_only_its_own_cells():
     """A turned square is a diamond, so its corners of longitude and latitude are outside it, as is the antipode."""
     across, along = np.meshgrid(np.linspace(-3, 3, 31), np.linspace(-3, 3, 31))

@@ -99,7 +99,8 @@ def match(catalog: Side, reference: Side, *, radius: units.Length = "50 km") -> 
     for block in forecast.in_blocks(steps.forecast):
         members = forecast.rows_at(steps.forecast[block])
         true_members = truth.rows_at(steps.reference[block])
-        spread_ratio = truth.spread_ratio_at(steps.reference[block])
+        # A member is compared with itself everywhere, however little was observed there.
+        spread_ratio = None if is_member_by_member else truth.spread_ratio_at(steps.reference[block])
         arguments = (members, true_members, spread_ratio, steps.forecast[block], is_member_by_member, shared)
         tasks.append(dask.delayed(_match_block)(*arguments))
     parts, overlaps = zip(*dask.compute(*tasks))
