@@ -59,6 +59,15 @@ def test_a_row_has_the_variables_of_both_eddies():
     np.testing.assert_allclose(pairs.distance[["hit", "miss"]], [np.radians(0.1) * flows.EARTH, np.nan])
 
 
+def test_a_users_dates_and_names_are_missing_where_there_is_no_eddy():
+    truth = catalog_at({"lon": [5, 9], "lat": 35, "polarity": 1})
+    forecast = truth.isel(slot=[0])
+    forecast["born"] = (forecast.polarity.dims, [[[day(-3).to_datetime64()]]])
+    forecast["name"] = (forecast.polarity.dims, [[["Ann"]]])
+    hit, miss = xeddy.match(forecast, truth)[["born", "name"]].to_numpy()
+    assert list(hit) == [day(-3), "Ann"] and pd.isna(miss).all()
+
+
 def test_distances_wrap_round_a_periodic_plane():
     first, second = ([[[(x, 100, 1)]]] for x in (398, 3))
     assert xeddy.match(*(flows.catalog_of(cores, periodic=True) for cores in (first, second))).distance.item() == 5e3

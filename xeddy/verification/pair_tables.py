@@ -30,11 +30,20 @@ def pair_columns(pairs: Pairs, forecast: Rows, reference: Rows, step: int) -> Pa
     }
     for prefix, rows, row in (("", forecast, pairs.forecast), (PREFIX, reference, pairs.reference)):
         for name in schema.in_table_order(set(rows.columns) - set(_OF_THE_PAIR)):
-            values = rows.columns[name]
-            # NO_EDDY is the index of the NaN that is put last.
-            no_value = np.array(np.nan, values.dtype if values.dtype.kind == "f" else float)
-            columns[prefix + name] = np.append(values, no_value)[row]
+            # NO_EDDY is the index of the last value.
+            columns[prefix + name] = _with_missing_value_last(rows.columns[name])[row]
     return columns
+
+
+def _with_missing_value_last(values: np.ndarray) -> np.ndarray:
+    """Append NaN to some values, or NaT to times. Whole numbers and flags become real numbers to hold it."""
+    if values.dtype.kind in "Mm":
+        return np.append(values, np.array("NaT", values.dtype))
+    if values.dtype.kind in "biu":
+        values = values.astype(float)
+    elif values.dtype.kind != "f":
+        values = values.astype(object)
+    return np.append(values, np.array(np.nan, values.dtype))
 
 
 def pair_table(parts: Sequence[PairColumns], forecast: EddySet, reference: EddySet) -> pd.DataFrame:
