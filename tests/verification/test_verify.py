@@ -250,6 +250,16 @@ def test_an_eddy_that_half_the_members_have_counts_neither_way():
         assert scores.frequency_bias == pytest.approx(bias) and scores.brier_skill == pytest.approx(1)
 
 
+def test_doubt_is_a_share_of_the_members_that_have_data_at_the_place():
+    """Only two of ten members have data west of 5 E, and one of those has the first eddy."""
+    tables = [lattice(), lattice()[1:], *[lattice().query("lon > 5")] * 8]
+    reference = catalog_at(
+        pd.concat([table.assign(member=member) for member, table in enumerate(tables)]),
+        has_data=lambda member, time, lon, lat: (member < 2) | (lon > 5),
+    )
+    assert tally(xeddy.match(catalog_at(lattice()), reference)) == (47, 0, 0)
+
+
 def test_nothing_counts_where_a_posterior_has_no_observations():
     truth = catalog_at(lattice())
     spread_ratio = (truth.x > 10).broadcast_like(truth.y).astype(float).expand_dims("time").variable

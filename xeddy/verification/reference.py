@@ -9,7 +9,8 @@ they are sure of:
 - Water is **unobserved** if the members have several doubtful eddies each that are nearer than any sure one, or if a
   posterior's `spread_ratio` says so. Nothing counts there.
 
-All three depend on the reference alone, so no forecast can choose where it is judged.
+A share is of the members that have data at that place. All three rules depend on the reference alone, so no
+forecast can choose where it is judged.
 """
 
 from dataclasses import dataclass
@@ -24,7 +25,7 @@ from xeddy.core.grid import Grid
 from xeddy.core.grid_coordinates import UNOBSERVED_SPREAD_RATIO
 from xeddy.core.rows import Rows
 from xeddy.kernels import neighbors
-from xeddy.statistics.agreement import MEMBER_SLOT, group_into_eddies
+from xeddy.statistics.agreement import MEMBER_SLOT, group_into_eddies, members_with_data_at
 from xeddy.statistics.eddy_of_points import eddy_of_each_core
 from xeddy.statistics.rounding import SHARE_MARGIN
 from xeddy.verification.common_ground import Comparison
@@ -66,8 +67,10 @@ class Doubts:
         is_alike = cores.columns["polarity"][core] == polarity[eddy]
         eddy_and_member = np.unique((eddy * member_count + cores.frame[core])[is_alike])
         members_with_core = np.bincount(eddy_and_member // member_count, minlength=len(points))
-        members_with_data = np.count_nonzero(cores.frame_values["water"].any(axis=-1))
-        is_possible = members_with_core > (1 - SURE + SHARE_MARGIN) * members_with_data
+        positions = comparison.surface.positions_of(points)
+        step = np.zeros(len(points), int)
+        has_data = members_with_data_at(cores.frame_values["water"], step, positions, comparison.reference.grid)
+        is_possible = members_with_core > (1 - SURE + SHARE_MARGIN) * has_data.sum(axis=1)
         return is_possible | self.is_unobserved_at(points, comparison)
 
 
