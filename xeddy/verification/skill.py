@@ -9,10 +9,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xeddy.verification.eddy_sums import EDDY_SUMS
 from xeddy.verification.resampling import Statistic, blocks_of_time, with_intervals
 from xeddy.verification.scoring_rules import BRIER_SUMS, RELIABILITY_BINS, brier_scores, ratio, reliability_curve
 from xeddy.verification.sizes import UNKNOWN_SIZE, SizeClasses
-from xeddy.verification.tallies import EDDY_SUMS, SOURCES
+from xeddy.verification.sources import SOURCES
 from xeddy.verification.totals import Totals
 
 _COUNTS = ("hits", "misses", "false_alarms")

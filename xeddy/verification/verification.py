@@ -22,7 +22,8 @@ from xeddy.verification.pairing import MISS
 from xeddy.verification.reference import ReferenceRecord
 from xeddy.verification.sizes import SIZES, SizeClasses
 from xeddy.verification.skill import Skill
-from xeddy.verification.tallies import SOURCES, TallySettings, tally_block
+from xeddy.verification.sources import SOURCES
+from xeddy.verification.tallies import TallySettings, tally_block
 from xeddy.verification.totals import StepLabels, Totals
 
 # A span has about this many cells in all its frames, and at most this many blocks and times.
