@@ -60,6 +60,15 @@ def test_the_truth_scores_one_from_fields_and_from_catalogs(tmp_path):
     xr.testing.assert_equal(xr.open_zarr(tmp_path / "scores.zarr"), scores)
 
 
+@pytest.mark.parametrize("edge", [{"lon": (0, 8.7)}, {"has_data": lambda member, time, lon, lat: lon < 8.7}])
+def test_a_part_of_the_truth_has_a_perfect_brier_skill(edge):
+    """One column of eddies lies 9 km beyond the part's edge or its coast, and so is near places within it."""
+    whole = catalog_at(lattice(), step=0.1)
+    part = catalog_at(lattice().query("lon < 8.7"), step=0.1, **edge)
+    np.testing.assert_allclose(xeddy.verify(part, whole).brier_skill, 1)
+    np.testing.assert_allclose(xeddy.verify(whole, part).brier_skill, 1)
+
+
 def test_each_source_scores_as_its_own_catalog_does_in_match_and_in_score():
     ds = xeddy.tutorial.ensemble(members=5, days=2, size=40, seed=shifted(0))
     truth = ds.isel(member=0).eddy.identify()

@@ -10,10 +10,10 @@ from xeddy.statistics.rounding import SHARE_MARGIN
 from xeddy.verification import checks
 from xeddy.verification.common_cells import MOST_TILES, CommonCells, common_cells
 from xeddy.verification.common_ground import Comparison
-from xeddy.verification.eddy_sets import rows_at_each_time
+from xeddy.verification.eddy_sets import rows_at_each_time, take_rows
 from xeddy.verification.eddy_sums import EDDY_SUMS, sum_eddies
 from xeddy.verification.pair_tables import PairColumns, pair_columns
-from xeddy.verification.pairing import Coverage, Pairs, pair_eddies
+from xeddy.verification.pairing import Coverage, Pairs, is_covered, pair_eddies
 from xeddy.verification.reference import SURE, ReferenceEddies
 from xeddy.verification.scoring_rules import BRIER_SUMS, brier_sums
 from xeddy.verification.sizes import SizeClasses
@@ -72,13 +72,13 @@ def tally_block(
         is_common &= cells.members_with_data(Coverage.of(reference.members, comparison.reference)) > 0
         common_area += cells.area[is_common].sum()
         compared_cells.flat[cells.cell[is_common]] = True
-        occurred, is_known = _outcome_in_cells(reference, cells)
+        occurred, is_known = _outcome_in_cells(reference, coverage.of_any_member(), cells)
 
         for name, source in sources.items():
             keys = (step, SOURCES.index(name))
             pairs = pair_eddies(source.rows, reference, source.coverages, comparison)
             eddy_sums.append(_with_keys(keys, sum_eddies(pairs, source, reference, cells, settings.sizes)))
-            cell_sums.append(_with_keys(keys, _sum_cells(source, occurred, is_known & is_common, cells)))
+            cell_sums.append(_with_keys(keys, _sum_cells(source, reference, occurred, is_known & is_common, cells)))
             if name == "consensus":
                 outcomes.append(_outcomes(pairs, source.rows, reference.eddies, comparison))
             if name == "members":
@@ -102,10 +102,23 @@ def _look_up(in_block: InBlock) -> ReferenceEddies:
     return block[place]
 
 
-def _outcome_in_cells(reference: ReferenceEddies, cells: CommonCells) -> tuple[np.ndarray, np.ndarray]:
+def _probability(source: Source, reference: ReferenceEddies, cells: CommonCells) -> tuple[np.ndarray, np.ndarray]:
+    """Return the share of a source's members with a core near each cell, and how many have data there.
+
+    A core beyond the common water may be near a cell within it. It is left out, since the other side cannot have it.
+    """
+    comparison = cells.comparison
+    coverages = [*source.coverages, Coverage.of(reference.eddies, comparison.reference)]
+    counts = is_covered(source.rows, source.rows.frame, coverages, comparison)
+    return cells.probability(take_rows(source.rows, counts), source.domain)
+
+
+def _outcome_in_cells(
+    reference: ReferenceEddies, where_forecast_is: Coverage, cells: CommonCells
+) -> tuple[np.ndarray, np.ndarray]:
     """Say for each cell whether the reference has a core nearby, and whether it is sure of that."""
     domain = cells.comparison.reference
-    share, _ = cells.probability(reference.members, domain)
+    share, _ = _probability(Source(reference.members, domain, [where_forecast_is]), reference, cells)
     occurred = share >= SURE - SHARE_MARGIN
     is_known = occurred | (share <= 1 - SURE + SHARE_MARGIN)
     is_known &= cells.members_with_data(Coverage.of(reference.eddies, domain)) > 0
@@ -114,9 +127,11 @@ def _outcome_in_cells(reference: ReferenceEddies, cells: CommonCells) -> tuple[n
     return occurred, is_known
 
 
-def _sum_cells(source: Source, occurred: np.ndarray, is_scored: np.ndarray, cells: CommonCells) -> np.ndarray:
+def _sum_cells(
+    source: Source, reference: ReferenceEddies, occurred: np.ndarray, is_scored: np.ndarray, cells: CommonCells
+) -> np.ndarray:
     """Return rows of a tile, a bin of probability and their `BRIER_SUMS`."""
-    probability, members = cells.probability(source.rows, source.domain)
+    probability, members = _probability(source, reference, cells)
     scored = np.flatnonzero(is_scored & (members > 0))
     sums = brier_sums(
         probability[scored],
