@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import xeddy
 from tests import flows
@@ -278,6 +279,15 @@ def test_nothing_counts_where_a_posterior_has_no_observations():
 
 
 # Intervals
+
+
+def test_an_interval_rests_only_on_the_patches_that_have_cases_of_its_score():
+    """Three hits far apart are three values, however many patches have only misses."""
+    kilometres = np.array([20, 22, 27])
+    forecast = catalog_at(moved_north(lattice().iloc[[0, 20, 47]], kilometres))
+    scores = xeddy.verify(forecast, catalog_at(lattice())).sel(source="members")
+    expected = stats.ttest_1samp(1e3 * kilometres, 0).confidence_interval(0.9)
+    np.testing.assert_allclose([scores.position_error_q05, scores.position_error_q95], expected)
 
 
 def test_days_that_repeat_do_not_narrow_the_interval():

@@ -8,7 +8,7 @@ An eddy that is missed today is missed tomorrow too, so single days and eddies a
 Each kind gives an interval, and the wider one is taken.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -25,6 +25,8 @@ _MOST_BLOCKS = 20
 _FEWEST_UNITS = 3
 
 Statistic = Callable[[xr.Dataset], xr.Dataset]
+# For each score, the names of the sums that count the cases on which it rests.
+Cases = Mapping[Hashable, Sequence[str]]
 
 
 def blocks_of_time(seconds: np.ndarray) -> np.ndarray:
@@ -36,14 +38,14 @@ def blocks_of_time(seconds: np.ndarray) -> np.ndarray:
     return rank * min(block_count, distinct.size) // distinct.size
 
 
-def with_intervals(statistic: Statistic, sums_by_kind: Sequence[xr.Dataset], size: Sequence[str]) -> xr.Dataset:
+def with_intervals(statistic: Statistic, sums_by_kind: Sequence[xr.Dataset], cases: Cases) -> xr.Dataset:
     """Return the scores that `statistic` makes of sums, each with the ends of its interval as `_q05` and `_q95`.
 
-    Each of `sums_by_kind` splits the same sums along the dim "unit". A unit counts for a score if any of the sums
-    called `size` is above 0. An interval is NaN if neither kind has enough such units.
+    Each of `sums_by_kind` splits the same sums along the dim "unit". A unit counts for a score if it has any of that
+    score's `cases`. An interval is NaN if neither kind has enough such units.
     """
     scores = statistic(sums_by_kind[0].sum("unit"))
-    half_widths = xr.concat([_half_widths(statistic, sums, size) for sums in sums_by_kind], "kind")
+    half_widths = xr.concat([_half_widths(statistic, sums, cases) for sums in sums_by_kind], "kind")
     widest = half_widths.fillna(-1).max("kind")
     widest = widest.where(widest >= 0)
     intervals: dict[Hashable, xr.DataArray] = {}
@@ -52,13 +54,13 @@ def with_intervals(statistic: Statistic, sums_by_kind: Sequence[xr.Dataset], siz
     return xr.Dataset(intervals)
 
 
-def _half_widths(statistic: Statistic, sums: xr.Dataset, size: Sequence[str]) -> xr.Dataset:
+def _half_widths(statistic: Statistic, sums: xr.Dataset, cases: Cases) -> xr.Dataset:
     """Return half the width of each score's interval: the jackknife's standard error, times Student's t."""
     without_each = statistic(sums.sum("unit") - sums)
-    is_used = sums[list(size)].to_dataarray("sum").sum("sum") > 0
     half_widths = {}
     for name, values in without_each.items():
-        counts = is_used.any([dim for dim in is_used.dims if dim not in values.dims])
+        has_cases = sums[list(cases[name])].to_dataarray("sum") > 0
+        counts = has_cases.any([dim for dim in has_cases.dims if dim not in values.dims])
         unit_count = counts.sum("unit")
         unit_count = unit_count.where(unit_count >= _FEWEST_UNITS)
         # A score that rests on one unit alone is NaN without it, and so has no interval.

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xeddy.verification.eddy_sums import EDDY_SUMS
-from xeddy.verification.resampling import Statistic, blocks_of_time, with_intervals
+from xeddy.verification.resampling import Cases, Statistic, blocks_of_time, with_intervals
 from xeddy.verification.scoring_rules import BRIER_SUMS, RELIABILITY_BINS, brier_scores, ratio, reliability_curve
 from xeddy.verification.sizes import UNKNOWN_SIZE, SizeClasses
 from xeddy.verification.sources import SOURCES
@@ -18,6 +18,15 @@ from xeddy.verification.totals import Totals
 
 _COUNTS = ("hits", "misses", "false_alarms")
 _SKILLS = ["brier_skill", "calibrated_brier_skill"]
+_CASES: Cases = {
+    "pod": ("hits", "misses"),
+    "far": ("confirmed", "false_alarms"),
+    "csi": _COUNTS,
+    "frequency_bias": ("in_forecast", "in_reference"),
+    "position_error": ("hits",),
+    "brier_skill": ("weight",),
+    "calibrated_brier_skill": ("weight",),
+}
 # What each score is, its units, and the least and the greatest value that it can have.
 _SCORES = {
     "pod": ("probability of detection: hits over the reference's eddies", "1", 0, 1),
@@ -94,8 +103,8 @@ class Skill:
         eddy_sums = [sums.sum(pooled) if pooled else sums for sums in self._eddy_sums]
         cell_sums = [sums.sum(pooled) if pooled else sums for sums in self._cell_sums]
         eddy_sums = [self._by_size(sums) if by_size else sums.sum("size_class") for sums in eddy_sums]
-        scores = with_intervals(_eddy_scores, eddy_sums, [*_COUNTS, "confirmed"])
-        scores = scores.assign(with_intervals(_brier_skills, cell_sums, ["weight"]))
+        scores = with_intervals(_eddy_scores, eddy_sums, _CASES)
+        scores = scores.assign(with_intervals(_brier_skills, cell_sums, _CASES))
         for name, (long_name, units, lowest, highest) in _SCORES.items():
             for suffix, end in (
                 ("", ""),
@@ -145,5 +154,5 @@ class Skill:
         leads = {"lead": self.leads > 0} if self.leads is not None and has_later_leads else {}
         eddy_sums = [sums.isel(leads).sum(["lead", "size_class"]) for sums in self._eddy_sums]
         cell_sums = [sums.isel(leads).sum("lead") for sums in self._cell_sums]
-        of_eddies = with_intervals(difference(_eddy_scores), eddy_sums, _COUNTS)
-        return of_eddies.assign(with_intervals(difference(_brier_skills), cell_sums, ["weight"]))
+        of_eddies = with_intervals(difference(_eddy_scores), eddy_sums, _CASES)
+        return of_eddies.assign(with_intervals(difference(_brier_skills), cell_sums, _CASES))
