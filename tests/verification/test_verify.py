@@ -9,6 +9,7 @@ from tests import flows
 from tests.seeds import shifted
 from tests.verification.eddies import catalog_at, day, lattice, moved_north, scattered, tally
 from xeddy.verification import verification
+from xeddy.verification.inputs import Forecasts
 
 SCORES = ["pod", "far", "csi", "frequency_bias", "position_error", "brier_skill"]
 
@@ -124,6 +125,12 @@ def test_smoothing_removes_the_small_eddies_that_the_reference_lacks():
     assert (scores.pod == 1).all()
 
 
+def skill_of(forecast, reference):
+    forecasts = Forecasts.of(forecast, {}, prefer_fields=False)
+    run = verification.Verification(forecasts, reference, verification.VerifyOptions(), keeps_pairs=False)
+    return run.run(lambda _, compute: compute().totals, lambda done, total: None)
+
+
 # Leads
 
 
@@ -159,6 +166,26 @@ def test_persistence_is_scored_where_the_forecast_has_data_and_from_the_starts_t
     assert scores.lead.values.tolist() == [1, 2]
     assert scores.hits.sel(source=["members", "persistence"]).values.tolist() == [[48, 48], [24, 24]]
     assert (scores.misses == 0).all() and scores.attrs["starts"] == 2
+
+
+@pytest.mark.parametrize("first_day", [0, 1], ids=["a map with no data", "no map"])
+def test_a_forecast_is_compared_with_persistence_only_from_the_starts_that_have_it(first_day):
+    """The first forecast misses everything, and has no persistence. The second is as good as its persistence."""
+    reference = catalog_at(
+        drifting(range(1, 5)),
+        lat=(30, 50),
+        times=day(np.arange(first_day, 5)),
+        has_data=lambda member, time, lon, lat: time + first_day > 0,
+    )
+    forecasts = {day(0): record(moved_north(drifting([1, 2]), 100)), day(2): record(drifting([3, 4]))}
+    assert skill_of(forecasts, reference).advantage("members", over="persistence").csi == 0
+
+
+def test_a_forecast_is_not_compared_with_persistence_on_the_day_of_its_start():
+    """The eddies move 60 km a day, so persistence hits none after the first map. That has the lead 0.5."""
+    reference = record(drifting(range(3), km_a_day=60))
+    daily_means = reference.assign_coords(time=day(np.arange(3) + 0.5))
+    assert skill_of({day(0): daily_means}, reference).advantage("members", over="persistence").csi == 1
 
 
 @pytest.mark.parametrize("kind", ["noleap", "days", "timedelta"])

@@ -1,7 +1,7 @@
 """Turns the sums of a verification into its scores."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -140,7 +140,8 @@ class Skill:
     def advantage(self, source: str, over: str) -> xr.Dataset:
         """Return by how much one source's `csi` and Brier skills exceed another's, with the intervals of that.
 
-        All leads after the start are pooled. Both sources lose the same units in turn, so what they share cancels.
+        All leads after the start are pooled, at the times at which both sources are scored. Both lose the same units in
+        turn, so what they share cancels.
         """
 
         def difference(statistic: Statistic) -> Statistic:
@@ -150,9 +151,11 @@ class Skill:
 
             return of_sums
 
-        has_later_leads = self.leads is not None and self.leads.max() > 0
-        leads = {"lead": self.leads > 0} if self.leads is not None and has_later_leads else {}
-        eddy_sums = [sums.isel(leads).sum(["lead", "size_class"]) for sums in self._eddy_sums]
-        cell_sums = [sums.isel(leads).sum("lead") for sums in self._cell_sums]
+        paired = replace(self, totals=self.totals.where_comparable(source, over))
+        leads = {}
+        if self.leads is not None and self.leads.max() > 0:
+            leads["lead"] = self.leads > 0
+        eddy_sums = [sums.isel(leads).sum(["lead", "size_class"]) for sums in paired._eddy_sums]
+        cell_sums = [sums.isel(leads).sum("lead") for sums in paired._cell_sums]
         of_eddies = with_intervals(difference(_eddy_scores), eddy_sums, _CASES)
         return of_eddies.assign(with_intervals(difference(_brier_skills), cell_sums, _CASES))

@@ -18,6 +18,11 @@ SOURCES = ("members", "consensus", "mean", "smoothed", "persistence", "reference
 CONSENSUS_PROBABILITY = 0.5
 
 
+def flag_of(source: str) -> int:
+    """Return the bit that stands for a source in a whole number that holds a set of them."""
+    return 1 << SOURCES.index(source)
+
+
 class Source(NamedTuple):
     """The eddies of one source at one time."""
 

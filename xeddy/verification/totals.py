@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from xeddy.core.units import DAY
+from xeddy.verification.sources import SOURCES, flag_of
 from xeddy.verification.tallies import BlockTally
 
 # The report's map shows at most so many pairs and lone eddies.
@@ -20,7 +21,7 @@ _SEASON = 90 * DAY
 # A long record has more patches than are needed, so several share a number. Each season moves the numbers on.
 _PATCH_COUNT = 64
 _PATCH_SHIFT_PER_SEASON = 17
-_KEYS = ("unit", "lead", "source", "size_class", "bin")
+_KEYS = ("unit", "lead", "source", "comparable", "size_class", "bin")
 
 
 class StepLabels(NamedTuple):
@@ -29,10 +30,14 @@ class StepLabels(NamedTuple):
     seconds: np.ndarray  # since the verification's first time
     unit: np.ndarray  # in seconds too: the forecast's start, or for a plain record the step's own time
     lead: np.ndarray  # in days, and 0 for a plain record
+    is_persisted_map: np.ndarray  # whether the step is judged by the very map of the reference that is persisted
 
 
 class Totals(NamedTuple):
-    """Tables of sums with the keys `unit`, `lead` and `source`, and what the report's map needs."""
+    """Tables of sums with the keys `unit`, `lead`, `source` and `comparable`, and what the report's map needs.
+
+    `comparable` holds the flags of all the sources that can be compared with each other at the times of a row.
+    """
 
     eddies_by_time: pd.DataFrame
     eddies_by_patch: pd.DataFrame
@@ -47,8 +52,9 @@ class Totals(NamedTuple):
     @classmethod
     def of_block(cls, tally: BlockTally, labels: StepLabels, steps: np.ndarray) -> Self:
         """Return the totals of one block of a forecast, which holds these of its `steps`."""
-        eddies_by_time, eddies_by_patch = _by_time_and_by_patch(tally.eddies, labels)
-        cells_by_time, cells_by_patch = _by_time_and_by_patch(tally.cells, labels)
+        comparable = _comparable_sources(tally, labels)
+        eddies_by_time, eddies_by_patch = _by_time_and_by_patch(tally.eddies, labels, comparable)
+        cells_by_time, cells_by_patch = _by_time_and_by_patch(tally.cells, labels, comparable)
         # The rank of an outcome in the sample is scrambled from its place and its time.
         scrambled = pd.util.hash_pandas_object(tally.outcomes.assign(time=labels.seconds[steps[0]]))
         return cls(
@@ -79,6 +85,21 @@ class Totals(NamedTuple):
             step_count=sum(part.step_count for part in parts),
         )
 
+    def where_comparable(self, source: str, other: str) -> Self:
+        """Return the sums of two sources, at the times at which they can be compared."""
+        both = flag_of(source) | flag_of(other)
+        numbers = [SOURCES.index(source), SOURCES.index(other)]
+
+        def kept(table: pd.DataFrame) -> pd.DataFrame:
+            return table[table["source"].isin(numbers) & ((table["comparable"] & both) == both)]
+
+        return self._replace(
+            eddies_by_time=kept(self.eddies_by_time),
+            eddies_by_patch=kept(self.eddies_by_patch),
+            cells_by_time=kept(self.cells_by_time),
+            cells_by_patch=kept(self.cells_by_patch),
+        )
+
     def to_arrays(self) -> dict[str, Any]:
         """Return the totals as named arrays, for a checkpoint."""
         entries = self._asdict().items()
@@ -93,12 +114,25 @@ class Totals(NamedTuple):
         return cls(**entries)
 
 
-def _by_time_and_by_patch(table: pd.DataFrame, labels: StepLabels) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _comparable_sources(tally: BlockTally, labels: StepLabels) -> np.ndarray:
+    """Return for each step of a forecast the flags of the sources that a block has scored then."""
+    flags = np.array([flag_of(source) for source in SOURCES])
+    comparable = np.zeros(labels.lead.size, int)
+    for table in (tally.eddies, tally.cells):
+        np.bitwise_or.at(comparable, table["step"].to_numpy(int), flags[table["source"].to_numpy(int)])
+    # A daily mean has a lead of half a day, at which persistence is still the reference itself.
+    comparable[labels.is_persisted_map] &= ~flag_of("persistence")
+    return comparable
+
+
+def _by_time_and_by_patch(
+    table: pd.DataFrame, labels: StepLabels, comparable: np.ndarray
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Sum one of a block's tables in the two ways, with a unit and a lead in place of its step and its tile."""
     step = table["step"].to_numpy(int)
     season = labels.seconds[step] // _SEASON
     patch = (table["tile"] + _PATCH_SHIFT_PER_SEASON * season) % _PATCH_COUNT
-    table = table.drop(columns=["step", "tile"]).assign(lead=labels.lead[step])
+    table = table.drop(columns=["step", "tile"]).assign(lead=labels.lead[step], comparable=comparable[step])
     return _summed([table.assign(unit=labels.unit[step])]), _summed([table.assign(unit=patch)])
 
 

@@ -158,15 +158,20 @@ class Verification:
         reference_time = self.reference.catalog["time"]
         seconds = times.in_seconds(time) - self._first_seconds
         if not self._forecasts.has_starts:
-            labels = StepLabels(seconds, unit=seconds, lead=np.zeros(time.size))
+            labels = StepLabels(
+                seconds, unit=seconds, lead=np.zeros(time.size), is_persisted_map=np.zeros(time.size, bool)
+            )
             return _Forecast(None, sources, comparison, common_steps(time, reference_time), labels, None)
 
         elapsed = leads.seconds_after_start(start, time)
-        labels = StepLabels(seconds, np.full(time.size, seconds[0] - elapsed[0]), leads.as_leads(elapsed, time))
         after_start = np.flatnonzero(elapsed >= 0)
         steps = common_steps(time[after_start], reference_time)
         steps = steps._replace(forecast=after_start[steps.forecast])
         at_start = common_steps(leads.time_of_start(elapsed, time), reference_time).reference
+        is_persisted_map = np.zeros(time.size, bool)
+        is_persisted_map[steps.forecast] = np.isin(steps.reference, at_start)
+        start_seconds = np.full(time.size, seconds[0] - elapsed[0])
+        labels = StepLabels(seconds, start_seconds, leads.as_leads(elapsed, time), is_persisted_map)
         return _Forecast(start, sources, comparison, steps, labels, int(at_start[0]) if at_start.size else None)
 
     def _score_span(self, forecast: _Forecast, span: list[slice]) -> SpanResult:
