@@ -8,7 +8,7 @@ import xeddy
 from tests import flows
 from tests.seeds import shifted
 from tests.verification.eddies import catalog_at, day, lattice, moved_north, scattered, tally
-from xeddy.verification import verification
+from xeddy.verification import schedule, verification
 from xeddy.verification.inputs import Forecasts
 
 SCORES = ["pod", "far", "csi", "frequency_bias", "position_error", "brier_skill"]
@@ -136,7 +136,7 @@ def skill_of(forecast, reference):
 
 def test_a_forecast_that_holds_its_first_map_scores_as_persistence(monkeypatch):
     """The eddies move 20 km a day, so they are hit until the second day."""
-    monkeypatch.setattr(verification, "_TIMES_PER_SPAN", 2)
+    monkeypatch.setattr(schedule, "_TIMES_PER_SPAN", 2)
     reference = record(drifting(range(9))).chunk(time=2)
     forecasts = {
         day(start): record(pd.concat([drifting([start]).assign(time=day(start + lead)) for lead in range(5)])).chunk(

@@ -12,24 +12,20 @@ import xarray as xr
 from xeddy.core import blocks, intervals, times, units
 from xeddy.detection.methods import Method
 from xeddy.errors import InputError, logger, warn
-from xeddy.verification import checks, detecting, leads
-from xeddy.verification.common_ground import CommonSteps, Comparison, common_steps, no_common_place, no_common_time
+from xeddy.verification import checks, detecting
+from xeddy.verification.common_ground import Comparison, no_common_place, no_common_time
 from xeddy.verification.eddy_sets import EddySet
 from xeddy.verification.inputs import Forecasts
 from xeddy.verification.opening import Opened, are_fields
 from xeddy.verification.pair_tables import pair_table
 from xeddy.verification.pairing import MISS
 from xeddy.verification.reference import ReferenceRecord
+from xeddy.verification.schedule import Schedule
 from xeddy.verification.sizes import SIZES, SizeClasses
 from xeddy.verification.skill import Skill
 from xeddy.verification.sources import SOURCES
 from xeddy.verification.tallies import TallySettings, tally_block
-from xeddy.verification.totals import StepLabels, Totals
-
-# A span has about this many cells in all its frames, and at most this many blocks and times.
-_CELLS_PER_SPAN = 2**28
-_BLOCKS_PER_SPAN = 1000
-_TIMES_PER_SPAN = 100
+from xeddy.verification.totals import Totals
 
 
 class VerifyOptions(NamedTuple):
@@ -59,9 +55,7 @@ class _Forecast:
     start: Hashable | None
     sources: dict[str, EddySet]  # those whose eddies are found, and not derived from others
     comparison: Comparison
-    steps: CommonSteps
-    labels: StepLabels
-    start_in_reference: int | None  # the reference's step at the start, if it has one
+    schedule: Schedule
 
 
 class Verification:
@@ -100,13 +94,14 @@ class Verification:
         without_persistence = 0
         count = len(self._forecasts.starts)
         for number, forecast in enumerate(self._each_forecast()):
-            if not forecast.steps.forecast.size:
+            schedule = forecast.schedule
+            if not schedule.steps.forecast.size:
                 continue
             self.starts.append(forecast.start)
             sources |= set(forecast.sources)
-            all_leads |= set(forecast.labels.lead[forecast.steps.forecast])
-            without_persistence += forecast.start_in_reference is None
-            spans = _spans(forecast)
+            all_leads |= set(schedule.labels.lead[schedule.steps.forecast])
+            without_persistence += schedule.start_in_reference is None
+            spans = schedule.spans(forecast.sources["members"])
             for done, span in enumerate(spans, start=1):
                 of_span = run_span(f"{number}-{done}", lambda: self._score_span(forecast, span))  # noqa: B023
                 totals = of_span if totals is None else Totals.joined([totals, of_span])
@@ -137,7 +132,13 @@ class Verification:
                 comparison = Comparison.of(members, self.reference, f"{comparison.radius} m")
             if self.sizes is not None and self.sizes.of_forecast not in members.catalog:
                 raise InputError(f"The forecast of {start!s} lacks '{self.sizes.of_forecast}'. Make all of them alike.")
-            yield self._placed_in_time(start, sources, comparison)
+            time = members.catalog["time"]
+            reference_time = self.reference.catalog["time"]
+            if self._forecasts.has_starts:
+                schedule = Schedule.of_forecast(start, time, reference_time, self._first_seconds)
+            else:
+                schedule = Schedule.of_record(time, reference_time, self._first_seconds)
+            yield _Forecast(start, sources, comparison, schedule)
 
     def _sources(self, opened: Opened, members: EddySet | None) -> dict[str, EddySet]:
         """Return the eddies of a forecast's members and, if it is fields, of their mean and of the smoothed members."""
@@ -152,46 +153,26 @@ class Verification:
                 sources[name] = detecting.eddy_set(ensemble, self._method, "the forecast").with_only(SIZES)
         return sources
 
-    def _placed_in_time(self, start: Hashable | None, sources: dict[str, EddySet], comparison: Comparison) -> _Forecast:
-        """Find the steps that are compared, which for a forecast are those from its start on."""
-        time = sources["members"].catalog["time"]
-        reference_time = self.reference.catalog["time"]
-        seconds = times.in_seconds(time) - self._first_seconds
-        if not self._forecasts.has_starts:
-            labels = StepLabels(
-                seconds, unit=seconds, lead=np.zeros(time.size), is_persisted_map=np.zeros(time.size, bool)
-            )
-            return _Forecast(None, sources, comparison, common_steps(time, reference_time), labels, None)
-
-        elapsed = leads.seconds_after_start(start, time)
-        after_start = np.flatnonzero(elapsed >= 0)
-        steps = common_steps(time[after_start], reference_time)
-        steps = steps._replace(forecast=after_start[steps.forecast])
-        at_start = common_steps(leads.time_of_start(elapsed, time), reference_time).reference
-        is_persisted_map = np.zeros(time.size, bool)
-        is_persisted_map[steps.forecast] = np.isin(steps.reference, at_start)
-        start_seconds = np.full(time.size, seconds[0] - elapsed[0])
-        labels = StepLabels(seconds, start_seconds, leads.as_leads(elapsed, time), is_persisted_map)
-        return _Forecast(start, sources, comparison, steps, labels, int(at_start[0]) if at_start.size else None)
-
     def _score_span(self, forecast: _Forecast, span: list[slice]) -> SpanResult:
         """Compute the blocks of one span together."""
-        steps = forecast.steps
-        at_start = [] if forecast.start_in_reference is None else [forecast.start_in_reference]
-        reference = self._record.at(np.concatenate([*(steps.reference[block] for block in span), at_start]).astype(int))
+        schedule = forecast.schedule
+        steps = schedule.steps
+        at_start = [] if schedule.start_in_reference is None else [schedule.start_in_reference]
+        in_span = steps.reference[span[0].start : span[-1].stop]
+        reference = self._record.at(np.append(in_span, at_start).astype(int))
+        persisted = reference[at_start[0]] if at_start else None
         comparison = blocks.as_graph_node(forecast.comparison)
         settings = blocks.as_graph_node(TallySettings(self.sizes, self._keeps_pairs))
         tasks = []
         for block in span:
             rows = {name: eddies.rows_at(steps.forecast[block]) for name, eddies in forecast.sources.items()}
             references = [reference[step] for step in steps.reference[block]]
-            persisted = reference[at_start[0]] if at_start else None
             arguments = (rows, references, persisted, steps.forecast[block], comparison, settings)
             tasks.append(dask.delayed(tally_block)(*arguments))
         tallies = dask.compute(*tasks)
 
         totals = Totals.joined(
-            [Totals.of_block(tally, forecast.labels, steps.forecast[block]) for tally, block in zip(tallies, span)]
+            [Totals.of_block(tally, schedule.labels, steps.forecast[block]) for tally, block in zip(tallies, span)]
         )
         if not self._keeps_pairs:
             return SpanResult(totals, None)
@@ -199,7 +180,7 @@ class Verification:
         pairs = pair_table([columns for tally in tallies for columns in tally.pairs], members, self.reference)
         if self._forecasts.has_starts:
             step = members.catalog["time"].to_index().get_indexer(pairs["time"])
-            pairs.insert(0, "lead", forecast.labels.lead[step])
+            pairs.insert(0, "lead", schedule.labels.lead[step])
             pairs.insert(0, "start", str(forecast.start))
         return SpanResult(totals, pairs)
 
@@ -234,18 +215,3 @@ class Verification:
                 "The reference's members are sure of no eddy in the water that is compared, so none can be hit. Give a "
                 "larger radius, a better observed region, or the reference's consensus."
             )
-
-
-def _spans(forecast: _Forecast) -> list[list[slice]]:
-    """Cut the steps that are compared into blocks, and group consecutive blocks into spans that fit in memory."""
-    members = forecast.sources["members"]
-    ny, nx = members.domain.grid.shape
-    most_times = min(_TIMES_PER_SPAN, _CELLS_PER_SPAN // (members.member_count * ny * nx))
-    most_blocks = _BLOCKS_PER_SPAN // len(members.catalog["polarity"].chunksizes["member"])
-    spans: list[list[slice]] = []
-    for block in members.in_blocks(forecast.steps.forecast):
-        if spans and len(spans[-1]) < most_blocks and block.stop - spans[-1][0].start <= most_times:
-            spans[-1].append(block)
-        else:
-            spans.append([block])
-    return spans
