@@ -116,6 +116,13 @@ def test_scores_are_split_by_size():
         xeddy.verify(forecast, forecast, by="amplitude")
 
 
+def test_eddies_of_unknown_size_get_a_warning_if_scores_are_split_by_it():
+    forecast = catalog_at(lattice(radius=30e3))
+    reference = catalog_at(lattice(radius=np.resize([np.nan, 30e3], 48)))
+    with pytest.warns(xeddy.InputWarning, match="50% of the eddies of the reference whose radius is missing"):
+        xeddy.verify(forecast, reference, by="radius")
+
+
 def test_smoothing_removes_the_small_eddies_that_the_reference_lacks():
     large = [(120e3, 200e3, 40e3, flows.SPIN), (280e3, 200e3, 40e3, -flows.SPIN)]
     small = [(x, y, 5e3, 1.5 * flows.SPIN) for x in (60e3, 200e3, 340e3) for y in (50e3, 350e3)]
@@ -179,6 +186,16 @@ def test_a_forecast_is_compared_with_persistence_only_from_the_starts_that_have_
     )
     forecasts = {day(0): record(moved_north(drifting([1, 2]), 100)), day(2): record(drifting([3, 4]))}
     assert skill_of(forecasts, reference).advantage("members", over="persistence").csi == 0
+
+
+def test_the_members_are_compared_with_their_mean_only_at_the_starts_that_are_fields(caplog):
+    """The first forecast is the truth's fields, and the second is eddies that are all wrong."""
+    truth = flows.turbulence(members=1, days=2, size=32, seed=shifted(0))
+    eddies = truth.eddy.identify()
+    first, second = truth.time.values
+    forecasts = {first: truth.isel(time=[0]), second: eddies.assign(polarity=-eddies.polarity).isel(time=[1])}
+    assert skill_of(forecasts, eddies).advantage("members", over="mean").csi == 0
+    assert "the mean field is scored without those" in caplog.text
 
 
 def test_a_forecast_is_not_compared_with_persistence_on_the_day_of_its_start():

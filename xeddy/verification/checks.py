@@ -13,6 +13,8 @@ from xeddy.verification.common_ground import Comparison
 from xeddy.verification.eddy_sets import EddySet
 from xeddy.verification.pairing import FALSE_ALARM, HIT, MISS, Coverage, Pairs
 from xeddy.verification.reference import ReferenceEddies, search_tree
+from xeddy.verification.sizes import UNKNOWN_SIZE
+from xeddy.verification.sources import SOURCES
 
 # Fewer eddies than this may lie in one region, or have one polarity, by chance.
 _ENOUGH_EDDIES = 100
@@ -74,6 +76,16 @@ def warn_if_a_polarity_is_missing(sample: pd.DataFrame) -> None:
                 f"All the eddies of {title} are {name}, so the others all count as wrong. Give both files of an atlas, "
                 f'or select the same polarity on both sides, as in catalog.eddy.select(polarity="{name}").'
             )
+
+
+def warn_if_sizes_are_missing(eddy_sums: pd.DataFrame, by: str) -> None:
+    """Warn if some of the members' outcomes are in no class of the size `by`, and so in no score that it splits."""
+    of_members = eddy_sums[eddy_sums["source"] == SOURCES.index("members")]
+    of_unknown_size = of_members[of_members["size_class"] == UNKNOWN_SIZE]
+    for title, names in (("the reference", ["hits", "misses"]), ("the forecast", ["confirmed", "false_alarms"])):
+        if count := of_unknown_size[names].to_numpy().sum():
+            share = count / of_members[names].to_numpy().sum()
+            warn(f"Scores by {by} leave out the {100 * share:.3g}% of the eddies of {title} whose {by} is missing.")
 
 
 def warn_if_unlike(forecast: EddySet, reference: EddySet) -> None:

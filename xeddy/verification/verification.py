@@ -92,6 +92,7 @@ class Verification:
         sources = {"consensus"}
         all_leads: set[float] = set()
         without_persistence = 0
+        without_mean = 0
         count = len(self._forecasts.starts)
         for number, forecast in enumerate(self._each_forecast()):
             schedule = forecast.schedule
@@ -101,6 +102,7 @@ class Verification:
             sources |= set(forecast.sources)
             all_leads |= set(schedule.labels.lead[schedule.steps.forecast])
             without_persistence += schedule.start_in_reference is None
+            without_mean += "mean" not in forecast.sources
             spans = schedule.spans(forecast.sources["members"])
             for done, span in enumerate(spans, start=1):
                 of_span = run_span(f"{number}-{done}", lambda: self._score_span(forecast, span))  # noqa: B023
@@ -112,7 +114,7 @@ class Verification:
             raise no_common_time("the forecast", self._describe_times(), self.reference)
         if not totals.overlaps:
             raise no_common_place(self.first_forecast, self.reference)
-        self._tell_what_is_left_out(without_persistence)
+        self._tell_what_is_left_out(without_persistence, without_mean)
         self._check_outcomes(totals)
         has_starts = self._forecasts.has_starts
         sources |= {"persistence"} if has_starts else set()
@@ -189,7 +191,7 @@ class Verification:
         later_count = len(self._forecasts.starts) - 1
         return f"{text} with {later_count} later starts" if later_count else text
 
-    def _tell_what_is_left_out(self, without_persistence: int) -> None:
+    def _tell_what_is_left_out(self, without_persistence: int, without_mean: int) -> None:
         if not self._forecasts.has_starts:
             return
         count = len(self._forecasts.starts)
@@ -202,6 +204,11 @@ class Verification:
                 f"The reference lacks the start of {without_persistence} of the {len(self.starts)} forecasts that are "
                 "scored, so persistence is scored without those."
             )
+        if 0 < without_mean < len(self.starts):
+            self.notes.append(
+                f"{without_mean} of the {len(self.starts)} forecasts are eddies and not fields, so the mean field is "
+                "scored without those."
+            )
         for note in self.notes:
             logger.warning(note)
 
@@ -210,6 +217,8 @@ class Verification:
         positions = {axis: found[axis] for axis in self.comparison.axes}
         checks.warn_if_table_is_regional(positions, self.reference, self.comparison)
         checks.warn_if_a_polarity_is_missing(totals.outcomes)
+        if self._options.by is not None:
+            checks.warn_if_sizes_are_missing(totals.eddies_by_time, self._options.by)
         if self.reference.member_count > 1 and not totals.eddies_by_time[["hits", "misses"]].to_numpy().any():
             warn(
                 "The reference's members are sure of no eddy in the water that is compared, so none can be hit. Give a "
