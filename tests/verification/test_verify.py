@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -203,6 +205,23 @@ def test_a_forecast_is_not_compared_with_persistence_on_the_day_of_its_start():
     reference = record(drifting(range(3), km_a_day=60))
     daily_means = reference.assign_coords(time=day(np.arange(3) + 0.5))
     assert skill_of({day(0): daily_means}, reference).advantage("members", over="persistence").csi == 1
+
+
+def test_nothing_depends_on_chunks_on_the_order_of_members_or_on_being_sent_to_a_worker(monkeypatch):
+    random = np.random.default_rng(shifted(0))
+
+    def ensemble(members, **grid):
+        tables = [lattice(member=member, time=day(number)) for member in range(members) for number in range(2)]
+        return catalog_at(moved_north(pd.concat(tables), random.normal(0, 25, 96 * members)), **grid)
+
+    forecast = ensemble(3, lon=(-2, 22), step=0.4)
+    reference = ensemble(5)
+    expected = skill_of({day(0): forecast}, reference)
+    tally_block = verification.tally_block
+    monkeypatch.setattr(verification, "tally_block", lambda *sent: tally_block(*pickle.loads(pickle.dumps(sent))))
+    shuffled = skill_of({day(0): forecast.isel(member=[2, 0, 1]).chunk(member=2, time=1)}, reference.chunk(time=1))
+    xr.testing.assert_allclose(shuffled.scores(), expected.scores())
+    pd.testing.assert_frame_equal(shuffled.totals.outcomes, expected.totals.outcomes)
 
 
 @pytest.mark.parametrize("kind", ["noleap", "days", "timedelta"])

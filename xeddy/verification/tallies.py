@@ -36,7 +36,7 @@ class BlockTally(NamedTuple):
     eddies: pd.DataFrame  # `EDDY_SUMS`, by `size_class` too
     cells: pd.DataFrame  # `BRIER_SUMS`, by `bin` too
     common_area: float  # of the water in which both sides have data, summed over the times
-    outcomes: pd.DataFrame  # of the consensus: the position, `polarity` and `outcome` of each pair or lone eddy
+    outcomes: pd.DataFrame  # of the consensus: the `step`, position, `polarity` and `outcome` of each pair or lone eddy
     compared_cells: np.ndarray  # (y, x) flags on the grid of the common cells, for data on both sides at some time
     overlaps: bool
     pairs: list[PairColumns]  # of the members, if they are kept
@@ -80,7 +80,7 @@ def tally_block(
             eddy_sums.append(_with_keys(keys, sum_eddies(pairs, source, reference, cells, settings.sizes)))
             cell_sums.append(_with_keys(keys, _sum_cells(source, reference, occurred, is_known & is_common, cells)))
             if name == "consensus":
-                outcomes.append(_outcomes(pairs, source.rows, reference.eddies, comparison))
+                outcomes.append(_with_keys((step,), _outcomes(pairs, source.rows, reference.eddies, comparison)))
             if name == "members":
                 overlaps = overlaps or checks.have_place_in_common(pairs, coverage, reference, comparison)
                 if settings.keeps_pairs:
@@ -90,7 +90,7 @@ def tally_block(
         eddies=pd.DataFrame(np.concatenate(eddy_sums), columns=["step", "source", "tile", "size_class", *EDDY_SUMS]),
         cells=pd.DataFrame(np.concatenate(cell_sums), columns=["step", "source", "tile", "bin", *BRIER_SUMS]),
         common_area=common_area,
-        outcomes=pd.DataFrame(np.concatenate(outcomes), columns=[*comparison.axes, "polarity", "outcome"]),
+        outcomes=pd.DataFrame(np.concatenate(outcomes), columns=["step", *comparison.axes, "polarity", "outcome"]),
         compared_cells=compared_cells,
         overlaps=overlaps,
         pairs=kept_pairs,
@@ -145,7 +145,7 @@ def _sum_cells(
     return np.column_stack([tile, bin_index, sums[tile, bin_index]])
 
 
-def _with_keys(keys: tuple[int, int], rows: np.ndarray) -> np.ndarray:
+def _with_keys(keys: tuple[int, ...], rows: np.ndarray) -> np.ndarray:
     """Put the same keys before each of some rows."""
     return np.column_stack([np.tile(keys, (len(rows), 1)), rows]).astype(float)
 

@@ -55,14 +55,12 @@ class Totals(NamedTuple):
         comparable = _comparable_sources(tally, labels)
         eddies_by_time, eddies_by_patch = _by_time_and_by_patch(tally.eddies, labels, comparable)
         cells_by_time, cells_by_patch = _by_time_and_by_patch(tally.cells, labels, comparable)
-        # The rank of an outcome in the sample is scrambled from its place and its time.
-        scrambled = pd.util.hash_pandas_object(tally.outcomes.assign(time=labels.seconds[steps[0]]))
         return cls(
             eddies_by_time=eddies_by_time,
             eddies_by_patch=eddies_by_patch,
             cells_by_time=cells_by_time,
             cells_by_patch=cells_by_patch,
-            outcomes=_first_outcomes([tally.outcomes.assign(rank=scrambled.to_numpy(float))]),
+            outcomes=_first_outcomes([_with_ranks(tally.outcomes, labels)]),
             compared_cells=tally.compared_cells,
             common_area=tally.common_area,
             overlaps=tally.overlaps,
@@ -139,6 +137,14 @@ def _by_time_and_by_patch(
 def _summed(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     keys = [key for key in _KEYS if key in tables[0]]
     return pd.concat(tables).groupby(keys, as_index=False).sum()
+
+
+def _with_ranks(outcomes: pd.DataFrame, labels: StepLabels) -> pd.DataFrame:
+    """Give each outcome a rank in the sample, which is scrambled from its place and time, and so ignores the blocks."""
+    step = outcomes["step"].to_numpy(int)
+    outcomes = outcomes.drop(columns="step")
+    with_times = outcomes.assign(seconds=labels.seconds[step], lead=labels.lead[step])
+    return outcomes.assign(rank=pd.util.hash_pandas_object(with_times, index=False).to_numpy(float))
 
 
 def _first_outcomes(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
