@@ -92,11 +92,13 @@ def _label(value: Any) -> Any:
     if value is None:
         return "default"
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        changed = [
-            f"{field.name}={'a map' if isinstance(given, xr.DataArray) else given}"
-            for field in dataclasses.fields(value)
-            if isinstance(given := getattr(value, field.name), xr.DataArray) or given != field.default
-        ]
+        changed = []
+        for field in dataclasses.fields(value):
+            given = getattr(value, field.name)
+            if isinstance(given, xr.DataArray):
+                changed.append(f"{field.name}=a map")
+            elif given != field.default:
+                changed.append(f"{field.name}={given}")
         name = getattr(value, "name", type(value).__name__)
         return f"{name}({', '.join(changed)})" if changed else name
     return value if isinstance(value, str | numbers.Real) else getattr(value, "__name__", str(value))
@@ -145,10 +147,12 @@ def _answers(catalog: xr.Dataset) -> xr.Dataset:
 def _median_radii(time_blocks: list[Rows]) -> np.ndarray:
     """Return the median radius of each member of a block, or NaN if it has no eddy."""
     rows = join_blocks([time_blocks])
-    radii = [rows.of_member(member).columns["radius"] for member in range(rows.shape[0])]
-    return np.array(
-        [np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else np.nan for values in radii], float
-    )
+    medians = np.full(rows.shape[0], np.nan)
+    for member in range(rows.shape[0]):
+        radii = rows.of_member(member).columns["radius"]
+        if np.isfinite(radii).any():
+            medians[member] = np.median(radii[np.isfinite(radii)])
+    return medians
 
 
 def _variance_shares(answer: xr.DataArray) -> da.Array:
@@ -172,6 +176,7 @@ def _split_variance(values: np.ndarray) -> np.ndarray:
         return np.full(values.ndim + 1, np.nan)
     if values.var() <= _ROUNDING * np.mean(values**2):
         return np.zeros(values.ndim + 1)
+    # Every combination is there once, so a dim's own variance is that of the means at each of its values.
     means = [np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1).mean(axis=1) for axis in range(values.ndim)]
     shares = np.array([mean.var() for mean in means]) / values.var()
     return np.append(shares, max(1 - shares.sum(), 0.0))

@@ -72,27 +72,30 @@ def pair_eddies(
     """
     true = reference.eddies
     coverages = [*coverages, Coverage.of(true, comparison.reference)]
-    forecast_counts = is_covered(forecast, forecast.frame, coverages, comparison)
-    true_counts = is_covered(true, np.arange(forecast.shape[0])[:, None], coverages, comparison)
+    is_forecast_covered = is_covered(forecast, forecast.frame, coverages, comparison)
+    is_true_covered = is_covered(true, np.arange(forecast.shape[0])[:, None], coverages, comparison)
 
-    row = np.flatnonzero(forecast_counts)
+    row = np.flatnonzero(is_forecast_covered)
     member = forecast.frame[row]
     polarity = forecast.columns["polarity"][row]
     points = comparison.points(forecast)[row]
     true_points = comparison.points(true)
     starts, candidate, chord = neighbors.pairs_within(points, true_points, comparison.chord, comparison.surface.periods)
     eddy = np.repeat(np.arange(row.size), np.diff(starts))
-    is_allowed = (true.columns["polarity"][candidate] == polarity[eddy]) & true_counts[member[eddy], candidate]
+    is_allowed = true.columns["polarity"][candidate] == polarity[eddy]
+    is_allowed &= is_true_covered[member[eddy], candidate]
     costs = np.where(is_allowed, comparison.surface.arc(chord) / comparison.radius, np.inf)
-    # Each member has a copy of the reference to itself. No pair costs over 1, so one lone eddy outweighs them all.
+    # Each member has a copy of the reference to itself.
     targets = member[eddy] * true.frame.size + candidate
-    partner = best_matching(starts, targets, costs, true_counts.size, true.frame.size + 1.0)
+    # No pair costs over 1, so one more lone eddy outweighs the distances of all of a member's pairs.
+    cost_of_lone_eddy = true.frame.size + 1.0
+    partner = best_matching(starts, targets, costs, is_true_covered.size, cost_of_lone_eddy)
 
     is_hit = partner != UNMATCHED
     true_row = np.where(is_hit, partner - member * true.frame.size, NO_EDDY)
     distance = np.full(row.size, np.nan)
     distance[is_hit] = comparison.surface.distance(points[is_hit], true_points[true_row[is_hit]])
-    is_missed = true_counts.copy()
+    is_missed = is_true_covered.copy()
     is_missed.flat[partner[is_hit]] = False
     missing_member, missed_row = np.nonzero(is_missed)
 

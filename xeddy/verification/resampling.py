@@ -60,12 +60,12 @@ def _half_widths(statistic: Statistic, sums: xr.Dataset, cases: Cases) -> xr.Dat
     half_widths = {}
     for name, values in without_each.items():
         has_cases = sums[list(cases[name])].to_dataarray("sum") > 0
-        counts = has_cases.any([dim for dim in has_cases.dims if dim not in values.dims])
-        unit_count = counts.sum("unit")
+        is_used = has_cases.any([dim for dim in has_cases.dims if dim not in values.dims])
+        unit_count = is_used.sum("unit")
         unit_count = unit_count.where(unit_count >= _FEWEST_UNITS)
         # A score that rests on one unit alone is NaN without it, and so has no interval.
-        mean = values.where(counts, 0).sum("unit", skipna=False) / unit_count
-        squares = ((values - mean) ** 2).where(counts, 0).sum("unit", skipna=False)
+        mean = values.where(is_used, 0).sum("unit", skipna=False) / unit_count
+        squares = ((values - mean) ** 2).where(is_used, 0).sum("unit", skipna=False)
         student = unit_count.copy(data=stats.t.ppf(INTERVAL[1], unit_count - 1))
         half_widths[name] = student * np.sqrt(squares * (unit_count - 1) / unit_count)
     return xr.Dataset(half_widths)

@@ -80,6 +80,7 @@ class Skill:
     def _as_arrays(
         self, by_time: pd.DataFrame, by_patch: pd.DataFrame, names: Sequence[str], dim: str, labels: ArrayLike
     ) -> list[xr.Dataset]:
+        """Return the sums `names` of both tables on (unit, source, lead, `dim`), with zeros where they have no row."""
         leads = np.zeros(1) if self.leads is None else self.leads
         coords = {"source": np.array(self.sources, object), "lead": leads, dim: np.asarray(labels)}
         arrays = []
@@ -106,13 +107,13 @@ class Skill:
         scores = with_intervals(_eddy_scores, eddy_sums, _CASES)
         scores = scores.assign(with_intervals(_brier_skills, cell_sums, _CASES))
         for name, (long_name, units, lowest, highest) in _SCORES.items():
-            for suffix, end in (
-                ("", ""),
-                ("_q05", "lower end of the 90% interval of "),
-                ("_q95", "upper end of that of "),
-            ):
-                attrs = {"long_name": f"{end}{name}" if end else long_name, "units": units}
-                scores[name + suffix] = scores[name + suffix].clip(lowest, highest).assign_attrs(attrs)
+            long_names = {
+                name: long_name,
+                f"{name}_q05": f"lower end of the 90% interval of {name}",
+                f"{name}_q95": f"upper end of the 90% interval of {name}",
+            }
+            for variable, text in long_names.items():
+                scores[variable] = scores[variable].clip(lowest, highest).assign_attrs(long_name=text, units=units)
         for name in _COUNTS:
             long_name = f"{name.replace('_', ' ')}, summed over the members and the times"
             scores[name] = eddy_sums[0][name].sum("unit").astype(int).assign_attrs(long_name=long_name)
@@ -128,7 +129,9 @@ class Skill:
     def _by_size(self, sums: xr.Dataset) -> xr.Dataset:
         """Return sums along the size's own dim, whose coordinate is the lower edge of each class."""
         assert self.sizes is not None
-        name, units, edges = self.sizes.name, self.sizes.units, self.sizes.edges
+        name = self.sizes.name
+        units = self.sizes.units
+        edges = self.sizes.edges
         sums = sums.isel(size_class=sums["size_class"].values != UNKNOWN_SIZE)
         size_class = sums["size_class"].values
         coords = {

@@ -71,13 +71,14 @@ class Totals(NamedTuple):
     def joined(cls, parts: Sequence["Totals"]) -> Self:
         """Add up the totals of several blocks. If the grid changes among them, the map keeps the first."""
         grid_shape = parts[0].compared_cells.shape
+        compared_cells = [part.compared_cells for part in parts if part.compared_cells.shape == grid_shape]
         return cls(
             eddies_by_time=_summed([part.eddies_by_time for part in parts]),
             eddies_by_patch=_summed([part.eddies_by_patch for part in parts]),
             cells_by_time=_summed([part.cells_by_time for part in parts]),
             cells_by_patch=_summed([part.cells_by_patch for part in parts]),
             outcomes=_first_outcomes([part.outcomes for part in parts]),
-            compared_cells=np.any([p.compared_cells for p in parts if p.compared_cells.shape == grid_shape], axis=0),
+            compared_cells=np.any(compared_cells, axis=0),
             common_area=sum(part.common_area for part in parts),
             overlaps=any(part.overlaps for part in parts),
             step_count=sum(part.step_count for part in parts),
