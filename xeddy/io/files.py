@@ -62,6 +62,12 @@ def is_self_describing(path: str) -> bool:
         return is_zarr(url) or url.endswith(".nc") or _is_opendap(url) or _read_signature(url) in _URL_ENGINES
 
 
+def is_hdf5(path: str) -> bool:
+    """Say whether `path` is a NetCDF-4 file, which may have groups, and not one of the older formats or OPeNDAP."""
+    url = Url.of(path)
+    return not _is_opendap(url) and _read_signature(url) == _HDF5_SIGNATURE
+
+
 def expand(
     paths: Paths,
     suffixes: tuple[str, ...] = (".nc", ".nc4", ".cdf", ".zarr"),

@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from pathlib import PurePosixPath
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xeddy.io.tables.columns import FALLBACK_TIME_NAMES, POSITION_NAMES, PREFERRED_TIME_NAMES, Vocabulary
@@ -16,7 +17,10 @@ from xeddy.io.tables.columns import FALLBACK_TIME_NAMES, POSITION_NAMES, PREFERR
 # Some products hold one height in several forms. The first that is present is used, which is the least filtered, since
 # the mapping fits the noise itself.
 COPERNICUS_HEIGHTS = ("sla_unfiltered", "adt_unfiltered", "sla_filtered", "adt_filtered")
-SWOT_HEIGHTS = ("ssha_unfiltered", "ssha_filtered")
+# Of level 2's heights, the second takes its wet troposphere from a model, and so has no gaps near coasts.
+SWOT_HEIGHTS = ("ssha_unfiltered", "ssha_filtered", "ssha_karin_2", "ssha_karin")
+SENTINEL_3_HEIGHT = "ssha_01_ku"
+PRODUCT_HEIGHTS = (*COPERNICUS_HEIGHTS, *SWOT_HEIGHTS, SENTINEL_3_HEIGHT)
 ANOMALIES = ("sla", "ssha", "ssh_anomaly", "sea_level_anomaly", "sea_surface_height_anomaly")
 ABSOLUTE_HEIGHTS = ("adt", "absolute_dynamic_topography")
 HEIGHTS_OF_EITHER_KIND = (
@@ -36,8 +40,13 @@ _HEIGHT_PREFIX = re.compile(r"(ssha?|sla|adt)_")
 _DESCRIBES_A_HEIGHT = re.compile(r"qual|flag|err|uncert|std|rms|count|num")
 
 # Copernicus's manual gives the uncorrected anomaly as sla + dac + ocean_tide + internal_tide - lwe. So these come with
-# a product only to be undone, and its height already includes them.
-APPLIED_CORRECTIONS = ("lwe", "dac", "ocean_tide", "internal_tide")
+# a product only to be undone, and its height already includes them. NASA-SSH's includes `oer`, its orbit error.
+APPLIED_CORRECTIONS = ("lwe", "dac", "ocean_tide", "internal_tide", "oer")
+# These heights of SWOT's level 2 lack the correction that comes with them; see `calibration.py`.
+UNCALIBRATED_HEIGHTS = ("ssha_karin", "ssha_karin_2", "ssh_karin", "ssh_karin_2")
+CROSSOVER_CORRECTION = "height_cor_xover"
+CROSSOVER_FLAG = "height_cor_xover_qual"
+CORRECTIONS = (*APPLIED_CORRECTIONS, CROSSOVER_CORRECTION)
 
 # The CF attributes of each kind of height in the result.
 HEIGHT_ATTRS = {
@@ -47,15 +56,33 @@ HEIGHT_ATTRS = {
 
 # These are zero where a value is good. Copernicus's plain `flag` tells where a value came from, and not its quality.
 QUALITY_FLAGS = ("nasa_flag", "quality_flag", "qual_flag", "validation_flag")
-SATELLITE_COLUMNS = ("satellite", "sat", "mission", "platform", "altimeter", "satellite_id", "sensor")
+# These flags reject only the values listed, since their others mean that all is well or that nothing is known.
+BAD_FLAG_VALUES = {
+    # Level 2 is not edited, and keeps heights over land, lakes and ice, in rain, and from badly fitted echoes.
+    **dict.fromkeys(
+        ("surface_classification_flag", "ancillary_surface_classification_flag", "surf_class_01"), (1, 2, 3, 4, 5, 6)
+    ),
+    **dict.fromkeys(("ice_flag", "dynamic_ice_flag", "rad_sea_ice_flag"), (1, 2)),
+    **dict.fromkeys(("rain_flag", "rain_flag_01_ku"), (1, 2, 4)),
+    **dict.fromkeys(("range_ocean_qual", "range_ocean_qual_01_ku"), (1,)),
+    # Copernicus's tables have the scale of its in situ data, on which 0 is unchecked and 1 is good.
+    **dict.fromkeys(("value_qc", "valueqc"), (3, 4, 9)),
+}
+SATELLITE_COLUMNS = (
+    *("satellite", "sat", "mission", "platform", "altimeter", "satellite_id", "sensor"),
+    *("platform_id", "platformid"),
+)
 UNKNOWN_SATELLITE = "unknown"
 
 VOCABULARY = Vocabulary(
     {
-        "time": (*PREFERRED_TIME_NAMES, *FALLBACK_TIME_NAMES),
         **POSITION_NAMES,
+        # Sentinel-3's level 2 marks the variables of each second with "_01".
+        "time": (*PREFERRED_TIME_NAMES, *FALLBACK_TIME_NAMES, "time_01"),
+        "lon": (*POSITION_NAMES["lon"], "lon_01"),
+        "lat": (*POSITION_NAMES["lat"], "lat_01"),
         # This role only helps to tell a text file's header from a title that also lists the time and the position.
-        "label": (*SATELLITE_COLUMNS, "platform_id", "platform_code", "track", "track_id", "id", "name"),
+        "label": (*SATELLITE_COLUMNS, "platform_code", "track", "track_id", "id", "name"),
     }
 )
 
@@ -68,6 +95,16 @@ _MISSION = re.compile(
 )
 _SATELLITE_ATTRIBUTES = ("platform", "mission", "mission_name", "satellite")
 _VAGUE_SATELLITES = ("", "satellite", "satellites", "altimeter", "unknown", "n/a")
+# NASA-SSH is made from a series whose files are named after all of its missions. These are the days on which each took
+# over. Around those days two flew a minute apart on one track, so the exact day matters little.
+_MERGED_SERIES = "merged_topex"
+_FIRST_DAYS_OF_REFERENCE_MISSIONS = {
+    "topex": "1992-09-23",
+    "jason-1": "2002-05-14",
+    "jason-2": "2008-07-12",
+    "jason-3": "2016-03-18",
+    "s6a": "2022-04-07",
+}
 
 
 def candidate_heights(names: Mapping[Hashable, str], standard_names: Mapping[Hashable, str]) -> list[Hashable]:
@@ -75,13 +112,16 @@ def candidate_heights(names: Mapping[Hashable, str], standard_names: Mapping[Has
 
     `names` holds each column's name, and `standard_names` the CF standard names that there are, both by heading.
     """
-    preferred_names: tuple[str, ...] = (*COPERNICUS_HEIGHTS, *SWOT_HEIGHTS)
+    preferred_names: tuple[str, ...] = PRODUCT_HEIGHTS
     if _is_nasa_ssh(names.values()):
         preferred_names = ("ssh", *preferred_names)
     for preferred_name in preferred_names:
         if preferred_name in names.values():
             return [heading for heading, name in names.items() if name == preferred_name]
     certain = [heading for heading, name in names.items() if _is_certain_height(name, standard_names.get(heading))]
+    # A height comes before those that are named after it, as "ssha" does before "ssha_smoothed" and "ssha_mle3".
+    prefixes = tuple(f"{names[heading]}_" for heading in certain)
+    certain = [heading for heading in certain if not names[heading].startswith(prefixes)]
     return certain or [heading for heading, name in names.items() if _is_possible_height(name)]
 
 
@@ -118,8 +158,8 @@ def kind_of_height(name: str, standard_name: str | None, all_names: Iterable[str
     return "sla" if _is_nasa_ssh(all_names) else None
 
 
-def satellite_of_file(attrs: Mapping[Any, Any], path: str) -> str:
-    """Return the satellite that a file is from, or `UNKNOWN_SATELLITE`.
+def satellite_of_file(attrs: Mapping[Any, Any], path: str, times: np.ndarray) -> str | np.ndarray:
+    """Return the satellite that a file is from, or `UNKNOWN_SATELLITE`. A series of missions gives one for each time.
 
     It is taken from the name of a Copernicus file, else from the global `attrs`, else from any mission in the name.
     """
@@ -130,8 +170,11 @@ def satellite_of_file(attrs: Mapping[Any, Any], path: str) -> str:
         satellite = str(attrs.get(key, "")).strip()
         if satellite.lower() not in _VAGUE_SATELLITES:
             return satellite
-    # NASA-SSH's `source_files` lists the missions of its whole series, the latest last.
-    for text in (str(attrs.get("source_files", "")).lower(), file_name):
+    source_files = str(attrs.get("source_files", "")).lower()
+    if _MERGED_SERIES in source_files:
+        handovers = np.array(list(_FIRST_DAYS_OF_REFERENCE_MISSIONS.values())[1:], times.dtype)
+        return np.array(list(_FIRST_DAYS_OF_REFERENCE_MISSIONS), object)[np.searchsorted(handovers, times, "right")]
+    for text in (source_files, file_name):
         if missions := _MISSION.findall(text):
             return missions[-1]
     return UNKNOWN_SATELLITE

@@ -1,11 +1,12 @@
 """`open_along_track`, which turns the products of altimeters into one Dataset of observations.
 
-Each input becomes a table in `sources.py`, and gets xeddy's names and units in `standard_columns.py`. The tables are
-then joined, and `screening.py` finds their wild values (outliers). A height's *kind* is "sla" or "adt".
+Each input becomes one or more tables in `sources.py`, and each table gets xeddy's names and units in
+`standard_columns.py`. `screening.py` finds its wild values (outliers), and `selection.py` cuts it to a region and a
+span of time. Only then are the tables joined. A height's *kind* is "sla" or "adt".
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,18 +16,26 @@ import xarray as xr
 from xeddy.core import provenance
 from xeddy.core.grid_coordinates import LAT_ATTRS, LON_ATTRS
 from xeddy.core.times import Date
+from xeddy.core.units import Length
 from xeddy.errors import InputError
-from xeddy.io.along_track import conventions, screening, sources
-from xeddy.io.along_track.sources import AlongTrackInput, AlongTrackTable
-from xeddy.io.along_track.standard_columns import AlongTrackOptions, standardize_columns
+from xeddy.io.along_track import conventions, long_form, screening, sources
+from xeddy.io.along_track.product import AlongTrackOptions, AlongTrackTable
+from xeddy.io.along_track.selection import Cut, Selection, read_region
+from xeddy.io.along_track.sources import AlongTrackInput
+from xeddy.io.along_track.standard_columns import read_places, standardize_columns
 from xeddy.io.notes import Notes
-from xeddy.io.tables.columns import split_heading
 from xeddy.io.tables.table import table_from_dataframe
+
+# Observations that agree in these columns are repeats of one another.
+_IDENTITY = ["satellite", "time", "lon", "lat"]
 
 
 def open_along_track(
     source: AlongTrackInput,
     *,
+    region: Sequence[Length] | None = None,
+    start: Date | None = None,
+    end: Date | None = None,
     sla: str | None = None,
     adt: str | None = None,
     time: str | None = None,
@@ -44,17 +53,24 @@ def open_along_track(
 ) -> xr.Dataset:
     """Read sea level along the tracks or swaths of satellites.
 
-    Copernicus level 3, NASA-SSH and SWOT files are recognized, and so is any table with a time, a position and a
-    height. Missing, flagged, repeated and wild values are left out and counted. No correction is applied, so the tides
-    must already have been removed.
+    The files and tables of Copernicus level 3, NASA-SSH, SWOT's levels 2 and 3, and the level 2 of Jason-3, Sentinel-3
+    and Sentinel-6 are recognized, and so is any table with a time, a position and a height. Missing, flagged, repeated
+    and wild values are left out and counted. SWOT's level 2 gets its crossover calibration. No other correction is
+    applied, so the tides must already have been removed.
 
     Parameters
     ----------
     source : str, path, list of them, pandas.DataFrame or xarray.Dataset
         NetCDF, Zarr or delimited text files, given as paths, globs or folders, or data in memory. A gridded file among
         them is skipped.
+    region : sequence of 4 floats, optional
+        The (west, east, south, north) of the map that is to be made, in degrees. Each file is cut as it is read, to
+        what that map can use: all within 300 km of the region, and a degree more to the east and north.
+    start, end : str, datetime.date or numpy.datetime64, optional
+        The first and the last time of that map, in UTC. Observations up to 45 days before and after are kept.
     sla : str, optional
         The variable with the sea level anomaly. By default the height is recognized by its name or standard name.
+        It may be given with its NetCDF group, as in "data_20/ku/ssha".
     adt : str, optional
         The variable with the absolute dynamic topography, the height above the geoid. Give this or `sla`, not both.
     time, lon, lat : str, optional
@@ -93,7 +109,7 @@ def open_along_track(
     ------
     InputError
         If the input is a grid, has no height or several possible ones, mixes anomalies with absolute heights, has
-        heights far larger than the ocean's, or has no usable observation or over 20 million.
+        heights far larger than the ocean's, or has no usable observation or over 20 million in what is selected.
 
     See Also
     --------
@@ -120,36 +136,77 @@ def open_along_track(
     The sea level anomaly is 'SLA (cm)'.
     Left out 1 of 3 values: 1 missing.
     """
-    coordinates = {"time": time, "lon": lon, "lat": lat}
-    options = AlongTrackOptions(
-        named_columns={role: name for role, name in coordinates.items() if name is not None},
-        units={"height": units} if isinstance(units, str) else units or {},
+    return read_selection(
+        source,
+        Selection(None if region is None else read_region(region), start, end),
+        sla=sla,
+        adt=adt,
+        time=time,
+        lon=lon,
+        lat=lat,
+        satellite=satellite,
+        flag=flag,
+        units=units,
+        screen=screen,
         time_origin=time_origin,
         dayfirst=dayfirst,
         timezone=timezone,
         decimal=decimal,
         encoding=encoding,
-        sla=sla,
-        adt=adt,
-        satellite=satellite,
-        flag=flag,
+    )
+
+
+def read_selection(
+    source: AlongTrackInput,
+    selection: Selection,
+    *,
+    time: str | None = None,
+    lon: str | None = None,
+    lat: str | None = None,
+    units: str | Mapping[str, str] | None = None,
+    screen: bool = True,
+    **other_options: Any,
+) -> xr.Dataset:
+    """Read the part of `source` that `selection` holds. The other arguments and the result are `open_along_track`'s."""
+    coordinates = {"time": time, "lon": lon, "lat": lat}
+    options = AlongTrackOptions(
+        named_columns={role: name for role, name in coordinates.items() if name is not None},
+        units={"height": units} if isinstance(units, str) else units or {},
+        **other_options,
     )
     notes = Notes()
-    observations, kind, dropped = _read_usable_observations(source, options, notes)
-    if isinstance(source, xr.Dataset) and "xeddy_format" in source.attrs and "obs" in source.dims:
+    dropped = Counter[str]()
+    if isinstance(source, xr.Dataset) and _was_read(source):
         # What xeddy has read is not screened twice, so that a part of it keeps its rows.
+        observations, kind = _read_and_cut(source, options, selection, notes, dropped, screen=False, drop_repeats=False)
         return _as_dataset(observations, kind, source.attrs)
 
+    observations, kind = _read_and_cut(source, options, selection, notes, dropped, screen=screen, drop_repeats=True)
     screening.check_typical_height(observations["height"].to_numpy(), kind)
-    is_repeat = observations.duplicated(["satellite", "time", "lon", "lat"]).to_numpy()
-    observations = _drop_and_count(observations, is_repeat, "repeated", dropped)
+    # Files may overlap, and a whole file may be wild.
+    observations = _drop_and_count(observations, observations.duplicated(_IDENTITY).to_numpy(), "repeated", dropped)
     if screen:
-        observations = _drop_and_count(observations, screening.find_wild_heights(observations, kind), "wild", dropped)
+        is_far = screening.find_far_heights(observations["height"].to_numpy(), kind)
+        observations = _drop_and_count(observations, is_far, "wild", dropped)
+    if not selection.is_everything:
+        notes.append(f"Read what lies {selection.describe()}.")
     if dropped.total():
-        value_count = dropped.total() + len(observations)
+        value_count = dropped.total() + int(observations["is_selected"].sum())
         notes.tell(f"Left out {dropped.total()} of {value_count} values: {_describe_dropped(dropped)}.")
     attrs = {"understood": "\n".join(dict.fromkeys(notes)), "dropped_rows": dropped.total()}
     return _as_dataset(observations, kind, attrs)
+
+
+def is_ready_in_memory(source: AlongTrackInput) -> bool:
+    """Say whether `source` is a DataFrame or a result of `open_along_track` within the limit, and so needs no cut."""
+    if isinstance(source, pd.DataFrame):
+        return len(source) <= sources.MOST_OBSERVATIONS
+    return isinstance(source, xr.Dataset) and _was_read(source) and source.sizes["obs"] <= sources.MOST_OBSERVATIONS
+
+
+def _was_read(ds: xr.Dataset) -> bool:
+    """Say whether a Dataset is a result of `open_along_track`, or a part of one."""
+    return "xeddy_format" in ds.attrs and "obs" in ds.dims
 
 
 def as_frame(tracks: xr.Dataset) -> tuple[pd.DataFrame, str]:
@@ -166,45 +223,81 @@ def as_frame(tracks: xr.Dataset) -> tuple[pd.DataFrame, str]:
 def read_every_row(frame: pd.DataFrame, default_kind: str) -> tuple[pd.DataFrame, str]:
     """Read a user's DataFrame into the columns of `as_frame`, keeping every row and the index, and return its kind too.
 
-    A value that is unusable or flagged is NaN. A DataFrame with no height gets NaN heights of the `default_kind`.
+    A value that is unusable or flagged is NaN, and so is a row of another variable in a table in long form. A DataFrame
+    with no height gets NaN heights of the `default_kind`.
     """
-    names = {heading: split_heading(heading).name for heading in frame.columns}
-    if not conventions.candidate_heights(names, standard_names={}):
-        frame = frame.assign(**{default_kind: np.nan})
-    rows, kind = standardize_columns(AlongTrackTable(table_from_dataframe(frame)), AlongTrackOptions(), Notes())
+    product = AlongTrackTable(table_from_dataframe(frame))
+    if long_form.variables_of(product) is None and not conventions.candidate_heights(product.names, standard_names={}):
+        product = AlongTrackTable(table_from_dataframe(frame.assign(**{default_kind: np.nan})))
+    options = AlongTrackOptions()
+    parts = []
+    source_by_kind = {}
+    for part in long_form.in_wide_form(product, options, Notes()):
+        rows, kind = standardize_columns(part, options, Notes())
+        parts.append(rows.set_axis(part.table.rows.index))
+        source_by_kind[kind] = part.table.source
+    _check_one_kind(source_by_kind)
+    rows = pd.concat(parts)
     rows["height"] = rows["height"].mask(rows["is_flagged"])
-    return rows[["time", "lon", "lat", "satellite", "height"]].set_axis(frame.index), kind
+    return rows[["time", "lon", "lat", "satellite", "height"]].reindex(range(len(frame))).set_axis(frame.index), kind
 
 
-def _read_usable_observations(
-    source: AlongTrackInput, options: AlongTrackOptions, notes: Notes
-) -> tuple[pd.DataFrame, str, Counter[str]]:
-    """Return the usable rows of all inputs as one DataFrame, their kind of height, and the count of other rows.
+def _read_and_cut(
+    source: AlongTrackInput,
+    options: AlongTrackOptions,
+    selection: Selection,
+    notes: Notes,
+    dropped: Counter[str],
+    *,
+    screen: bool,
+    drop_repeats: bool,
+) -> tuple[pd.DataFrame, str]:
+    """Return the usable rows of all inputs that the selection keeps, as one DataFrame, and their kind of height.
 
-    The DataFrame has the columns of `as_frame`. The other rows are counted by the reason for leaving them out.
+    The DataFrame has the columns of `as_frame`, and `is_selected`, which is false for a row that is kept only to show
+    the input's extent. The selection's other rows are counted in `dropped`, by the reason for leaving them out.
     """
-    dropped = Counter[str]()
+    cut = Cut(selection)
+
+    def is_needed(product: AlongTrackTable) -> bool:
+        return selection.is_everything or cut.needs(read_places(product, options))
+
     rows_by_table = []
     row_count = 0
     source_by_kind = {}
-    for product in sources.read_tables(source, options, notes):
+    for product in sources.read_tables(source, options, notes, is_needed):
         rows, kind = standardize_columns(product, options, notes)
-        dropped_here = Counter({f"with {reason}": count for reason, count in product.table.dropped.items()})
-        rows = _drop_unusable_rows(rows, dropped_here)
-        dropped += dropped_here
-        rows_by_table.append(rows)
         source_by_kind[kind] = product.table.source
-        row_count += len(rows)
+        _check_one_kind(source_by_kind)
+        dropped.update({f"with {reason}": count for reason, count in product.table.dropped.items()})
+        rows = _drop_unusable_rows(rows.assign(is_selected=~selection.is_outside(rows)), dropped)
+        if drop_repeats:
+            rows = _drop_and_count(rows, rows.duplicated(_IDENTITY).to_numpy(), "repeated", dropped)
+        if screen:
+            # The whole table is screened before it is cut, so that the cut has no say in which values are spikes.
+            rows = _drop_and_count(rows, screening.find_spikes(rows, kind), "wild", dropped)
+        rows_by_table.append(cut.keep(rows))
+        row_count += len(rows_by_table[-1])
         sources.check_observation_count(row_count, product.table.source)
+
+    if any(rows["is_selected"].any() for rows in rows_by_table):
+        return pd.concat(rows_by_table, ignore_index=True), kind
+    reasons = _describe_dropped(dropped) or "no rows"
+    if selection.is_everything:
+        raise InputError(f"The input has no usable observation ({reasons}). Check the files.")
+    raise InputError(
+        f"None of the usable observations lies {selection.describe()} ({reasons} there). {cut.describe_rest()} "
+        "Check region=, start= and end=."
+    )
+
+
+def _check_one_kind(source_by_kind: Mapping[str, str]) -> None:
+    """Refuse inputs that hold both kinds of height. `source_by_kind` names an input of each kind that was met."""
     if len(source_by_kind) > 1:
         raise InputError(
             f"'{source_by_kind['sla']}' holds anomalies and '{source_by_kind['adt']}' absolute heights, which cannot "
             "be mapped together. Give one kind, or name the same kind of variable in all with sla= or adt=."
         )
-    if not row_count:
-        reasons = _describe_dropped(dropped) or "no rows"
-        raise InputError(f"The input has no usable observation ({reasons}). Check the files.")
-    return pd.concat(rows_by_table, ignore_index=True), kind, dropped
 
 
 def _drop_unusable_rows(rows: pd.DataFrame, dropped: Counter[str]) -> pd.DataFrame:
@@ -217,8 +310,8 @@ def _drop_unusable_rows(rows: pd.DataFrame, dropped: Counter[str]) -> pd.DataFra
 
 
 def _drop_and_count(rows: pd.DataFrame, is_unusable: np.ndarray, reason: str, dropped: Counter[str]) -> pd.DataFrame:
-    """Return the rows that are not unusable, and add the number of the others to `dropped[reason]`."""
-    dropped[reason] += int(is_unusable.sum())
+    """Return the rows that are not unusable, and add the number of the selected others to `dropped[reason]`."""
+    dropped[reason] += int((is_unusable & rows["is_selected"].to_numpy()).sum())
     return rows[~is_unusable]
 
 

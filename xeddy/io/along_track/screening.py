@@ -42,18 +42,27 @@ def check_typical_height(height: np.ndarray, kind: str) -> None:
         )
 
 
-def find_wild_heights(observations: pd.DataFrame, kind: str) -> np.ndarray:
-    """Return, for each row, whether its `height` is far from the median of all, or is a spike along its track."""
-    departure = (observations["height"] - observations["height"].median()).to_numpy()
+def find_far_heights(height: np.ndarray, kind: str) -> np.ndarray:
+    """Return, for each height, whether it is far from the median of all."""
+    departure = height - np.median(height)
     largest_departure = max(_LARGEST_DEPARTURE_FROM_MEDIAN[kind], _MOST_STANDARD_DEVIATIONS * _robust_std(departure))
-    is_wild = abs(departure) > largest_departure
+    return abs(departure) > largest_departure
 
-    ordered = sort_into_passes(observations.reset_index(drop=True)[~is_wild])
+
+def find_spikes(observations: pd.DataFrame, kind: str) -> np.ndarray:
+    """Return, for each row, whether its `height` is a spike along its track."""
+    # Heights that are sure to be far from the median of all would make spikes of their neighbours.
+    largest_height = _IMPOSSIBLE_TYPICAL_HEIGHT[kind] + _LARGEST_DEPARTURE_FROM_MEDIAN[kind]
+    is_possible = abs(observations["height"].to_numpy()) <= largest_height
+    is_spike = np.zeros(len(observations), bool)
+    if not is_possible.any():
+        return is_spike
+    ordered = sort_into_passes(observations.reset_index(drop=True)[is_possible])
     spike = _spike_sizes(ordered["height"].to_numpy(), unbroken_runs(ordered))
     # Many heights are the median of their own window, and their zeros would make the spread seem smaller than it is.
     largest_spike = max(_LARGEST_SPIKE, _MOST_STANDARD_DEVIATIONS * _robust_std(spike[spike != 0]))
-    is_wild[ordered.index] = spike > largest_spike
-    return is_wild
+    is_spike[ordered.index] = spike > largest_spike
+    return is_spike
 
 
 def _robust_std(departures: np.ndarray) -> float:

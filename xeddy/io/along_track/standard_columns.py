@@ -5,15 +5,15 @@ attributes, and a height's *kind* is "sla" (an anomaly) or "adt" (a height above
 """
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from xeddy.core import units
-from xeddy.errors import InputError, quote_names, warn
-from xeddy.io.along_track import conventions
-from xeddy.io.along_track.sources import AlongTrackTable
+from xeddy.errors import InputError, quote_names
+from xeddy.io.along_track import calibration, conventions
+from xeddy.io.along_track.flags import read_flags
+from xeddy.io.along_track.product import AlongTrackOptions, AlongTrackTable
 from xeddy.io.notes import Notes
 from xeddy.io.tables import numerals
 from xeddy.io.tables.columns import find_candidates, split_heading
@@ -31,21 +31,6 @@ _FEWEST_REPEATED_FILLS = 4
 _NEARBY_HEIGHT = 0.1
 
 
-@dataclass(frozen=True)
-class AlongTrackOptions(TableOptions):
-    """The options of any table, and the arguments of `open_along_track` that choose the height, satellite and flag."""
-
-    sla: str | None = None
-    adt: str | None = None
-    satellite: str | None = None
-    flag: str | bool | None = None
-
-    def __post_init__(self) -> None:
-        if self.sla is not None and self.adt is not None:
-            raise InputError("sla= and adt= both name a height. Give one of them.")
-        super().__post_init__()
-
-
 def standardize_columns(product: AlongTrackTable, options: AlongTrackOptions, notes: Notes) -> tuple[pd.DataFrame, str]:
     """Return a DataFrame with a row for each of the table's, and the kind of its height, "sla" or "adt".
 
@@ -58,15 +43,38 @@ def standardize_columns(product: AlongTrackTable, options: AlongTrackOptions, no
     _note_height(product, height_column, kind, notes)
     decimal = options.decimal or numerals.find_decimal_mark(table, [columns["lon"], columns["lat"], height_column])
 
+    rows = _read_places(table, columns, options, decimal, notes)
+    heights = _read_heights(table, height_column, kind, options, decimal, notes)
+    satellites = _read_satellites(product, options.satellite, rows["time"].to_numpy(), notes)
+    is_flagged = read_flags(product, height_column, options.flag, decimal, notes)
+    if product.names[height_column] in conventions.UNCALIBRATED_HEIGHTS:
+        correction_column = product.find_column(conventions.CROSSOVER_CORRECTION)
+        if correction_column is None:
+            calibration.report_missing_correction(product, height_column, notes)
+        else:
+            correction = _read_heights(table, correction_column, kind, options, decimal, notes)
+            heights = calibration.calibrate(heights, correction, is_flagged, height_column, notes)
+    return rows.assign(height=heights, satellite=satellites, is_flagged=is_flagged), kind
+
+
+def read_places(product: AlongTrackTable, options: AlongTrackOptions) -> pd.DataFrame:
+    """Return only the columns `time`, `lon` and `lat` of `standardize_columns`, for which no height is needed."""
+    table = product.table
+    columns = table.roles or _find_time_and_position(table, options.named_columns)
+    decimal = options.decimal or numerals.find_decimal_mark(table, [columns["lon"], columns["lat"]])
+    return _read_places(table, columns, options, decimal, Notes(quiet=True))
+
+
+def _read_places(
+    table: Table, columns: Mapping[str, Hashable], options: TableOptions, decimal: str, notes: Notes
+) -> pd.DataFrame:
+    """Return each row's `time`, `lon` and `lat`. `columns` holds their headings."""
     rows = pd.DataFrame({"time": _read_dates(table, columns.get("time"), options, decimal, notes)})
     for role in ("lon", "lat"):
         stated_units = table.units.get(columns[role]) or split_heading(columns[role]).unit
         rows[role] = read_degrees(table, role, columns[role], decimal, stated_units)
     rows.loc[is_off_the_globe(rows["lon"].to_numpy(), rows["lat"].to_numpy()), ["lon", "lat"]] = np.nan
-    rows["height"] = _read_heights(table, height_column, kind, options, decimal, notes)
-    rows["satellite"] = _read_satellites(product, options.satellite, notes)
-    rows["is_flagged"] = _read_flags(product, height_column, options.flag, decimal, notes)
-    return rows, kind
+    return rows
 
 
 def _find_time_and_position(table: Table, named_columns: Mapping[str, str]) -> dict[str, Hashable]:
@@ -94,33 +102,12 @@ def _read_dates(table: Table, column: Hashable, options: TableOptions, decimal: 
     return times.astype("datetime64[ns]")
 
 
-def _find_named_column(product: AlongTrackTable, chosen: str) -> Hashable | None:
-    """Return the heading that equals `chosen`, or else the first with that name before its unit, or else None."""
-    if chosen in product.names:
-        return chosen
-    for heading, name in product.names.items():
-        if name == chosen.strip().lower():
-            return heading
-    return None
-
-
-def _require_named_column(product: AlongTrackTable, keyword: str, chosen: str) -> Hashable:
-    """Return the heading that the user chose with the argument `keyword`, and refuse a table that lacks it."""
-    heading = _find_named_column(product, chosen)
-    if heading is None:
-        table = product.table
-        raise InputError(
-            f"'{table.source}' has nothing for {keyword}=\"{chosen}\". It has {quote_names(table.rows, 30)}."
-        )
-    return heading
-
-
 def _choose_height(product: AlongTrackTable, options: AlongTrackOptions, notes: Notes) -> tuple[Hashable, str]:
     """Return the heading of the column of heights and their kind, as the user chose them or as the names tell."""
     if options.sla is not None:
-        return _require_named_column(product, "sla", options.sla), "sla"
+        return product.require_column("sla", options.sla), "sla"
     if options.adt is not None:
-        return _require_named_column(product, "adt", options.adt), "adt"
+        return product.require_column("adt", options.adt), "adt"
 
     standard_names = {heading: str(attrs.get("standard_name")) for heading, attrs in product.variable_attrs.items()}
     candidates = conventions.candidate_heights(product.names, standard_names)
@@ -152,7 +139,7 @@ def _note_height(product: AlongTrackTable, height_column: Hashable, kind: str, n
     """Record which column is the height, and that the corrections listed beside it were not applied again."""
     notes.append(f"The {conventions.HEIGHT_ATTRS[kind]['long_name']} is '{height_column}'.")
     corrections = [name for name in conventions.APPLIED_CORRECTIONS if name in product.names.values()]
-    if corrections:
+    if corrections and product.names[height_column] not in conventions.UNCALIBRATED_HEIGHTS:
         notes.append(
             f"No correction was applied: the product's height is already corrected for {quote_names(corrections)}."
         )
@@ -205,60 +192,17 @@ def _metres_per_unit(table: Table, column: Hashable, kind: str, options: TableOp
     return factor
 
 
-def _read_satellites(product: AlongTrackTable, chosen: str | None, notes: Notes) -> np.ndarray | str:
+def _read_satellites(product: AlongTrackTable, chosen: str | None, times: np.ndarray, notes: Notes) -> np.ndarray | str:
     """Return the name of each row's satellite if a column holds it, and otherwise one name for the whole table.
 
     `chosen` is the user's `satellite=`, which is a column's heading or else the name itself.
     """
-    column = _find_satellite_column(product) if chosen is None else _find_named_column(product, chosen)
+    column = product.find_satellite_column(chosen)
     if column is None:
-        satellite = chosen or conventions.satellite_of_file(product.attrs, product.table.source)
-        if satellite == conventions.UNKNOWN_SATELLITE:
+        satellite = chosen or conventions.satellite_of_file(product.attrs, product.table.source, times)
+        if isinstance(satellite, str) and satellite == conventions.UNKNOWN_SATELLITE:
             notes.append('Nothing names the satellite, so it is "unknown". Give satellite= to name it.')
         return satellite
     label_index, distinct_labels = pd.factorize(product.table.rows[column], use_na_sentinel=False)
     satellites = numerals.trim(pd.Series(distinct_labels, dtype=object)).replace("", conventions.UNKNOWN_SATELLITE)
     return satellites.to_numpy()[label_index]
-
-
-def _find_satellite_column(product: AlongTrackTable) -> Hashable | None:
-    """Return the heading of the column of satellites, preferring the earliest of `SATELLITE_COLUMNS`, or None."""
-    for usual_name in conventions.SATELLITE_COLUMNS:
-        for heading, name in product.names.items():
-            if name == usual_name:
-                return heading
-    return None
-
-
-def _read_flags(
-    product: AlongTrackTable, height_column: Hashable, chosen: str | bool | None, decimal: str, notes: Notes
-) -> np.ndarray:
-    """Return, for each row, whether any quality flag rejects its height. `chosen` is the user's `flag=`."""
-    table = product.table
-    if chosen is False:
-        flag_columns = []
-    elif isinstance(chosen, str):
-        flag_columns = [_require_named_column(product, "flag", chosen)]
-    else:
-        height_name = product.names[height_column]
-        flag_names = (*conventions.QUALITY_FLAGS, f"{height_name}_qual", f"{height_name}_flag")
-        flag_columns = [heading for heading, name in product.names.items() if name in flag_names]
-
-    is_flagged = np.zeros(len(table.rows), bool)
-    for column in flag_columns:
-        good_values = _good_flag_values(product.variable_attrs.get(column, {}))
-        is_flagged |= ~np.isin(numerals.read_numbers(table.rows[column], decimal), good_values)
-        notes.append(f"Values are good where '{column}' is {' or '.join(f'{value:g}' for value in good_values)}.")
-    if is_flagged.size > 1 and is_flagged.all():
-        warn(f"{quote_names(flag_columns)} marks every value of '{table.source}' as bad. To ignore it, say flag=False.")
-    return is_flagged
-
-
-def _good_flag_values(flag_attrs: Mapping[str, object]) -> list[float]:
-    """Return the values that a flag's CF attributes call good or valid, or else just zero."""
-    values = np.atleast_1d(np.asarray(flag_attrs.get("flag_values", [])))
-    meanings = str(flag_attrs.get("flag_meanings", "")).lower().split()
-    good_values = [value for value, meaning in zip(values, meanings) if meaning.startswith(("good", "valid"))]
-    if not good_values or values.dtype.kind not in "fiu":
-        return [0.0]
-    return [float(value) for value in good_values]
