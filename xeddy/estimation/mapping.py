@@ -6,11 +6,11 @@ from typing import Any, Literal
 from xeddy.core import provenance, times, units
 from xeddy.core.kinds import Kind
 from xeddy.estimation.altimetry.backend import SeaLevelBackend
-from xeddy.estimation.altimetry.domain import choose_area
+from xeddy.estimation.altimetry.domain import choose_area, open_for_map
 from xeddy.estimation.altimetry.preparation import fit_model
 from xeddy.estimation.altimetry.settings import Surface, split_options
 from xeddy.estimation.posterior import Posterior
-from xeddy.io.along_track.reader import as_frame, open_along_track
+from xeddy.io.along_track.reader import as_frame
 from xeddy.io.along_track.sources import AlongTrackInput
 from xeddy.io.notes import Notes
 
@@ -35,7 +35,8 @@ def map_sea_level(
     Parameters
     ----------
     tracks : xarray.Dataset, pandas.DataFrame, path or list of paths
-        What `open_along_track` returns, or anything that it reads with no overrides.
+        What `open_along_track` returns, or anything that it reads with no overrides. Files are cut to the
+        surroundings of the map as they are read, so they may be global.
     region : sequence of 4 floats, optional
         The map's (west, east, south, north) in degrees. It may cross the date line. By default it holds all the data.
         Observations up to 300 km outside it are used too.
@@ -101,7 +102,7 @@ def map_sea_level(
     """
     options = {"region": region, "start": start, "end": end, "step": step, "resolution": resolution}
     settings, fixed_parameters = split_options({**options, "mdt": mdt, "mask": mask, **covariance})
-    along_track = open_along_track(tracks)
+    along_track = open_for_map(tracks, settings)
     notes = Notes()
     notes.extend(along_track.attrs.get("understood", "").splitlines())
     table, kind = as_frame(along_track)

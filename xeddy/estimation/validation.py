@@ -12,7 +12,7 @@ from xeddy.core import progress
 from xeddy.core.units import DAY
 from xeddy.errors import InputError, quote_names, run_log, whole_number
 from xeddy.estimation.altimetry import preparation as altimetry
-from xeddy.estimation.altimetry.domain import choose_area
+from xeddy.estimation.altimetry.domain import choose_area, open_for_map
 from xeddy.estimation.altimetry.prediction import predict_heights
 from xeddy.estimation.altimetry.settings import split_options
 from xeddy.estimation.dynamical import smoother as dynamical
@@ -21,7 +21,7 @@ from xeddy.estimation.floes.prediction import predict_legs
 from xeddy.estimation.floes.preparation import fit_model, read_fixes
 from xeddy.estimation.floes.settings import AssimilationSettings
 from xeddy.estimation.priors.prior import Prior
-from xeddy.io.along_track.reader import as_frame, open_along_track
+from xeddy.io.along_track.reader import as_frame
 from xeddy.io.along_track.sources import holds_sea_level
 from xeddy.io.checkpoints import Checkpoints
 from xeddy.io.notes import Notes
@@ -78,7 +78,8 @@ def cross_validate(
         return withhold_floes(trajectories, {"prior": prior, **options}, folds=folds)
     if prior is not None:
         raise InputError("A map of sea level takes no prior. Drop it, and give the options of map_sea_level.")
-    return withhold_satellites(open_along_track(trajectories), options)
+    settings, _ = split_options(options)
+    return withhold_satellites(open_for_map(trajectories, settings), options)
 
 
 def withhold_floes(

@@ -16,12 +16,13 @@ from xeddy.core.provenance import resolve_seed
 from xeddy.errors import MOST_MEMBERS, run_log, whole_number
 from xeddy.estimation import validation
 from xeddy.estimation.altimetry.backend import SeaLevelBackend
+from xeddy.estimation.altimetry.domain import open_for_map
 from xeddy.estimation.altimetry.mosaic import Mosaic
+from xeddy.estimation.altimetry.settings import split_options
 from xeddy.estimation.backend import describe_spread
 from xeddy.estimation.mapping import map_sea_level
 from xeddy.estimation.posterior import Posterior
 from xeddy.io import files
-from xeddy.io.along_track.reader import open_along_track
 from xeddy.io.along_track.sources import SUFFIXES
 from xeddy.io.checkpoints import Checkpoints, name_run
 from xeddy.io.exchange.writing import write_csv, write_zarr
@@ -77,7 +78,8 @@ def map_into(
     folder = OutputFolder(
         output, POSTERIOR_PRODUCTS, overwrite=overwrite, inputs=all_paths, run_name=run_name, resume=resume
     )
-    heights = open_along_track(paths, **request.reading)
+    settings, _ = split_options(request.options)
+    heights = open_for_map(paths, settings, request.reading)
     satellites = pd.unique(heights["satellite"].values)
     if request.cross_validate:
         validation.check_satellites(satellites)

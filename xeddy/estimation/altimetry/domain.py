@@ -1,7 +1,9 @@
 """Chooses the cells and the times of a map, from the user's options and from the extent of the observations."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +18,9 @@ from xeddy.errors import InputError
 from xeddy.estimation.altimetry.area import MapArea
 from xeddy.estimation.altimetry.land_and_water import read_land_and_water
 from xeddy.estimation.altimetry.settings import MappingSettings
+from xeddy.io.along_track import reader, sources
+from xeddy.io.along_track.selection import Region, Selection, read_region, width_of
 from xeddy.io.grids import standard
-from xeddy.io.grids.overrides import check_region
 from xeddy.io.notes import Notes
 
 MOST_CELLS = 2880 * 1440
@@ -29,13 +32,27 @@ _DEGREES = re.compile(r"(?P<numerator>\d*\.?\d+)(?:\s*/\s*(?P<denominator>[1-9]\
 # No map has cells of so many degrees, so a bare resolution of this size or more is in metres.
 _TOO_MANY_DEGREES = 100
 
-# The western, eastern, southern and northern side, in degrees.
-Region = tuple[float, float, float, float]
+
+def open_for_map(
+    source: sources.AlongTrackInput, settings: MappingSettings, reading: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """Read the along-track data that a map can use, with `open_along_track`'s options in `reading`.
+
+    Files are cut as they are read, in such a way that the map is the one that all of their data would give.
+    """
+    if reader.is_ready_in_memory(source):
+        return reader.read_selection(source, Selection(), **(reading or {}))
+    selection = Selection(start=settings.start, end=settings.end, keeps_extent=True)
+    if settings.region is not None:
+        region = read_region(settings.region)
+        _, _, south, north = region
+        selection = replace(selection, region=region, cell=_read_resolution(settings.resolution, (south + north) / 2))
+    return reader.read_selection(source, selection, **(reading or {}))
 
 
 def choose_area(table: pd.DataFrame, settings: MappingSettings, notes: Notes) -> MapArea:
     """Return the area to map. What `settings` leaves open is chosen to hold all the observations in `table`."""
-    region = _region_around(table) if settings.region is None else _read_region(settings.region)
+    region = _region_around(table) if settings.region is None else read_region(settings.region)
     step = units.seconds(settings.step, "step", step=units.DAY)
     dates = _choose_dates(table["time"], settings, step)
     lon, lat = _cell_centres(region, settings.resolution, region_is_default=settings.region is None)
@@ -52,18 +69,6 @@ def choose_area(table: pd.DataFrame, settings: MappingSettings, notes: Notes) ->
     )
     ds = xr.Dataset(coords={**standard.read_field(blank).coords.variables, "time": dates})
     return MapArea(ds.assign(read_land_and_water(Grid.from_dataset(ds), settings, notes)), step)
-
-
-def _read_region(region: Sequence[units.Length]) -> Region:
-    """Return the option `region` as four numbers, or refuse it if it is no part of the Earth."""
-    check_region(region)
-    try:
-        west, east, south, north = map(float, region)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"region={region} must be four numbers in degrees: west, east, south, north.") from error
-    if not (-90 <= south < north <= 90 and max(abs(west), abs(east)) <= 720 and west != east):
-        raise InputError(f"region={region} is no part of the Earth. Give west, east, south and north, in degrees.")
-    return west, east, south, north
 
 
 def _region_around(table: pd.DataFrame) -> Region:
@@ -106,9 +111,7 @@ def _cell_centres(
     The cells start at the region's western and southern sides, and may reach a little past the other two.
     """
     west, east, south, north = region
-    width = (east - west) % 360
-    if width == 0 or east - west >= 360:
-        width = 360.0
+    width = width_of(region)
     dlon, dlat = _read_resolution(resolution, (south + north) / 2)
     # The slack keeps rounding from adding a cell to a side that holds a whole number of them.
     nx = int(np.ceil(width / dlon - 1e-6))

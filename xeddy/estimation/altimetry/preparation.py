@@ -18,13 +18,11 @@ from xeddy.estimation.altimetry.observations import average_heights, seconds_of
 from xeddy.estimation.altimetry.regions import RegionalCovariances
 from xeddy.estimation.altimetry.tiles import FadingRange, Patch
 from xeddy.estimation.altimetry.tiling import cut_into_patches, cut_into_windows
+from xeddy.io.along_track.selection import DISTANCE_BEYOND, TIME_BEYOND
 from xeddy.io.notes import Notes
 
 FEWEST_OBSERVATIONS_TO_FIT = 50
 MOST_TILES = 200_000
-# Observations are used up to so many metres and seconds outside the map.
-_DISTANCE_BEYOND = 300e3
-_TIME_BEYOND = 45 * DAY
 # Heights with a smaller standard deviation, in metres, are likely the wrong variable or in the wrong units.
 _LEAST_PLAUSIBLE_STD = 1e-4
 
@@ -99,7 +97,7 @@ def _select_rows(table: pd.DataFrame, area: MapArea, *, use_outside: bool, fewes
             f"No observation lies within {LONGEST_GAP / DAY:g} days of {times.describe_span(area.ds['time'])}. "
             f"Those in the region cover {observed.min():%Y-%m-%d} to {observed.max():%Y-%m-%d}. Change start= and end=."
         )
-    is_near_in_time = seconds_outside <= _TIME_BEYOND
+    is_near_in_time = seconds_outside <= TIME_BEYOND
     count = int((is_on_water & is_near_in_time).sum())
     if count < fewest:
         raise InputError(
@@ -112,12 +110,12 @@ def _select_rows(table: pd.DataFrame, area: MapArea, *, use_outside: bool, fewes
 
 
 def _is_near_map_and_off_its_land(area: MapArea, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """Flag the places within `_DISTANCE_BEYOND` of the map's rectangle, but for those on a cell of its land."""
+    """Flag the places within `DISTANCE_BEYOND` of the map's rectangle, but for those on a cell of its land."""
     grid = area.grid
     ny, nx = grid.shape
     # A patch measures distance in its length scale, so with this one a place is near if it is at most 1 away.
     whole_map = Patch(
-        FadingRange(0, ny, 0), FadingRange(0, nx, 0), length_scale=_DISTANCE_BEYOND, time_scale=_TIME_BEYOND
+        FadingRange(0, ny, 0), FadingRange(0, nx, 0), length_scale=DISTANCE_BEYOND, time_scale=TIME_BEYOND
     )
     indices = grid.indices({"lon": lon, "lat": lat})
     is_on_land = grid.contains(*indices) & area.ds["land"].values[grid.cells_of(*indices)]
