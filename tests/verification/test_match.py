@@ -89,6 +89,13 @@ def test_only_what_both_cover_counts():
     assert tally(xeddy.match(reference, forecast.isel(member=0))) == (2 * 4 * 4, 0, 0)
 
 
+def test_an_eddy_beyond_the_common_water_is_no_partner():
+    """The reference's eddy is 18 km from the forecast's, and 9 km beyond the forecast's edge."""
+    forecast = catalog_at({"lon": [9.9], "lat": 35, "polarity": 1}, lon=(0, 10))
+    reference = catalog_at({"lon": [10.1], "lat": 35, "polarity": 1})
+    assert tally(xeddy.match(forecast, reference)) == (0, 0, 1)
+
+
 def test_a_selected_region_ends_exactly_at_its_border():
     """One column of eddies is just inside the border in a cell whose centre is outside, and one the other way round."""
     eddies = catalog_at(lattice())

@@ -338,7 +338,9 @@ def test_nothing_counts_where_a_posterior_has_no_observations():
     spread_ratio = (truth.x > 10).broadcast_like(truth.y).astype(float).expand_dims("time").variable
     model = catalog_at(lattice().assign(polarity=lambda table: table.polarity.where(table.lon < 10, -table.polarity)))
     assert tally(xeddy.match(model, truth)) == (24, 24, 24)
-    assert tally(xeddy.match(model, truth.assign_coords(spread_ratio=spread_ratio))) == (24, 0, 0)
+    posterior = truth.assign_coords(spread_ratio=spread_ratio)
+    assert tally(xeddy.match(model, posterior)) == (24, 0, 0)
+    assert xeddy.verify(model, posterior).scored_share == pytest.approx(0.5)
 
 
 # Intervals
@@ -363,6 +365,12 @@ def test_days_that_repeat_do_not_narrow_the_interval():
         widths.append(float(scores.pod_q95 - scores.pod_q05))
     binomial = 2 * 1.645 * np.sqrt(0.6 * 0.4 / 48)
     assert widths[1] == pytest.approx(widths[0]) and 0.6 * binomial < widths[0] < 1.6 * binomial
+
+
+def test_a_small_sea_has_a_patch_for_each_season():
+    eddy = {"time": day(np.array([0, 10, 100, 200])), "lon": 0.5, "lat": 30.5, "polarity": 1}
+    one_tile = catalog_at(eddy, lon=(0, 1), lat=(30, 31))
+    assert skill_of(one_tile, one_tile).totals.eddies_by_patch["unit"].nunique() == 3
 
 
 def test_starts_that_fail_everywhere_widen_the_interval():
