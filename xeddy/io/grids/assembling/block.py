@@ -11,6 +11,7 @@ import numpy as np
 from xeddy.core import blocks
 from xeddy.core.grid import Grid
 from xeddy.io.grids.assembling import land_values, staggering
+from xeddy.io.grids.assembling.packed_land import Packing, with_packed_land_marked
 from xeddy.io.grids.models.model import Shift
 
 
@@ -26,6 +27,7 @@ class BlockRecipe:
     periodic: tuple[bool, bool]  # whether the window wraps around along y and x
     shifts: tuple[Shift, ...]  # of each component, from the window's first centre
     scales: tuple[float, ...]  # the factor that takes each component to SI
+    packings: tuple[Packing | None, ...]  # of each component
     dtype: np.dtype
     mask_is_nonzero_on_water: bool
     zeros_may_be_land: bool
@@ -46,6 +48,11 @@ def assemble(*arguments: Any) -> tuple[np.ndarray, ...]:
     if len(arrays) > component_count:
         water = land_values.water_in(arrays[-1], is_nonzero_on_water=recipe.mask_is_nonzero_on_water)
         water = blocks.as_frames(np.broadcast_to(water, (*frame_counts, *recipe.window_shape)))
+    if recipe.zeros_may_be_land and (water is None or recipe.zeros_may_be_seabed):
+        components = [
+            component if packing is None else with_packed_land_marked(component, packing)
+            for component, packing in zip(components, recipe.packings)
+        ]
 
     is_shifted = any(any(shift) for shift in recipe.shifts)
     is_staggered = is_shifted or any(component.shape[1:] != recipe.window_shape for component in components)

@@ -21,6 +21,7 @@ from xeddy.core.grid import Grid
 from xeddy.io.grids.assembling.block import BlockRecipe, assemble
 from xeddy.io.grids.assembling.land_values import without_common_fills
 from xeddy.io.grids.assembling.levels import LevelChoice
+from xeddy.io.grids.assembling.packed_land import Packing
 from xeddy.io.grids.dims import VariableAxes
 from xeddy.io.grids.geometry import Axis
 from xeddy.io.grids.models.model import Shift
@@ -146,6 +147,7 @@ class FrameReader:
             periodic=(self._rows.wraps, self._columns.wraps),
             shifts=tuple(shifts),
             scales=tuple(component.scale for component in components),
+            packings=tuple(Packing.of(self._located.ds.variables[component.name]) for component in components),
             dtype=np.dtype(np.float32 if is_single_precision else np.float64),
             mask_is_nonzero_on_water=mask is None or mask.is_nonzero_on_water,
             zeros_may_be_land=self._located.zeros_may_be_land,
