@@ -6,6 +6,7 @@ A *piece* is one file, as `pieces.py` prepares it. A variable is *static* if it 
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xeddy.core.intervals import time_coordinates
@@ -90,18 +91,28 @@ class _StaticVariables:
 
     def _gather(self, field_name: Hashable, piece: FilePiece) -> dict[Hashable, Hashable]:
         """Add the static variables of one file, and return the aliases that its coordinates and dims were given."""
+        coordinates = coordinates_of(field_name, piece)
+        blank = {key for key, coordinate in coordinates.items() if _is_blank(coordinate)}
         clashes = [
             key
-            for key, coordinate in coordinates_of(field_name, piece).items()
-            if key in self.variables and not are_same_points(key, self.variables[key], coordinate)
+            for key, coordinate in coordinates.items()
+            if key in self.variables.keys() - blank and not are_same_points(key, self.variables[key], coordinate)
         ]
         known_sizes = {dim: size for variable in self.variables.values() for dim, size in variable.sizes.items()}
         clashes += [dim for dim, size in piece.ds.sizes.items() if known_sizes.get(dim, size) != size]
         aliases: dict[Hashable, Hashable] = {key: AliasName.of(key, field_name) for key in clashes}
         for key, variable in piece.ds.variables.items():
-            if key not in piece.fields and FRAME_DIMS.isdisjoint(variable.dims):
+            if key not in piece.fields and key not in blank and FRAME_DIMS.isdisjoint(variable.dims):
                 self.variables.setdefault(aliases.get(key, key), _with_dims_renamed(variable, aliases))
         return aliases
+
+
+def _is_blank(coordinate: xr.Variable) -> bool:
+    """Say whether a 2-D coordinate has no value at all, as in the stores of GloEns that leave the grid to another."""
+    if coordinate.ndim != 2 or coordinate.dtype.kind != "f" or not coordinate.size:
+        return False
+    # The middle row nearly always settles it, and spares reading the rest.
+    return bool(np.isnan(coordinate[coordinate.shape[0] // 2].values).all() and np.isnan(coordinate.values).all())
 
 
 def _with_dims_renamed(variable: xr.Variable, new_names: Mapping[Hashable, Hashable]) -> xr.Variable:
