@@ -9,9 +9,8 @@ import xarray as xr
 from xeddy.core import intervals, times
 from xeddy.core.units import DAY
 from xeddy.errors import InputError
+from xeddy.io.grids.forecast_axes import follows_start
 
-# A forecast's first time may follow its start by this many seconds, or by the length of the forecast if that is more.
-_LONGEST_WAIT = 28 * DAY
 _MEAN_MONTH = 365.2425 / 12 * DAY
 _MINUTE = 60.0
 
@@ -20,8 +19,7 @@ def seconds_after_start(start: Hashable, time: xr.DataArray) -> np.ndarray:
     """Return the seconds from a forecast's `start` to each of its times, and refuse a start that does not fit them."""
     seconds = times.in_seconds(time)
     elapsed = np.round((seconds - _start_in_seconds(start, time)) / _MINUTE) * _MINUTE
-    longest_wait = max(_LONGEST_WAIT, np.ptp(seconds) + times.usual_step(time))
-    if elapsed.max() < 0 or elapsed.min() > longest_wait:
+    if not follows_start(elapsed, times.usual_step(time)):
         raise InputError(
             f"The forecast under the start {start!s} covers {intervals.describe(time)}, which does not follow on from "
             "that start. Each key must be the time at which its forecast began, as xeddy.open_forecasts gives it."

@@ -194,3 +194,46 @@ def test_files_that_follow_on_from_each_other_are_one_record(days, is_archive, t
         run_of(start, range(days)).to_netcdf(path)
     assert (recognize_archive(paths, {}) is not None) == is_archive
     assert recognize_archive(paths, {"start_pattern": r"ocean_(\d+)"}).starts == list(STARTS)
+
+
+def test_missing_leads_pad_a_short_forecast():
+    for leads in ([0, 1, np.nan], np.array([0, 1, "NaT"], "timedelta64[D]").astype("timedelta64[ns]")):
+        ds = cube("init", "lead").assign_coords(lead=leads)
+        assert_holds_the_forecasts(xeddy.open_forecasts(ds, units={"lead": "days"}), leads=(0, 1))
+
+
+def test_stores_with_blank_coordinates_take_those_of_the_surface_store(tmp_path):
+    lon, lat = np.meshgrid(LON, LAT)
+    run = run_of(STARTS[0])
+    zos = (("time", "ens", "y", "x"), run.zos.values, {"units": "m"})
+    velocity = (*zos[:2], {"units": "m/s"})
+    for content, fields, blank in [("2DT", {"zos": zos}, 0), ("3D", {"uo": velocity, "vo": velocity}, np.nan)]:
+        coords = {"time": run.time, "longitude": (("y", "x"), lon + blank), "latitude": (("y", "x"), lat + blank)}
+        xr.Dataset(fields, coords).to_netcdf(tmp_path / f"{content}_R20240103.nc")
+    ensemble = xeddy.open_forecasts(tmp_path)[STARTS[0]]
+    np.testing.assert_allclose(ensemble.lon.broadcast_like(ensemble.u[0, 0]), lon)
+    np.testing.assert_allclose(ensemble.u[1, 2], height(STARTS[0], 2, 1), atol=1e-6)
+
+
+def test_files_with_a_dim_of_leads_are_forecasts_though_they_follow_on(tmp_path):
+    paths = [str(tmp_path / f"{start:%Y%m%d}.nc") for start in STARTS]
+    for number, path in enumerate(paths):
+        cube("start", "lead_day_index", leads=range(7)).isel(start=number, drop=True).to_netcdf(path)
+    assert recognize_archive(paths, {}).starts == list(STARTS)
+    assert recognize_archive(paths[:1], {}).starts == [STARTS[0]]
+
+
+def test_a_date_that_no_forecast_follows_is_no_start(tmp_path):
+    """A hindcast is marked with a later day, and a free run with one long before."""
+    files = {
+        "fcst_R20240110": STARTS[1],
+        "hcst_R20240117": STARTS[0],
+        "rerun_R20240117": STARTS[1],
+        "R19500101": STARTS[0],
+    }
+    for name, first_day in files.items():
+        run_of(first_day).to_netcdf(tmp_path / f"{name}.nc")
+    forecast, hindcast, rerun, free_run = (str(tmp_path / f"{name}.nc") for name in files)
+    assert recognize_archive([free_run], {}) is None
+    assert recognize_archive([forecast, hindcast], {}) is None
+    assert recognize_archive([forecast, rerun], {}).starts == [STARTS[1]]

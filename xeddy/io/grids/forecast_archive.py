@@ -39,6 +39,7 @@ class _Part(NamedTuple):
     time: xr.Variable  # the valid times
     start: Start
     is_marked: bool  # whether the file or its path says that `start` is one
+    is_by_lead: bool  # whether the file has a dim of leads, and so cannot be read as a plain record
 
     @property
     def longest_lead(self) -> float:
@@ -65,6 +66,25 @@ class ForecastArchive:
     def starts(self) -> list[Start]:
         """The start of each forecast."""
         return list(self.parts)
+
+    @property
+    def is_by_lead(self) -> bool:
+        """Whether any file has a dim of leads, so that the files cannot be read as a plain record."""
+        return any(part.is_by_lead for parts in self.parts.values() for part in parts)
+
+    def open_as_record(self) -> xr.Dataset:
+        """Return one lazy ensemble through all the times. Each is taken from the last start that has it."""
+        ensembles = [self.open(start) for start in self.starts]
+        if len(ensembles) == 1:
+            return ensembles[0]
+        logger.warning(f"The {len(ensembles)} starts are read as one record, with each time at its shortest lead.")
+        try:
+            record = xr.concat(
+                ensembles, "time", data_vars="minimal", coords="minimal", compat="override", join="exact"
+            )
+        except ValueError as error:
+            raise InputError("The starts differ in their grids or members, so they make no one record.") from error
+        return record.drop_duplicates("time", keep="last").sortby("time")
 
     def open(self, start: Start) -> xr.Dataset:
         """Return one start's lazy ensemble. How it was understood is logged for the first start alone."""
@@ -94,6 +114,8 @@ def read_archive(
 ) -> ForecastArchive:
     """Find the starts of an archive. The arguments are those of `open_forecasts`."""
     overrides = Overrides(**keywords)
+    if isinstance(source, xr.DataArray):
+        source = source.to_dataset(name=source.name or "field")
     if isinstance(source, xr.Dataset):
         datasets = {str(source.encoding.get("source", "the Dataset")): source}
     else:
@@ -119,16 +141,18 @@ def recognize_archive(source: list[str] | xr.Dataset, keywords: Mapping[str, Any
         if "start_pattern" in keywords:
             raise
         return None
-    parts = [part for of_start in archive.parts.values() for part in of_start]
-    if "start_pattern" not in keywords and max(part.longest_lead for part in parts) < DAY:
-        return None
-    if all(part.is_marked for part in parts):
+    if archive.is_by_lead or "start_pattern" in keywords:
         return archive
-    # The files of a long record are named by their first days too, but each begins where the last one ends.
+    parts = [part for of_start in archive.parts.values() for part in of_start]
+    if max(part.longest_lead for part in parts) < DAY:
+        return None
     spans = [
         np.unique(np.concatenate([times.in_seconds(part.time) for part in parts])) for parts in archive.parts.values()
     ]
     step = np.median(np.concatenate([np.diff(span) for span in spans] + [[DAY]]))
+    if all(part.is_marked for part in parts):
+        return _without_false_starts(archive, spans, step)
+    # The files of a long record are named by their first days too, but each begins where the last one ends.
     follow_on = [0 < later[0] - earlier[-1] < 1.5 * step for earlier, later in zip(spans, spans[1:])]
     if len(spans) > 1 and np.mean(follow_on) < 0.5:
         return archive
@@ -138,6 +162,29 @@ def recognize_archive(source: list[str] | xr.Dataset, keywords: Mapping[str, Any
             "its path has the start, with start_pattern=."
         )
     return None
+
+
+def _without_false_starts(archive: ForecastArchive, spans: list[np.ndarray], step: float) -> ForecastArchive | None:
+    """Return an archive without the starts that no forecast follows, or None if it is then better taken as one record.
+
+    A hindcast is marked with the later day on which it was run, and a free run with one that is long past.
+    `spans` holds the seconds of each start's times, which are usually `step` apart.
+    """
+    forecasts = {
+        start: parts
+        for (start, parts), span in zip(archive.parts.items(), spans)
+        if forecast_axes.follows_start(span - _in_seconds(start), step)
+    }
+    false_starts = [str(start) for start in archive.starts if start not in forecasts]
+    if not false_starts:
+        return archive
+    cause = f"No forecast follows on from the start {quote_names(false_starts, 2)}"
+    every_time = np.concatenate(spans)
+    if not forecasts or np.unique(every_time).size == every_time.size:
+        logger.warning(f"{cause}, so the files are read as one record.")
+        return None
+    logger.warning(f"{cause}, so those files are left out.")
+    return dataclasses.replace(archive, parts=forecasts)
 
 
 def _in_seconds(start: Start) -> float:
@@ -156,7 +203,7 @@ def _parts_of(
     without_start = {}
     for path, ds in datasets.items():
         by_start = {} if start_pattern is not None else forecast_axes.split_by_start(ds, overrides)
-        parts += [_as_part(path, part, start, True, overrides) for start, part in by_start.items()]
+        parts += [_as_part(path, ds, part, start, True, overrides) for start, part in by_start.items()]
         if not by_start:
             without_start[path] = ds
 
@@ -200,19 +247,19 @@ def _parts_by_path(datasets: dict[str, xr.Dataset], overrides: Overrides) -> lis
 
 
 def _named_part(path: str, ds: xr.Dataset, named: NamedStart, overrides: Overrides) -> _Part:
-    ds = forecast_axes.with_valid_time(ds, named.date, overrides)
-    return _as_part(path, ds, pd.Timestamp(named.date), named.is_marked, overrides)
+    dated = forecast_axes.with_valid_time(ds, named.date, overrides)
+    return _as_part(path, ds, dated, pd.Timestamp(named.date), named.is_marked, overrides)
 
 
-def _as_part(path: str, ds: xr.Dataset, start: Start, is_marked: bool, overrides: Overrides) -> _Part:
-    """Read the valid times of a part, and put its start on their calendar."""
+def _as_part(path: str, file: xr.Dataset, ds: xr.Dataset, start: Start, is_marked: bool, overrides: Overrides) -> _Part:
+    """Read the valid times of the part `ds` of a file, and put its start on their calendar."""
     time = dims.read_times(ds, forecast_axes.time_coordinate(ds, overrides), overrides)
     if times.calendar_of(time) is None:
         raise NoStarts(f"'{path}' has neither leads nor dates. Name its times with time=, or leave it out.")
     if time.dtype.kind == "O" and isinstance(start, datetime.datetime):
         fields = ("year", "month", "day", "hour", "minute", "second")
         start = time.values[0].replace(**{name: getattr(start, name) for name in fields})
-    return _Part(path, ds, time, start, is_marked)
+    return _Part(path, ds, time, start, is_marked, forecast_axes.is_by_lead(file))
 
 
 # Lagged ensembles

@@ -23,6 +23,22 @@ from xeddy.io.lazy import as_indexer
 Start: TypeAlias = pd.Timestamp | cftime.datetime
 
 _MONTHS_IN = {"month": 1, "season": 3, "year": 12}
+# A forecast's first time may follow its start by this many seconds, or by the length of the forecast if that is more.
+_LONGEST_WAIT = 28 * units.DAY
+
+
+def follows_start(elapsed: np.ndarray, step: float) -> bool:
+    """Say whether times that are `step` apart, and these seconds after a start, can be a forecast from that start."""
+    return bool(elapsed.max() >= 0 and elapsed.min() <= max(_LONGEST_WAIT, np.ptp(elapsed) + step))
+
+
+def is_by_lead(ds: xr.Dataset) -> bool:
+    """Say whether a Dataset has a dim of leads in place of one of times, which no plain record has."""
+    lead = _find_lead(ds)
+    # A plain record may count its times along a dim called "step".
+    if lead is None or lead == "step":
+        return False
+    return any(not dims.is_time(ds, dim) for dim in dims.variable_or_index(ds, lead).dims)
 
 
 def split_by_start(ds: xr.Dataset, overrides: Overrides) -> dict[Start, xr.Dataset]:
@@ -128,7 +144,9 @@ def time_coordinate(ds: xr.Dataset, overrides: Overrides) -> Hashable | None:
 def _start_plus_leads(start: Any, name: Hashable, lead: xr.Variable, overrides: Overrides) -> xr.Variable:
     """Return the valid times of some leads, which are durations or numbers in known units."""
     start = pd.Timestamp(start) if isinstance(start, datetime.datetime) else start
-    values = np.atleast_1d(lead.values)
+    # Forecasts of unequal length are padded with missing leads.
+    is_known = np.atleast_1d(pd.notna(lead.values))
+    values = np.atleast_1d(lead.values)[is_known]
     in_name = conventions.LEAD_UNIT_IN_NAME.search(str(name).lower())
     unit = overrides.units_for(name, "lead", "time") or units.stated_units(lead.attrs)
     if unit in (None, "1") and in_name:
@@ -137,7 +155,7 @@ def _start_plus_leads(start: Any, name: Hashable, lead: xr.Variable, overrides: 
     seconds_per_unit = None if unit is None else units.factor(unit, "s")
 
     if values.dtype.kind == "m":
-        valid = [start + datetime.timedelta(seconds=seconds) for seconds in times.in_seconds(lead)]
+        valid = [start + datetime.timedelta(seconds=seconds) for seconds in values / np.timedelta64(1, "s")]
     elif months is not None and not np.any(values % 1):
         valid = [_months_later(start, months * int(count)) for count in values]
     elif months is None and seconds_per_unit is not None:
@@ -147,7 +165,8 @@ def _start_plus_leads(start: Any, name: Hashable, lead: xr.Variable, overrides: 
             f"The leads in '{name}' have {f'the units {unit!r}' if unit else 'no units'}, so their times are unknown. "
             'State the units, as in units={"lead": "days"}.'
         )
-    dates = np.array(valid, object if isinstance(start, cftime.datetime) else "datetime64[ns]")
+    dates = np.full(is_known.size, None, object if isinstance(start, cftime.datetime) else "datetime64[ns]")
+    dates[is_known] = np.array(valid, dates.dtype)
     return xr.Variable(lead.dims, dates.reshape(lead.shape))
 
 
