@@ -40,6 +40,8 @@ _POLARITY_COLUMNS = {"polarity": 1, "cyclonic_type": -1}
 _SIZE_NAMES = {"radius": ("radius", "effective_radius"), "speed_radius": ("speed_radius",), "amplitude": ("amplitude",)}
 _INTERPOLATED_NAMES = ("interpolated", "virtual", "observation_flag")
 _YES = ("true", "yes", "t", "y")
+# In a table of longitudes and latitudes, a median size outside these metres is probably in the other unit.
+_USUAL_SIZES = {"radius": (500, np.inf, "km"), "speed_radius": (500, np.inf, "km"), "amplitude": (0, 1.5, "cm")}
 
 
 class EddyTable(NamedTuple):
@@ -60,6 +62,7 @@ def read_eddy_table(source: pd.DataFrame | files.Paths) -> EddyTable:
         eddies = standardize_columns(table, options, Notes(), POINT_ROLES)
         user_rows.append(rows_for_user(table, eddies["time"], as_text=False))
         eddies = eddies.assign(**_read_polarity_and_sizes(table))
+        _warn_of_unusual_sizes(eddies, table)
         if "member" in table.rows:
             eddies["member"] = user_rows[-1]["member"].to_numpy()
         eddies_by_table.append(eddies)
@@ -91,6 +94,19 @@ def _read_polarity_and_sizes(table: Table) -> dict[str, np.ndarray]:
     return columns
 
 
+def _warn_of_unusual_sizes(eddies: pd.DataFrame, table: Table) -> None:
+    """Warn of a size that no eddy in the ocean has, since a table often leaves its units unsaid."""
+    for size, (least, greatest, likely_unit) in _USUAL_SIZES.items():
+        if "lon" not in eddies or size not in eddies or eddies[size].isna().all():
+            continue
+        median = eddies[size].abs().median()
+        if not least <= median <= greatest:
+            warn(
+                f"The median {size} in '{table.source}' is read as {median:.3g} m. If the column is in {likely_unit}, "
+                f"call it '{size}_{likely_unit}'."
+            )
+
+
 def _words_and_numbers(cells: pd.Series) -> tuple[pd.Series, np.ndarray]:
     """Return a column of flags in two ways: as words in lower case, and as numbers with NaN for a word."""
     words = numerals.trim(cells).str.lower()
@@ -108,6 +124,10 @@ def _read_polarity(table: Table, heading: Hashable, sign_of_numbers: int) -> np.
             f"The column '{heading}' of '{table.source}' holds {quote_names(words[is_unknown].unique(), 3)}, which "
             'names no polarity. Write "cyclonic" or "anticyclonic".'
         )
+    if np.isfinite(numbers).any():
+        # Both conventions are in use, and the wrong one would only show as a forecast with no skill.
+        cyclone = f"{sign_of_numbers:+d}"
+        logger.warning(f"Taking {cyclone} in the column '{heading}' for a cyclone. If it is not, change the signs.")
     return polarity
 
 
