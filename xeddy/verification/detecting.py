@@ -1,5 +1,6 @@
 """Finds the eddies of the sides that are given as fields, all by one criterion."""
 
+import contextlib
 import inspect
 
 import xarray as xr
@@ -25,8 +26,13 @@ def choose_method(method: Method | None, forecast: Opened, reference: Opened) ->
         name = method if isinstance(method, str) else getattr(method, "name", None)
         if name not in [side.attrs.get("method") for side in found if isinstance(side, xr.Dataset)]:
             warn("Both sides are eddies already, so method= changes nothing. Give fields to use another criterion.")
-    if method is not None or len(found) != 1:
+    if method is not None or not found:
         return method or OkuboWeiss.name
+    if len(found) == 2:
+        # A later forecast may still be given as fields, and its eddies must be of the same kind as the first's.
+        with contextlib.suppress(InputError):
+            return _recorded_criterion(forecast.catalog if isinstance(forecast, EddyTable) else forecast, None)
+        return OkuboWeiss.name
     fields = forecast if are_fields(forecast) else reference
     assert isinstance(fields, xr.Dataset)
     catalog = found[0].catalog if isinstance(found[0], EddyTable) else found[0]
@@ -37,16 +43,16 @@ def choose_method(method: Method | None, forecast: Opened, reference: Opened) ->
     return name
 
 
-def _recorded_criterion(catalog: xr.Dataset, fields: xr.Dataset) -> Method:
+def _recorded_criterion(catalog: xr.Dataset, fields: xr.Dataset | None) -> Method:
     """Return the criterion that made a catalog, from its attributes, for use on other `fields`."""
-    name = catalog.attrs["method"]
+    name = catalog.attrs.get("method")
     refusal = f"The eddies of one side are of the method '{name}', which cannot be rebuilt. Give it as method=."
     if name not in CRITERIA:
         raise InputError(refusal)
     # A parameter that was None is not recorded, and a store may give a number back in one of NumPy's types.
     recorded = provenance.storable(catalog.attrs)
     parameters = {parameter: recorded.get(parameter) for parameter in inspect.signature(CRITERIA[name]).parameters}
-    if parameters.get("variable") in ("ssh", "equivalent_height"):
+    if fields is not None and parameters.get("variable") in ("ssh", "equivalent_height"):
         parameters["variable"] = "ssh" if flow.has_height(fields) else "equivalent_height"
     try:
         return CRITERIA[name](**parameters)

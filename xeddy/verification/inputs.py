@@ -8,6 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
+import cftime
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -15,7 +17,10 @@ from xeddy.core import intervals
 from xeddy.errors import InputError
 from xeddy.io import fingerprints
 from xeddy.io.exchange.eddy_table import EddyTable
+from xeddy.io.grids.conventions import FORECAST_START
 from xeddy.io.grids.forecast_archive import ForecastArchive, recognize_archive
+from xeddy.io.grids.forecast_axes import is_by_lead, with_valid_time
+from xeddy.io.grids.overrides import Overrides
 from xeddy.verification.opening import Opened, Side, files_of, holds_fields, open_side
 
 # An atlas is read from so many days before the first forecast, which takes in its start.
@@ -39,14 +44,16 @@ class Forecasts:
             # Keys of mixed types cannot be sorted, and their order only saves time.
             with contextlib.suppress(TypeError):
                 starts = sorted(starts)
-            return cls(starts, lambda start: open_side(forecast[start], overrides, prefer_fields=prefer_fields))
+            return cls(
+                starts, lambda start: open_side(_dated(forecast[start], start), overrides, prefer_fields=prefer_fields)
+            )
 
         archive: ForecastArchive | None = None
         if not isinstance(forecast, pd.DataFrame):
             source = forecast if isinstance(forecast, xr.Dataset) else files_of(forecast, prefer_fields=prefer_fields)
             archive = recognize_archive(source, overrides) if holds_fields(source) else None
-        # One Dataset is a plain record, unless it holds several starts.
-        if archive is not None and not (isinstance(forecast, xr.Dataset) and len(archive.starts) == 1):
+        # One Dataset is a plain record, unless it holds several starts or has a dim of leads.
+        if archive is not None and (not archive.is_in_memory or len(archive.starts) > 1 or archive.is_by_lead):
             return cls(list(archive.starts), archive.open)
         of_record = {name: value for name, value in overrides.items() if name != "lagged"}
         return cls([None], lambda _: open_side(forecast, of_record, prefer_fields=prefer_fields))
@@ -71,6 +78,19 @@ class Forecasts:
         start = pd.Timestamp(axes[0].min()) - datetime.timedelta(days=_DAYS_BEFORE if self.has_starts else 1)
         end = pd.Timestamp(max(axis.max() for axis in axes)) + datetime.timedelta(days=1)
         return {"start": start.isoformat(), "end": end.isoformat()}
+
+
+def _dated(forecast: Side, start: Any) -> Side:
+    """Return a forecast with dates as its times, if it has leads from `start` instead."""
+    if not (isinstance(forecast, xr.Dataset) and is_by_lead(forecast)):
+        return forecast
+    if isinstance(start, str | datetime.date | np.datetime64):
+        with contextlib.suppress(ValueError):
+            start = pd.Timestamp(start)
+    if not isinstance(start, pd.Timestamp | cftime.datetime):
+        raise InputError(f"The forecast under {start!r} has leads, so its key must be the date from which they count.")
+    stated_starts = [name for name in forecast.coords if FORECAST_START.fits(name, forecast[name].attrs)]
+    return with_valid_time(forecast.drop_vars(stated_starts), start, Overrides())
 
 
 def paths_of(side: Side | Mapping[Any, Side], *, prefer_fields: bool) -> list[str]:

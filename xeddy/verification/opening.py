@@ -14,6 +14,8 @@ from xeddy.io.exchange.atlas import open_atlas
 from xeddy.io.exchange.atlas_opening import open_atlas_file
 from xeddy.io.exchange.eddy_table import EddyTable, read_eddy_table
 from xeddy.io.grids.ensembles import open_ensemble
+from xeddy.io.grids.forecast_archive import read_archive
+from xeddy.io.grids.forecast_axes import is_by_lead
 from xeddy.statistics.selection import select
 
 Side: TypeAlias = xr.Dataset | pd.DataFrame | files.Paths
@@ -33,6 +35,11 @@ def files_of(side: files.Paths, *, prefer_fields: bool = False) -> list[str]:
         )
     stores = ("ensemble.zarr", "catalog.zarr") if prefer_fields else ("catalog.zarr", "ensemble.zarr")
     given = [side] if isinstance(side, str | os.PathLike) else list(side)
+    if not all(isinstance(path, str | os.PathLike) for path in given):
+        raise InputError(
+            "A list must hold the paths of files. Put forecasts in a dict under their starts, or join members or times "
+            "into one Dataset."
+        )
     return files.expand([files.store_in_output(path, stores) for path in given])
 
 
@@ -47,7 +54,10 @@ def open_side(
     if isinstance(side, pd.DataFrame):
         return _selected(read_eddy_table(side), overrides)
     source = side if isinstance(side, xr.Dataset) else files_of(side, prefer_fields=prefer_fields)
-    if holds_fields(source):
+    fields = _first_fields(source)
+    if fields is not None and is_by_lead(fields) and "time" not in overrides:
+        return read_archive(source, **overrides).open_as_record()
+    if fields is not None:
         return open_ensemble(source, **overrides)
     if isinstance(source, xr.Dataset):
         return _selected(source, overrides)
@@ -62,11 +72,16 @@ def open_side(
 
 def holds_fields(source: xr.Dataset | list[str]) -> bool:
     """Say whether a Dataset or some files are fields. An atlas that lies among the files of fields is passed over."""
+    return _first_fields(source) is not None
+
+
+def _first_fields(source: xr.Dataset | list[str]) -> xr.Dataset | None:
+    """Return the Dataset, or the first of the files that is no atlas, if that holds fields."""
     if isinstance(source, xr.Dataset):
-        return not holds_eddies(source)
+        return None if holds_eddies(source) else source
     gridded = (path for path in source if files.is_self_describing(path) and not _is_atlas(path))
     first = next(gridded, None)
-    return first is not None and not holds_eddies(files.open_file(first))
+    return None if first is None else _first_fields(files.open_file(first))
 
 
 def are_fields(opened: Opened) -> bool:
