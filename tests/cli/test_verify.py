@@ -5,6 +5,8 @@ import xarray as xr
 
 import xeddy
 from tests.seeds import shifted
+from tests.verification.eddies import catalog_at, day, lattice
+from xeddy.runs import products
 from xeddy.verification.verification import Verification
 
 OPTIONS = ("--method", "ssh_contour", "--radius", "40 km")
@@ -88,3 +90,26 @@ def test_a_reference_of_another_year_is_refused_and_leaves_nothing(archive, comm
     code, printed = command("verify", archive / "runs", "--reference", tmp_path / "table.csv", "-o", tmp_path / "out")
     assert code == 2 and "no time in common" in printed
     assert not (tmp_path / "out").exists()
+
+
+def test_pairs_keep_their_columns_when_the_forecasts_have_different_variables(tmp_path, monkeypatch):
+    monkeypatch.setattr("xeddy.plot.report.verification.render_verification", lambda *_: "")
+    first, second = lattice(time=day(0), radius=3e4), lattice(time=day(1), amplitude=0.1, radius=4e4)
+    forecasts = {day(0): catalog_at(first), day(1): catalog_at(second)}
+    xeddy.verify(forecasts, catalog_at(pd.concat([first, second])), output=tmp_path)
+    pairs = pd.read_csv(tmp_path / "pairs.csv")
+    np.testing.assert_allclose(pairs.groupby("time")[["radius", "amplitude"]].mean(), [[3e4, np.nan], [4e4, 0.1]])
+
+
+def test_the_report_of_identify_is_not_replaced(archive, command, tmp_path):
+    for product in products.PRODUCTS:
+        (tmp_path / product).write_text("of identify")
+    code, printed = command("verify", archive / "runs", "--reference", archive / "maps", "-o", tmp_path, "--overwrite")
+    assert code == 2 and "output of xeddy identify" in printed
+    assert (tmp_path / "report.html").read_text() == "of identify"
+
+
+def test_an_option_of_a_criterion_needs_its_method(archive, command, tmp_path):
+    arguments = ("--reference", archive / "maps", "--min-amplitude", "2 cm", "-o", tmp_path)
+    code, printed = command("verify", archive / "runs", *arguments)
+    assert code == 2 and "--min-amplitude needs --method" in printed

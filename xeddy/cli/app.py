@@ -210,11 +210,15 @@ def verify(
     """Score a model's or a forecast's eddies against a reference. Writes scores.csv, pairs.csv and report.html."""
     from xeddy.detection.methods import named_criterion
     from xeddy.runs.cluster import ClusterOptions
-    from xeddy.runs.identify_options import DEFAULT_METHOD
     from xeddy.runs.verifying import VerifyRequest, verify_into
     from xeddy.verification.verification import VerifyOptions
 
-    criterion = named_criterion(method or DEFAULT_METHOD, **parameters) if parameters else method
+    if parameters and method is None:
+        # The criterion would otherwise depend on the other side, which these options may not suit.
+        raise InputError(
+            f"--{next(iter(parameters)).replace('_', '-')} needs --method, to say which criterion it sets."
+        )
+    criterion = named_criterion(method, **parameters) if method and parameters else method
     of_reference = {name.removeprefix("reference_"): value for name, value in reference_overrides.items()}
     of_reference |= {name: overrides[name] for name in ("region",) if name in overrides}
     options = VerifyOptions(criterion, radius, by, smooth)

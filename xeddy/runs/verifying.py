@@ -1,5 +1,6 @@
 """The run of `xeddy verify`: from forecasts and a reference to scores, pairs and a report."""
 
+import itertools
 import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,7 +12,7 @@ from dask.base import tokenize
 
 from xeddy.core import cf, progress, provenance
 from xeddy.core.kinds import Kind
-from xeddy.errors import run_log
+from xeddy.errors import InputError, run_log
 from xeddy.io import files
 from xeddy.io.checkpoints import Checkpoints, name_run
 from xeddy.io.exchange.writing import write_csv
@@ -74,6 +75,7 @@ def verify_into(
     # Matplotlib takes a second to import, and scores alone do without it.
     from xeddy.plot.report.verification import render_verification
 
+    _refuse_folder_of_identify(output)
     sides = (request.forecast, request.reference)
     inputs = [path for side in sides for path in paths_of(side, prefer_fields=request.prefers_fields)]
     run_name = name_run([files.fingerprint(path) for path in inputs], tokenize(request), keeps_pairs)
@@ -92,6 +94,17 @@ def verify_into(
             folder.staged(REPORT).write_text(render_verification(verification, skill, findings, command), "utf-8")
     run_log.info("\n".join(findings))
     return scores
+
+
+def _refuse_folder_of_identify(output: Path) -> None:
+    """Keep the report of `xeddy identify`, which has the same name as that of a verification."""
+    from xeddy.runs import products
+
+    if all((output / product).exists() for product in products.PRODUCTS):
+        raise InputError(
+            f"'{output}' holds the output of xeddy identify, whose {REPORT} would be replaced. Choose another output, "
+            f"such as '{output / 'scores'}'."
+        )
 
 
 class _SavedSpans:
@@ -119,13 +132,19 @@ class _SavedSpans:
         return totals
 
     def join_pairs(self, path: Path) -> None:
-        """Write the pairs of all spans as one table."""
-        with path.open("wb") as table:
-            for number, pair_file in enumerate(self._pair_files):
-                with pair_file.open("rb") as part:
-                    if number > 0:
+        """Write the pairs of all spans as one table, with every column that any of them has."""
+        headings_by_file = {pair_file: list(pd.read_csv(pair_file, nrows=0)) for pair_file in self._pair_files}
+        all_headings = list(dict.fromkeys(itertools.chain(*headings_by_file.values())))
+        pd.DataFrame(columns=all_headings).to_csv(path, index=False)
+        with path.open("ab") as table:
+            for pair_file, headings in headings_by_file.items():
+                if headings == all_headings:
+                    with pair_file.open("rb") as part:
                         part.readline()
-                    shutil.copyfileobj(part, table)
+                        shutil.copyfileobj(part, table)
+                else:
+                    cells = pd.read_csv(pair_file, dtype=str, keep_default_na=False)
+                    cells.reindex(columns=all_headings).to_csv(table, index=False, header=False)
 
 
 def _scores(verification: Verification, skill: Skill, options: VerifyOptions) -> xr.Dataset:
