@@ -7,6 +7,7 @@ import xarray as xr
 
 import xeddy
 from tests.verification.eddies import catalog_at, day, lattice
+from xeddy.verification.opening import open_side
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +40,11 @@ def test_a_reference_by_lead_is_taken_at_its_shortest_leads(truth, by_lead):
     spoilt = by_lead.copy(deep=True)
     spoilt.adt[0, 1] *= -1
     assert_is_perfect(xeddy.verify(by_lead, spoilt, method="ssh_contour"))
+
+
+def test_leads_with_valid_times_and_no_start_are_a_record(truth):
+    run = truth.rename_dims(time="lead").drop_indexes("time").assign_coords(lead=("lead", [0, 1, 2], {"units": "days"}))
+    np.testing.assert_array_equal(open_side(run, {}).time, truth.time)
 
 
 def test_fields_among_catalogs_take_their_criterion(truth):

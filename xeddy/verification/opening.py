@@ -1,5 +1,6 @@
 """Opens either side of a comparison: fields, a catalog, an atlas or a table, in memory or in files."""
 
+import contextlib
 import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
@@ -14,7 +15,7 @@ from xeddy.io.exchange.atlas import open_atlas
 from xeddy.io.exchange.atlas_opening import open_atlas_file
 from xeddy.io.exchange.eddy_table import EddyTable, read_eddy_table
 from xeddy.io.grids.ensembles import open_ensemble
-from xeddy.io.grids.forecast_archive import read_archive
+from xeddy.io.grids.forecast_archive import NoStarts, read_archive
 from xeddy.io.grids.forecast_axes import is_by_lead
 from xeddy.statistics.selection import select
 
@@ -56,7 +57,9 @@ def open_side(
     source = side if isinstance(side, xr.Dataset) else files_of(side, prefer_fields=prefer_fields)
     fields = _first_fields(source)
     if fields is not None and is_by_lead(fields) and "time" not in overrides:
-        return read_archive(source, **overrides).open_as_record()
+        # Leads with no start may still have valid times.
+        with contextlib.suppress(NoStarts):
+            return read_archive(source, **overrides).open_as_record()
     if fields is not None:
         return open_ensemble(source, **overrides)
     if isinstance(source, xr.Dataset):
