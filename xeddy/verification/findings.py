@@ -60,7 +60,7 @@ def _verdict(subject: str, other: str, advantage: xr.Dataset, name: str) -> str:
     score = {"csi": "critical success index", "calibrated_brier_skill": "calibrated Brier skill"}[name]
     gain, low, high = (float(advantage[name + suffix]) for suffix in ("", "_q05", "_q95"))
     if np.isnan(gain):
-        return f"{subject} cannot be compared with {other}, since one of the two has no score."
+        return f"{subject} cannot be compared with {other}, since no time gives both a score."
     if np.isnan(low):
         return f"{subject} differ from {other} by {gain:+.2f} in the {score}. The record is too small for an interval."
     verdict = "beat" if low > 0 else "are worse than" if high < 0 else "cannot be told from"
