@@ -58,7 +58,8 @@ def find_spikes(observations: pd.DataFrame, kind: str) -> np.ndarray:
     if not is_possible.any():
         return is_spike
     ordered = sort_into_passes(observations.reset_index(drop=True)[is_possible])
-    spike = _spike_sizes(ordered["height"].to_numpy(), unbroken_runs(ordered))
+    # A lone pixel, as by a coast, is the likeliest to be wild, so it is compared with pixels across a gap.
+    spike = _spike_sizes(ordered["height"].to_numpy(), unbroken_runs(ordered, adjacent_pixels=False))
     # Many heights are the median of their own window, and their zeros would make the spread seem smaller than it is.
     largest_spike = max(_LARGEST_SPIKE, _MOST_STANDARD_DEVIATIONS * _robust_std(spike[spike != 0]))
     is_spike[ordered.index] = spike > largest_spike
