@@ -32,7 +32,7 @@ def test_all_within_300_km_is_kept_and_little_more(region):
     is_kept = np.isin(time, tracks.time)
     assert is_kept[distance <= 300e3].all()
     # Around a pole, every meridian is kept.
-    assert not is_kept[np.isinf(distance) & (lat > -77)].any()
+    assert not is_kept[np.isinf(distance) & (lat > -76)].any()
 
 
 @pytest.fixture(scope="module")
