@@ -143,6 +143,12 @@ def test_a_table_in_long_form_takes_a_variables_name_and_its_quality():
         xeddy.open_along_track(rows, adt="value")
 
 
+def test_a_total_below_a_table_in_long_form_and_a_table_with_no_rows_do_no_harm(tmp_path):
+    pd.concat([long_table(), pd.DataFrame({"variable": ["Total"]})]).to_csv(tmp_path / "a.csv", index=False)
+    long_table()[:0].to_csv(tmp_path / "b.csv", index=False)
+    np.testing.assert_allclose(xeddy.open_along_track(tmp_path).sla, np.append(HEIGHT, -HEIGHT[1:]))
+
+
 def test_every_row_of_a_table_in_long_form_keeps_its_place():
     rows = long_table().query("platform_id == 'j3'")
     read, _ = read_every_row(rows, "sla")

@@ -4,6 +4,7 @@ Copernicus Marine's toolbox writes these, with the columns `variable`, `platform
 `value` and `value_qc`, among others.
 """
 
+from collections import Counter
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
@@ -35,25 +36,42 @@ def in_wide_form(product: AlongTrackTable, options: AlongTrackOptions, notes: No
     These hold the rows of the height, with their index kept. The satellites' products need not have the same variables.
     """
     variables = variables_of(product)
-    if variables is None or variables.empty:
+    if variables is None:
         yield product
         return
     rows = product.table.rows
     satellite_column = product.find_satellite_column(options.satellite) or product.find_satellite_column(None)
     satellites = pd.Series("", rows.index) if satellite_column is None else numerals.trim(rows[satellite_column])
-    dropped = product.table.dropped
+    # A total or a remark below the table names neither a satellite nor a height.
+    is_remark = (satellites == "") & (satellites != "").any()
+    if _holds_a_height(variables[is_remark], options):
+        is_remark[:] = False
+    rows = rows[~is_remark]
+    dropped = product.table.dropped + Counter({"no satellite and no height": int(is_remark.sum())})
     for _, satellite_rows in rows.groupby(satellites, sort=False):
         part = replace(product, table=replace(product.table, rows=satellite_rows, dropped=dropped))
         yield replace(part, table=_widen(part, variables[satellite_rows.index], options, notes))
         # The file's unreadable lines are counted once.
-        dropped = type(dropped)()
+        dropped = Counter()
+
+
+def _holds_a_height(variables: pd.Series, options: AlongTrackOptions) -> bool:
+    """Say whether any of these variables is a known height, or the one that the user named."""
+    names = _names_of(variables)
+    has_chosen = options.height is not None and find_heading(names, options.height) is not None
+    return has_chosen or bool(conventions.candidate_heights(names, {}))
+
+
+def _names_of(variables: pd.Series) -> dict[Hashable, str]:
+    """Return the name of each variable, in lower case and without its unit, by the text that the table has for it."""
+    return {variable: split_heading(variable).name for variable in variables.unique()}
 
 
 def _widen(product: AlongTrackTable, variables: pd.Series, options: AlongTrackOptions, notes: Notes) -> Table:
     """Return one satellite's rows of the height, with a column for each flag or correction that has rows of its own."""
     table = product.table
     value_column = product.require_column("sla", _VALUE_COLUMN)
-    names: dict[Hashable, str] = {variable: split_heading(variable).name for variable in variables.unique()}
+    names = _names_of(variables)
     names_value_column = options.height is not None and product.find_column(options.height) == value_column
     height = _choose_variable(names, options, table.source, names_value_column=names_value_column)
     notes.append(f"The table has a row for each variable of a point, and those of '{height}' were read.")

@@ -227,7 +227,8 @@ def read_every_row(frame: pd.DataFrame, default_kind: str) -> tuple[pd.DataFrame
     with no height gets NaN heights of the `default_kind`.
     """
     product = AlongTrackTable(table_from_dataframe(frame))
-    if long_form.variables_of(product) is None and not conventions.candidate_heights(product.names, standard_names={}):
+    is_long = not frame.empty and long_form.variables_of(product) is not None
+    if not is_long and not conventions.candidate_heights(product.names, standard_names={}):
         product = AlongTrackTable(table_from_dataframe(frame.assign(**{default_kind: np.nan})))
     options = AlongTrackOptions()
     parts = []
