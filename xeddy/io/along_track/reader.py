@@ -26,9 +26,6 @@ from xeddy.io.along_track.standard_columns import read_places, standardize_colum
 from xeddy.io.notes import Notes
 from xeddy.io.tables.table import table_from_dataframe
 
-# Observations that agree in these columns are repeats of one another.
-_IDENTITY = ["satellite", "time", "lon", "lat"]
-
 
 def open_along_track(
     source: AlongTrackInput,
@@ -184,7 +181,7 @@ def read_selection(
     observations, kind = _read_and_cut(source, options, selection, notes, dropped, screen=screen, drop_repeats=True)
     screening.check_typical_height(observations["height"].to_numpy(), kind)
     # Files may overlap, and a whole file may be wild.
-    observations = _drop_and_count(observations, observations.duplicated(_IDENTITY).to_numpy(), "repeated", dropped)
+    observations = _drop_and_count(observations, screening.find_repeats(observations), "repeated", dropped)
     if screen:
         is_far = screening.find_far_heights(observations["height"].to_numpy(), kind)
         observations = _drop_and_count(observations, is_far, "wild", dropped)
@@ -273,7 +270,7 @@ def _read_and_cut(
         dropped.update({f"with {reason}": count for reason, count in product.table.dropped.items()})
         rows = _drop_unusable_rows(rows.assign(is_selected=~selection.is_outside(rows)), dropped)
         if drop_repeats:
-            rows = _drop_and_count(rows, rows.duplicated(_IDENTITY).to_numpy(), "repeated", dropped)
+            rows = _drop_and_count(rows, screening.find_repeats(rows), "repeated", dropped)
         if screen:
             # The whole table is screened before it is cut, so that the cut has no say in which values are spikes.
             rows = _drop_and_count(rows, screening.find_spikes(rows, kind), "wild", dropped)
@@ -313,7 +310,7 @@ def _drop_unusable_rows(rows: pd.DataFrame, dropped: Counter[str]) -> pd.DataFra
 def _drop_and_count(rows: pd.DataFrame, is_unusable: np.ndarray, reason: str, dropped: Counter[str]) -> pd.DataFrame:
     """Return the rows that are not unusable, and add the number of the selected others to `dropped[reason]`."""
     dropped[reason] += int((is_unusable & rows["is_selected"].to_numpy()).sum())
-    return rows[~is_unusable]
+    return rows[~is_unusable] if is_unusable.any() else rows
 
 
 def _describe_dropped(dropped: Counter[str]) -> str:

@@ -1,4 +1,4 @@
-"""Finds heights that no ocean has: single wild values, and whole inputs of the wrong size.
+"""Finds heights that no ocean has: single wild values, and whole inputs of the wrong size. It finds repeats too.
 
 A height's *kind* is "sla" (an anomaly) or "adt" (a height above the geoid). A *spike* is a height's departure from the
 running median along its track, and a *run* is a stretch of track with no gap.
@@ -40,6 +40,14 @@ def check_typical_height(height: np.ndarray, kind: str) -> None:
             f"The heights are typically {typical_height:.2g} m, which is large for a "
             f"{HEIGHT_ATTRS[kind]['long_name']}. Check that tides are removed, and name an absolute height with adt=."
         )
+
+
+def find_repeats(observations: pd.DataFrame) -> np.ndarray:
+    """Return, for each row, whether an earlier one has the same satellite, time and place."""
+    # Few points of a track share a time, and comparing only those is much quicker.
+    is_repeat = observations["time"].duplicated(keep=False).to_numpy(copy=True)
+    is_repeat[is_repeat] = observations[is_repeat].duplicated(["satellite", "time", "lon", "lat"]).to_numpy()
+    return is_repeat
 
 
 def find_far_heights(height: np.ndarray, kind: str) -> np.ndarray:
