@@ -37,13 +37,13 @@ def test_all_within_300_km_is_kept_and_little_more(region):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """Return a folder of passes 30 days apart, with spikes. They are noisy but near the date line, south of 30 N."""
+    """Return a folder of passes 30 days apart, with spikes. They are noisy but near the date line, south of 26 N."""
     folder = tmp_path_factory.mktemp("passes")
     rng = np.random.default_rng(shifted(1))
     for number, east in enumerate([100, 178, 179, 177, 60]):
         ds = swath(np.arange(300, 700, 1.0), np.zeros(1)).squeeze()
         ds = ds.assign_coords(longitude=ds.longitude + east - 4, time=ds.time + np.timedelta64(30 * number, "D"))
-        height = rng.normal(0, np.where((east > 170) & (ds.latitude < 30), 0.01, 0.1))
+        height = rng.normal(0, np.where((east > 170) & (ds.latitude < 26), 0.01, 0.2))
         height[::20] += 0.4
         ds.assign(sla=("num_lines", height)).to_netcdf(folder / f"{number}.nc")
     return folder
